@@ -1,0 +1,83 @@
+//! Elementary functions of vectors: reduction to a small range, then a Taylor polynomial.
+
+use crate::{Isa, Lanes};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+
+/// How many digits a vector function has to give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Precision {
+    /// A relative error of at most [`Precision::REDUCED_ERROR`].
+    Reduced,
+    /// A few units in the last place.
+    Full,
+}
+
+impl Precision {
+    /// The largest relative error at [`Precision::Reduced`].
+    pub const REDUCED_ERROR: f64 = 1e-8;
+
+    /// The cheapest precision whose error is no larger than `error`.
+    pub fn within(error: f64) -> Self {
+        if error >= Self::REDUCED_ERROR { Self::Reduced } else { Self::Full }
+    }
+}
+
+/// 2⁵²: the last bits of its sum with a small whole number are that number.
+const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
+
+impl<S: Isa> Lanes<S> {
+    /// 1/√x for normal positive x. Other lanes give values without meaning.
+    ///
+    /// With a seed y and e = 1 − x y², the result is y (1 − e)^(−1/2), as a series in e.
+    #[inline(always)]
+    pub fn rsqrt(self, precision: Precision) -> Self {
+        let y = self.isa.rsqrt_seed(self);
+        if S::SEED_ERROR == 0.0 {
+            return y;
+        }
+        let (c, c2) = (S::SEED_SCALE, S::SEED_SCALE * S::SEED_SCALE);
+        let series = [
+            c,
+            c * c2 / 2.0,
+            c * c2 * c2 * (3.0 / 8.0),
+            c * c2 * c2 * c2 * (5.0 / 16.0),
+            c * c2 * c2 * c2 * c2 * (35.0 / 128.0),
+        ];
+        let degree = match precision {
+            Precision::Reduced => 1,
+            Precision::Full => 3,
+        } + usize::from(S::SEED_ERROR > 1e-4);
+        let e = (self * y).neg_mul_add(y, self.isa.splat(1.0 / c2));
+        y * e.polynomial(&series[..=degree])
+    }
+
+    /// The natural logarithm of normal positive x. Other lanes give values without meaning.
+    ///
+    /// With x = 2^k m and m within √2 of 1, log m = 2 artanh((m − 1)/(m + 1)).
+    #[inline(always)]
+    pub fn ln(self, precision: Precision) -> Self {
+        const SERIES: [f64; 10] = {
+            let mut series = [0.0; 10];
+            let mut k = 0;
+            while k < series.len() {
+                series[k] = 2.0 / (2 * k + 1) as f64;
+                k += 1;
+            }
+            series
+        };
+        let isa = self.isa;
+        let lowest = FRAC_1_SQRT_2.to_bits();
+        let bits = isa.add_u64s(self.bits(), isa.splat_u64s(1.0_f64.to_bits() - lowest));
+        let biased = isa.or_u64s(isa.shift_right(bits, 52), isa.splat_u64s(TWO_TO_52.to_bits()));
+        let k = self.with_bits(biased) - (TWO_TO_52 + 1023.0);
+        let fraction = isa.and_u64s(bits, isa.splat_u64s((1 << 52) - 1));
+        let m = self.with_bits(isa.add_u64s(fraction, isa.splat_u64s(lowest)));
+        let s = (m - 1.0) / (m + 1.0);
+        let terms = match precision {
+            Precision::Reduced => &SERIES[..5],
+            Precision::Full => &SERIES,
+        };
+        k.mul_add(isa.splat(LN_2), s * (s * s).polynomial(terms))
+    }
+}

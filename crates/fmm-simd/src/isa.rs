@@ -1,0 +1,216 @@
+//! The few operations that differ by instruction set and that `pulp` has no portable form of.
+
+use crate::Lanes;
+
+/// An instruction set, as a type. A value of it proves that the CPU has the instructions.
+pub trait Isa: pulp::Simd {
+    /// How many `f64` a vector holds. It divides [`TILE`](crate::TILE).
+    const LANES: usize = Self::F64_LANES;
+
+    /// The largest relative error of [`Isa::rsqrt_seed`] times [`Isa::SEED_SCALE`].
+    #[doc(hidden)]
+    const SEED_ERROR: f64 = 6.6e-4;
+
+    /// The factor that [`Isa::rsqrt_seed`] lacks. Refinement folds it into its constants for free.
+    #[doc(hidden)]
+    const SEED_SCALE: f64 = 0.703_952_253;
+
+    /// Calls `work` with the instruction set switched on.
+    #[doc(hidden)]
+    fn enter<R>(self, work: impl FnOnce() -> R) -> R;
+
+    /// Shifts the bits of each lane to the right.
+    #[doc(hidden)]
+    fn shift_right(self, bits: Self::u64s, by: i32) -> Self::u64s;
+
+    /// Shifts the bits of each lane to the left.
+    #[doc(hidden)]
+    fn shift_left(self, bits: Self::u64s, by: i32) -> Self::u64s;
+
+    /// Transposes the square matrix in the first [`Isa::LANES`] vectors.
+    #[doc(hidden)]
+    fn transpose(self, rows: &mut [Self::f64s; 8]);
+
+    /// A first guess at 1/√x, for any normal positive x.
+    ///
+    /// Halving the bits halves the exponent, and one step with minimax constants follows. The
+    /// single-precision instruction would be no faster, and covers only 1e-38 to 1e38.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn rsqrt_seed(self, x: Lanes<Self>) -> Lanes<Self> {
+        let halved = self.shift_right(x.bits(), 1);
+        let y = x.with_bits(self.sub_u64s(self.splat_u64s(0x5FE4 << 48), halved));
+        y * (x * y).neg_mul_add(y, self.splat(2.389_244_56))
+    }
+
+    /// [`Isa::LANES`], for a value whose type has no name at hand.
+    #[inline(always)]
+    fn lanes(self) -> usize {
+        Self::LANES
+    }
+
+    /// A vector with `value` in every lane.
+    #[inline(always)]
+    fn splat(self, value: f64) -> Lanes<Self> {
+        Lanes::new(self, self.splat_f64s(value))
+    }
+
+    /// The first [`Isa::LANES`] numbers of a slice.
+    #[inline(always)]
+    fn load(self, values: &[f64]) -> Lanes<Self> {
+        self.vectors(&values[..Self::LANES])[0]
+    }
+
+    /// The whole vectors that a slice holds.
+    #[inline(always)]
+    fn vectors(self, values: &[f64]) -> &[Lanes<Self>] {
+        const { Lanes::<Self>::assert_layout() };
+        // SAFETY: `Lanes` has the size and alignment of `LANES` numbers, which may have any bits,
+        // and `self` proves that its token may exist.
+        unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len() / Self::LANES) }
+    }
+
+    /// The whole vectors that a slice holds, for writing.
+    #[inline(always)]
+    fn vectors_mut(self, values: &mut [f64]) -> &mut [Lanes<Self>] {
+        const { Lanes::<Self>::assert_layout() };
+        let count = values.len() / Self::LANES;
+        // SAFETY: as in `vectors`, and the borrow is unique.
+        unsafe { std::slice::from_raw_parts_mut(values.as_mut_ptr().cast(), count) }
+    }
+}
+
+impl Isa for pulp::Scalar {
+    const SEED_ERROR: f64 = 0.0;
+    const SEED_SCALE: f64 = 1.0;
+
+    #[inline(always)]
+    fn enter<R>(self, work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    #[inline(always)]
+    fn shift_right(self, bits: u64, by: i32) -> u64 {
+        bits >> by
+    }
+
+    #[inline(always)]
+    fn shift_left(self, bits: u64, by: i32) -> u64 {
+        bits << by
+    }
+
+    #[inline(always)]
+    fn transpose(self, _: &mut [f64; 8]) {}
+
+    #[inline(always)]
+    fn rsqrt_seed(self, x: Lanes<Self>) -> Lanes<Self> {
+        self.splat(1.0) / x.sqrt()
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use super::{Isa, Lanes};
+    use pulp::x86::{V3, V4};
+    use pulp::{cast, f64x4, f64x8, u64x4, u64x8};
+
+    impl Isa for V3 {
+        #[inline(always)]
+        fn enter<R>(self, work: impl FnOnce() -> R) -> R {
+            self.vectorize(work)
+        }
+
+        #[inline(always)]
+        fn shift_right(self, bits: u64x4, by: i32) -> u64x4 {
+            cast(self.avx2._mm256_srl_epi64(cast(bits), self.sse2._mm_cvtsi32_si128(by)))
+        }
+
+        #[inline(always)]
+        fn shift_left(self, bits: u64x4, by: i32) -> u64x4 {
+            cast(self.avx2._mm256_sll_epi64(cast(bits), self.sse2._mm_cvtsi32_si128(by)))
+        }
+
+        #[inline(always)]
+        fn transpose(self, rows: &mut [f64x4; 8]) {
+            let avx = self.avx;
+            let (a, b, c, d) = (cast(rows[0]), cast(rows[1]), cast(rows[2]), cast(rows[3]));
+            let (ab_even, ab_odd) = (avx._mm256_unpacklo_pd(a, b), avx._mm256_unpackhi_pd(a, b));
+            let (cd_even, cd_odd) = (avx._mm256_unpacklo_pd(c, d), avx._mm256_unpackhi_pd(c, d));
+            rows[0] = cast(avx._mm256_permute2f128_pd::<0x20>(ab_even, cd_even));
+            rows[1] = cast(avx._mm256_permute2f128_pd::<0x20>(ab_odd, cd_odd));
+            rows[2] = cast(avx._mm256_permute2f128_pd::<0x31>(ab_even, cd_even));
+            rows[3] = cast(avx._mm256_permute2f128_pd::<0x31>(ab_odd, cd_odd));
+        }
+    }
+
+    impl Isa for V4 {
+        const SEED_ERROR: f64 = 6.2e-5;
+        const SEED_SCALE: f64 = 1.0;
+
+        #[inline(always)]
+        fn enter<R>(self, work: impl FnOnce() -> R) -> R {
+            self.vectorize(work)
+        }
+
+        #[inline(always)]
+        fn shift_right(self, bits: u64x8, by: i32) -> u64x8 {
+            cast(self.avx512f._mm512_srl_epi64(cast(bits), self.sse2._mm_cvtsi32_si128(by)))
+        }
+
+        #[inline(always)]
+        fn shift_left(self, bits: u64x8, by: i32) -> u64x8 {
+            cast(self.avx512f._mm512_sll_epi64(cast(bits), self.sse2._mm_cvtsi32_si128(by)))
+        }
+
+        /// Three perfect shuffles of 64 numbers exchange their row and column indices.
+        #[inline(always)]
+        fn transpose(self, rows: &mut [f64x8; 8]) {
+            let low = cast([0_u64, 8, 1, 9, 2, 10, 3, 11]);
+            let high = cast([4_u64, 12, 5, 13, 6, 14, 7, 15]);
+            for _ in 0..3 {
+                let old = *rows;
+                for i in 0..4 {
+                    let (a, b) = (cast(old[i]), cast(old[i + 4]));
+                    rows[2 * i] = cast(self.avx512f._mm512_permutex2var_pd(a, low, b));
+                    rows[2 * i + 1] = cast(self.avx512f._mm512_permutex2var_pd(a, high, b));
+                }
+            }
+        }
+
+        #[inline(always)]
+        fn rsqrt_seed(self, x: Lanes<Self>) -> Lanes<Self> {
+            Lanes::new(self, cast(self.avx512f._mm512_rsqrt14_pd(cast(x.raw))))
+        }
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod arm {
+    use super::Isa;
+    use pulp::aarch64::Neon;
+    use pulp::{cast, f64x2, u64x2};
+
+    impl Isa for Neon {
+        #[inline(always)]
+        fn enter<R>(self, work: impl FnOnce() -> R) -> R {
+            self.vectorize(work)
+        }
+
+        #[inline(always)]
+        fn shift_right(self, bits: u64x2, by: i32) -> u64x2 {
+            self.shift_left(bits, -by)
+        }
+
+        #[inline(always)]
+        fn shift_left(self, bits: u64x2, by: i32) -> u64x2 {
+            cast(self.neon.vshlq_u64(cast(bits), cast([i64::from(by); 2])))
+        }
+
+        #[inline(always)]
+        fn transpose(self, rows: &mut [f64x2; 8]) {
+            let (a, b) = (cast(rows[0]), cast(rows[1]));
+            rows[0] = cast(self.neon.vzip1q_f64(a, b));
+            rows[1] = cast(self.neon.vzip2q_f64(a, b));
+        }
+    }
+}

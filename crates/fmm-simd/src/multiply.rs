@@ -1,0 +1,131 @@
+//! The product of a small matrix with tiles.
+//!
+//! Entries of the matrix are broadcast, so they may lie anywhere in memory. That lets a Hankel
+//! matrix, such as a translation between Taylor series, be applied from its table of distinct
+//! entries without ever being formed. General matrix libraries need it formed, and then pack it.
+
+use crate::{Isa, Lanes, Row, Simd, TILE, dispatch, flat, flat_mut};
+
+/// Where a matrix lies in a table: entry (i, j) is at `rows[i] + columns[j]`.
+#[derive(Clone, Debug)]
+pub struct Pattern {
+    rows: Vec<usize>,
+    columns: Vec<usize>,
+    /// One more than the largest index.
+    span: usize,
+}
+
+impl Pattern {
+    /// The pattern with entry (i, j) at `rows[i] + columns[j]`.
+    pub fn new(rows: Vec<usize>, columns: Vec<usize>) -> Self {
+        let last = |at: &[usize]| at.iter().copied().max().unwrap_or(0);
+        let span = last(&rows).saturating_add(last(&columns)).saturating_add(1);
+        Self { rows, columns, span }
+    }
+
+    /// The pattern with entry (i, j) at `i * row_step + j * column_step`.
+    pub fn strided(rows: usize, row_step: usize, columns: usize, column_step: usize) -> Self {
+        let steps = |count: usize, step: usize| (0..count).map(|i| i * step).collect();
+        Self::new(steps(rows, row_step), steps(columns, column_step))
+    }
+
+    /// The pattern of the transposed matrix, in the same table.
+    pub fn transposed(&self) -> Self {
+        Self { rows: self.columns.clone(), columns: self.rows.clone(), span: self.span }
+    }
+}
+
+/// Sets `output` to the matrix times `input`.
+///
+/// Each entry of the input and of the output is a run of the same number of rows.
+///
+/// # Panics
+/// If the lengths do not fit the pattern.
+pub fn multiply(simd: Simd, pattern: &Pattern, table: &[f64], input: &[Row], output: &mut [Row]) {
+    dispatch!(simd, |isa| product::<_, false>(isa, pattern, table, input, output));
+}
+
+/// Adds the matrix times `input` to `output`. Otherwise as [`multiply`].
+pub fn multiply_add(
+    simd: Simd,
+    pattern: &Pattern,
+    table: &[f64],
+    input: &[Row],
+    output: &mut [Row],
+) {
+    dispatch!(simd, |isa| product::<_, true>(isa, pattern, table, input, output));
+}
+
+#[inline(always)]
+fn product<S: Isa, const ADD: bool>(
+    isa: S,
+    pattern: &Pattern,
+    table: &[f64],
+    input: &[Row],
+    output: &mut [Row],
+) {
+    let (rows, columns) = (&pattern.rows[..], &pattern.columns[..]);
+    let run = output.len().checked_div(rows.len()).unwrap_or(0);
+    assert!(output.len() == run * rows.len() && input.len() == run * columns.len());
+    assert!(pattern.span <= table.len());
+    let operands =
+        Operands { isa, table, columns, input: isa.vectors(flat(input)), run: run * TILE / S::LANES };
+    let output = isa.vectors_mut(flat_mut(output));
+    // Twelve sums, two inputs and a broadcast fill the sixteen registers of AVX2.
+    for (rows, output) in rows.chunks(6).zip(output.chunks_mut(6 * operands.run.max(1))) {
+        match rows.len() {
+            6 => operands.band::<6, 2, ADD>(rows, output),
+            5 => operands.band::<5, 2, ADD>(rows, output),
+            4 => operands.band::<4, 2, ADD>(rows, output),
+            3 if S::LANES <= 4 => operands.band::<3, 4, ADD>(rows, output),
+            3 => operands.band::<3, 2, ADD>(rows, output),
+            2 if S::LANES <= 4 => operands.band::<2, 4, ADD>(rows, output),
+            2 => operands.band::<2, 2, ADD>(rows, output),
+            _ => operands.band::<1, 2, ADD>(rows, output),
+        }
+    }
+}
+
+/// The checked operands of one product.
+struct Operands<'a, S: Isa> {
+    isa: S,
+    table: &'a [f64],
+    columns: &'a [usize],
+    input: &'a [Lanes<S>],
+    /// Vectors in one entry of the input or the output.
+    run: usize,
+}
+
+impl<S: Isa> Operands<'_, S> {
+    /// `M` rows of the product, `N` vectors at a time.
+    #[inline(always)]
+    fn band<const M: usize, const N: usize, const ADD: bool>(
+        &self,
+        rows: &[usize],
+        output: &mut [Lanes<S>],
+    ) {
+        let tables: [&[f64]; M] = std::array::from_fn(|i| &self.table[rows[i]..]);
+        for group in 0..self.run / N {
+            let mut sums = [[self.isa.splat(0.0); N]; M];
+            let mut at = group * N;
+            for &column in self.columns {
+                // SAFETY: the input has `run` vectors for each column, and the group is in the run.
+                let x = unsafe { self.input.get_unchecked(at..at + N) };
+                for i in 0..M {
+                    // SAFETY: a row plus a column is below the pattern's span, which fits the table.
+                    let entry = self.isa.splat(unsafe { *tables[i].get_unchecked(column) });
+                    for v in 0..N {
+                        sums[i][v] = entry.mul_add(x[v], sums[i][v]);
+                    }
+                }
+                at += self.run;
+            }
+            for i in 0..M {
+                let y = &mut output[i * self.run + group * N..][..N];
+                for v in 0..N {
+                    y[v] = if ADD { y[v] + sums[i][v] } else { sums[i][v] };
+                }
+            }
+        }
+    }
+}

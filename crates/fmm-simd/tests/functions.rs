@@ -1,0 +1,50 @@
+//! The vector functions against the standard library's, on every instruction set of this CPU.
+
+use fmm_simd::{Isa, Precision, Simd, dispatch};
+
+/// The largest error over the arguments, relative to the exact value or to `$floor`.
+macro_rules! worst {
+    ($simd:expr, $arguments:expr, |$x:ident| $vector:expr, $exact:expr, $floor:expr) => {{
+        let mut values: Vec<f64> = $arguments.clone();
+        dispatch!($simd, |isa| for $x in isa.vectors_mut(&mut values) {
+            *$x = $vector;
+        });
+        let errors = values.iter().zip(&$arguments).map(|(value, &argument)| {
+            let exact: f64 = $exact(argument);
+            (value - exact).abs() / exact.abs().max($floor)
+        });
+        errors.max_by(f64::total_cmp).unwrap().abs()
+    }};
+}
+
+const BOUNDS: [(Precision, f64); 2] =
+    [(Precision::Reduced, Precision::REDUCED_ERROR), (Precision::Full, 2e-15)];
+
+/// Positive numbers near 1, and over the whole normal range.
+fn positive() -> Vec<f64> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let exponent = |i: usize, u: f64| (u - 0.5) * if i.is_multiple_of(2) { 2.0 } else { 600.0 };
+    (0..160_000).map(|i| 10_f64.powf(exponent(i, rng.f64()))).collect()
+}
+
+#[test]
+fn rsqrt_keeps_its_precision_over_the_whole_range() {
+    let arguments = positive();
+    for simd in Simd::available() {
+        for (precision, bound) in BOUNDS {
+            let error = worst!(simd, arguments, |x| x.rsqrt(precision), |x: f64| 1.0 / x.sqrt(), 0.0);
+            assert!(error <= bound, "{simd}, {precision:?}: {error:e}");
+        }
+    }
+}
+
+#[test]
+fn ln_keeps_its_precision_over_the_whole_range() {
+    let arguments = positive();
+    for simd in Simd::available() {
+        for (precision, bound) in BOUNDS {
+            let error = worst!(simd, arguments, |x| x.ln(precision), f64::ln, 0.0);
+            assert!(error <= bound, "{simd}, {precision:?}: {error:e}");
+        }
+    }
+}
