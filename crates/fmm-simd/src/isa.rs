@@ -1,10 +1,10 @@
 //! The few operations that differ by instruction set and that `pulp` has no portable form of.
 
-use crate::Lanes;
+use crate::{Lanes, Row, TILE, Wide};
 
 /// An instruction set, as a type. A value of it proves that the CPU has the instructions.
 pub trait Isa: pulp::Simd {
-    /// How many `f64` a vector holds. It divides [`TILE`](crate::TILE).
+    /// How many `f64` a vector holds. It divides [`TILE`].
     const LANES: usize = Self::F64_LANES;
 
     /// The largest relative error of [`Isa::rsqrt_seed`] times [`Isa::SEED_SCALE`].
@@ -43,6 +43,40 @@ pub trait Isa: pulp::Simd {
         y * (x * y).neg_mul_add(y, self.splat(2.389_244_56))
     }
 
+    /// Turns at most [`Isa::LANES`] rows into [`TILE`] vectors, one for each lane of the tile.
+    #[inline(always)]
+    fn rows_to_vectors(self, rows: &[Row], vectors: &mut [Lanes<Self>]) {
+        for (part, vectors) in vectors[..TILE].chunks_exact_mut(Self::LANES).enumerate() {
+            let mut square = [self.splat_f64s(0.0); 8];
+            for l in 0..Self::LANES {
+                if let Some(row) = rows.get(l) {
+                    square[l] = self.vectors(&row.0)[part].raw;
+                }
+            }
+            self.transpose(&mut square);
+            for l in 0..Self::LANES {
+                vectors[l].raw = square[l];
+            }
+        }
+    }
+
+    /// The inverse of [`Isa::rows_to_vectors`].
+    #[inline(always)]
+    fn vectors_to_rows(self, vectors: &[Lanes<Self>], rows: &mut [Row]) {
+        for (part, vectors) in vectors[..TILE].chunks_exact(Self::LANES).enumerate() {
+            let mut square = [self.splat_f64s(0.0); 8];
+            for l in 0..Self::LANES {
+                square[l] = vectors[l].raw;
+            }
+            self.transpose(&mut square);
+            for l in 0..Self::LANES {
+                if let Some(row) = rows.get_mut(l) {
+                    self.vectors_mut(&mut row.0)[part].raw = square[l];
+                }
+            }
+        }
+    }
+
     /// [`Isa::LANES`], for a value whose type has no name at hand.
     #[inline(always)]
     fn lanes(self) -> usize {
@@ -53,6 +87,18 @@ pub trait Isa: pulp::Simd {
     #[inline(always)]
     fn splat(self, value: f64) -> Lanes<Self> {
         Lanes::new(self, self.splat_f64s(value))
+    }
+
+    /// A row of a tile as one value.
+    #[inline(always)]
+    fn wide(self, row: Row) -> Wide<Self> {
+        Wide::new(self, row)
+    }
+
+    /// A row with `value` in every lane.
+    #[inline(always)]
+    fn wide_splat(self, value: f64) -> Wide<Self> {
+        Wide::new(self, Row([value; TILE]))
     }
 
     /// The first [`Isa::LANES`] numbers of a slice.

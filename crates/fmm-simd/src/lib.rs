@@ -29,6 +29,7 @@ mod lanes;
 mod multiply;
 mod shears;
 mod tile;
+mod wide;
 
 pub use dispatch::Simd;
 #[doc(hidden)]
@@ -39,3 +40,4 @@ pub use lanes::Lanes;
 pub use multiply::{Pattern, multiply, multiply_add};
 pub use shears::Shears;
 pub use tile::{Row, TILE, add_scaled, flat, flat_mut, gather, scale, scatter_add};
+pub use wide::Wide;

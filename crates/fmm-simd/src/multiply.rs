@@ -68,8 +68,13 @@ fn product<S: Isa, const ADD: bool>(
     let run = output.len().checked_div(rows.len()).unwrap_or(0);
     assert!(output.len() == run * rows.len() && input.len() == run * columns.len());
     assert!(pattern.span <= table.len());
-    let operands =
-        Operands { isa, table, columns, input: isa.vectors(flat(input)), run: run * TILE / S::LANES };
+    let operands = Operands {
+        isa,
+        table,
+        columns,
+        input: isa.vectors(flat(input)),
+        run: run * TILE / S::LANES,
+    };
     let output = isa.vectors_mut(flat_mut(output));
     // Twelve sums, two inputs and a broadcast fill the sixteen registers of AVX2.
     for (rows, output) in rows.chunks(6).zip(output.chunks_mut(6 * operands.run.max(1))) {

@@ -32,7 +32,8 @@ fn rsqrt_keeps_its_precision_over_the_whole_range() {
     let arguments = positive();
     for simd in Simd::available() {
         for (precision, bound) in BOUNDS {
-            let error = worst!(simd, arguments, |x| x.rsqrt(precision), |x: f64| 1.0 / x.sqrt(), 0.0);
+            let error =
+                worst!(simd, arguments, |x| x.rsqrt(precision), |x: f64| 1.0 / x.sqrt(), 0.0);
             assert!(error <= bound, "{simd}, {precision:?}: {error:e}");
         }
     }

@@ -1,6 +1,8 @@
 //! The tile kernels against plain loops, on every instruction set of this CPU.
 
-use fmm_simd::{Pattern, Row, Shears, Simd, TILE, flat, gather, multiply, multiply_add, scatter_add};
+use fmm_simd::{
+    Pattern, Row, Shears, Simd, TILE, flat, gather, multiply, multiply_add, scatter_add,
+};
 
 /// Small whole numbers, so that every sum is exact.
 fn whole(rng: &mut fastrand::Rng, count: usize) -> Vec<f64> {

@@ -1,0 +1,168 @@
+//! The batches of work that the driver hands to an expansion.
+
+use crate::{Cell, Level, Octant, Offset, Sources, Stencil, Targets};
+
+/// A leaf whose outgoing expansion is to be formed.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct SourceLeaf<'a> {
+    /// The box.
+    pub cell: Cell,
+    /// The sources in it.
+    pub sources: Sources<'a>,
+    /// The row of its expansion.
+    pub row: usize,
+}
+
+impl<'a> SourceLeaf<'a> {
+    /// A leaf whose expansion is at `row`.
+    pub fn new(cell: Cell, sources: Sources<'a>, row: usize) -> Self {
+        Self { cell, sources, row }
+    }
+}
+
+/// A leaf whose incoming expansion is to be evaluated.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct TargetLeaf<'a> {
+    /// The box.
+    pub cell: Cell,
+    /// The targets in it.
+    pub targets: Targets<'a>,
+    /// The row of its expansion.
+    pub row: usize,
+}
+
+impl<'a> TargetLeaf<'a> {
+    /// A leaf whose expansion is at `row`.
+    pub fn new(cell: Cell, targets: Targets<'a>, row: usize) -> Self {
+        Self { cell, targets, row }
+    }
+}
+
+/// One translation, by the rows of its two expansions. No list has the same `to` twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Transfer {
+    /// The row that is read.
+    pub from: usize,
+    /// The row that is added to.
+    pub to: usize,
+}
+
+impl Transfer {
+    /// The batch from row 0 to row 0, for single-box operators that go through the batch forms.
+    pub const SINGLE: &[Self] = &[Self { from: 0, to: 0 }];
+}
+
+/// A source box that acts on a [`Family`].
+#[derive(Clone, Copy, Debug)]
+pub struct Fan {
+    pub(crate) source: u32,
+    pub(crate) position: u32,
+}
+
+impl Fan {
+    /// The row of the outgoing expansion.
+    #[inline]
+    pub fn source(self) -> usize {
+        self.source as usize
+    }
+
+    /// The [position](Stencil) of the offset to octant 0 of the family. Add
+    /// [`Stencil::step`] for another octant; the sum is always within the stencil's reach.
+    #[inline]
+    pub fn position(self) -> usize {
+        self.position as usize
+    }
+}
+
+/// Siblings with targets, and the source boxes that are well separated from any of them.
+///
+/// Each source acts on exactly those siblings whose offset is in the stencil. So a table that is
+/// zero at the offsets of neighbours can be applied to the whole family without a test.
+#[derive(Clone, Debug, Default)]
+pub struct Family {
+    /// The octant of each sibling, and its index in the level.
+    pub(crate) members: Vec<(Octant, usize)>,
+    /// In rising order of position.
+    pub(crate) fans: Vec<Fan>,
+}
+
+impl Family {
+    /// The sources, in an order that depends on the geometry alone.
+    #[inline]
+    pub fn fans(&self) -> &[Fan] {
+        &self.fans
+    }
+}
+
+/// The translations into some nearby boxes of one level, for
+/// [`Expansion::ifo_batch`](crate::Expansion::ifo_batch).
+#[derive(Clone, Copy, Debug)]
+pub struct Translations<'a> {
+    pub(crate) level: Level,
+    pub(crate) stencil: Stencil,
+    pub(crate) families: &'a [Family],
+    /// The index in the level of the box at row 0 of the incoming expansions.
+    pub(crate) first: usize,
+}
+
+impl<'a> Translations<'a> {
+    /// Calls `with` on the batch that has one translation, from row 0 to row 0.
+    ///
+    /// # Panics
+    /// If the offset is not in the stencil.
+    pub fn single<R>(
+        level: Level,
+        stencil: Stencil,
+        offset: Offset,
+        with: impl FnOnce(&Translations<'_>) -> R,
+    ) -> R {
+        assert!(stencil.contains(offset), "the boxes are not well separated");
+        // The target takes the octant that is farthest from the source, to keep the rest in reach.
+        let upper = offset.0.iter().enumerate().map(|(axis, &step)| u8::from(step > 0) << axis);
+        let octant = Octant(upper.sum());
+        let position = (stencil.position(offset) - stencil.step(octant)) as u32;
+        let family = Family { members: vec![(octant, 0)], fans: vec![Fan { source: 0, position }] };
+        with(&Translations { level, stencil, families: &[family], first: 0 })
+    }
+
+    /// The level of all the boxes.
+    pub fn level(&self) -> Level {
+        self.level
+    }
+
+    /// The offsets that may occur.
+    pub fn stencil(&self) -> Stencil {
+        self.stencil
+    }
+
+    /// The targets, by family.
+    pub fn families(&self) -> &'a [Family] {
+        self.families
+    }
+
+    /// The siblings of a family: the octant of each, and the row of its incoming expansion.
+    pub fn members(&self, family: &'a Family) -> impl Iterator<Item = (Octant, usize)> + use<'a> {
+        let first = self.first;
+        family.members.iter().map(move |&(octant, index)| (octant, index - first))
+    }
+
+    /// The same translations grouped by offset, in rising order of position.
+    pub fn by_offset(&self) -> impl Iterator<Item = (Offset, Vec<Transfer>)> + use<> {
+        let stencil = self.stencil;
+        let mut groups = vec![Vec::new(); stencil.positions()];
+        for family in self.families {
+            for (octant, to) in self.members(family) {
+                let step = stencil.step(octant);
+                for fan in &family.fans {
+                    groups[fan.position() + step].push(Transfer { from: fan.source(), to });
+                }
+            }
+        }
+        let groups = groups.into_iter().enumerate().filter(|(_, group)| !group.is_empty());
+        groups
+            .map(move |(position, group)| (stencil.offset(position), group))
+            .filter(move |&(offset, _)| stencil.contains(offset))
+    }
+}

@@ -1,0 +1,74 @@
+//! The one error type of the library.
+
+use crate::{ExpansionFactory, Kernel};
+
+/// A result whose error is [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a plan could not be built or evaluated. Each message is one line, with indices from 0.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each variant's message says what its fields are")]
+pub enum Error {
+    /// An array is longer or shorter than the points call for.
+    #[error("{array} has length {found}, but {expected} values are needed")]
+    Length { array: &'static str, found: usize, expected: usize },
+
+    /// Points or dipoles are not of the kernel's dimension.
+    #[error("{array} have {found} coordinates each, but the kernel takes {expected}")]
+    Dimension { array: &'static str, found: usize, expected: usize },
+
+    /// An input holds NaN or an infinity.
+    #[error("{array}[{index}] is not finite")]
+    NotFinite { array: &'static str, index: usize },
+
+    /// A setting lies outside what the library supports.
+    #[error("{name} {value} is outside the supported range, {range}")]
+    OutOfRange { name: &'static str, value: String, range: String },
+
+    /// The expansion cannot keep the tolerance.
+    #[error(
+        "the expansion {expansion} cannot reach a tolerance of {tolerance:e}; it reaches {finest:.0e}"
+    )]
+    Unreachable { expansion: String, tolerance: f64, finest: f64 },
+
+    /// The expansion does not apply to the kernel.
+    #[error("the expansion {expansion} does not serve the kernel {kernel}: {reason}")]
+    Unserved { expansion: String, kernel: String, reason: String },
+
+    /// Nothing is registered under the name.
+    #[error("there is no {kind} named '{name}'; the choices are {}", known.join(", "))]
+    UnknownName { kind: &'static str, name: String, known: Vec<String> },
+
+    /// Two plug-ins claim one name.
+    #[error("more than one {kind} is registered as '{name}'")]
+    AmbiguousName { kind: &'static str, name: String },
+
+    /// A kernel's parameter is missing, unknown or out of range.
+    #[error("the parameter {name} of the kernel {kernel} {problem}")]
+    Parameter { kernel: String, name: String, problem: String },
+
+    /// The strengths or the field are not of the kind that the plan was built for.
+    #[error("{0}")]
+    Mismatch(String),
+
+    /// The sum is too large for `f64`, or the kernel is not finite between distinct points.
+    #[error("the sum at target {target} is not finite: the kernel or the strengths overflow")]
+    Overflow { target: usize },
+
+    /// A tree breaks the contract of [`Tree`](crate::Tree).
+    #[error("the tree is invalid: {0}")]
+    InvalidTree(String),
+}
+
+impl Error {
+    /// An [`Error::Unserved`].
+    pub fn unserved(factory: &dyn ExpansionFactory, kernel: &dyn Kernel, reason: String) -> Self {
+        Self::Unserved { expansion: factory.name().into(), kernel: kernel.name().into(), reason }
+    }
+
+    /// An [`Error::OutOfRange`].
+    pub fn out_of_range(name: &'static str, value: impl ToString, range: impl ToString) -> Self {
+        Self::OutOfRange { name, value: value.to_string(), range: range.to_string() }
+    }
+}

@@ -1,0 +1,133 @@
+//! The seven operators between points and expansions.
+
+use crate::{Cell, Level, Octant, Offset, Rows, RowsMut};
+use crate::{SourceLeaf, TargetLeaf, Transfer, Translations};
+
+/// Source points with one set of strengths, laid out as the [`Signature`](crate::Signature) says.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Sources<'a> {
+    /// The positions.
+    pub points: Rows<'a>,
+    /// The strengths.
+    pub strengths: Rows<'a>,
+}
+
+impl<'a> Sources<'a> {
+    /// These points with these strengths, row by row.
+    pub fn new(points: Rows<'a>, strengths: Rows<'a>) -> Self {
+        Self { points, strengths }
+    }
+}
+
+/// Target points with their values, laid out as the [`Signature`](crate::Signature) says.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Targets<'a> {
+    /// The positions.
+    pub points: Rows<'a>,
+    /// The values, to add to.
+    pub values: RowsMut<'a>,
+}
+
+impl<'a> Targets<'a> {
+    /// These points with these values, row by row.
+    pub fn new(points: Rows<'a>, values: RowsMut<'a>) -> Self {
+        Self { points, values }
+    }
+
+    /// The same targets, borrowed for a shorter time.
+    pub fn reborrow(&mut self) -> Targets<'_> {
+        Targets { points: self.points, values: self.values.reborrow() }
+    }
+}
+
+/// A way to represent fields, built by an [`ExpansionFactory`](crate::ExpansionFactory) for one
+/// kernel and one tree.
+///
+/// An *outgoing* expansion gives the field of a box's sources far from the box. An *incoming* one
+/// gives the field of far sources inside it. Each operator is named "to from", is linear over the
+/// reals, and **adds** to its result.
+///
+/// The seven single-box forms are all that an expansion needs. The driver calls the batch forms,
+/// which loop over them unless overridden. How work is cut into batches depends on the number of
+/// threads, so a box's result must not depend on what else is in its batch.
+pub trait Expansion: Send + Sync {
+    /// How many real numbers an outgoing expansion has at a level.
+    fn outgoing_len(&self, level: Level) -> usize;
+
+    /// How many real numbers an incoming expansion has at a level.
+    fn incoming_len(&self, level: Level) -> usize;
+
+    /// Outgoing from sources (P2M), for sources inside the cell.
+    fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]);
+
+    /// Outgoing from outgoing (M2M), from a child at `level` to its parent.
+    fn ofo(&self, level: Level, octant: Octant, child: &[f64], parent: &mut [f64]);
+
+    /// Incoming from outgoing (M2L), between well separated boxes of one level.
+    fn ifo(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]);
+
+    /// Incoming from incoming (L2L), from a parent to its child at `level`.
+    fn ifi(&self, level: Level, octant: Octant, parent: &[f64], child: &mut [f64]);
+
+    /// Targets from incoming (L2P), for targets inside the cell.
+    fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>);
+
+    /// Targets from outgoing (M2P), for targets at least one side away from the cell.
+    fn tfo(&self, cell: &Cell, outgoing: &[f64], targets: Targets<'_>);
+
+    /// Incoming from sources (P2L), for sources at least one side away from the cell.
+    fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]);
+
+    /// [`ofs`](Self::ofs) for distinct leaves of one level.
+    fn ofs_batch(&self, leaves: &mut [SourceLeaf<'_>], mut outgoing: RowsMut<'_>) {
+        for leaf in leaves {
+            self.ofs(&leaf.cell, leaf.sources, outgoing.row(leaf.row));
+        }
+    }
+
+    /// [`ofo`](Self::ofo) for children of one level and octant.
+    fn ofo_batch(
+        &self,
+        level: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        children: Rows<'_>,
+        mut parents: RowsMut<'_>,
+    ) {
+        for &Transfer { from, to } in transfers {
+            self.ofo(level, octant, children.row(from), parents.row(to));
+        }
+    }
+
+    /// [`ifo`](Self::ifo) for nearby boxes of one level, from all their well separated boxes.
+    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, mut incoming: RowsMut<'_>) {
+        for (offset, transfers) in batch.by_offset() {
+            for Transfer { from, to } in transfers {
+                self.ifo(batch.level(), offset, outgoing.row(from), incoming.row(to));
+            }
+        }
+    }
+
+    /// [`ifi`](Self::ifi) for children of one level and octant.
+    fn ifi_batch(
+        &self,
+        level: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        parents: Rows<'_>,
+        mut children: RowsMut<'_>,
+    ) {
+        for &Transfer { from, to } in transfers {
+            self.ifi(level, octant, parents.row(from), children.row(to));
+        }
+    }
+
+    /// [`tfi`](Self::tfi) for distinct leaves of one level.
+    fn tfi_batch(&self, leaves: &mut [TargetLeaf<'_>], incoming: Rows<'_>) {
+        for leaf in leaves {
+            self.tfi(&leaf.cell, incoming.row(leaf.row), leaf.targets.reborrow());
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! How a plan learns what an expansion can do, what it costs, and how to build it.
+
+use crate::{Error, Expansion, Kernel, Level, PerLevel, Result, Signature, Simd, Stencil};
+use std::sync::Arc;
+
+/// A kind of expansion, before it meets a kernel and a tree.
+///
+/// Pass one to a plan, or [register](crate::register_expansion) it to be found by name.
+///
+/// The *order* p of an expansion is a promise: it is at least as accurate as a Taylor series of
+/// degree p. The plan chooses orders from the tolerance on that understanding.
+pub trait ExpansionFactory: Send + Sync {
+    /// The name by which users choose it.
+    fn name(&self) -> &str;
+
+    /// One line for listings.
+    fn summary(&self) -> &str {
+        ""
+    }
+
+    /// How far it can go for a kernel and signature.
+    ///
+    /// # Errors
+    /// The reason, as a clause, if it does not serve them.
+    fn reach(&self, kernel: &dyn Kernel, signature: &Signature) -> Result<Reach, String>;
+
+    /// What its operators cost at an order, for a kernel that it serves.
+    fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs;
+
+    /// Builds its tables, for a kernel that it serves and orders within its reach.
+    ///
+    /// # Errors
+    /// Whatever keeps it from working.
+    fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>>;
+}
+
+/// The limits of an expansion.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Reach {
+    /// The highest order.
+    pub max_order: usize,
+    /// The finest tolerance that rounding errors allow.
+    pub finest_tolerance: f64,
+}
+
+impl Reach {
+    /// These limits.
+    pub fn new(max_order: usize, finest_tolerance: f64) -> Self {
+        Self { max_order, finest_tolerance }
+    }
+
+    /// The reach of an expansion for a kernel and signature.
+    ///
+    /// # Errors
+    /// [`Error::Unserved`] if it does not serve them.
+    pub fn of(
+        factory: &dyn ExpansionFactory,
+        kernel: &dyn Kernel,
+        signature: &Signature,
+    ) -> Result<Self> {
+        factory.reach(kernel, signature).map_err(|reason| Error::unserved(factory, kernel, reason))
+    }
+
+    /// Checks that an order is within reach.
+    ///
+    /// # Errors
+    /// One that names the range, if it is not.
+    pub fn check_order(self, order: usize) -> Result<()> {
+        if order > self.max_order {
+            return Err(Error::out_of_range("order", order, format!("0 to {}", self.max_order)));
+        }
+        Ok(())
+    }
+}
+
+/// Estimated times, in multiply-adds at the processor's peak.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Costs {
+    /// `ofs`, for one source.
+    pub source: f64,
+    /// `tfi`, for one target.
+    pub target: f64,
+    /// `tfo` or `ifs`, for one point.
+    pub far_point: f64,
+    /// `ifo`, for one pair of boxes.
+    pub translation: f64,
+    /// All else that each box needs: `ofo`, `ifi` and any transforms.
+    pub cell: f64,
+    /// Building the tables of one offset.
+    pub table: f64,
+}
+
+impl Costs {
+    /// The costs of plain dense operators on this many coefficients.
+    pub fn dense(coefficients: usize) -> Self {
+        // Scalar loops run at about a tenth of the peak of vector code.
+        let (vector, matrix) = (10.0 * coefficients as f64, 10.0 * coefficients.pow(2) as f64);
+        let point = 4.0 * vector;
+        Self {
+            source: point,
+            target: point,
+            far_point: point,
+            translation: matrix,
+            cell: 2.0 * matrix,
+            table: matrix,
+        }
+    }
+}
+
+/// All that an expansion is built for.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The kernel.
+    pub kernel: Arc<dyn Kernel>,
+    /// The derivatives to take.
+    pub signature: Signature,
+    /// The instruction set to use.
+    pub simd: Simd,
+    /// The relative error that rounding must stay below. The orders already allow for truncation.
+    pub tolerance: f64,
+    /// The levels that have expansions.
+    pub levels: PerLevel<LevelSetup>,
+}
+
+/// What an expansion must do at one level.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LevelSetup {
+    /// The side of the boxes.
+    pub side: f64,
+    /// The order.
+    pub order: usize,
+    /// The offsets of `ifo`, unless the level has no well separated boxes.
+    pub stencil: Option<Stencil>,
+}
+
+impl LevelSetup {
+    /// A level with these properties.
+    pub fn new(side: f64, order: usize, stencil: Option<Stencil>) -> Self {
+        Self { side, order, stencil }
+    }
+}
+
+impl Setup {
+    /// A set-up for these levels.
+    pub fn new(
+        kernel: Arc<dyn Kernel>,
+        signature: Signature,
+        simd: Simd,
+        tolerance: f64,
+        levels: PerLevel<LevelSetup>,
+    ) -> Self {
+        Self { kernel, signature, simd, tolerance, levels }
+    }
+
+    /// A set-up for studying operators apart from a tree: level 0 has boxes of side `side`, each
+    /// level has the standard stencil, and `orders` has an entry for each.
+    pub fn nested(
+        kernel: Arc<dyn Kernel>,
+        signature: Signature,
+        side: f64,
+        orders: &[usize],
+    ) -> Self {
+        let stencil = Some(Stencil::standard(signature.dimension()));
+        let levels = PerLevel::new(Level(0), orders.to_vec()).map(|level, &order| {
+            LevelSetup::new(side * 0.5_f64.powi(level.0 as i32), order, stencil)
+        });
+        Self::new(kernel, signature, Simd::best(), f64::INFINITY, levels)
+    }
+}

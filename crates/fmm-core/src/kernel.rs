@@ -1,0 +1,140 @@
+//! The kernel G of the sum u(x) = Σ G(x − y) q(y).
+
+use crate::{IndexSet, Pairs, Pde, Row, Signature, Simd};
+use std::sync::Arc;
+
+/// What a kernel's value is: a real or complex matrix from strengths to fields.
+///
+/// Below the public interface every number is real. A complex number is two *channels*, the real
+/// part and then the imaginary one, so the driver and the registry need no scalar type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Shape {
+    /// Components of a strength.
+    pub inputs: usize,
+    /// Components of the field.
+    pub outputs: usize,
+    /// Whether the entries are complex.
+    pub complex: bool,
+}
+
+impl Shape {
+    /// One real number.
+    pub const REAL: Self = Self { inputs: 1, outputs: 1, complex: false };
+    /// One complex number.
+    pub const COMPLEX: Self = Self { complex: true, ..Self::REAL };
+
+    /// A matrix of such numbers.
+    #[must_use]
+    pub const fn matrix(self, outputs: usize, inputs: usize) -> Self {
+        Self { inputs, outputs, ..self }
+    }
+
+    /// Channels in one number: 1 if it is real and 2 if it is complex.
+    #[inline]
+    pub const fn parts(self) -> usize {
+        1 + self.complex as usize
+    }
+
+    /// Channels in one value of the kernel: by output, then input, then part.
+    #[inline]
+    pub const fn planes(self) -> usize {
+        self.outputs * self.inputs * self.parts()
+    }
+}
+
+/// A function of the displacement x − y from a source to a target, smooth away from zero.
+///
+/// Every method works on a batch, so a kernel costs no more behind `dyn`.
+pub trait Kernel: Send + Sync {
+    /// The name that reports and errors use.
+    fn name(&self) -> &str;
+
+    /// The dimension of space.
+    fn dimension(&self) -> usize;
+
+    /// The type of the kernel's value.
+    fn shape(&self) -> Shape {
+        Shape::REAL
+    }
+
+    /// Adds the direct sum over a block of sources to the values at some targets.
+    ///
+    /// A pair at distance zero is skipped wherever its term is not finite.
+    fn near_field(&self, pairs: Pairs<'_>);
+
+    /// Whether [`near_field`](Self::near_field) fills [`Pairs::reaction`] for this signature. If
+    /// so, and the targets are the sources, it is given each pair once for both directions.
+    fn is_mutual(&self, _signature: &Signature) -> bool {
+        false
+    }
+
+    /// The time of one pair in the near field, in multiply-adds at the processor's peak.
+    fn pair_cost(&self, _signature: &Signature) -> f64 {
+        100.0
+    }
+
+    /// The scaled derivatives h^|m| ∂^m G(h ξ) for every index m of a set, at 16 points ξ.
+    ///
+    /// `points` has a row for each axis, and `scale` is h. The results replace `out`, which has
+    /// `set.len()` rows for each of the shape's [planes](Shape::planes). A lane with ξ = 0 may get
+    /// values that are not finite.
+    fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]);
+
+    /// An equation that every entry of the kernel obeys away from the origin.
+    fn pde(&self) -> Option<Pde> {
+        None
+    }
+
+    /// The degree ν, if G(λx) = λ^ν G(x) for all λ > 0. All levels can then share their tables.
+    fn homogeneity(&self) -> Option<f64> {
+        None
+    }
+
+    /// Whether the kernel depends on the distance alone.
+    fn is_radial(&self) -> bool {
+        false
+    }
+}
+
+impl<K: Kernel + ?Sized> Kernel for Arc<K> {
+    fn name(&self) -> &str {
+        (**self).name()
+    }
+
+    fn dimension(&self) -> usize {
+        (**self).dimension()
+    }
+
+    fn shape(&self) -> Shape {
+        (**self).shape()
+    }
+
+    fn near_field(&self, pairs: Pairs<'_>) {
+        (**self).near_field(pairs);
+    }
+
+    fn is_mutual(&self, signature: &Signature) -> bool {
+        (**self).is_mutual(signature)
+    }
+
+    fn pair_cost(&self, signature: &Signature) -> f64 {
+        (**self).pair_cost(signature)
+    }
+
+    fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
+        (**self).derivatives(simd, set, scale, points, out);
+    }
+
+    fn pde(&self) -> Option<Pde> {
+        (**self).pde()
+    }
+
+    fn homogeneity(&self) -> Option<f64> {
+        (**self).homogeneity()
+    }
+
+    fn is_radial(&self) -> bool {
+        (**self).is_radial()
+    }
+}

@@ -1,0 +1,45 @@
+//! The parts of the fast multipole method that know no kernel, tree or expansion.
+//!
+//! Three traits describe a method: [`Kernel`], [`Expansion`] and [`Tree`]. A [`Schedule`] turns a
+//! tree's lists into batches of work, and the [`Driver`] runs them. Kernels and expansions are
+//! found by name in the [`registry`].
+//!
+//! To compute sums, depend on `fmm-rs` instead. This crate is for those who write a plug-in.
+
+mod batch;
+mod driver;
+mod error;
+mod expansion;
+mod factory;
+mod geometry;
+mod kernel;
+mod matrices;
+mod multi_index;
+mod pairs;
+mod pde;
+pub mod registry;
+mod rows;
+mod schedule;
+mod signature;
+mod timings;
+mod tree;
+
+pub use batch::{Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
+pub use driver::Driver;
+pub use error::{Error, Result};
+pub use expansion::{Expansion, Sources, Targets};
+pub use factory::{Costs, ExpansionFactory, LevelSetup, Reach, Setup};
+pub use geometry::{Cell, Level, MAX_DIMENSION, Octant, Offset, PerLevel, Stencil, Vector};
+pub use kernel::{Kernel, Shape};
+pub use matrices::Matrices;
+pub use multi_index::{IndexSet, MultiIndex};
+pub use pairs::{BLOCK, Column, NearField, Pairs, Reaction};
+pub use pde::Pde;
+pub use rows::{Rows, RowsMut};
+pub use schedule::{Counts, Policy, Schedule};
+pub use signature::{Coupling, Signature};
+pub use timings::{Operator, Timings};
+pub use tree::{BoxId, Link, Node, Separated, Tree};
+
+pub use fmm_simd::{Precision, Row, Simd, TILE};
+pub use num_complex::Complex64;

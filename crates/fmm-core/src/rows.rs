@@ -1,0 +1,174 @@
+//! Views of tables with one row for each point or box.
+
+use std::ops::Range;
+
+/// Rows of equal width, a fixed stride apart.
+#[derive(Clone, Copy, Debug)]
+pub struct Rows<'a> {
+    data: &'a [f64],
+    stride: usize,
+    start: usize,
+    width: usize,
+}
+
+/// Rows of equal width, a fixed stride apart, for writing.
+#[derive(Debug)]
+pub struct RowsMut<'a> {
+    data: &'a mut [f64],
+    stride: usize,
+    start: usize,
+    width: usize,
+}
+
+macro_rules! shared_methods {
+    () => {
+        /// How many rows there are.
+        #[inline]
+        pub fn len(&self) -> usize {
+            self.data.len() / self.stride
+        }
+
+        /// Whether there are no rows.
+        #[inline]
+        pub fn is_empty(&self) -> bool {
+            self.data.is_empty()
+        }
+
+        /// How many numbers a row has.
+        #[inline]
+        pub fn width(&self) -> usize {
+            self.width
+        }
+
+        /// Where a row starts in [`data`](Self::data).
+        #[inline]
+        pub fn start(&self, row: usize) -> usize {
+            row * self.stride + self.start
+        }
+
+        /// The same rows, cut to some of their columns.
+        ///
+        /// # Panics
+        /// If the columns are not all there.
+        #[inline]
+        #[must_use]
+        pub fn columns(self, columns: Range<usize>) -> Self {
+            assert!(columns.end <= self.width);
+            Self { start: self.start + columns.start, width: columns.len(), ..self }
+        }
+    };
+}
+
+impl<'a> Rows<'a> {
+    /// Views a slice as rows of `width` numbers.
+    ///
+    /// # Panics
+    /// If the width is zero or does not divide the length.
+    #[inline]
+    pub fn new(data: &'a [f64], width: usize) -> Self {
+        assert!(width > 0 && data.len().is_multiple_of(width));
+        Self { data, stride: width, start: 0, width }
+    }
+
+    /// Views a slice, which must not be empty, as one row.
+    #[inline]
+    pub fn single(data: &'a [f64]) -> Self {
+        Self::new(data, data.len())
+    }
+
+    shared_methods!();
+
+    /// The memory behind the rows.
+    #[inline]
+    pub fn data(&self) -> &'a [f64] {
+        self.data
+    }
+
+    /// One row.
+    #[inline]
+    pub fn row(&self, row: usize) -> &'a [f64] {
+        &self.data[self.start(row)..][..self.width]
+    }
+
+    /// Each row in turn.
+    #[inline]
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &'a [f64]> + use<'a> {
+        let columns = self.start..self.start + self.width;
+        self.data.chunks_exact(self.stride).map(move |row| &row[columns.clone()])
+    }
+
+    /// Some of the rows.
+    #[inline]
+    #[must_use]
+    pub fn slice(&self, rows: Range<usize>) -> Self {
+        Self { data: &self.data[rows.start * self.stride..rows.end * self.stride], ..*self }
+    }
+}
+
+impl<'a> RowsMut<'a> {
+    /// Views a slice as rows of `width` numbers.
+    ///
+    /// # Panics
+    /// If the width is zero or does not divide the length.
+    #[inline]
+    pub fn new(data: &'a mut [f64], width: usize) -> Self {
+        assert!(width > 0 && data.len().is_multiple_of(width));
+        Self { data, stride: width, start: 0, width }
+    }
+
+    /// Views a slice, which must not be empty, as one row.
+    #[inline]
+    pub fn single(data: &'a mut [f64]) -> Self {
+        Self::new(data, data.len())
+    }
+
+    shared_methods!();
+
+    /// The memory behind the rows.
+    #[inline]
+    pub fn data(&mut self) -> &mut [f64] {
+        self.data
+    }
+
+    /// One row.
+    #[inline]
+    pub fn row(&mut self, row: usize) -> &mut [f64] {
+        let start = self.start(row);
+        &mut self.data[start..][..self.width]
+    }
+
+    /// Each row in turn.
+    #[inline]
+    pub fn iter_mut(&mut self) -> impl ExactSizeIterator<Item = &mut [f64]> {
+        let columns = self.start..self.start + self.width;
+        self.data.chunks_exact_mut(self.stride).map(move |row| &mut row[columns.clone()])
+    }
+
+    /// The same rows, borrowed for a shorter time.
+    #[inline]
+    pub fn reborrow(&mut self) -> RowsMut<'_> {
+        RowsMut { data: self.data, stride: self.stride, start: self.start, width: self.width }
+    }
+
+    /// Some of the rows.
+    #[inline]
+    pub fn slice(&mut self, rows: Range<usize>) -> RowsMut<'_> {
+        let data = &mut self.data[rows.start * self.stride..rows.end * self.stride];
+        RowsMut { data, stride: self.stride, start: self.start, width: self.width }
+    }
+
+    /// Cuts out runs of rows, which must be in rising order and must not overlap.
+    pub(crate) fn split(
+        self,
+        runs: impl IntoIterator<Item = Range<usize>>,
+    ) -> impl Iterator<Item = RowsMut<'a>> {
+        let Self { mut data, stride, start, width } = self;
+        let mut done = 0;
+        runs.into_iter().map(move |run| {
+            let rest = &mut std::mem::take(&mut data)[(run.start - done) * stride..];
+            let (part, rest) = rest.split_at_mut(run.len() * stride);
+            (data, done) = (rest, run.end);
+            RowsMut { data: part, stride, start, width }
+        })
+    }
+}

@@ -1,0 +1,168 @@
+//! The direct part of the sum, cut into tasks.
+//!
+//! A task is a run of leaves in tree order. With mutual pairs it also adds to the targets of other
+//! tasks, so each task sums into a *window* of its own, and the windows are added up in the order
+//! of the tasks. The cut depends on the tree alone, so the bits do not depend on the threads.
+
+use super::Policy;
+use crate::pairs::Run;
+use crate::{BoxId, Level, Link, Tree, Vector};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// Some leaves, and the sources that act on each directly.
+#[derive(Debug, Default)]
+pub(crate) struct NearTask {
+    /// The targets of each leaf, and its segments.
+    leaves: Vec<(Range<usize>, Range<usize>)>,
+    segments: Vec<Segment>,
+    /// The distinct shifts of the segments.
+    shifts: Vec<Vector>,
+    /// The targets that the task adds to, as rising runs, each with its first row in the window.
+    window: Vec<(Range<usize>, usize)>,
+}
+
+/// A [`Run`] in few bytes.
+#[derive(Clone, Copy, Debug)]
+struct Segment {
+    start: u32,
+    end: u32,
+    shift: u16,
+    mutual: bool,
+}
+
+impl Segment {
+    fn sources(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+pub(super) fn tasks<T: Tree + ?Sized>(tree: &T, policy: Policy) -> Vec<NearTask> {
+    let mut leaves = Vec::new();
+    for level in (0..tree.levels()).map(Level) {
+        let nodes = tree.nodes(level).iter().enumerate();
+        let wanted = nodes.filter(|(_, node)| node.is_leaf() && !node.targets.is_empty());
+        leaves.extend(wanted.map(|(index, node)| (node.targets.start, BoxId { level, index })));
+    }
+    leaves.sort_unstable();
+    // Enough tasks to balance many threads, and large enough that windows overlap little.
+    let size = (tree.targets().len() / 128).clamp(64, 1 << 15);
+    let chunks: Vec<_> = leaves.chunk_by(|a, b| a.0 / size == b.0 / size).collect();
+    let task =
+        |chunk: &[(usize, BoxId)]| NearTask::new(tree, policy, chunk.iter().map(|&(_, id)| id));
+    chunks.into_par_iter().map(task).collect()
+}
+
+impl NearTask {
+    fn new<T: Tree + ?Sized>(
+        tree: &T,
+        policy: Policy,
+        leaves: impl Iterator<Item = BoxId>,
+    ) -> Self {
+        let mut task = Self::default();
+        let (mut links, mut segments, mut written) = (Vec::new(), Vec::new(), Vec::new());
+        for leaf in leaves {
+            direct_links(tree, policy, leaf, &mut links);
+            for link in links.drain(..) {
+                let mutual =
+                    policy.mutual && link.source != leaf && link.shift == Vector::default();
+                // The coarser box of a mutual pair does the work, or else the earlier one.
+                if !mutual || leaf < link.source {
+                    let Range { start, end } = tree.node(link.source).sources;
+                    let shift = task.shift_index(link.shift);
+                    segments.push(Segment { start: start as u32, end: end as u32, shift, mutual });
+                }
+            }
+            segments.sort_unstable_by_key(|segment| (segment.shift, segment.start));
+            segments.dedup_by(|next, last| {
+                let joins =
+                    (next.start, next.shift, next.mutual) == (last.end, last.shift, last.mutual);
+                last.end = if joins { next.end } else { last.end };
+                joins
+            });
+            let targets = tree.node(leaf).targets.clone();
+            written.push(targets.clone());
+            written.extend(
+                segments.iter().filter(|segment| segment.mutual).map(|segment| segment.sources()),
+            );
+            task.leaves.push((targets, task.segments.len()..task.segments.len() + segments.len()));
+            task.segments.append(&mut segments);
+        }
+        task.segments.shrink_to_fit();
+        written.sort_unstable_by_key(|run| run.start);
+        for run in written {
+            let rows = task.rows();
+            match task.window.last_mut() {
+                Some((last, _)) if run.start <= last.end => last.end = last.end.max(run.end),
+                _ => task.window.push((run, rows)),
+            }
+        }
+        task
+    }
+
+    fn shift_index(&mut self, shift: Vector) -> u16 {
+        let index = self.shifts.iter().position(|&known| known == shift).unwrap_or_else(|| {
+            self.shifts.push(shift);
+            self.shifts.len() - 1
+        });
+        index.try_into().expect("a leaf meets fewer than 2^16 images")
+    }
+
+    /// How many rows the window has.
+    pub fn rows(&self) -> usize {
+        self.window.last().map_or(0, |(run, row)| row + run.len())
+    }
+
+    /// The row in the window of a target that the task adds to.
+    pub fn row(&self, target: usize) -> usize {
+        let (run, row) = &self.window[self.window.partition_point(|(run, _)| run.end <= target)];
+        row + target - run.start
+    }
+
+    /// The parts of the window that lie among some targets, each with its first row.
+    pub fn overlaps(&self, targets: Range<usize>) -> impl Iterator<Item = (Range<usize>, usize)> {
+        let Range { start, end } = targets;
+        let first = self.window.partition_point(|(run, _)| run.end <= start);
+        let runs = self.window[first..].iter().take_while(move |(run, _)| run.start < end);
+        runs.map(move |(run, row)| {
+            (run.start.max(start)..run.end.min(end), row + start.saturating_sub(run.start))
+        })
+    }
+
+    /// The targets of each leaf, with the sources that act on them.
+    pub fn leaves(&self) -> impl Iterator<Item = (Range<usize>, impl Iterator<Item = Run>)> {
+        self.leaves.iter().map(move |(targets, segments)| {
+            let runs = self.segments[segments.clone()].iter().map(move |segment| Run {
+                sources: segment.sources(),
+                shift: self.shifts[usize::from(segment.shift)],
+                reaction: segment.mutual.then(|| self.row(segment.start as usize)),
+            });
+            (targets.clone(), runs)
+        })
+    }
+
+    /// How many ordered pairs the task covers.
+    pub fn pairs(&self) -> u64 {
+        let sources =
+            |segment: &Segment| (segment.sources().len() as u64) << u8::from(segment.mutual);
+        let leaf = |(targets, segments): &(Range<usize>, Range<usize>)| {
+            targets.len() as u64 * self.segments[segments.clone()].iter().map(sources).sum::<u64>()
+        };
+        self.leaves.iter().map(leaf).sum()
+    }
+}
+
+/// Fills an empty list with the boxes that act on a leaf directly: list 1, and the entries of its
+/// list 3 and of its own and its ancestors' list 4 that are too small to repay an expansion.
+fn direct_links<T: Tree + ?Sized>(tree: &T, policy: Policy, leaf: BoxId, links: &mut Vec<Link>) {
+    tree.finer(leaf, links);
+    links.retain(|link| {
+        link.source.level >= policy.first_level
+            && tree.node(link.source).sources.len() <= policy.direct_points
+    });
+    std::iter::successors(Some(leaf), |&id| tree.parent(id))
+        .take_while(|&id| id.level >= policy.first_level)
+        .take_while(|&id| tree.node(id).targets.len() <= policy.direct_points)
+        .for_each(|id| tree.coarser(id, links));
+    tree.neighbours(leaf, links);
+}

@@ -1,0 +1,117 @@
+//! What goes into a sum and what comes out, and how both are laid out for one point.
+
+use crate::{Kernel, MultiIndex, Shape};
+
+/// The derivatives of the kernel that a sum takes.
+///
+/// The value of target term ν is Σ_j Σ_μ ∂_x^ν ∂_y^μ G(x − y_j) q_jμ. The source terms μ are all
+/// indices up to `source_order`, and the target terms ν all up to `target_order`, in graded order.
+/// One point's strengths, or values, are laid out by term, then component, then part.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Signature {
+    dimension: usize,
+    shape: Shape,
+    source_terms: Vec<MultiIndex>,
+    target_terms: Vec<MultiIndex>,
+    couplings: Vec<Coupling>,
+}
+
+/// One entry of the kernel as a real matrix: `output` gains `sign` × `plane` × `input`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Coupling {
+    /// The channel within a source term.
+    pub input: usize,
+    /// The channel within a target term.
+    pub output: usize,
+    /// One of the shape's [planes](Shape::planes).
+    pub plane: usize,
+    /// −1 for the product of two imaginary parts, and otherwise 1.
+    pub sign: f64,
+}
+
+impl Signature {
+    /// The signature of a sum with derivatives up to these orders at sources and at targets.
+    pub fn new(kernel: &dyn Kernel, source_order: usize, target_order: usize) -> Self {
+        let (dimension, shape) = (kernel.dimension(), kernel.shape());
+        let parts = shape.parts();
+        let mut couplings = Vec::new();
+        for output in 0..shape.outputs * parts {
+            for input in 0..shape.inputs * parts {
+                let entry = output / parts * shape.inputs + input / parts;
+                let plane = entry * parts + (output + input) % parts;
+                let sign = if input % parts > output % parts { -1.0 } else { 1.0 };
+                couplings.push(Coupling { input, output, plane, sign });
+            }
+        }
+        let source_terms = MultiIndex::all(dimension, source_order).collect();
+        let target_terms = MultiIndex::all(dimension, target_order).collect();
+        Self { dimension, shape, source_terms, target_terms, couplings }
+    }
+
+    /// The dimension of space.
+    #[inline]
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// The type of the kernel's value.
+    #[inline]
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    /// The derivatives taken at a source: the charge, then the dipole, and so on.
+    #[inline]
+    pub fn source_terms(&self) -> &[MultiIndex] {
+        &self.source_terms
+    }
+
+    /// The derivatives taken at a target: the potential, then the gradient, and so on.
+    #[inline]
+    pub fn target_terms(&self) -> &[MultiIndex] {
+        &self.target_terms
+    }
+
+    /// The highest order of a derivative at a source.
+    #[inline]
+    pub fn source_order(&self) -> usize {
+        self.source_terms.last().map_or(0, |term| term.degree())
+    }
+
+    /// The highest order of a derivative at a target.
+    #[inline]
+    pub fn target_order(&self) -> usize {
+        self.target_terms.last().map_or(0, |term| term.degree())
+    }
+
+    /// Channels in one source term.
+    #[inline]
+    pub fn input_channels(&self) -> usize {
+        self.shape.inputs * self.shape.parts()
+    }
+
+    /// Channels in one target term.
+    #[inline]
+    pub fn output_channels(&self) -> usize {
+        self.shape.outputs * self.shape.parts()
+    }
+
+    /// Numbers in the strengths of one source.
+    #[inline]
+    pub fn strength_width(&self) -> usize {
+        self.source_terms.len() * self.input_channels()
+    }
+
+    /// Numbers in the values at one target.
+    #[inline]
+    pub fn value_width(&self) -> usize {
+        self.target_terms.len() * self.output_channels()
+    }
+
+    /// The kernel as a real matrix from input channels to output channels.
+    #[inline]
+    pub fn couplings(&self) -> &[Coupling] {
+        &self.couplings
+    }
+}

@@ -1,0 +1,148 @@
+//! Boxes by level, their points, and the four lists.
+
+use crate::{Cell, Level, Octant, Offset, Rows, Stencil, Vector};
+use std::ops::Range;
+
+/// A box: its level, and its index within the level.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct BoxId {
+    /// The level.
+    pub level: Level,
+    /// The index within the level.
+    pub index: usize,
+}
+
+/// What a tree knows of one box.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Node {
+    /// The centre.
+    pub center: Vector,
+    /// Its place in its parent.
+    pub octant: Octant,
+    /// The index of its parent in the level above. The root's is 0.
+    pub parent: usize,
+    /// The indices of its children in the level below; none for a leaf.
+    pub children: Range<usize>,
+    /// The sources in it and its descendants, in tree order.
+    pub sources: Range<usize>,
+    /// The targets in it and its descendants, in tree order.
+    pub targets: Range<usize>,
+}
+
+impl Node {
+    /// Whether it has no children.
+    #[inline]
+    pub fn is_leaf(&self) -> bool {
+        self.children.is_empty()
+    }
+}
+
+/// An entry of the list of neighbours, of finer boxes or of coarser ones.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Link {
+    /// The box whose sources act.
+    pub source: BoxId,
+    /// What to add to their positions. It is zero unless they act as an image.
+    pub shift: Vector,
+}
+
+impl Link {
+    /// A link to a box where it stands.
+    #[inline]
+    pub fn new(source: BoxId) -> Self {
+        Self::image(source, Vector::default())
+    }
+
+    /// A link to a moved copy of a box.
+    #[inline]
+    pub fn image(source: BoxId, shift: Vector) -> Self {
+        Self { source, shift }
+    }
+}
+
+/// An entry of the list of well separated boxes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Separated {
+    /// The index of the source box in the level.
+    pub index: usize,
+    /// The target's centre less the centre of the source box, or of its image.
+    pub offset: Offset,
+}
+
+impl Separated {
+    /// An entry for the box of the same level with this index.
+    #[inline]
+    pub fn new(index: usize, offset: Offset) -> Self {
+        Self { index, offset }
+    }
+}
+
+/// A hierarchy of cubes over sources and targets.
+///
+/// Points are in *tree order*, in which each box holds a run of them. Within a level the runs rise
+/// with the index, so siblings are consecutive. Only leaves hold points of their own.
+///
+/// Each list method appends to a vector, for a box that has targets, and names only boxes that
+/// have sources. Over a leaf and its ancestors, the lists must cover each source exactly once.
+pub trait Tree: Send + Sync {
+    /// The sources, in tree order.
+    fn sources(&self) -> Rows<'_>;
+
+    /// The targets, in tree order.
+    fn targets(&self) -> Rows<'_>;
+
+    /// Whether the targets are the sources. The lists must then be symmetric: A is a neighbour of
+    /// B when B is one of A, and finer than B when B is coarser than A.
+    fn targets_are_sources(&self) -> bool;
+
+    /// How many levels there are.
+    fn levels(&self) -> usize;
+
+    /// The side of the boxes of a level.
+    fn side(&self, level: Level) -> f64;
+
+    /// The boxes of a level.
+    fn nodes(&self, level: Level) -> &[Node];
+
+    /// The offsets at which boxes of a level are well separated.
+    fn stencil(&self, _level: Level) -> Stencil {
+        Stencil::standard(self.sources().width())
+    }
+
+    /// List 1: the leaves, of any level, that act on a leaf directly. It is among them.
+    fn neighbours(&self, leaf: BoxId, list: &mut Vec<Link>);
+
+    /// List 2: the boxes of the same level that act by `ifo`. The root has none.
+    ///
+    /// Whatever is listed for a box must be within the stencil's reach of all octants of its
+    /// parent, and must be listed for each sibling with targets whose offset is in the stencil.
+    fn separated(&self, id: BoxId, list: &mut Vec<Separated>);
+
+    /// List 3: the smaller boxes that act on a leaf by `tfo`.
+    fn finer(&self, leaf: BoxId, list: &mut Vec<Link>);
+
+    /// List 4: the larger leaves that act on a box by `ifs`.
+    fn coarser(&self, id: BoxId, list: &mut Vec<Link>);
+
+    /// One box.
+    #[inline]
+    fn node(&self, id: BoxId) -> &Node {
+        &self.nodes(id.level)[id.index]
+    }
+
+    /// The cube of one box.
+    #[inline]
+    fn cell(&self, id: BoxId) -> Cell {
+        Cell::new(id.level, self.node(id).center, self.side(id.level))
+    }
+
+    /// The parent of any box but the root.
+    #[inline]
+    fn parent(&self, id: BoxId) -> Option<BoxId> {
+        (id.level > Level(0))
+            .then(|| BoxId { level: id.level.coarser(), index: self.node(id).parent })
+    }
+}
