@@ -1,0 +1,145 @@
+//! The Green's functions of −Δ.
+
+use crate::near::{self, Profile, Squares};
+use crate::recurrence;
+use fmm_core::registry::KernelEntry;
+use fmm_core::{IndexSet, Kernel, Pairs, Pde, Precision, Row, Signature, Simd, register_kernel};
+use fmm_simd::{Isa, Lanes, dispatch};
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+/// `laplace2d`: G = −log r / 2π.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Laplace2d;
+
+/// `laplace3d`: G = 1 / 4πr.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Laplace3d;
+
+register_kernel!(
+    KernelEntry::new("laplace2d", "-log(r) / (2 pi)", |_, _| Ok(Arc::new(Laplace2d)))
+        .in_dimension(2)
+);
+register_kernel!(
+    KernelEntry::new("laplace3d", "1 / (4 pi r)", |_, _| Ok(Arc::new(Laplace3d))).in_dimension(3)
+);
+
+impl Kernel for Laplace2d {
+    fn name(&self) -> &str {
+        "laplace2d"
+    }
+
+    fn dimension(&self) -> usize {
+        2
+    }
+
+    fn near_field(&self, pairs: Pairs<'_>) {
+        near::radial(self, pairs);
+    }
+
+    fn is_mutual(&self, signature: &Signature) -> bool {
+        near::has_radial_path(signature)
+    }
+
+    fn pair_cost(&self, signature: &Signature) -> f64 {
+        near::radial_cost(signature, 24.0)
+    }
+
+    fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
+        dispatch!(simd, |isa| recurrence::logarithm(isa, set, -0.5 / PI, scale, points, out));
+    }
+
+    fn pde(&self) -> Option<Pde> {
+        Some(Pde::laplacian(2))
+    }
+
+    fn is_radial(&self) -> bool {
+        true
+    }
+}
+
+impl Profile for Laplace2d {
+    fn profile(&self, squares: Squares<'_>) {
+        near::profile!(squares, 1, Self::values);
+    }
+}
+
+impl Laplace2d {
+    #[inline(always)]
+    fn values<S: Isa>(isa: S, precision: Precision, square: Lanes<S>, g: &mut [Lanes<S>]) {
+        let zero = isa.splat(0.0);
+        g[0] = square.if_zero(zero, square.ln(precision) * (-0.25 / PI));
+        let inverse = square.if_zero(zero, isa.splat(1.0) / square);
+        for m in 1..g.len() {
+            g[m] = if m == 1 {
+                inverse * (-0.5 / PI)
+            } else {
+                g[m - 1] * inverse * (2.0 - 2.0 * m as f64)
+            };
+        }
+    }
+}
+
+impl Kernel for Laplace3d {
+    fn name(&self) -> &str {
+        "laplace3d"
+    }
+
+    fn dimension(&self) -> usize {
+        3
+    }
+
+    fn near_field(&self, pairs: Pairs<'_>) {
+        near::radial(self, pairs);
+    }
+
+    fn is_mutual(&self, signature: &Signature) -> bool {
+        near::has_radial_path(signature)
+    }
+
+    fn pair_cost(&self, signature: &Signature) -> f64 {
+        near::radial_cost(signature, 12.0)
+    }
+
+    fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
+        dispatch!(simd, |isa| {
+            let square = recurrence::square(isa, points);
+            let mut value = square;
+            for x in value.vectors_mut() {
+                *x = isa.splat(0.25 / PI / scale) / x.sqrt();
+            }
+            recurrence::power(isa, set, -1.0, square, value, points, out);
+        });
+    }
+
+    fn pde(&self) -> Option<Pde> {
+        Some(Pde::laplacian(3))
+    }
+
+    fn homogeneity(&self) -> Option<f64> {
+        Some(-1.0)
+    }
+
+    fn is_radial(&self) -> bool {
+        true
+    }
+}
+
+impl Profile for Laplace3d {
+    fn profile(&self, squares: Squares<'_>) {
+        near::profile!(squares, 1, Self::values);
+    }
+}
+
+impl Laplace3d {
+    #[inline(always)]
+    fn values<S: Isa>(isa: S, precision: Precision, square: Lanes<S>, g: &mut [Lanes<S>]) {
+        let zero = isa.splat(0.0);
+        let inverse = square.if_zero(zero, square.rsqrt(precision));
+        let step = inverse.neg_mul_add(inverse, zero);
+        g[0] = inverse * (0.25 / PI);
+        for m in 1..g.len() {
+            g[m] = g[m - 1] * step * (2 * m - 1) as f64;
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! The near field of any kernel and any signature, from the kernel's derivatives.
+
+use fmm_core::{IndexSet, Kernel, MAX_DIMENSION, Pairs, Row, Shape, Simd, TILE};
+use fmm_simd::{Isa, dispatch};
+
+/// [`Kernel::near_field`] for any kernel that is not mutual, from [`Kernel::derivatives`] alone.
+pub fn near_field_from_derivatives(kernel: &dyn Kernel, pairs: Pairs<'_>) {
+    dispatch!(pairs.simd, |isa| sum_terms(isa, kernel, pairs, false));
+}
+
+/// A kernel whose near field adds the square of each source's term, channel by channel.
+///
+/// A direct sum with it gives the s² of the accuracy promise. It is not linear in the strengths,
+/// so it is of no use in a fast sum.
+pub struct SquaredTerms<'a>(pub &'a dyn Kernel);
+
+impl Kernel for SquaredTerms<'_> {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn dimension(&self) -> usize {
+        self.0.dimension()
+    }
+
+    fn shape(&self) -> Shape {
+        self.0.shape()
+    }
+
+    fn near_field(&self, pairs: Pairs<'_>) {
+        dispatch!(pairs.simd, |isa| sum_terms(isa, self.0, pairs, true));
+    }
+
+    fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
+        self.0.derivatives(simd, set, scale, points, out);
+    }
+}
+
+/// One product in a term: the row of the derivative, the channel of the strength, and a sign.
+type Product = (usize, usize, f64);
+
+#[inline(always)]
+fn sum_terms<S: Isa>(isa: S, kernel: &dyn Kernel, mut pairs: Pairs<'_>, squared: bool) {
+    let signature = pairs.signature;
+    let dimension = signature.dimension();
+    let set = IndexSet::full(dimension, signature.source_order() + signature.target_order());
+    let mut products: Vec<Vec<Product>> = vec![Vec::new(); signature.value_width()];
+    for (t, &target) in signature.target_terms().iter().enumerate() {
+        for (s, &source) in signature.source_terms().iter().enumerate() {
+            let parity = (-1.0_f64).powi(source.degree() as i32);
+            for c in signature.couplings() {
+                let (row, channel) = (
+                    c.plane * set.len() + set.at(target + source),
+                    s * signature.input_channels() + c.input,
+                );
+                products[t * signature.output_channels() + c.output].push((
+                    row,
+                    channel,
+                    parity * c.sign,
+                ));
+            }
+        }
+    }
+    let rows = signature.shape().planes() * set.len();
+    pairs.scratch.resize(rows + pairs.values.width(), Row::ZERO);
+    let (derivatives, sums) = pairs.scratch.split_at_mut(rows);
+    let sources: Vec<&[Row]> =
+        pairs.sources.iter().map(|column| bytemuck::cast_slice(&column.0)).collect();
+    let strengths: Vec<&[Row]> =
+        pairs.strengths.iter().map(|column| bytemuck::cast_slice(&column.0)).collect();
+
+    for (target, values) in pairs.targets.iter().zip(pairs.values.iter_mut()) {
+        sums.fill(Row::ZERO);
+        for tile in 0..pairs.count.div_ceil(TILE) {
+            let mut points = [Row::ZERO; MAX_DIMENSION];
+            for axis in 0..dimension {
+                points[axis] = (isa.wide_splat(target[axis]) - isa.wide(sources[axis][tile])).row();
+            }
+            let points = &points[..dimension];
+            kernel.derivatives(pairs.simd, &set, 1.0, points, derivatives);
+            let square = crate::recurrence::square(isa, points);
+            for row in derivatives.iter_mut() {
+                for (d, square) in isa.vectors_mut(&mut row.0).iter_mut().zip(square.vectors()) {
+                    *d = square.if_zero(d.finite_or_zero(), *d);
+                }
+            }
+            let sets = sums
+                .chunks_exact_mut(products.len())
+                .zip(strengths.chunks_exact(signature.strength_width()));
+            for (sums, strengths) in sets {
+                for (sum, products) in sums.iter_mut().zip(&products) {
+                    let mut term = isa.wide_splat(0.0);
+                    for &(row, channel, sign) in products {
+                        term = (isa.wide(derivatives[row]) * sign)
+                            .mul_add(isa.wide(strengths[channel][tile]), term);
+                    }
+                    *sum = (isa.wide(*sum) + if squared { term * term } else { term }).row();
+                }
+            }
+        }
+        for (value, &sum) in values.iter_mut().zip(&*sums) {
+            *value += isa.wide(sum).sum();
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! Trees of cubes in one to five dimensions, with the lists of the adaptive fast multipole method.
+
+mod adaptive;
+mod points;
+mod root;
+
+pub use adaptive::{AdaptiveTree, TreeOptions};
+pub use root::Bounds;

@@ -1,0 +1,110 @@
+//! Points on their way into tree order.
+
+use fmm_core::{MAX_DIMENSION, Rows, Vector};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// Points in tree order, each with its index in the user's order.
+#[derive(Clone, Debug)]
+pub(crate) struct Points {
+    dimension: usize,
+    coordinates: Vec<f64>,
+    order: Vec<u32>,
+}
+
+/// The points of one box.
+pub(crate) struct Run<'a> {
+    dimension: usize,
+    coordinates: &'a mut [f64],
+    order: &'a mut [u32],
+}
+
+/// How many points of a box fell in each octant.
+pub(crate) type Tally = [usize; 1 << MAX_DIMENSION];
+
+/// One thread's memory for sorting.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    octants: Vec<u8>,
+    coordinates: Vec<f64>,
+    order: Vec<u32>,
+}
+
+impl Points {
+    pub fn new(points: Rows<'_>) -> Self {
+        let dimension = points.width();
+        let mut coordinates = vec![0.0; points.len() * dimension];
+        let rows = coordinates.par_chunks_exact_mut(dimension).enumerate().with_min_len(1 << 14);
+        rows.for_each(|(index, row)| row.copy_from_slice(points.row(index)));
+        Self { dimension, coordinates, order: (0..points.len() as u32).collect() }
+    }
+
+    pub fn rows(&self) -> Rows<'_> {
+        Rows::new(&self.coordinates, self.dimension)
+    }
+
+    pub fn order(&self) -> &[u32] {
+        &self.order
+    }
+
+    /// Whether the points of a run are all equal to `point`.
+    pub fn all_equal(&self, run: Range<usize>, point: &[f64]) -> bool {
+        self.rows().slice(run).iter().all(|other| other == point)
+    }
+
+    /// Cuts out runs, which are in rising order.
+    pub fn runs(&mut self, runs: impl Iterator<Item = Range<usize>>) -> Vec<Run<'_>> {
+        let dimension = self.dimension;
+        let (mut coordinates, mut order, mut done) =
+            (&mut self.coordinates[..], &mut self.order[..], 0);
+        runs.map(|run| {
+            let skip = run.start - std::mem::replace(&mut done, run.end);
+            let (part, rest) = std::mem::take(&mut coordinates)[skip * dimension..]
+                .split_at_mut(run.len() * dimension);
+            let (indices, other) = std::mem::take(&mut order)[skip..].split_at_mut(run.len());
+            (coordinates, order) = (rest, other);
+            Run { dimension, coordinates: part, order: indices }
+        })
+        .collect()
+    }
+}
+
+impl Run<'_> {
+    /// Sorts the points by octant about a centre, keeping their order within each. A point on a
+    /// dividing plane goes to the upper side.
+    pub fn sort(self, center: &Vector, scratch: &mut Scratch) -> Tally {
+        match self.dimension {
+            1 => self.sort_in::<1>(center, scratch),
+            2 => self.sort_in::<2>(center, scratch),
+            3 => self.sort_in::<3>(center, scratch),
+            4 => self.sort_in::<4>(center, scratch),
+            _ => self.sort_in::<MAX_DIMENSION>(center, scratch),
+        }
+    }
+
+    fn sort_in<const D: usize>(self, center: &Vector, scratch: &mut Scratch) -> Tally {
+        let (points, _) = self.coordinates.as_chunks_mut::<D>();
+        let octant = |point: &[f64; D]| {
+            (0..D).map(|axis| u8::from(point[axis] >= center[axis]) << axis).sum::<u8>()
+        };
+        scratch.octants.clear();
+        scratch.octants.extend(points.iter().map(octant));
+        let mut tally = Tally::default();
+        scratch.octants.iter().for_each(|&octant| tally[usize::from(octant)] += 1);
+        if tally.contains(&points.len()) {
+            return tally;
+        }
+        let mut next = Tally::default();
+        (1..1 << D).for_each(|octant| next[octant] = next[octant - 1] + tally[octant - 1]);
+        scratch.coordinates.clear();
+        scratch.coordinates.extend_from_slice(points.as_flattened());
+        self.order.clone_into(&mut scratch.order);
+        let unsorted = scratch.coordinates.as_chunks::<D>().0.iter().zip(&scratch.order);
+        for ((point, &index), &octant) in unsorted.zip(&scratch.octants) {
+            let at = &mut next[usize::from(octant)];
+            (points[*at], self.order[*at]) = (*point, index);
+            *at += 1;
+        }
+        tally
+    }
+}

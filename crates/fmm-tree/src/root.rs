@@ -1,0 +1,109 @@
+//! The root box.
+//!
+//! Its side and corner are small whole multiples of one power of two. Every box centre is then
+//! exact for as long as boxes are wider than the spacing of `f64` where they stand, so the whole
+//! offsets of the lists are the true ones, however far the cloud is from the origin.
+
+use fmm_core::{Cell, Error, Level, MAX_DIMENSION, Result, Rows, Vector};
+
+/// No box this small is split: the powers of smaller lengths would soon underflow.
+const MIN_SIDE: f64 = 1e-60;
+
+/// The smallest box that holds some points.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bounds {
+    dimension: usize,
+    low: Vector,
+    high: Vector,
+}
+
+impl Bounds {
+    /// The largest size of a coordinate. Kernels take powers of distances, which must stay finite.
+    pub const MAX_COORDINATE: f64 = 1e50;
+
+    /// The bounds of sources and targets together. Without points they are the origin's.
+    ///
+    /// # Errors
+    /// If a coordinate is not finite or too large, the dimensions disagree or are too high, or
+    /// there are 2³² points or more.
+    pub fn checked(sources: Rows<'_>, targets: Option<Rows<'_>>) -> Result<Self> {
+        let dimension = sources.width();
+        if dimension > MAX_DIMENSION {
+            return Err(Error::out_of_range(
+                "dimension",
+                dimension,
+                format!("1 to {MAX_DIMENSION}"),
+            ));
+        }
+        for (array, cloud) in
+            std::iter::once(("sources", sources)).chain(targets.map(|t| ("targets", t)))
+        {
+            if cloud.width() != dimension {
+                return Err(Error::Dimension { array, found: cloud.width(), expected: dimension });
+            }
+            if u32::try_from(cloud.len()).is_err() {
+                return Err(Error::out_of_range("the number of points", cloud.len(), "below 2^32"));
+            }
+            for (index, point) in cloud.iter().enumerate() {
+                match point.iter().find(|x| !(0.0..=Self::MAX_COORDINATE).contains(&x.abs())) {
+                    Some(x) if x.is_finite() => {
+                        let (value, limit) =
+                            (format!("{x:e} of {array}[{index}]"), Self::MAX_COORDINATE);
+                        return Err(Error::out_of_range(
+                            "the coordinate",
+                            value,
+                            format!("-{limit:e} to {limit:e}"),
+                        ));
+                    }
+                    Some(_) => return Err(Error::NotFinite { array, index }),
+                    None => {}
+                }
+            }
+        }
+        Ok(Self::of(dimension, std::iter::once(sources).chain(targets)))
+    }
+
+    fn of<'a>(dimension: usize, clouds: impl IntoIterator<Item = Rows<'a>>) -> Self {
+        let (mut low, mut high) =
+            ([f64::INFINITY; MAX_DIMENSION], [f64::NEG_INFINITY; MAX_DIMENSION]);
+        for point in clouds.into_iter().flat_map(|cloud| cloud.iter()) {
+            for (axis, &x) in point.iter().enumerate() {
+                low[axis] = if x < low[axis] { x } else { low[axis] };
+                high[axis] = if x > high[axis] { x } else { high[axis] };
+            }
+        }
+        let or_zero = |x: f64| if x.is_finite() { x } else { 0.0 };
+        Self { dimension, low: low.map(or_zero), high: high.map(or_zero) }
+    }
+
+    /// The lowest corner, then the highest.
+    pub fn corners(&self) -> Vec<f64> {
+        [&self.low[..self.dimension], &self.high[..self.dimension]].concat()
+    }
+
+    fn extent(&self) -> f64 {
+        (0..self.dimension).map(|axis| self.high[axis] - self.low[axis]).fold(0.0, f64::max)
+    }
+
+    /// A cube that holds the bounds in its lower corner, at least `stretch` times as wide.
+    pub(crate) fn root(&self, stretch: f64) -> Cell {
+        let magnitude = self.low.iter().chain(&self.high).fold(0.0, |most, x| x.abs().max(most));
+        // At least 2^17 times the spacing of f64, so that every top level can be reached.
+        let extent = (self.extent() * stretch).max(magnitude * 6e-11);
+        let extent = if extent > 1e3 * MIN_SIDE { extent } else { 1.0 };
+        // Between 64 and 128 units span the side, so rounding adds at most 3%.
+        let unit = (extent.log2().floor() - 6.0).exp2();
+        let corner = self.low.map(|x| (x / unit).floor() * unit);
+        let reach =
+            (0..self.dimension).map(|axis| self.high[axis] - corner[axis]).fold(extent, f64::max);
+        let side = (reach / unit).ceil() * unit;
+        let center = |axis| if axis < self.dimension { corner[axis] + side / 2.0 } else { 0.0 };
+        Cell::new(Level(0), std::array::from_fn(center), side)
+    }
+}
+
+/// Whether the centres of a box's children are exact, and its side is far from underflow.
+pub(crate) fn can_split(center: &[f64], side: f64) -> bool {
+    let exact = |x: f64, step: f64| (x + step) - x == step && (x + step) - step == x;
+    side > MIN_SIDE && center.iter().all(|&x| exact(x, side / 4.0) && exact(x, -side / 4.0))
+}
