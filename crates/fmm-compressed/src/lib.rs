@@ -1,0 +1,63 @@
+//! Taylor expansions compressed by the kernel's PDE: `compressed` and `compressed-fft`.
+//!
+//! This is the method of Fernando and Klöckner, "Automatic Synthesis of Low-Complexity Translation
+//! Operators for the Fast Multipole Method". A PDE of order c ties the derivatives of a field
+//! together, and leaves C(p + d, d) − C(p − c + d, d) of them free: O(p^(d−1)), as many as the
+//! special functions of that equation would need. Shifts then take O(p^d) steps.
+//!
+//! This crate works out from the PDE which derivatives to keep and how the rest follow. The seven
+//! operators are those of `fmm-taylor`, which takes any [`Storage`](fmm_taylor::Storage).
+
+mod reduction;
+
+use fmm_core::{Costs, Expansion, ExpansionFactory, Kernel, Reach, Result, Setup, Signature};
+use fmm_taylor::Translation;
+use reduction::Reduction;
+
+/// The compressed Taylor expansion, for any kernel with a PDE.
+#[derive(Clone, Copy, Debug)]
+pub struct Compressed(Translation);
+
+impl Compressed {
+    /// `compressed`: translation by a dense matrix.
+    pub const fn dense() -> Self {
+        Self(Translation::Dense)
+    }
+
+    /// `compressed-fft`: translation by a convolution.
+    pub const fn fft() -> Self {
+        Self(Translation::Fft)
+    }
+}
+
+fmm_core::register_expansion!(Compressed::dense());
+fmm_core::register_expansion!(Compressed::fft());
+
+impl ExpansionFactory for Compressed {
+    fn name(&self) -> &str {
+        if self.0 == Translation::Fft { "compressed-fft" } else { "compressed" }
+    }
+
+    fn summary(&self) -> &str {
+        if self.0 == Translation::Fft {
+            "Taylor series compressed by the kernel's PDE, FFT translation"
+        } else {
+            "Taylor series compressed by the kernel's PDE, dense translation"
+        }
+    }
+
+    fn reach(&self, kernel: &dyn Kernel, signature: &Signature) -> Result<Reach, String> {
+        Ok(self.0.reach(&Reduction::of(kernel)?, signature))
+    }
+
+    fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
+        Reduction::of(kernel)
+            .map_or_else(|_| Costs::default(), |storage| self.0.costs(&storage, signature, order))
+    }
+
+    fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
+        let storage = Reduction::of(&*setup.kernel)
+            .map_err(|reason| fmm_core::Error::unserved(self, &*setup.kernel, reason))?;
+        Ok(self.0.build(&storage, setup))
+    }
+}

@@ -1,0 +1,183 @@
+//! The complex expansion of G = a log r + b in the plane: `laurent`.
+//!
+//! The field is the real part of an analytic function Φ (section 4 of Beatson and Greengard, "A
+//! short course on fast multipole methods"). For a box with centre c and side h, and w = (z − c)/h:
+//!
+//! - outgoing: Φ = M_0 (a log hw + b) − a Σ_(k ≥ 1) M_k w^(−k) / k, where M_k = Σ_j q_j w_j^k;
+//! - incoming: Φ = Σ_l L_l w^l.
+//!
+//! Coefficients 0 to p are laid out as pairs of a real and an imaginary part. The truncation is
+//! that of a Taylor series of order p, and a translation costs half a compressed dense one.
+
+mod points;
+mod translations;
+
+use fmm_core::{
+    Cell, Costs, Expansion, ExpansionFactory, IndexSet, Kernel, Level, Octant, Offset, Pde,
+    PerLevel,
+};
+use fmm_core::{
+    Reach, Result, Row, Rows, RowsMut, Setup, Shape, Signature, Simd, Sources, TILE, Targets,
+};
+use fmm_core::{Transfer, Translations};
+use points::Side;
+use translations::Binomials;
+
+/// The Laurent expansion, for the Laplace kernel in 2D.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Laurent;
+
+fmm_core::register_expansion!(Laurent);
+
+impl ExpansionFactory for Laurent {
+    fn name(&self) -> &str {
+        "laurent"
+    }
+
+    fn summary(&self) -> &str {
+        "complex Laurent and power series, for Laplace in 2D"
+    }
+
+    fn reach(&self, kernel: &dyn Kernel, _: &Signature) -> Result<Reach, String> {
+        // The radial solutions of the equation are exactly a log r + b.
+        let harmonic = kernel.dimension() == 2 && kernel.pde() == Some(Pde::laplacian(2));
+        if harmonic && kernel.is_radial() && kernel.shape() == Shape::REAL {
+            Ok(Reach::new(64, 1e-12))
+        } else {
+            Err("it is for the Laplace kernel in 2D".into())
+        }
+    }
+
+    fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
+        let terms = (order + 1) as f64;
+        let mut costs = Costs::default();
+        costs.source = (12.0 * terms + 60.0) * (1 + signature.source_order()) as f64;
+        costs.target = (8.0 * terms + 60.0) * (1 + signature.target_order()) as f64;
+        costs.far_point = costs.source.max(costs.target) + 200.0;
+        costs.translation = 2.4 * terms * terms + 45.0 * terms + 100.0;
+        costs.cell = 2.0 * costs.translation + 3000.0;
+        costs
+    }
+
+    fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
+        let mut at_one = [Row::ZERO; 3];
+        setup.kernel.derivatives(
+            setup.simd,
+            &IndexSet::full(2, 1),
+            1.0,
+            &[Row([1.0; TILE]), Row::ZERO],
+            &mut at_one,
+        );
+        let highest = setup.levels.values().iter().map(|level| level.order).max().unwrap_or(0);
+        Ok(Box::new(LaurentExpansion {
+            simd: setup.simd,
+            signature: setup.signature.clone(),
+            levels: setup.levels.map(|_, level| (level.order + 1, level.side)),
+            constant: at_one[0].0[0],
+            slope: at_one[1].0[0],
+            binomials: Binomials::new(highest + 1),
+        }))
+    }
+}
+
+struct LaurentExpansion {
+    simd: Simd,
+    signature: Signature,
+    /// The number of complex coefficients, and the side.
+    levels: PerLevel<(usize, f64)>,
+    /// The b of the kernel.
+    constant: f64,
+    /// The a of the kernel.
+    slope: f64,
+    binomials: Binomials,
+}
+
+impl LaurentExpansion {
+    fn kernel(&self, distance: f64) -> f64 {
+        self.slope * distance.ln() + self.constant
+    }
+}
+
+impl Expansion for LaurentExpansion {
+    fn outgoing_len(&self, level: Level) -> usize {
+        2 * self.levels[level].0
+    }
+
+    fn incoming_len(&self, level: Level) -> usize {
+        self.outgoing_len(level)
+    }
+
+    fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]) {
+        self.expand(Side::Inside, cell, sources, outgoing);
+    }
+
+    fn ofo(&self, level: Level, octant: Octant, child: &[f64], parent: &mut [f64]) {
+        self.ofo_batch(
+            level,
+            octant,
+            Transfer::SINGLE,
+            Rows::single(child),
+            RowsMut::single(parent),
+        );
+    }
+
+    fn ifo(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]) {
+        self.across(
+            level,
+            offset,
+            Transfer::SINGLE,
+            Rows::single(outgoing),
+            RowsMut::single(incoming),
+        );
+    }
+
+    fn ifi(&self, level: Level, octant: Octant, parent: &[f64], child: &mut [f64]) {
+        self.ifi_batch(
+            level,
+            octant,
+            Transfer::SINGLE,
+            Rows::single(parent),
+            RowsMut::single(child),
+        );
+    }
+
+    fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
+        self.evaluate(Side::Inside, cell, incoming, targets);
+    }
+
+    fn tfo(&self, cell: &Cell, outgoing: &[f64], targets: Targets<'_>) {
+        self.evaluate(Side::Outside, cell, outgoing, targets);
+    }
+
+    fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
+        self.expand(Side::Outside, cell, sources, incoming);
+    }
+
+    fn ofo_batch(
+        &self,
+        _: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        children: Rows<'_>,
+        parents: RowsMut<'_>,
+    ) {
+        self.up(octant, transfers, children, parents);
+    }
+
+    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, mut incoming: RowsMut<'_>) {
+        for (offset, transfers) in batch.by_offset() {
+            self.across(batch.level(), offset, &transfers, outgoing, incoming.reborrow());
+        }
+    }
+
+    fn ifi_batch(
+        &self,
+        _: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        parents: Rows<'_>,
+        children: RowsMut<'_>,
+    ) {
+        self.down(octant, transfers, parents, children);
+    }
+}

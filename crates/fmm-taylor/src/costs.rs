@@ -1,0 +1,88 @@
+//! What Taylor expansions cost, and how far they go.
+//!
+//! Costs are counts of multiply-adds, divided by the share of the peak that each loop reached in
+//! `cargo xtask compare` on Laplace kernels.
+
+use crate::{Storage, Translation};
+use fmm_core::{Costs, MultiIndex, Reach, Signature, Stencil};
+
+/// Above this order the derivatives of twice the order come close to overflow.
+const MAX_ORDER: usize = 64;
+/// The most terms of a full expansion, which bounds the tiles and the steps of a shift.
+const MAX_FULL: usize = 25_000;
+/// The most stored terms, which bounds the time of a dense translation.
+const MAX_STORED: usize = 7_000;
+/// The most numbers in the kernel's tables for one level: 512 MiB.
+const MAX_TABLE: f64 = (1 << 26) as f64;
+
+/// The sizes of one order.
+struct Sizes {
+    full: f64,
+    stored: f64,
+    /// Points of the transform, which are also the places of the box of derivatives.
+    points: f64,
+}
+
+impl Sizes {
+    fn new(storage: &dyn Storage, dimension: usize, order: usize) -> Self {
+        let (leading, full) = (storage.leading(), MultiIndex::count(dimension, order));
+        let rest = leading.and_then(|leading| order.checked_sub(leading.degree()));
+        let extent = |axis| match leading {
+            Some(leading) if leading.get(axis) == leading.degree() => {
+                order.min(leading.degree() - 1)
+            }
+            _ => order,
+        };
+        Self {
+            full: full as f64,
+            stored: (full - rest.map_or(0, |rest| MultiIndex::count(dimension, rest))) as f64,
+            points: (0..dimension).map(|axis| (2 * extent(axis) + 1) as f64).product(),
+        }
+    }
+}
+
+impl Translation {
+    /// The limits of the expansion with this translation and a storage.
+    pub fn reach(self, storage: &dyn Storage, signature: &Signature) -> Reach {
+        let dimension = signature.dimension();
+        let (numbers, finest) = match self {
+            Self::Dense => (1.0 / (1..=dimension).product::<usize>() as f64, 1e-12),
+            Self::Fft => (1.5, 1e-10),
+        };
+        let tables = numbers
+            * (Stencil::standard(dimension).positions() * signature.shape().planes()) as f64;
+        let fits = |&order: &usize| {
+            let Sizes { full, stored, points } = Sizes::new(storage, dimension, order);
+            full <= MAX_FULL as f64 && stored <= MAX_STORED as f64 && tables * points <= MAX_TABLE
+        };
+        Reach::new((0..=MAX_ORDER).take_while(fits).last().unwrap_or(0), finest)
+    }
+
+    /// The costs of the expansion with this translation and a storage.
+    pub fn costs(self, storage: &dyn Storage, signature: &Signature, order: usize) -> Costs {
+        let (dimension, shape) = (signature.dimension(), signature.shape());
+        let Sizes { full, stored, points } = Sizes::new(storage, dimension, order);
+        let (planes, couplings) = (shape.planes() as f64, signature.couplings().len() as f64);
+        let channels = (signature.input_channels() + signature.output_channels()) as f64;
+        let terms = signature.source_terms().len().max(signature.target_terms().len()) as f64;
+
+        let mut costs = Costs::default();
+        costs.source = (2.0 * full + 40.0) * signature.strength_width() as f64;
+        costs.target = (1.6 * full + 30.0) * signature.value_width() as f64;
+        costs.far_point = stored * (35.0 * planes + 3.0 * terms * couplings) + 200.0;
+        costs.cell = channels * (1.5 * stored * (order * dimension) as f64 + 25.0 * full + 300.0);
+        match self {
+            Self::Dense => {
+                costs.translation =
+                    1.2 * couplings * stored * stored + 8.0 * channels * stored + 100.0;
+                costs.table = 30.0 * planes * points;
+            }
+            Self::Fft => {
+                costs.translation = 2.2 * planes * points + 40.0;
+                costs.cell += channels * points * (40.0 + 1.5 * order as f64);
+                costs.table = 400.0 * planes * points + 10_000.0;
+            }
+        }
+        costs
+    }
+}

@@ -1,0 +1,141 @@
+//! `ifo` as a convolution: transform each box once, and multiply spectra for each pair.
+//!
+//! A box's spectrum is many times larger than its coefficients, and a pointwise product over whole
+//! spectra would wait on memory. So a batch goes through the frequencies in *passes*. Each pass
+//! transforms all the batch's sources at its frequencies, multiplies, and transforms back, and its
+//! data stay in cache. Sources near the edge of a batch are transformed again by the next one.
+
+mod product;
+mod scale;
+mod spectra;
+mod transform;
+
+pub(super) use scale::Scale;
+
+use super::derivatives::Derivatives;
+use crate::basis::Basis;
+use fmm_core::{Family, Row, Rows, RowsMut, Setup, TILE, Translations};
+use fmm_simd::{gather, scatter_add};
+use product::{Planes, Products};
+use std::ops::Range;
+use transform::Transform;
+
+/// The fewest real channels in a pass, so that padding them to whole vectors costs little.
+const PASS_CHANNELS: usize = 256;
+/// The most numbers that the targets' spectra of a pass take: 8 MiB, well inside a last-level cache.
+const PASS_NUMBERS: usize = 1 << 20;
+
+pub(crate) struct Convolution {
+    transform: Transform,
+    /// t^|m| for each row of the transform's input.
+    powers: Vec<f64>,
+    passes: Vec<Pass>,
+}
+
+struct Pass {
+    slabs: Range<usize>,
+    /// By entry of the kernel's matrix: its spectrum at each position of the stencil.
+    kernel: Vec<Planes>,
+}
+
+impl Convolution {
+    pub(super) fn new(setup: &Setup, basis: &Basis, derivatives: &Derivatives, t: f64) -> Self {
+        let transform = Transform::new(basis, setup.signature.shape().parts());
+        let powers = transform
+            .places()
+            .iter()
+            .map(|&place| t.powi(basis.stored[place].degree() as i32))
+            .collect();
+        let step = PASS_CHANNELS.div_ceil(transform.channels(1));
+        let slabs = (0..transform.slabs())
+            .step_by(step)
+            .map(|first| first..transform.slabs().min(first + step));
+        let passes = spectra::passes(setup, &transform, derivatives, t, slabs.collect());
+        Self { transform, powers, passes }
+    }
+
+    pub(super) fn translate(
+        &self,
+        setup: &Setup,
+        factor: f64,
+        batch: &Translations<'_>,
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        let channels = self.transform.channels(self.passes[0].slabs.len());
+        let families = (PASS_NUMBERS / channels) >> batch.stencil().dimension();
+        for families in batch.families().chunks(families.max(8)) {
+            self.translate_families(setup, factor, batch, families, outgoing, incoming.reborrow());
+        }
+    }
+
+    fn translate_families<'a>(
+        &self,
+        setup: &Setup,
+        factor: f64,
+        batch: &Translations<'a>,
+        families: &'a [Family],
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        let (simd, shape, transform) = (setup.simd, setup.signature.shape(), &self.transform);
+        let products = Products::new(simd, batch, families);
+        let component = shape.parts() * self.powers.len();
+
+        let mut tile = vec![Row::ZERO; outgoing.width()];
+        let mut sources = Vec::with_capacity(products.sources().len().div_ceil(TILE) * tile.len());
+        for rows in products.sources().chunks(TILE) {
+            let starts: Vec<_> = rows.iter().map(|&row| outgoing.start(row)).collect();
+            gather(simd, outgoing.data(), &starts, &mut tile);
+            for channel in tile.chunks_exact(self.powers.len()) {
+                let first = sources.len();
+                sources.extend(transform.places().iter().map(|&place| channel[place]));
+                fmm_simd::scale(simd, &self.powers, &mut sources[first..]);
+            }
+        }
+        let mut targets =
+            vec![Row::ZERO; products.targets().len().div_ceil(TILE) * incoming.width()];
+
+        let channels = transform.channels(self.passes[0].slabs.len());
+
+        let mut inputs = vec![Planes::new(simd, channels, products.sources().len()); shape.inputs];
+        let mut output = Planes::new(simd, channels, products.targets().len());
+        let mut work = transform.workspace(self.passes[0].slabs.len());
+        for Pass { slabs, kernel } in &self.passes {
+            for (index, rows) in sources.chunks_exact(component).enumerate() {
+                let spectrum = transform.forward(simd, slabs.clone(), rows, &mut work);
+                inputs[index % shape.inputs].set_tile(index / shape.inputs, spectrum);
+            }
+            for (out, kernel) in kernel.chunks_exact(shape.inputs).enumerate() {
+                products.multiply(kernel, &inputs, &mut output);
+                for (index, rows) in targets.chunks_exact_mut(incoming.width()).enumerate() {
+                    output.get_tile(index, transform.spectrum(slabs.len(), &mut work));
+                    transform.backward(
+                        simd,
+                        slabs.clone(),
+                        &mut work,
+                        &mut rows[out * component..][..component],
+                    );
+                }
+            }
+        }
+
+        // The transposed butterfly leaves imaginary parts with the opposite sign.
+        let scales = [factor, -factor]
+            .map(|factor| self.powers.iter().map(|t| factor * t).collect::<Vec<_>>());
+        tile.resize(incoming.width(), Row::ZERO);
+        for (rows, target) in
+            products.targets().chunks(TILE).zip(targets.chunks_exact_mut(incoming.width()))
+        {
+            let channels = target
+                .chunks_exact_mut(self.powers.len())
+                .zip(tile.chunks_exact_mut(self.powers.len()));
+            for (channel, (from, to)) in channels.enumerate() {
+                fmm_simd::scale(simd, &scales[channel % shape.parts()], from);
+                transform.places().iter().zip(&*from).for_each(|(&place, &row)| to[place] = row);
+            }
+            let starts: Vec<_> = rows.iter().map(|&row| incoming.start(row)).collect();
+            scatter_add(simd, &tile, &starts, incoming.data());
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! The pointwise product of spectra, where most of the time of `ifo` goes.
+//!
+//! It runs over one vector of channels at a time. The kernel's values at all offsets then fit the
+//! first-level cache, and each source that is loaded is added to a whole family held in registers.
+
+use fmm_core::{Family, Row, Simd, TILE, Translations};
+use fmm_simd::{Isa, Lanes, dispatch, flat, flat_mut};
+use std::collections::HashMap;
+use std::ops::Range;
+
+/// The most siblings that are summed at once: two multiply-add units, four cycles deep.
+const SIBLINGS: usize = 8;
+
+/// Spectra laid out by vector of channels, then box, then lane.
+#[derive(Clone)]
+pub(super) struct Planes {
+    simd: Simd,
+    /// Numbers in a plane.
+    plane_len: usize,
+    rows: Vec<Row>,
+}
+
+impl Planes {
+    pub fn new(simd: Simd, channels: usize, boxes: usize) -> Self {
+        let plane_len = boxes.next_multiple_of(TILE) * simd.lanes();
+        Self {
+            simd,
+            plane_len,
+            rows: vec![Row::ZERO; channels.div_ceil(simd.lanes()) * plane_len / TILE],
+        }
+    }
+
+    /// Sets all channels of one box.
+    pub fn set_box(&mut self, index: usize, channels: &[f64]) {
+        let lanes = self.simd.lanes();
+        for (plane, values) in
+            flat_mut(&mut self.rows).chunks_exact_mut(self.plane_len).zip(channels.chunks(lanes))
+        {
+            plane[index * lanes..].iter_mut().zip(values).for_each(|(to, from)| *to = *from);
+        }
+    }
+
+    /// Sets the channels of the boxes of one tile.
+    pub fn set_tile(&mut self, index: usize, tile: &[Row]) {
+        let planes = flat_mut(&mut self.rows).chunks_exact_mut(self.plane_len);
+        dispatch!(self.simd, |isa| for (plane, rows) in planes.zip(tile.chunks(isa.lanes())) {
+            isa.rows_to_vectors(rows, &mut isa.vectors_mut(plane)[index * TILE..]);
+        });
+    }
+
+    /// Reads the channels of the boxes of one tile.
+    pub fn get_tile(&self, index: usize, tile: &mut [Row]) {
+        dispatch!(self.simd, |isa| for (plane, rows) in
+            self.planes().zip(tile.chunks_mut(isa.lanes()))
+        {
+            isa.vectors_to_rows(&isa.vectors(plane)[index * TILE..], rows);
+        });
+    }
+
+    fn planes(&self) -> std::slice::ChunksExact<'_, f64> {
+        flat(&self.rows).chunks_exact(self.plane_len)
+    }
+}
+
+/// The products of some families, with their boxes numbered from 0.
+pub(super) struct Products {
+    simd: Simd,
+    /// The row of each box among the outgoing expansions, and among the incoming ones.
+    sources: Vec<usize>,
+    targets: Vec<usize>,
+    /// For each target: its step in the stencil. Steps and fans count numbers, not boxes.
+    steps: Vec<usize>,
+    /// A source, and the position of its offset.
+    fans: Vec<(u32, u32)>,
+    /// At most [`SIBLINGS`] targets of one family, and its fans.
+    groups: Vec<(Range<usize>, Range<usize>)>,
+    /// The numbers that a plane of the kernel must have.
+    kernel_len: usize,
+}
+
+impl Products {
+    pub fn new<'a>(simd: Simd, batch: &Translations<'a>, families: &'a [Family]) -> Self {
+        let lanes = simd.lanes();
+        let mut products = Self {
+            simd,
+            sources: vec![],
+            targets: vec![],
+            steps: vec![],
+            fans: vec![],
+            groups: vec![],
+            kernel_len: 0,
+        };
+        let narrow = |index: usize| {
+            u32::try_from(index * lanes).expect("a plane has fewer than 2^32 numbers")
+        };
+        // Sources come in runs of siblings, so they are looked up by page, and rarely miss twice.
+        const PAGE: usize = 256;
+        let (mut pages, mut numbers, mut last) = (HashMap::new(), Vec::new(), (usize::MAX, 0));
+        for family in families {
+            let (first_fan, first_target) = (products.fans.len(), products.targets.len());
+            for fan in family.fans() {
+                if fan.source() / PAGE != last.0 {
+                    let start = *pages.entry(fan.source() / PAGE).or_insert(numbers.len());
+                    numbers.resize(numbers.len().max(start + PAGE), None);
+                    last = (fan.source() / PAGE, start);
+                }
+                let number = *numbers[last.1 + fan.source() % PAGE].get_or_insert_with(|| {
+                    products.sources.push(fan.source());
+                    narrow(products.sources.len() - 1)
+                });
+                products.fans.push((number, narrow(fan.position())));
+            }
+            let farthest = family.fans().iter().map(|fan| fan.position()).max().unwrap_or(0);
+            for (octant, row) in batch.members(family) {
+                let step = batch.stencil().step(octant);
+                products.targets.push(row);
+                products.steps.push(step * lanes);
+                products.kernel_len = products.kernel_len.max((farthest + step + 1) * lanes);
+            }
+            let (end, fans) = (products.targets.len(), first_fan..products.fans.len());
+            let groups = (first_target..end)
+                .step_by(SIBLINGS)
+                .map(|at| (at..end.min(at + SIBLINGS), fans.clone()));
+            products.groups.extend(groups);
+        }
+        products
+    }
+
+    pub fn sources(&self) -> &[usize] {
+        &self.sources
+    }
+
+    pub fn targets(&self) -> &[usize] {
+        &self.targets
+    }
+
+    /// Sets the targets' spectra to the sum over components of the kernel's times the sources'.
+    pub fn multiply(&self, kernels: &[Planes], inputs: &[Planes], output: &mut Planes) {
+        for (component, (kernel, input)) in kernels.iter().zip(inputs).enumerate() {
+            let outputs = flat_mut(&mut output.rows).chunks_exact_mut(output.plane_len);
+            for ((kernel, input), output) in kernel.planes().zip(input.planes()).zip(outputs) {
+                if component == 0 {
+                    output.fill(0.0);
+                }
+                dispatch!(self.simd, |isa| self.plane(isa, kernel, input, isa.vectors_mut(output)));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn plane<S: Isa>(&self, isa: S, kernel: &[f64], input: &[f64], output: &mut [Lanes<S>]) {
+        assert!(kernel.len() >= self.kernel_len && input.len() >= self.sources.len() * S::LANES);
+        for (targets, fans) in &self.groups {
+            let group = Group {
+                kernel,
+                input,
+                steps: &self.steps[targets.clone()],
+                fans: &self.fans[fans.clone()],
+            };
+            let output = &mut output[targets.clone()];
+            match output.len() {
+                1 => group.sum::<S, 1, 4>(isa, output),
+                2 => group.sum::<S, 2, 4>(isa, output),
+                3 => group.sum::<S, 3, 2>(isa, output),
+                4 => group.sum::<S, 4, 2>(isa, output),
+                5 => group.sum::<S, 5, 2>(isa, output),
+                6 => group.sum::<S, 6, 1>(isa, output),
+                7 => group.sum::<S, 7, 1>(isa, output),
+                _ => group.sum::<S, SIBLINGS, 1>(isa, output),
+            }
+        }
+    }
+}
+
+/// One of [`Products::groups`], in planes whose lengths have been checked.
+struct Group<'a> {
+    kernel: &'a [f64],
+    input: &'a [f64],
+    steps: &'a [usize],
+    fans: &'a [(u32, u32)],
+}
+
+impl Group<'_> {
+    /// Adds to `M` targets. Each has `N` partial sums, so that few targets still hide the latency.
+    #[inline(always)]
+    fn sum<S: Isa, const M: usize, const N: usize>(&self, isa: S, output: &mut [Lanes<S>]) {
+        let kernels: [&[f64]; M] = std::array::from_fn(|i| &self.kernel[self.steps[i]..]);
+        let mut sums = [[isa.splat(0.0); M]; N];
+        let (whole, rest) = self.fans.as_chunks::<N>();
+        for fans in whole {
+            for n in 0..N {
+                self.add(isa, &kernels, fans[n], &mut sums[n]);
+            }
+        }
+        for &fan in rest {
+            self.add(isa, &kernels, fan, &mut sums[0]);
+        }
+        for sums in sums {
+            for i in 0..M {
+                output[i] += sums[i];
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add<S: Isa, const M: usize>(
+        &self,
+        isa: S,
+        kernels: &[&[f64]; M],
+        fan: (u32, u32),
+        sums: &mut [Lanes<S>; M],
+    ) {
+        let (source, position) = (fan.0 as usize, fan.1 as usize);
+        // SAFETY: a fan names one of the sources, and the input has a vector for each.
+        let x = isa.load(unsafe { self.input.get_unchecked(source..source + S::LANES) });
+        for i in 0..M {
+            // SAFETY: a position plus a step plus a vector is at most `kernel_len`.
+            let k = isa.load(unsafe { kernels[i].get_unchecked(position..position + S::LANES) });
+            sums[i] = k.mul_add(x, sums[i]);
+        }
+    }
+}

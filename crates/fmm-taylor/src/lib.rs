@@ -1,0 +1,76 @@
+//! Cartesian Taylor expansions for any kernel: `taylor` and `taylor-fft`.
+//!
+//! This follows Fernando and Klöckner, "Automatic Synthesis of Low-Complexity Translation
+//! Operators for the Fast Multipole Method". For a box with centre c and side h, and with
+//! D_m(x) = h^|m| ∂^m G(x):
+//!
+//! - outgoing: u(x) = Σ α_m D_m(x − c), where α_m = Σ_j q_j ((c − y_j)/h)^m / m!;
+//! - incoming: u(x) = Σ γ_m ((x − c)/h)^m / m!, where γ_m = h^|m| ∂^m u(c).
+//!
+//! Coefficients are laid out by channel, then by multi-index in graded order.
+//!
+//! Which coefficients are kept is a [`Storage`], and how they are translated is a [`Translation`].
+//! The two are independent, so the compressed expansion is this code with another storage.
+
+mod basis;
+mod costs;
+mod expansion;
+mod far_points;
+mod ifo;
+mod ofs;
+mod point_tiles;
+mod shift;
+mod storage;
+mod tfi;
+
+pub use ifo::Translation;
+pub use storage::{Rule, Storage};
+
+use fmm_core::{Costs, Expansion, ExpansionFactory, Kernel, Reach, Result, Setup, Signature};
+
+/// The full Taylor expansion, with C(p + d, d) coefficients at order p.
+#[derive(Clone, Copy, Debug)]
+pub struct Taylor(Translation);
+
+impl Taylor {
+    /// `taylor`: translation by a dense matrix.
+    pub const fn dense() -> Self {
+        Self(Translation::Dense)
+    }
+
+    /// `taylor-fft`: translation by a convolution.
+    pub const fn fft() -> Self {
+        Self(Translation::Fft)
+    }
+}
+
+fmm_core::register_expansion!(Taylor::dense());
+fmm_core::register_expansion!(Taylor::fft());
+
+impl ExpansionFactory for Taylor {
+    fn name(&self) -> &str {
+        match self.0 {
+            Translation::Dense => "taylor",
+            Translation::Fft => "taylor-fft",
+        }
+    }
+
+    fn summary(&self) -> &str {
+        match self.0 {
+            Translation::Dense => "full Taylor series, dense translation",
+            Translation::Fft => "full Taylor series, FFT translation",
+        }
+    }
+
+    fn reach(&self, _: &dyn Kernel, signature: &Signature) -> Result<Reach, String> {
+        Ok(self.0.reach(&storage::Full, signature))
+    }
+
+    fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
+        self.0.costs(&storage::Full, signature, order)
+    }
+
+    fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
+        Ok(self.0.build(&storage::Full, setup))
+    }
+}

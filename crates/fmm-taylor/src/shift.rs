@@ -1,0 +1,168 @@
+//! `ofo` and `ifi`: moving a series between the centres of a parent and a child.
+//!
+//! A shift by δ is a convolution with δ^k / k!, which factors by axis. Each axis costs O(p) for
+//! each term that is not zero. So the full expansion takes O(p^(d+1)) steps. A compressed one is a
+//! few slices: moving each within itself first, and across itself last, takes O(p^d) (Lemmas 13
+//! and 14 of Fernando and Klöckner). `ifi` is the transpose of `ofo` for the opposite octant, and
+//! octants differ only by the signs of odd terms, so one list of steps serves all.
+
+use crate::basis::Basis;
+use fmm_core::{MultiIndex, Octant, Row, Rows, RowsMut, Simd, TILE, Transfer};
+use fmm_simd::{Shears, add_scaled, gather, scale, scatter_add};
+
+/// The shift by a quarter side along every axis, at the order of the parent.
+pub(crate) struct Shift {
+    slices: Vec<Slices>,
+}
+
+/// The stored slices across one axis.
+struct Slices {
+    /// Their terms, by place among the stored ones.
+    members: Vec<usize>,
+    steps: Shears,
+}
+
+/// The two levels of a batch of shifts.
+pub(crate) struct Shifter<'a> {
+    pub simd: Simd,
+    pub shift: &'a Shift,
+    pub parent: &'a Basis,
+    pub child: &'a Basis,
+    pub octant: Octant,
+}
+
+impl Shift {
+    pub fn new(basis: &Basis) -> Self {
+        let dimension = basis.full.dimension();
+        // The axis to shift along last: the first along which the index is below the leading one.
+        let across = |index: MultiIndex| {
+            let below = |leading: MultiIndex| {
+                (0..dimension).find(|&axis| index.get(axis) < leading.get(axis))
+            };
+            basis.leading.and_then(below).unwrap_or(0)
+        };
+        let slices = (0..dimension).filter_map(|last| {
+            let members: Vec<_> =
+                (0..basis.stored.len()).filter(|&at| across(basis.stored[at]) == last).collect();
+            let axes = (0..dimension).filter(|&axis| axis != last).chain([last]);
+            (!members.is_empty()).then(|| Slices { steps: steps(basis, &members, axes), members })
+        });
+        Self { slices: slices.collect() }
+    }
+
+    #[cfg(test)]
+    pub fn steps(&self) -> usize {
+        self.slices.iter().map(|slices| slices.steps.steps()).sum()
+    }
+}
+
+/// The steps that shift a series whose only terms are `members`, along each axis in turn.
+fn steps(basis: &Basis, members: &[usize], axes: impl Iterator<Item = usize>) -> Shears {
+    let (full, mut steps) = (&basis.full, Shears::default());
+    let mut present = vec![false; full.len()];
+    members.iter().for_each(|&member| present[basis.places[member]] = true);
+    for axis in axes {
+        let mut higher = vec![None; full.len()];
+        for place in 0..full.len() {
+            full.lower(place, axis).into_iter().for_each(|below| higher[below] = Some(place));
+        }
+        // From the top down, so that each term is read before anything is added to it.
+        for from in (0..full.len()).rev() {
+            let mut weight = 1.0;
+            let line =
+                std::iter::successors(higher[from].filter(|_| present[from]), |&to| higher[to]);
+            for (k, to) in line.enumerate() {
+                weight *= 0.25 / (k + 1) as f64;
+                steps.push(to, weight, from);
+                present[to] = true;
+            }
+        }
+    }
+    steps
+}
+
+impl Shifter<'_> {
+    pub fn ofo(&self, transfers: &[Transfer], children: Rows<'_>, mut parents: RowsMut<'_>) {
+        let Self { simd, parent, child, .. } = *self;
+        let (signs, factors) = self.factors(true);
+        let [mut input, mut output, mut full, mut work] =
+            self.tiles(children.width(), parents.width());
+        for transfers in transfers.chunks(TILE) {
+            let (from, to): (Vec<_>, Vec<_>) =
+                transfers.iter().map(|t| (children.start(t.from), parents.start(t.to))).unzip();
+            gather(simd, children.data(), &from, &mut input);
+            full.fill(Row::ZERO);
+            for (input, full) in
+                input.chunks_exact_mut(child.stored.len()).zip(full.chunks_exact_mut(work.len()))
+            {
+                scale(simd, &factors, input);
+                for slices in &self.shift.slices {
+                    work.fill(Row::ZERO);
+                    for &member in slices.members.iter().take_while(|&&member| member < input.len())
+                    {
+                        work[parent.places[member]] = input[member];
+                    }
+                    slices.steps.apply(simd, &mut work);
+                    add_scaled(simd, 1.0, &work, full);
+                }
+                scale(simd, &signs, full);
+            }
+            parent.compress(simd, &mut full, &mut output);
+            scatter_add(simd, &output, &to, parents.data());
+        }
+    }
+
+    pub fn ifi(&self, transfers: &[Transfer], parents: Rows<'_>, mut children: RowsMut<'_>) {
+        let Self { simd, parent, child, .. } = *self;
+        let (signs, factors) = self.factors(false);
+        let [mut output, mut input, mut full, mut work] =
+            self.tiles(children.width(), parents.width());
+        for transfers in transfers.chunks(TILE) {
+            let (from, to): (Vec<_>, Vec<_>) =
+                transfers.iter().map(|t| (parents.start(t.from), children.start(t.to))).unzip();
+            gather(simd, parents.data(), &from, &mut input);
+            parent.expand(simd, &input, &mut full);
+            for (output, full) in
+                output.chunks_exact_mut(child.stored.len()).zip(full.chunks_exact_mut(work.len()))
+            {
+                scale(simd, &signs, full);
+                for slices in &self.shift.slices {
+                    work.copy_from_slice(full);
+                    slices.steps.apply_transposed(simd, &mut work);
+                    for &member in
+                        slices.members.iter().take_while(|&&member| member < child.stored.len())
+                    {
+                        output[member] = work[parent.places[member]];
+                    }
+                }
+                scale(simd, &factors, output);
+            }
+            scatter_add(simd, &output, &to, children.data());
+        }
+    }
+
+    /// The signs that mirror the parent's full terms, along the axes where the child is upper or
+    /// where it is lower; and for the child's stored terms, those signs with the change of scale.
+    fn factors(&self, upper: bool) -> (Vec<f64>, Vec<f64>) {
+        let sign = |index: &MultiIndex| {
+            let mirrored = (0..self.parent.full.dimension())
+                .filter(|&axis| self.octant.is_upper(axis) == upper);
+            if mirrored.map(|axis| index.get(axis)).sum::<usize>().is_multiple_of(2) {
+                1.0
+            } else {
+                -1.0
+            }
+        };
+        let factor = |index: &MultiIndex| sign(index) * 0.5_f64.powi(index.degree() as i32);
+        (
+            self.parent.full.indices().iter().map(sign).collect(),
+            self.child.stored.indices().iter().map(factor).collect(),
+        )
+    }
+
+    /// Tiles for the child, the parent, the parent in full, and one channel of that.
+    fn tiles(&self, child_width: usize, parent_width: usize) -> [Vec<Row>; 4] {
+        let (channels, full) = (parent_width / self.parent.stored.len(), self.parent.full.len());
+        [child_width, parent_width, channels * full, full].map(|rows| vec![Row::ZERO; rows])
+    }
+}
