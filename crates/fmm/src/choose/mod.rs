@@ -1,0 +1,170 @@
+//! From a kernel, points and a tolerance to an expansion, a tree and orders.
+//!
+//! 1. A first guess of the order ranks the expansions, and gives the leaf size ([`cost`]).
+//! 2. The root is widened so that leaves come near their best size ([`stretch`]).
+//! 3. A sample of the tree's pairs ([`survey`]) and the sizes of the kernel's Taylor terms
+//!    ([`series`]) give the order of each level ([`orders`]).
+//! 4. With the work counted, the cheapest expansion that has those orders is built, unless the
+//!    direct sum is cheaper.
+
+mod cost;
+mod orders;
+mod series;
+mod stretch;
+mod survey;
+
+use crate::ExpansionChoice;
+use crate::plan::{Method, Request, Summary};
+use cost::{Candidate, CostModel};
+use fmm_core::{
+    Counts, Error, ExpansionFactory, Level, LevelSetup, PerLevel, Policy, Reach, Result,
+};
+use fmm_core::{Schedule, Setup, Tree};
+use fmm_tree::{AdaptiveTree, TreeOptions};
+use orders::ErrorModel;
+use survey::Survey;
+
+/// Where no expansion reaches the tolerance, `auto` sums up to this many pairs directly.
+const LAST_RESORT_PAIRS: f64 = 4e9;
+
+pub(crate) fn choose(request: &Request<'_>) -> Result<(Method, Summary)> {
+    let model = CostModel::new(request);
+    if matches!(request.expansion, ExpansionChoice::Direct) {
+        return Ok(direct(request));
+    }
+    let factories = request.expansion.factories()?;
+    let free = matches!(request.expansion, ExpansionChoice::Auto)
+        && request.order.is_none()
+        && request.leaf_size.is_none();
+    let outcome = candidates(request, factories)
+        .and_then(|candidates| fast(request, &model, &candidates, free));
+    match outcome {
+        Ok(Some(fast)) => Ok(fast),
+        Ok(None) => Ok(direct(request)),
+        Err(Error::Unreachable { .. } | Error::Unserved { .. } | Error::UnknownName { .. })
+            if free && model.pairs() <= LAST_RESORT_PAIRS =>
+        {
+            Ok(direct(request))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+fn direct(request: &Request<'_>) -> (Method, Summary) {
+    let method = Method::direct(request.sources, request.targets);
+    let mut counts = Counts::default();
+    counts.near_pairs = method.sources().len() as u64 * method.targets().len() as u64;
+    let (expansion, simd) = ("direct".into(), request.simd);
+    (
+        method,
+        Summary {
+            expansion,
+            orders: vec![],
+            coefficients: 0,
+            depth: 0,
+            leaf_size: None,
+            simd,
+            counts,
+        },
+    )
+}
+
+/// The expansions that serve the request, or the reason of the one that comes closest.
+fn candidates<'a>(
+    request: &Request<'_>,
+    factories: Vec<&'a dyn ExpansionFactory>,
+) -> Result<Vec<Candidate<'a>>> {
+    let mut refusal =
+        Error::UnknownName { kind: "expansion", name: "auto".into(), known: vec!["direct".into()] };
+    let mut serving = Vec::new();
+    for factory in factories {
+        match Reach::of(factory, &**request.kernel, request.signature) {
+            Ok(reach) => serving.push(Candidate { factory, reach }),
+            Err(error) => refusal = error,
+        }
+    }
+    serving.sort_by_key(|candidate| candidate.reach.max_order);
+    serving.retain(|&Candidate { factory, reach }| {
+        let verdict = match request.order {
+            Some(order) => reach.check_order(order),
+            None if request.tolerance < reach.finest_tolerance => {
+                Err(unreachable(request, factory, reach.finest_tolerance))
+            }
+            None => Ok(()),
+        };
+        verdict.map_err(|error| refusal = error).is_ok()
+    });
+    if serving.is_empty() { Err(refusal) } else { Ok(serving) }
+}
+
+fn unreachable(request: &Request<'_>, factory: &dyn ExpansionFactory, finest: f64) -> Error {
+    Error::Unreachable { expansion: factory.name().into(), tolerance: request.tolerance, finest }
+}
+
+/// The fast method, unless the choice is `free` and the direct sum is cheaper.
+fn fast(
+    request: &Request<'_>,
+    model: &CostModel<'_>,
+    candidates: &[Candidate<'_>],
+    free: bool,
+) -> Result<Option<(Method, Summary)>> {
+    let draft = model.draft(candidates);
+    if free && model.direct() <= draft.least_cost {
+        return Ok(None);
+    }
+    let mut options = TreeOptions::new(request.leaf_size.unwrap_or(draft.leaf_size));
+    if request.leaf_size.is_none() {
+        options.stretch = stretch::best(request, options.leaf_size)?;
+    }
+    let mut policy = Policy::default();
+    policy.mutual = request.kernel.is_mutual(request.signature);
+    // A leaf size set by hand asks for a tree of that shape, with its lists 3 and 4 in use.
+    policy.direct_points = draft
+        .direct_points
+        .min(options.leaf_size / 2 + usize::from(request.leaf_size.is_none()) * options.leaf_size);
+
+    let tree = AdaptiveTree::new(request.sources, request.targets, options)?;
+    let orders = match request.order {
+        Some(order) => PerLevel::new(Level(0), vec![order; tree.levels()]),
+        None => {
+            let farthest = candidates[candidates.len() - 1];
+            let survey = Survey::new(&tree, policy.direct_points);
+            let orders = ErrorModel::new(request, &survey).orders(farthest.reach.max_order);
+            orders.map_err(|shortfall| unreachable(request, farthest.factory, shortfall.finest))?
+        }
+    };
+    policy.first_level = orders.first();
+    let schedule = Schedule::new(&tree, policy)?;
+    let levels = schedule
+        .stencils()
+        .map(|level, &stencil| LevelSetup::new(tree.side(level), orders[level], stencil));
+
+    let (factory, cost) = model.cheapest(candidates, &tree, &schedule, &levels);
+    if free && model.direct() <= cost {
+        return Ok(None);
+    }
+    let setup = Setup::new(
+        request.kernel.clone(),
+        request.signature.clone(),
+        request.simd,
+        request.tolerance,
+        levels,
+    );
+    let expansion = factory.build(&setup)?;
+    let summary = Summary {
+        expansion: if free && setup.levels.values().is_empty() { "direct" } else { factory.name() }
+            .into(),
+        orders: setup.levels.values().iter().map(|level| level.order).collect(),
+        coefficients: setup
+            .levels
+            .levels()
+            .map(|level| expansion.outgoing_len(level))
+            .max()
+            .unwrap_or(0),
+        depth: tree.levels() - 1,
+        leaf_size: Some(options.leaf_size),
+        simd: request.simd,
+        counts: schedule.counts(),
+    };
+    Ok(Some((Method::fast(tree, schedule, expansion), summary)))
+}

@@ -1,0 +1,53 @@
+//! The result of an evaluation.
+
+use crate::Scalar;
+use fmm_core::{MultiIndex, Timings};
+use ndarray::{Array2, Array3, ArrayView1, ArrayView2, s};
+
+/// The potential and its derivatives at each target, in the user's order.
+///
+/// If the kernel has several output components, each target has that many consecutive rows.
+#[derive(Clone, Debug)]
+pub struct Field<T = f64> {
+    pub(crate) dimension: usize,
+    /// A column for each derivative, in graded order.
+    pub(crate) values: Array2<T>,
+    pub(crate) timings: Timings,
+}
+
+impl<T: Scalar> Field<T> {
+    /// u at each target.
+    pub fn potential(&self) -> ArrayView1<'_, T> {
+        self.values.column(0)
+    }
+
+    /// ∇u as an M×D array, if the plan has first [derivatives](crate::PlanBuilder::derivatives).
+    pub fn gradient(&self) -> Option<ArrayView2<'_, T>> {
+        (self.values.ncols() > 1).then(|| self.values.slice(s![.., 1..=self.dimension]))
+    }
+
+    /// The second derivatives as an M×D×D array, if the plan has them.
+    pub fn hessian(&self) -> Option<Array3<T>> {
+        let d = self.dimension;
+        (self.values.ncols() > 1 + d).then(|| {
+            let column = |i, j| (MultiIndex::unit(i) + MultiIndex::unit(j)).rank(d);
+            let columns = Array2::from_shape_fn((d, d), |(i, j)| column(i, j));
+            Array3::from_shape_fn((self.values.nrows(), d, d), |(row, i, j)| {
+                self.values[[row, columns[[i, j]]]]
+            })
+        })
+    }
+
+    /// One partial derivative, if the plan has it: `&[2, 0, 1]` is ∂_x² ∂_z u.
+    pub fn derivative(&self, orders: &[usize]) -> Option<ArrayView1<'_, T>> {
+        let column = MultiIndex::new(orders)
+            .filter(|_| orders.len() == self.dimension)?
+            .rank(self.dimension);
+        (column < self.values.ncols()).then(|| self.values.column(column))
+    }
+
+    /// The time of each operator, for all the sets of strengths in the call that gave this field.
+    pub fn timings(&self) -> &Timings {
+        &self.timings
+    }
+}

@@ -1,0 +1,150 @@
+//! One set of source strengths, and its layout for the driver.
+
+use crate::Scalar;
+use fmm_core::{Error, MultiIndex, Result, Signature};
+use ndarray::{Array1, ArrayView1, ArrayView2, AsArray, Ix2};
+
+/// What the sources carry: charges, dipoles, or higher derivatives.
+///
+/// The field is Σ_j G(x − y_j) q_j + d_j · ∇_y G(x − y_j) + …. A slice, vector or array converts
+/// to charges. Anything more needs a plan with
+/// [`source_derivatives`](crate::PlanBuilder::source_derivatives). If the kernel has several input
+/// components, each source has that many consecutive entries, or rows of dipoles.
+///
+/// ```
+/// use fmm::{Laplace2d, Plan, Strengths};
+///
+/// let points = [[0.0, 0.0], [1.0, 0.0]];
+/// let plan = Plan::builder(Laplace2d, &points).source_derivatives(1).build()?;
+/// let field = plan.evaluate(Strengths::dipoles(&[[1.0, 0.0], [0.0, 0.0]]))?;
+/// assert!((field.potential()[1] - 0.5 / std::f64::consts::PI).abs() < 1e-7);
+/// # Ok::<(), fmm::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Strengths<'a, T> {
+    terms: Vec<Term<'a, T>>,
+}
+
+#[derive(Clone, Debug)]
+enum Term<'a, T> {
+    Charges(ArrayView1<'a, T>),
+    Dipoles(ArrayView2<'a, T>),
+    Derivative(Vec<usize>, ArrayView1<'a, T>),
+}
+
+/// The strengths of one source term: its place in the signature, and its values.
+pub(crate) type Column<'a, T> = (usize, ArrayView1<'a, T>);
+
+impl<'a, T: Scalar> Strengths<'a, T> {
+    /// A charge for each source.
+    pub fn charges(charges: impl AsArray<'a, T>) -> Self {
+        Self { terms: vec![Term::Charges(charges.into())] }
+    }
+
+    /// A dipole for each source, as an N×D array or a slice of `[T; D]`.
+    pub fn dipoles(dipoles: impl Into<Vectors<'a, T>>) -> Self {
+        Self { terms: vec![Term::Dipoles(dipoles.into().0)] }
+    }
+
+    /// The strength of one partial derivative of G at each source: `&[2, 1]` is ∂_x² ∂_y.
+    pub fn derivative(orders: &[usize], strengths: impl AsArray<'a, T>) -> Self {
+        Self { terms: vec![Term::Derivative(orders.to_vec(), strengths.into())] }
+    }
+
+    /// The sum of these strengths and others at the same sources.
+    #[must_use]
+    pub fn and(mut self, other: Self) -> Self {
+        self.terms.extend(other.terms);
+        self
+    }
+
+    /// Checks the strengths against a plan, and sorts them by source term.
+    pub(crate) fn columns(
+        &self,
+        signature: &Signature,
+        sources: usize,
+    ) -> Result<Vec<Column<'a, T>>> {
+        let (dimension, inputs) = (signature.dimension(), signature.shape().inputs);
+        let mut columns = Vec::new();
+        let mut add = |array, orders: &[usize], values: ArrayView1<'a, T>| {
+            if orders.len() != dimension {
+                return Err(Error::Dimension { array, found: orders.len(), expected: dimension });
+            }
+            let Some(index) =
+                MultiIndex::new(orders).filter(|index| index.degree() <= signature.source_order())
+            else {
+                let (needed, built) = (
+                    orders.iter().fold(0, |sum: usize, &k| sum.saturating_add(k)),
+                    signature.source_order(),
+                );
+                return Err(Error::Mismatch(format!(
+                    "{array} need a plan with source_derivatives({needed}), and this one has {built}"
+                )));
+            };
+            if values.len() != sources * inputs {
+                return Err(Error::Length {
+                    array,
+                    found: values.len(),
+                    expected: sources * inputs,
+                });
+            }
+            if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+                return Err(Error::NotFinite { array, index });
+            }
+            columns.push((index.rank(dimension), values));
+            Ok(())
+        };
+        for term in &self.terms {
+            match term {
+                Term::Charges(values) => add("charges", &vec![0; dimension], *values)?,
+                Term::Derivative(orders, values) => add("strengths", orders, *values)?,
+                Term::Dipoles(values) if values.ncols() != dimension => {
+                    return Err(Error::Dimension {
+                        array: "dipoles",
+                        found: values.ncols(),
+                        expected: dimension,
+                    });
+                }
+                Term::Dipoles(values) => {
+                    for axis in 0..dimension {
+                        let orders: Vec<_> =
+                            (0..dimension).map(|other| usize::from(other == axis)).collect();
+                        add("dipoles", &orders, values.index_axis_move(ndarray::Axis(1), axis))?;
+                    }
+                }
+            }
+        }
+        Ok(columns)
+    }
+}
+
+/// A vector for each source: a slice, array or vector of `[T; D]`, or an N×D `ndarray`.
+#[derive(Clone, Copy, Debug)]
+pub struct Vectors<'a, T>(ArrayView2<'a, T>);
+
+macro_rules! convert {
+    ($To:ident: $([$($constant:ident),*] $From:ty, |$value:ident| $body:expr;)*) => {$(
+        impl<'a, T: Scalar, $(const $constant: usize),*> From<$From> for $To<'a, T> {
+            fn from($value: $From) -> Self {
+                $body
+            }
+        }
+    )*};
+}
+
+convert! { Vectors:
+    [D] &'a [[T; D]], |rows| Self(ndarray::aview2(rows));
+    [D] &'a Vec<[T; D]>, |rows| rows.as_slice().into();
+    [D, N] &'a [[T; D]; N], |rows| rows.as_slice().into();
+    [] ArrayView2<'a, T>, |rows| Self(rows);
+    [] &'a ndarray::Array<T, Ix2>, |rows| Self(rows.view());
+}
+
+convert! { Strengths:
+    [] &'a [T], |charges| Self::charges(charges);
+    [] &'a Vec<T>, |charges| Self::charges(charges);
+    [N] &'a [T; N], |charges| Self::charges(charges.as_slice());
+    [] ArrayView1<'a, T>, |charges| Self::charges(charges);
+    [] &'a Array1<T>, |charges| Self::charges(charges);
+    [] &Strengths<'a, T>, |strengths| strengths.clone();
+}
