@@ -135,12 +135,15 @@ pub struct LevelSetup {
     pub order: usize,
     /// The offsets of `ifo`, unless the level has no well separated boxes.
     pub stencil: Option<Stencil>,
+    /// How many times the tolerance the highest derivative may be wrong by, against this level's
+    /// own pairs. It is above 1 where closer pairs make up most of that derivative.
+    pub slack: f64,
 }
 
 impl LevelSetup {
     /// A level with these properties.
     pub fn new(side: f64, order: usize, stencil: Option<Stencil>) -> Self {
-        Self { side, order, stencil }
+        Self { side, order, stencil, slack: 1.0 }
     }
 }
 

@@ -17,6 +17,14 @@ pub const BLOCK: usize = 13 * TILE;
 #[repr(C, align(64))]
 pub struct Column(pub [f64; BLOCK]);
 
+impl Column {
+    /// The same numbers, sixteen at a time.
+    #[inline(always)]
+    pub fn rows(&self) -> &[Row; BLOCK / TILE] {
+        bytemuck::cast_ref(self)
+    }
+}
+
 // SAFETY: a column is an array of numbers whose size is a multiple of its alignment.
 unsafe impl Zeroable for Column {}
 // SAFETY: as above; it has no padding, and any bits are valid.
@@ -167,8 +175,8 @@ impl<'a> Gatherer<'a> {
             while next < run.sources.end {
                 let taken = next..run.sources.end.min(next + BLOCK - self.count);
                 let lanes = self.count..self.count + taken.len();
-                fill(self.all_sources.slice(taken.clone()), &mut self.sources, lanes.clone());
-                fill(self.all_strengths.slice(taken.clone()), &mut self.strengths, lanes.clone());
+                fill(self.all_sources.slice(taken.clone()), &mut self.sources, lanes.start);
+                fill(self.all_strengths.slice(taken.clone()), &mut self.strengths, lanes.start);
                 if run.shift != Vector::default() {
                     for (column, shift) in self.sources.iter_mut().zip(run.shift) {
                         column.0[lanes.clone()].iter_mut().for_each(|x| *x += shift);
@@ -216,20 +224,50 @@ impl<'a> Gatherer<'a> {
             scratch: &mut self.scratch,
         });
         for (lanes, row) in self.returns.drain(..) {
-            let mut rows = values.slice(row..row + lanes.len());
-            for (channel, column) in self.reactions.iter().enumerate() {
-                for (row, value) in rows.iter_mut().zip(&column.0[lanes.clone()]) {
-                    row[channel] += value;
-                }
+            drain(&self.reactions, lanes.start, values.slice(row..row + lanes.len()));
+        }
+    }
+}
+
+/// Copies rows into columns, from lane `first` on.
+fn fill(rows: Rows<'_>, columns: &mut [Column], first: usize) {
+    /// The usual widths are compiled in, so that the transposition is vectorised.
+    fn fixed<const W: usize>(rows: &[f64], columns: &mut [Column], first: usize) {
+        let rows = rows.as_chunks::<W>().0;
+        for (channel, column) in columns[..W].iter_mut().enumerate() {
+            column.0[first..].iter_mut().zip(rows).for_each(|(value, row)| *value = row[channel]);
+        }
+    }
+    match (rows.data().len() == rows.len() * rows.width()).then_some(rows.width()) {
+        Some(1) => fixed::<1>(rows.data(), columns, first),
+        Some(2) => fixed::<2>(rows.data(), columns, first),
+        Some(3) => fixed::<3>(rows.data(), columns, first),
+        _ => {
+            for (lane, row) in (first..).zip(rows.iter()) {
+                columns.iter_mut().zip(row).for_each(|(column, &value)| column.0[lane] = value);
             }
         }
     }
 }
 
-fn fill(rows: Rows<'_>, columns: &mut [Column], lanes: Range<usize>) {
-    for (channel, column) in columns.iter_mut().enumerate() {
-        for (value, row) in column.0[lanes.clone()].iter_mut().zip(rows.iter()) {
-            *value = row[channel];
+/// Adds columns, from lane `first` on, to contiguous rows.
+fn drain(columns: &[Column], first: usize, mut rows: RowsMut<'_>) {
+    fn fixed<const W: usize>(columns: &[Column], first: usize, rows: &mut [f64]) {
+        let rows = rows.as_chunks_mut::<W>().0;
+        let columns: [&[f64]; W] =
+            std::array::from_fn(|channel| &columns[channel].0[first..][..rows.len()]);
+        for (lane, row) in rows.iter_mut().enumerate() {
+            (0..W).for_each(|channel| row[channel] += columns[channel][lane]);
+        }
+    }
+    match rows.width() {
+        1 => fixed::<1>(columns, first, rows.data()),
+        3 => fixed::<3>(columns, first, rows.data()),
+        4 => fixed::<4>(columns, first, rows.data()),
+        _ => {
+            for (lane, row) in (first..).zip(rows.iter_mut()) {
+                row.iter_mut().zip(columns).for_each(|(value, column)| *value += column.0[lane]);
+            }
         }
     }
 }

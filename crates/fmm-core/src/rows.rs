@@ -6,6 +6,7 @@ use std::ops::Range;
 #[derive(Clone, Copy, Debug)]
 pub struct Rows<'a> {
     data: &'a [f64],
+    len: usize,
     stride: usize,
     start: usize,
     width: usize,
@@ -15,6 +16,7 @@ pub struct Rows<'a> {
 #[derive(Debug)]
 pub struct RowsMut<'a> {
     data: &'a mut [f64],
+    len: usize,
     stride: usize,
     start: usize,
     width: usize,
@@ -25,7 +27,7 @@ macro_rules! shared_methods {
         /// How many rows there are.
         #[inline]
         pub fn len(&self) -> usize {
-            self.data.len() / self.stride
+            self.len
         }
 
         /// Whether there are no rows.
@@ -67,7 +69,7 @@ impl<'a> Rows<'a> {
     #[inline]
     pub fn new(data: &'a [f64], width: usize) -> Self {
         assert!(width > 0 && data.len().is_multiple_of(width));
-        Self { data, stride: width, start: 0, width }
+        Self { len: data.len() / width, data, stride: width, start: 0, width }
     }
 
     /// Views a slice, which must not be empty, as one row.
@@ -93,15 +95,19 @@ impl<'a> Rows<'a> {
     /// Each row in turn.
     #[inline]
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &'a [f64]> + use<'a> {
-        let columns = self.start..self.start + self.width;
-        self.data.chunks_exact(self.stride).map(move |row| &row[columns.clone()])
+        let rows = *self;
+        (0..self.len).map(move |row| rows.row(row))
     }
 
     /// Some of the rows.
     #[inline]
     #[must_use]
     pub fn slice(&self, rows: Range<usize>) -> Self {
-        Self { data: &self.data[rows.start * self.stride..rows.end * self.stride], ..*self }
+        Self {
+            data: &self.data[rows.start * self.stride..rows.end * self.stride],
+            len: rows.len(),
+            ..*self
+        }
     }
 }
 
@@ -113,7 +119,7 @@ impl<'a> RowsMut<'a> {
     #[inline]
     pub fn new(data: &'a mut [f64], width: usize) -> Self {
         assert!(width > 0 && data.len().is_multiple_of(width));
-        Self { data, stride: width, start: 0, width }
+        Self { len: data.len() / width, data, stride: width, start: 0, width }
     }
 
     /// Views a slice, which must not be empty, as one row.
@@ -141,20 +147,26 @@ impl<'a> RowsMut<'a> {
     #[inline]
     pub fn iter_mut(&mut self) -> impl ExactSizeIterator<Item = &mut [f64]> {
         let columns = self.start..self.start + self.width;
-        self.data.chunks_exact_mut(self.stride).map(move |row| &mut row[columns.clone()])
+        self.data.chunks_mut(self.stride).map(move |row| &mut row[columns.clone()])
     }
 
     /// The same rows, borrowed for a shorter time.
     #[inline]
     pub fn reborrow(&mut self) -> RowsMut<'_> {
-        RowsMut { data: self.data, stride: self.stride, start: self.start, width: self.width }
+        RowsMut {
+            data: self.data,
+            len: self.len,
+            stride: self.stride,
+            start: self.start,
+            width: self.width,
+        }
     }
 
     /// Some of the rows.
     #[inline]
     pub fn slice(&mut self, rows: Range<usize>) -> RowsMut<'_> {
         let data = &mut self.data[rows.start * self.stride..rows.end * self.stride];
-        RowsMut { data, stride: self.stride, start: self.start, width: self.width }
+        RowsMut { data, len: rows.len(), stride: self.stride, start: self.start, width: self.width }
     }
 
     /// Cuts out runs of rows, which must be in rising order and must not overlap.
@@ -162,13 +174,13 @@ impl<'a> RowsMut<'a> {
         self,
         runs: impl IntoIterator<Item = Range<usize>>,
     ) -> impl Iterator<Item = RowsMut<'a>> {
-        let Self { mut data, stride, start, width } = self;
+        let Self { mut data, stride, start, width, .. } = self;
         let mut done = 0;
         runs.into_iter().map(move |run| {
             let rest = &mut std::mem::take(&mut data)[(run.start - done) * stride..];
             let (part, rest) = rest.split_at_mut(run.len() * stride);
             (data, done) = (rest, run.end);
-            RowsMut { data: part, stride, start, width }
+            RowsMut { data: part, len: run.len(), stride, start, width }
         })
     }
 }

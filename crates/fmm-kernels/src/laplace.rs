@@ -1,10 +1,10 @@
 //! The Green's functions of −Δ.
 
-use crate::near::{self, Profile, Squares};
+use crate::near::{self, Distances, InlineProfile, Profile, ProfileRequest};
 use crate::recurrence;
 use fmm_core::registry::KernelEntry;
 use fmm_core::{IndexSet, Kernel, Pairs, Pde, Precision, Row, Signature, Simd, register_kernel};
-use fmm_simd::{Isa, Lanes, dispatch};
+use fmm_simd::{Isa, Wide, dispatch};
 use std::f64::consts::PI;
 use std::sync::Arc;
 
@@ -34,7 +34,7 @@ impl Kernel for Laplace2d {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        near::radial(self, pairs);
+        near::fused::<_, 2>(self, pairs);
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {
@@ -42,7 +42,7 @@ impl Kernel for Laplace2d {
     }
 
     fn pair_cost(&self, signature: &Signature) -> f64 {
-        near::radial_cost(signature, 24.0)
+        near::radial_cost(signature, 34.0)
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
@@ -59,17 +59,16 @@ impl Kernel for Laplace2d {
 }
 
 impl Profile for Laplace2d {
-    fn profile(&self, squares: Squares<'_>) {
-        near::profile!(squares, 1, Self::values);
+    fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]) {
+        near::profile!((distances, request, planes), parts 1, axes 2, Self::values);
     }
 }
 
-impl Laplace2d {
+impl InlineProfile for Laplace2d {
     #[inline(always)]
-    fn values<S: Isa>(isa: S, precision: Precision, square: Lanes<S>, g: &mut [Lanes<S>]) {
-        let zero = isa.splat(0.0);
-        g[0] = square.if_zero(zero, square.ln(precision) * (-0.25 / PI));
-        let inverse = square.if_zero(zero, isa.splat(1.0) / square);
+    fn values<S: Isa>(precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
+        g[0] = square.mask(square.ln(precision) * (-0.25 / PI));
+        let inverse = square.mask(square.recip());
         for m in 1..g.len() {
             g[m] = if m == 1 {
                 inverse * (-0.5 / PI)
@@ -90,7 +89,7 @@ impl Kernel for Laplace3d {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        near::radial(self, pairs);
+        near::fused::<_, 3>(self, pairs);
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {
@@ -98,16 +97,13 @@ impl Kernel for Laplace3d {
     }
 
     fn pair_cost(&self, signature: &Signature) -> f64 {
-        near::radial_cost(signature, 12.0)
+        near::radial_cost(signature, 16.0)
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
         dispatch!(simd, |isa| {
             let square = recurrence::square(isa, points);
-            let mut value = square;
-            for x in value.vectors_mut() {
-                *x = isa.splat(0.25 / PI / scale) / x.sqrt();
-            }
+            let value = square.constant(0.25 / PI / scale) / square.sqrt();
             recurrence::power(isa, set, -1.0, square, value, points, out);
         });
     }
@@ -126,17 +122,16 @@ impl Kernel for Laplace3d {
 }
 
 impl Profile for Laplace3d {
-    fn profile(&self, squares: Squares<'_>) {
-        near::profile!(squares, 1, Self::values);
+    fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]) {
+        near::profile!((distances, request, planes), parts 1, axes 3, Self::values);
     }
 }
 
-impl Laplace3d {
+impl InlineProfile for Laplace3d {
     #[inline(always)]
-    fn values<S: Isa>(isa: S, precision: Precision, square: Lanes<S>, g: &mut [Lanes<S>]) {
-        let zero = isa.splat(0.0);
-        let inverse = square.if_zero(zero, square.rsqrt(precision));
-        let step = inverse.neg_mul_add(inverse, zero);
+    fn values<S: Isa>(precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
+        let inverse = square.mask(square.rsqrt(precision));
+        let step = inverse.neg_mul_add(inverse, square.constant(0.0));
         g[0] = inverse * (0.25 / PI);
         for m in 1..g.len() {
             g[m] = g[m - 1] * step * (2 * m - 1) as f64;

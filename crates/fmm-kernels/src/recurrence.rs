@@ -57,7 +57,7 @@ pub(crate) fn power<S: Isa>(
     points: &[Row],
     out: &mut [Row],
 ) {
-    let inverse = isa.wide_splat(1.0) / square;
+    let inverse = square.recip();
     out[0] = value.row();
     for place in 1..set.len() {
         let n = set[place].degree() as f64;
@@ -77,7 +77,7 @@ pub(crate) fn logarithm<S: Isa>(
     out: &mut [Row],
 ) {
     let square = square(isa, points);
-    let inverse = isa.wide_splat(1.0) / square;
+    let inverse = square.recip();
     // The value enters no other term, and must not spoil them where it is infinite.
     out[0] = Row::ZERO;
     for place in 1..set.len() {
@@ -92,9 +92,6 @@ pub(crate) fn logarithm<S: Isa>(
         }
         out[place] = (sum * inverse).row();
     }
-    let mut value = square * (scale * scale);
-    for s in value.vectors_mut() {
-        *s = s.if_zero(isa.splat(f64::NAN), s.ln(Precision::Full) * (0.5 * factor));
-    }
-    out[0] = value.row();
+    let value = (square * (scale * scale)).ln(Precision::Full) * (0.5 * factor);
+    out[0] = square.if_zero(square.constant(f64::NAN), value).row();
 }

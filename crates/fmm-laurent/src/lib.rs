@@ -51,10 +51,10 @@ impl ExpansionFactory for Laurent {
     fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
         let terms = (order + 1) as f64;
         let mut costs = Costs::default();
-        costs.source = (12.0 * terms + 60.0) * (1 + signature.source_order()) as f64;
-        costs.target = (8.0 * terms + 60.0) * (1 + signature.target_order()) as f64;
+        costs.source = (25.0 * terms + 300.0) * (1 + signature.source_order()) as f64;
+        costs.target = (12.0 * terms + 300.0) * (1 + signature.target_order()) as f64;
         costs.far_point = costs.source.max(costs.target) + 200.0;
-        costs.translation = 2.4 * terms * terms + 45.0 * terms + 100.0;
+        costs.translation = 2.8 * terms * terms + 90.0 * terms + 200.0;
         costs.cell = 2.0 * costs.translation + 3000.0;
         costs
     }

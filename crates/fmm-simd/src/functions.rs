@@ -1,6 +1,7 @@
 //! Elementary functions of vectors: reduction to a small range, then a Taylor polynomial.
 
-use crate::{Isa, Lanes};
+use crate::wide::each;
+use crate::{Isa, Wide};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 
 /// How many digits a vector function has to give.
@@ -26,29 +27,28 @@ impl Precision {
 /// 2⁵²: the last bits of its sum with a small whole number are that number.
 const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
 
-impl<S: Isa> Lanes<S> {
+impl<S: Isa> Wide<S> {
     /// 1/√x for normal positive x. Other lanes give values without meaning.
     ///
     /// With a seed y and e = 1 − x y², the result is y (1 − e)^(−1/2), as a series in e.
     #[inline(always)]
     pub fn rsqrt(self, precision: Precision) -> Self {
-        let y = self.isa.rsqrt_seed(self);
-        if S::SEED_ERROR == 0.0 {
-            return y;
+        let rough = S::SEED_BITS < 14;
+        // From a rough seed to the last digit is a longer chain than the divider's.
+        if S::LANES == 1 || (rough && precision == Precision::Full) {
+            return self.sqrt().recip();
         }
-        let (c, c2) = (S::SEED_SCALE, S::SEED_SCALE * S::SEED_SCALE);
-        let series = [
-            c,
-            c * c2 / 2.0,
-            c * c2 * c2 * (3.0 / 8.0),
-            c * c2 * c2 * c2 * (5.0 / 16.0),
-            c * c2 * c2 * c2 * c2 * (35.0 / 128.0),
-        ];
-        let degree = match precision {
-            Precision::Reduced => 1,
-            Precision::Full => 3,
-        } + usize::from(S::SEED_ERROR > 1e-4);
-        let e = (self * y).neg_mul_add(y, self.isa.splat(1.0 / c2));
+        let mut y = each!(x = self => x.isa.rsqrt_seed(x));
+        // One step with minimax constants brings a rough seed within 6.5e-4 of 1/(c √x). The
+        // factor c goes into the series, for free.
+        let mut c = 1.0;
+        if rough {
+            (y, c) = (y * (self * y).neg_mul_add(y, self.constant(2.389_244_56)), 0.703_952_253);
+        }
+        let c2 = c * c;
+        let series = [c, c * c2 / 2.0, c * c2 * c2 * (3.0 / 8.0), c * c2 * c2 * c2 * (5.0 / 16.0)];
+        let degree = if precision == Precision::Full { 3 } else { 1 + usize::from(rough) };
+        let e = (self * y).neg_mul_add(y, self.constant(1.0 / c2));
         y * e.polynomial(&series[..=degree])
     }
 
@@ -68,16 +68,21 @@ impl<S: Isa> Lanes<S> {
         };
         let isa = self.isa;
         let lowest = FRAC_1_SQRT_2.to_bits();
-        let bits = isa.add_u64s(self.bits(), isa.splat_u64s(1.0_f64.to_bits() - lowest));
-        let biased = isa.or_u64s(isa.shift_right(bits, 52), isa.splat_u64s(TWO_TO_52.to_bits()));
-        let k = self.with_bits(biased) - (TWO_TO_52 + 1023.0);
-        let fraction = isa.and_u64s(bits, isa.splat_u64s((1 << 52) - 1));
-        let m = self.with_bits(isa.add_u64s(fraction, isa.splat_u64s(lowest)));
+        let shifted = each!(x = self => {
+            x.with_bits(isa.add_u64s(x.bits(), isa.splat_u64s(1.0_f64.to_bits() - lowest)))
+        });
+        let biased = each!(x = shifted => {
+            x.with_bits(isa.or_u64s(isa.shift_right(x.bits(), 52), isa.splat_u64s(TWO_TO_52.to_bits())))
+        });
+        let m = each!(x = shifted => {
+            let fraction = isa.and_u64s(x.bits(), isa.splat_u64s((1 << 52) - 1));
+            x.with_bits(isa.add_u64s(fraction, isa.splat_u64s(lowest)))
+        });
         let s = (m - 1.0) / (m + 1.0);
         let terms = match precision {
             Precision::Reduced => &SERIES[..5],
             Precision::Full => &SERIES,
         };
-        k.mul_add(isa.splat(LN_2), s * (s * s).polynomial(terms))
+        (biased - (TWO_TO_52 + 1023.0)).scale_add(LN_2, s * (s * s).polynomial(terms))
     }
 }

@@ -7,13 +7,9 @@ pub trait Isa: pulp::Simd {
     /// How many `f64` a vector holds. It divides [`TILE`].
     const LANES: usize = Self::F64_LANES;
 
-    /// The largest relative error of [`Isa::rsqrt_seed`] times [`Isa::SEED_SCALE`].
+    /// How many bits of [`Isa::rsqrt_seed`] are right.
     #[doc(hidden)]
-    const SEED_ERROR: f64 = 6.6e-4;
-
-    /// The factor that [`Isa::rsqrt_seed`] lacks. Refinement folds it into its constants for free.
-    #[doc(hidden)]
-    const SEED_SCALE: f64 = 0.703_952_253;
+    const SEED_BITS: u32 = 3;
 
     /// Calls `work` with the instruction set switched on.
     #[doc(hidden)]
@@ -31,16 +27,23 @@ pub trait Isa: pulp::Simd {
     #[doc(hidden)]
     fn transpose(self, rows: &mut [Self::f64s; 8]);
 
+    /// Zero in the lanes where `x` is zero, and `value` in the rest.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn zero_where_zero(self, x: Self::f64s, value: Self::f64s) -> Self::f64s {
+        let zero = self.splat_f64s(0.0);
+        self.select_f64s(self.equal_f64s(x, zero), zero, value)
+    }
+
     /// A first guess at 1/√x, for any normal positive x.
     ///
-    /// Halving the bits halves the exponent, and one step with minimax constants follows. The
-    /// single-precision instruction would be no faster, and covers only 1e-38 to 1e38.
+    /// Halving the bits halves the exponent. The single-precision instruction would save little
+    /// after its two conversions, and covers only 1e-38 to 1e38.
     #[doc(hidden)]
     #[inline(always)]
     fn rsqrt_seed(self, x: Lanes<Self>) -> Lanes<Self> {
         let halved = self.shift_right(x.bits(), 1);
-        let y = x.with_bits(self.sub_u64s(self.splat_u64s(0x5FE4 << 48), halved));
-        y * (x * y).neg_mul_add(y, self.splat(2.389_244_56))
+        x.with_bits(self.sub_u64s(self.splat_u64s(0x5FE4 << 48), halved))
     }
 
     /// Turns at most [`Isa::LANES`] rows into [`TILE`] vectors, one for each lane of the tile.
@@ -127,9 +130,6 @@ pub trait Isa: pulp::Simd {
 }
 
 impl Isa for pulp::Scalar {
-    const SEED_ERROR: f64 = 0.0;
-    const SEED_SCALE: f64 = 1.0;
-
     #[inline(always)]
     fn enter<R>(self, work: impl FnOnce() -> R) -> R {
         work()
@@ -147,11 +147,6 @@ impl Isa for pulp::Scalar {
 
     #[inline(always)]
     fn transpose(self, _: &mut [f64; 8]) {}
-
-    #[inline(always)]
-    fn rsqrt_seed(self, x: Lanes<Self>) -> Lanes<Self> {
-        self.splat(1.0) / x.sqrt()
-    }
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -176,6 +171,13 @@ mod x86 {
             cast(self.avx2._mm256_sll_epi64(cast(bits), self.sse2._mm_cvtsi32_si128(by)))
         }
 
+        /// A blend takes one more instruction than this.
+        #[inline(always)]
+        fn zero_where_zero(self, x: f64x4, value: f64x4) -> f64x4 {
+            let zero = self.cmp_eq_f64x4(x, self.splat_f64x4(0.0));
+            self.andnot_f64x4(cast(zero), value)
+        }
+
         #[inline(always)]
         fn transpose(self, rows: &mut [f64x4; 8]) {
             let avx = self.avx;
@@ -190,8 +192,7 @@ mod x86 {
     }
 
     impl Isa for V4 {
-        const SEED_ERROR: f64 = 6.2e-5;
-        const SEED_SCALE: f64 = 1.0;
+        const SEED_BITS: u32 = 14;
 
         #[inline(always)]
         fn enter<R>(self, work: impl FnOnce() -> R) -> R {

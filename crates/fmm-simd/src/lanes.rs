@@ -57,51 +57,14 @@ impl<S: Isa> Lanes<S> {
 
     /// The correctly rounded square root.
     #[inline(always)]
-    pub fn sqrt(self) -> Self {
+    pub(crate) fn sqrt(self) -> Self {
         self.with(self.isa.sqrt_f64s(self.raw))
-    }
-
-    /// The absolute value.
-    #[inline(always)]
-    pub fn abs(self) -> Self {
-        self.with(self.isa.abs_f64s(self.raw))
-    }
-
-    /// `then` in the lanes where `self < bound`, and `otherwise` in the rest, NaN included.
-    #[inline(always)]
-    pub fn if_less(self, bound: f64, then: Self, otherwise: Self) -> Self {
-        let less = self.isa.less_than_f64s(self.raw, self.isa.splat_f64s(bound));
-        self.with(self.isa.select_f64s(less, then.raw, otherwise.raw))
-    }
-
-    /// `then` in the lanes where `self` is zero, and `otherwise` in the rest.
-    #[inline(always)]
-    pub fn if_zero(self, then: Self, otherwise: Self) -> Self {
-        let zero = self.isa.equal_f64s(self.raw, self.isa.splat_f64s(0.0));
-        self.with(self.isa.select_f64s(zero, then.raw, otherwise.raw))
-    }
-
-    /// Zero in the lanes that are infinite or NaN, and `self` in the rest.
-    #[inline(always)]
-    pub fn finite_or_zero(self) -> Self {
-        self.abs().if_less(f64::INFINITY, self, self.isa.splat(0.0))
     }
 
     /// The sum of the lanes.
     #[inline(always)]
     pub fn sum(self) -> f64 {
         self.isa.reduce_sum_f64s(self.raw)
-    }
-
-    /// Σ `coefficients[k]` · `self`^k, by Horner's rule.
-    #[inline(always)]
-    pub fn polynomial(self, coefficients: &[f64]) -> Self {
-        let Some((&last, rest)) = coefficients.split_last() else { return self.isa.splat(0.0) };
-        let mut sum = self.isa.splat(last);
-        for k in (0..rest.len()).rev() {
-            sum = sum.mul_add(self, self.isa.splat(rest[k]));
-        }
-        sum
     }
 }
 

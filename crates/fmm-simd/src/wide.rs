@@ -1,25 +1,36 @@
 //! A whole row of a tile as one value.
+//!
+//! Each operation is done for all its vectors before the next begins. A long chain of dependent
+//! operations then runs at the processor's throughput instead of its latency.
 
-use crate::{Isa, Lanes, Row};
-use std::ops::{Add, Div, Mul, Sub};
+use crate::{Isa, Lanes, Row, TILE};
+use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// The sixteen lanes of a [`Row`], in as many registers as that takes.
 #[derive(Clone, Copy, Debug)]
 pub struct Wide<S: Isa> {
-    isa: S,
+    pub(crate) isa: S,
     row: Row,
 }
+
+/// A [`Wide`] from an expression in the native vectors of some others, each under its own name.
+macro_rules! each {
+    ($($name:ident = $wide:expr),+ => $body:expr) => {{
+        $(let $name = $wide;)+
+        let mut result = [$($name),+][0];
+        for v in 0..$crate::TILE / S::LANES {
+            $(let $name = $name.vectors()[v];)+
+            result.vectors_mut()[v] = $body;
+        }
+        result
+    }};
+}
+pub(crate) use each;
 
 impl<S: Isa> Wide<S> {
     #[inline(always)]
     pub(crate) fn new(isa: S, row: Row) -> Self {
         Self { isa, row }
-    }
-
-    /// The numbers.
-    #[inline(always)]
-    pub fn row(self) -> Row {
-        self.row
     }
 
     /// The native vectors that it consists of.
@@ -28,37 +39,98 @@ impl<S: Isa> Wide<S> {
         self.isa.vectors(&self.row.0)
     }
 
-    /// The native vectors that it consists of, for writing.
     #[inline(always)]
-    pub fn vectors_mut(&mut self) -> &mut [Lanes<S>] {
+    pub(crate) fn vectors_mut(&mut self) -> &mut [Lanes<S>] {
         self.isa.vectors_mut(&mut self.row.0)
+    }
+
+    /// The numbers.
+    #[inline(always)]
+    pub fn row(self) -> Row {
+        self.row
+    }
+
+    /// A row of the same instruction set with `value` in every lane.
+    #[inline(always)]
+    pub fn constant(self, value: f64) -> Self {
+        Self::new(self.isa, Row([value; TILE]))
     }
 
     /// `self * factor + term`, fused where the CPU can.
     #[inline(always)]
-    pub fn mul_add(self, factor: Self, mut term: Self) -> Self {
-        for (v, sum) in term.vectors_mut().iter_mut().enumerate() {
-            *sum = self.vectors()[v].mul_add(factor.vectors()[v], *sum);
-        }
-        term
+    pub fn mul_add(self, factor: Self, term: Self) -> Self {
+        each!(a = self, b = factor, c = term => a.mul_add(b, c))
     }
 
     /// `term - self * factor`, fused where the CPU can.
     #[inline(always)]
-    pub fn neg_mul_add(self, factor: Self, mut term: Self) -> Self {
-        for (v, sum) in term.vectors_mut().iter_mut().enumerate() {
-            *sum = self.vectors()[v].neg_mul_add(factor.vectors()[v], *sum);
-        }
-        term
+    pub fn neg_mul_add(self, factor: Self, term: Self) -> Self {
+        each!(a = self, b = factor, c = term => a.neg_mul_add(b, c))
     }
 
     /// `self * factor + term` for one factor in all lanes, fused where the CPU can.
     #[inline(always)]
-    pub fn scale_add(self, factor: f64, mut term: Self) -> Self {
-        for (v, sum) in term.vectors_mut().iter_mut().enumerate() {
-            *sum = self.vectors()[v].mul_add(self.isa.splat(factor), *sum);
+    pub fn scale_add(self, factor: f64, term: Self) -> Self {
+        each!(a = self, c = term => a.mul_add(self.isa.splat(factor), c))
+    }
+
+    /// The correctly rounded square root.
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        each!(x = self => x.sqrt())
+    }
+
+    /// The correctly rounded reciprocal.
+    #[inline(always)]
+    pub fn recip(self) -> Self {
+        self.constant(1.0) / self
+    }
+
+    /// The absolute value.
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        each!(x = self => x.with(x.isa.abs_f64s(x.raw)))
+    }
+
+    /// `then` in the lanes where `self < bound`, and `otherwise` in the rest, NaN included.
+    #[inline(always)]
+    pub fn if_less(self, bound: f64, then: Self, otherwise: Self) -> Self {
+        let (isa, bound) = (self.isa, self.isa.splat_f64s(bound));
+        each!(x = self, a = then, b = otherwise => {
+            x.with(isa.select_f64s(isa.less_than_f64s(x.raw, bound), a.raw, b.raw))
+        })
+    }
+
+    /// `then` in the lanes where `self` is zero, and `otherwise` in the rest.
+    #[inline(always)]
+    pub fn if_zero(self, then: Self, otherwise: Self) -> Self {
+        let (isa, zero) = (self.isa, self.isa.splat_f64s(0.0));
+        each!(x = self, a = then, b = otherwise => {
+            x.with(isa.select_f64s(isa.equal_f64s(x.raw, zero), a.raw, b.raw))
+        })
+    }
+
+    /// Zero in the lanes where `self` is zero, and `value` in the rest.
+    #[inline(always)]
+    pub fn mask(self, value: Self) -> Self {
+        each!(x = self, value = value => x.with(x.isa.zero_where_zero(x.raw, value.raw)))
+    }
+
+    /// Zero in the lanes that are infinite or NaN, and `self` in the rest.
+    #[inline(always)]
+    pub fn finite_or_zero(self) -> Self {
+        self.abs().if_less(f64::INFINITY, self, self.constant(0.0))
+    }
+
+    /// Σ `coefficients[k]` · `self`^k, by Horner's rule.
+    #[inline(always)]
+    pub fn polynomial(self, coefficients: &[f64]) -> Self {
+        let Some((&last, rest)) = coefficients.split_last() else { return self.constant(0.0) };
+        let mut sum = self.constant(last);
+        for k in (0..rest.len()).rev() {
+            sum = sum.mul_add(self, self.constant(rest[k]));
         }
-        term
+        sum
     }
 
     /// The sum of the lanes.
@@ -77,25 +149,27 @@ macro_rules! operator {
         impl<S: Isa> $Trait for Wide<S> {
             type Output = Self;
             #[inline(always)]
-            fn $method(mut self, other: Self) -> Self {
-                for (v, x) in self.vectors_mut().iter_mut().enumerate() {
-                    *x = x.$method(other.vectors()[v]);
-                }
-                self
+            fn $method(self, other: Self) -> Self {
+                each!(a = self, b = other => a.$method(b))
             }
         }
 
         impl<S: Isa> $Trait<f64> for Wide<S> {
             type Output = Self;
             #[inline(always)]
-            fn $method(mut self, other: f64) -> Self {
-                for x in self.vectors_mut() {
-                    *x = x.$method(other);
-                }
-                self
+            fn $method(self, other: f64) -> Self {
+                each!(a = self => a.$method(other))
             }
         }
     )*};
 }
 
 operator!(Add add, Sub sub, Mul mul, Div div);
+
+impl<S: Isa> Neg for Wide<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        each!(x = self => -x)
+    }
+}

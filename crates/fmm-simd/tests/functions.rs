@@ -1,13 +1,14 @@
 //! The vector functions against the standard library's, on every instruction set of this CPU.
 
-use fmm_simd::{Isa, Precision, Simd, dispatch};
+use fmm_simd::{Isa, Precision, Row, Simd, dispatch};
 
 /// The largest error over the arguments, relative to the exact value or to `$floor`.
 macro_rules! worst {
     ($simd:expr, $arguments:expr, |$x:ident| $vector:expr, $exact:expr, $floor:expr) => {{
         let mut values: Vec<f64> = $arguments.clone();
-        dispatch!($simd, |isa| for $x in isa.vectors_mut(&mut values) {
-            *$x = $vector;
+        dispatch!($simd, |isa| for row in values.as_chunks_mut().0 {
+            let $x = isa.wide(Row(*row));
+            *row = $vector.row().0;
         });
         let errors = values.iter().zip(&$arguments).map(|(value, &argument)| {
             let exact: f64 = $exact(argument);

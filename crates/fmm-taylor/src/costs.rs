@@ -9,7 +9,7 @@ use fmm_core::{Costs, MultiIndex, Reach, Signature, Stencil};
 /// Above this order the derivatives of twice the order come close to overflow.
 const MAX_ORDER: usize = 64;
 /// The most terms of a full expansion, which bounds the tiles and the steps of a shift.
-const MAX_FULL: usize = 25_000;
+const MAX_FULL: usize = 50_000;
 /// The most stored terms, which bounds the time of a dense translation.
 const MAX_STORED: usize = 7_000;
 /// The most numbers in the kernel's tables for one level: 512 MiB.
@@ -45,9 +45,9 @@ impl Translation {
     /// The limits of the expansion with this translation and a storage.
     pub fn reach(self, storage: &dyn Storage, signature: &Signature) -> Reach {
         let dimension = signature.dimension();
-        let (numbers, finest) = match self {
-            Self::Dense => (1.0 / (1..=dimension).product::<usize>() as f64, 1e-12),
-            Self::Fft => (1.5, 1e-10),
+        let numbers = match self {
+            Self::Dense => 1.0 / (1..=dimension).product::<usize>() as f64,
+            Self::Fft => 1.5,
         };
         let tables = numbers
             * (Stencil::standard(dimension).positions() * signature.shape().planes()) as f64;
@@ -55,7 +55,7 @@ impl Translation {
             let Sizes { full, stored, points } = Sizes::new(storage, dimension, order);
             full <= MAX_FULL as f64 && stored <= MAX_STORED as f64 && tables * points <= MAX_TABLE
         };
-        Reach::new((0..=MAX_ORDER).take_while(fits).last().unwrap_or(0), finest)
+        Reach::new((0..=MAX_ORDER).take_while(fits).last().unwrap_or(0), 1e-12)
     }
 
     /// The costs of the expansion with this translation and a storage.
@@ -67,20 +67,20 @@ impl Translation {
         let terms = signature.source_terms().len().max(signature.target_terms().len()) as f64;
 
         let mut costs = Costs::default();
-        costs.source = (2.0 * full + 40.0) * signature.strength_width() as f64;
-        costs.target = (1.6 * full + 30.0) * signature.value_width() as f64;
+        costs.source = (3.5 * full + 250.0) * signature.strength_width() as f64;
+        costs.target = (1.8 * full + 120.0) * signature.value_width() as f64;
         costs.far_point = stored * (35.0 * planes + 3.0 * terms * couplings) + 200.0;
-        costs.cell = channels * (1.5 * stored * (order * dimension) as f64 + 25.0 * full + 300.0);
+        costs.cell = channels * (4.0 * stored * (order * dimension) as f64 + 50.0 * full + 300.0);
         match self {
             Self::Dense => {
                 costs.translation =
-                    1.2 * couplings * stored * stored + 8.0 * channels * stored + 100.0;
+                    1.4 * couplings * stored * stored + 20.0 * channels * stored + 200.0;
                 costs.table = 30.0 * planes * points;
             }
             Self::Fft => {
-                costs.translation = 2.2 * planes * points + 40.0;
-                costs.cell += channels * points * (40.0 + 1.5 * order as f64);
-                costs.table = 400.0 * planes * points + 10_000.0;
+                costs.translation = 3.0 * planes * points + 100.0;
+                costs.cell += channels * points * (90.0 + 3.5 * order as f64);
+                costs.table = 550.0 * planes * points + 10_000.0;
             }
         }
         costs

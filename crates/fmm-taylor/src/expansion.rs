@@ -51,9 +51,13 @@ impl Translation {
             degree.is_some() && (a.order, a.stencil) == (b.order, b.stencil)
         };
         let translators = shared(&setup.levels, alike, |at, level| {
+            let sharers = setup.levels.values().iter().filter(|other| alike(other, level));
+            let level = LevelSetup::clone(
+                sharers.min_by(|a, b| a.slack.total_cmp(&b.slack)).unwrap_or(level),
+            );
             let translator = level
                 .stencil
-                .map(|stencil| Translator::new(self, setup, &tables[at].basis, at, stencil));
+                .map(|stencil| Translator::new(self, setup, &tables[at].basis, &level, stencil));
             (translator.map(Arc::new), level.side)
         });
         let translators = translators.map(|at, shared| {

@@ -81,31 +81,30 @@ fn horner<S: Isa>(
         }
         // By axis: the sum over its higher exponents so far, with those of higher axes fixed.
         let mut partial = [zero; MAX_DIMENSION];
-        let (mut rest, mut sum) = (series, zero);
+        let (mut rest, last) = (series, axes.len().max(2) - 1);
         for line in monomials.lines.iter().rev() {
             let terms;
             (rest, terms) = rest.split_at(rest.len() - line.len);
-            sum = [isa.vectors(&terms[line.len - 1].0)[part]; POINTS];
+            let mut sum = [isa.vectors(&terms[line.len - 1].0)[part]; POINTS];
             for term in terms[..line.len - 1].iter().rev() {
                 let term = isa.vectors(&term.0)[part];
                 for slot in 0..POINTS {
                     sum[slot] = sum[slot].mul_add(x[0][slot], term);
                 }
             }
+            for slot in 0..POINTS {
+                partial[1][slot] = partial[1][slot].mul_add(x[1][slot], sum[slot]);
+            }
             // An axis whose exponent has reached zero is complete, and passes its sum up.
-            for axis in 1..if line.axis == 0 { axes.len() } else { line.axis + 1 } {
+            for axis in 2..=if line.axis == 0 { last } else { line.axis } {
                 for slot in 0..POINTS {
-                    sum[slot] = partial[axis][slot].mul_add(x[axis][slot], sum[slot]);
-                }
-                if axis == line.axis {
-                    partial[axis] = sum;
-                } else {
-                    partial[axis] = zero;
+                    let complete = std::mem::replace(&mut partial[axis - 1][slot], zero[slot]);
+                    partial[axis][slot] = partial[axis][slot].mul_add(x[axis][slot], complete);
                 }
             }
         }
         for slot in 0..POINTS {
-            isa.vectors_mut(&mut values[slot].0)[part] = sum[slot];
+            isa.vectors_mut(&mut values[slot].0)[part] = partial[last][slot];
         }
     }
     values

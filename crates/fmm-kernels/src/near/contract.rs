@@ -1,4 +1,4 @@
-//! The last sweep of a radial near field: from the profile to potentials and their derivatives.
+//! The second sweep of a radial near field: from the profile to potentials and their derivatives.
 //!
 //! For a charge q and a dipole d at displacement x, let a_m = q g_m − (d · x) g_(m+1). Then
 //!
@@ -17,11 +17,10 @@ const MAX_TERMS: usize = 10;
 /// The profile between a group of targets and a block of sources.
 pub(super) struct Contraction<'a> {
     pub group: Range<usize>,
-    /// Sources for each target, as a whole number of vectors.
-    pub count: usize,
+    /// Numbers for each target in a plane.
+    pub stride: usize,
     /// By m, part, target and source.
     pub planes: &'a [f64],
-    pub plane_len: usize,
 }
 
 /// Adds the group's pairs to the values, and to the reaction if there is one.
@@ -52,7 +51,7 @@ pub(super) fn contract(pairs: &mut Pairs<'_>, work: &Contraction<'_>) {
 }
 
 /// The sweep for one dimension and one order of derivatives at the targets.
-struct Sweep<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool>;
+pub(super) struct Sweep<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool>;
 
 /// A charge, then a dipole.
 type Strength<S> = [Lanes<S>; 4];
@@ -79,7 +78,7 @@ impl<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool
         let parts = pairs.signature.shape().parts();
         let input = set * Self::STRENGTHS * parts + coupling.input;
         let output = set * Self::TERMS * parts + coupling.output;
-        let (zero, vectors) = (isa.splat(0.0), work.count.min(BLOCK) / S::LANES);
+        let (zero, vectors) = (isa.splat(0.0), pairs.count.min(BLOCK).div_ceil(S::LANES));
 
         let (mut sources, mut strengths) = ([&[][..]; D], [&[][..]; 4]);
         for axis in 0..D {
@@ -110,7 +109,7 @@ impl<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool
                 own[k] = isa.splat(coupling.sign * own_strengths.row(target)[input + k * parts]);
             }
             for m in 0..Self::PROFILES {
-                let start = (m * parts + coupling.plane) * work.plane_len + place * work.count;
+                let start = ((m * parts + coupling.plane) * work.group.len() + place) * work.stride;
                 profiles[m] = &isa.vectors(&work.planes[start..])[..vectors];
             }
 
@@ -132,10 +131,7 @@ impl<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool
                     for term in 0..Self::TERMS {
                         back[term] = reactions[term][v];
                     }
-                    for axis in 0..D {
-                        x[axis] = -x[axis];
-                    }
-                    Self::add_pair(&x, &g, &own, &mut back);
+                    Self::add_reaction(x, &g, &own, &mut back);
                     for term in 0..Self::TERMS {
                         reactions[term][v] = back[term];
                     }
@@ -148,8 +144,22 @@ impl<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool
         }
     }
 
+    /// [`Self::add_pair`] in the opposite direction.
     #[inline(always)]
-    fn add_pair<S: Isa>(
+    pub(super) fn add_reaction<S: Isa>(
+        mut x: [Lanes<S>; D],
+        g: &[Lanes<S>; MAX_ORDER + 1],
+        strength: &Strength<S>,
+        sums: &mut [Lanes<S>; MAX_TERMS],
+    ) {
+        for axis in 0..D {
+            x[axis] = -x[axis];
+        }
+        Self::add_pair(&x, g, strength, sums);
+    }
+
+    #[inline(always)]
+    pub(super) fn add_pair<S: Isa>(
         x: &[Lanes<S>; D],
         g: &[Lanes<S>; MAX_ORDER + 1],
         &[charge, ref dipole @ ..]: &Strength<S>,

@@ -64,25 +64,21 @@ fn sum_terms<S: Isa>(isa: S, kernel: &dyn Kernel, mut pairs: Pairs<'_>, squared:
     let rows = signature.shape().planes() * set.len();
     pairs.scratch.resize(rows + pairs.values.width(), Row::ZERO);
     let (derivatives, sums) = pairs.scratch.split_at_mut(rows);
-    let sources: Vec<&[Row]> =
-        pairs.sources.iter().map(|column| bytemuck::cast_slice(&column.0)).collect();
-    let strengths: Vec<&[Row]> =
-        pairs.strengths.iter().map(|column| bytemuck::cast_slice(&column.0)).collect();
+    let Pairs { sources, strengths, .. } = pairs;
 
     for (target, values) in pairs.targets.iter().zip(pairs.values.iter_mut()) {
         sums.fill(Row::ZERO);
         for tile in 0..pairs.count.div_ceil(TILE) {
             let mut points = [Row::ZERO; MAX_DIMENSION];
             for axis in 0..dimension {
-                points[axis] = (isa.wide_splat(target[axis]) - isa.wide(sources[axis][tile])).row();
+                points[axis] =
+                    (isa.wide_splat(target[axis]) - isa.wide(sources[axis].rows()[tile])).row();
             }
             let points = &points[..dimension];
             kernel.derivatives(pairs.simd, &set, 1.0, points, derivatives);
             let square = crate::recurrence::square(isa, points);
             for row in derivatives.iter_mut() {
-                for (d, square) in isa.vectors_mut(&mut row.0).iter_mut().zip(square.vectors()) {
-                    *d = square.if_zero(d.finite_or_zero(), *d);
-                }
+                *row = square.if_zero(isa.wide(*row).finite_or_zero(), isa.wide(*row)).row();
             }
             let sets = sums
                 .chunks_exact_mut(products.len())
@@ -92,7 +88,7 @@ fn sum_terms<S: Isa>(isa: S, kernel: &dyn Kernel, mut pairs: Pairs<'_>, squared:
                     let mut term = isa.wide_splat(0.0);
                     for &(row, channel, sign) in products {
                         term = (isa.wide(derivatives[row]) * sign)
-                            .mul_add(isa.wide(strengths[channel][tile]), term);
+                            .mul_add(isa.wide(strengths[channel].rows()[tile]), term);
                     }
                     *sum = (isa.wide(*sum) + if squared { term * term } else { term }).row();
                 }

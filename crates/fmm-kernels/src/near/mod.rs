@@ -1,8 +1,12 @@
 //! Near fields. A radial kernel gives only its profile, and shares all the rest.
 
 mod contract;
+mod fused;
 mod general;
 mod radial;
 
+pub(crate) use fused::{InlineProfile, fused};
 pub use general::{SquaredTerms, near_field_from_derivatives};
-pub(crate) use radial::{Profile, Squares, has_radial_path, profile, radial, radial_cost};
+pub(crate) use radial::{
+    Distances, Profile, ProfileRequest, has_radial_path, profile, radial_cost, square,
+};

@@ -1,7 +1,7 @@
 //! The kernel's derivatives at each offset of a stencil: the distinct entries of its matrices.
 
 use crate::basis::Basis;
-use fmm_core::{IndexSet, Level, MAX_DIMENSION, MultiIndex, Row, Setup, Stencil, TILE};
+use fmm_core::{IndexSet, MAX_DIMENSION, MultiIndex, Row, Setup, Stencil, TILE};
 use rayon::prelude::*;
 
 pub(super) struct Derivatives {
@@ -15,7 +15,7 @@ pub(super) struct Derivatives {
 }
 
 impl Derivatives {
-    pub fn new(setup: &Setup, basis: &Basis, level: Level, stencil: Stencil) -> Self {
+    pub fn new(setup: &Setup, basis: &Basis, side: f64, stencil: Stencil) -> Self {
         let (dimension, planes) = (stencil.dimension(), setup.signature.shape().planes());
         let sizes: Vec<_> = (0..dimension).map(|axis| 2 * basis.stored.extent(axis) + 1).collect();
         let fits = |index: MultiIndex| {
@@ -31,13 +31,7 @@ impl Derivatives {
                 for (lane, (_, offset)) in offsets.iter().cycle().take(TILE).enumerate() {
                     points.iter_mut().zip(offset.vector()).for_each(|(row, x)| row.0[lane] = x);
                 }
-                setup.kernel.derivatives(
-                    setup.simd,
-                    &set,
-                    setup.levels[level].side,
-                    &points[..dimension],
-                    rows,
-                );
+                setup.kernel.derivatives(setup.simd, &set, side, &points[..dimension], rows);
                 (0..offsets.len())
                     .map(|lane| rows.iter().map(|row| row.0[lane]).collect())
                     .collect::<Vec<_>>()

@@ -10,8 +10,8 @@ mod fft;
 use crate::basis::Basis;
 use dense::Dense;
 use derivatives::Derivatives;
-use fft::{Convolution, Scale};
-use fmm_core::{Level, Rows, RowsMut, Setup, Stencil, Translations};
+use fft::Convolution;
+use fmm_core::{LevelSetup, Rows, RowsMut, Setup, Stencil, Translations};
 
 /// How outgoing expansions become incoming ones. With n stored coefficients at order p:
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,15 +19,16 @@ use fmm_core::{Level, Rows, RowsMut, Setup, Stencil, Translations};
 pub enum Translation {
     /// n² steps a pair. It loses no digits at any order.
     Dense,
-    /// O(n) steps a pair, and a transform for each box. It loses digits as the order grows, so a
-    /// level at which it would miss the tolerance is done densely.
+    /// O(n) steps a pair, and a transform for each box. Its rounding error grows with the order, and a
+    /// level at which that cannot be kept within the tolerance is done densely.
     Fft,
 }
 
 /// The tables of `ifo` for one order and stencil.
 pub(crate) enum Translator {
     Dense(Dense),
-    Fft(Convolution),
+    /// One for each band of degrees.
+    Fft(Vec<Convolution>),
 }
 
 impl Translator {
@@ -35,17 +36,21 @@ impl Translator {
         translation: Translation,
         setup: &Setup,
         basis: &Basis,
-        level: Level,
+        level: &LevelSetup,
         stencil: Stencil,
     ) -> Self {
-        let derivatives = Derivatives::new(setup, basis, level, stencil);
-        if translation == Translation::Fft {
-            let scale = Scale::new(setup, basis, &derivatives);
-            if scale.noise <= setup.tolerance {
-                return Self::Fft(Convolution::new(setup, basis, &derivatives, scale.t));
-            }
+        let derivatives = Derivatives::new(setup, basis, level.side, stencil);
+        let bands = (translation == Translation::Fft)
+            .then(|| fft::bands(setup, level, basis, &derivatives));
+        match bands.flatten() {
+            Some(bands) => Self::Fft(
+                bands
+                    .iter()
+                    .map(|band| Convolution::new(setup, basis, &derivatives, band))
+                    .collect(),
+            ),
+            None => Self::Dense(Dense::new(basis, derivatives)),
         }
-        Self::Dense(Dense::new(basis, derivatives))
     }
 
     /// Adds `factor` times the batch's translations to the incoming expansions.
@@ -55,11 +60,15 @@ impl Translator {
         factor: f64,
         batch: &Translations<'_>,
         outgoing: Rows<'_>,
-        incoming: RowsMut<'_>,
+        mut incoming: RowsMut<'_>,
     ) {
         match self {
             Self::Dense(dense) => dense.translate(setup, factor, batch, outgoing, incoming),
-            Self::Fft(fft) => fft.translate(setup, factor, batch, outgoing, incoming),
+            Self::Fft(bands) => {
+                for band in bands {
+                    band.translate(setup, factor, batch, outgoing, incoming.reborrow());
+                }
+            }
         }
     }
 }

@@ -13,7 +13,7 @@ const LISTING: f64 = 150.0;
 /// Listing and gathering one neighbour of a leaf.
 const NEIGHBOUR: f64 = 800.0;
 /// What a pair costs when it is done once for both directions, as a share of doing it alone.
-const MUTUAL: f64 = 0.62;
+const MUTUAL: f64 = 0.7;
 
 /// An expansion that serves the request.
 #[derive(Clone, Copy)]
@@ -67,24 +67,26 @@ impl<'a> CostModel<'a> {
         candidate.factory.costs(&**self.request.kernel, self.request.signature, order)
     }
 
+    /// The order that the leaves of a uniform cloud need for Laplace kernels.
+    pub fn first_guess(&self) -> usize {
+        let Request { signature, tolerance, order, .. } = *self.request;
+        let derivatives = signature.source_order() + signature.target_order();
+        let per_digit = if signature.dimension() < 3 { 2.4 } else { 2.9 };
+        order.unwrap_or((-per_digit * tolerance.log10() - 4.0).max(2.0) as usize + 2 * derivatives)
+    }
+
     /// The best leaf size for a uniform cloud, with the expansion that is cheapest there.
     ///
     /// With n points in a leaf, a point costs 3^d n near pairs and 1/n of a box, which is least when
     /// the two are equal. Splitting pays from 2^(d/2) times that n.
-    pub fn draft(&self, candidates: &[Candidate<'_>]) -> Draft {
-        let Request { signature, tolerance, .. } = *self.request;
+    pub fn draft(&self, candidates: &[Candidate<'_>], order: usize) -> Draft {
+        let signature = self.request.signature;
         let d = signature.dimension() as i32;
-        // The order that the leaves of a uniform cloud need for Laplace kernels.
-        let derivatives = signature.source_order() + signature.target_order();
-        let guess = (-2.9 * tolerance.log10() - 3.5).max(2.0) as usize + derivatives;
         let (near, separated) = (3.0_f64.powi(d), 6.0_f64.powi(d) - 3.0_f64.powi(d));
         let (many, few) = (self.sources.max(self.targets), self.sources.min(self.targets));
 
         let drafts = candidates.iter().map(|candidate| {
-            let costs = self.costs(
-                candidate,
-                self.request.order.unwrap_or(guess).min(candidate.reach.max_order),
-            );
+            let costs = self.costs(candidate, order.min(candidate.reach.max_order));
             let with_ancestors = 1.0 / (1.0 - 0.5_f64.powi(d));
             let cell = with_ancestors * (separated * (costs.translation + LISTING) + costs.cell)
                 + near * NEIGHBOUR;
@@ -101,7 +103,7 @@ impl<'a> CostModel<'a> {
                 direct_points: (costs.far_point / self.near_pair) as usize,
                 least_cost: POINT * (self.sources + self.targets),
             };
-            (total + if candidate.reach.max_order < guess { f64::MAX / 2.0 } else { 0.0 }, draft)
+            (total + if candidate.reach.max_order < order { f64::MAX / 2.0 } else { 0.0 }, draft)
         });
         drafts.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a candidate").1
     }

@@ -8,6 +8,7 @@
 //!    direct sum is cheaper.
 
 mod cost;
+mod layout;
 mod orders;
 mod series;
 mod stretch;
@@ -16,13 +17,8 @@ mod survey;
 use crate::ExpansionChoice;
 use crate::plan::{Method, Request, Summary};
 use cost::{Candidate, CostModel};
-use fmm_core::{
-    Counts, Error, ExpansionFactory, Level, LevelSetup, PerLevel, Policy, Reach, Result,
-};
-use fmm_core::{Schedule, Setup, Tree};
-use fmm_tree::{AdaptiveTree, TreeOptions};
-use orders::ErrorModel;
-use survey::Survey;
+use fmm_core::{Counts, Error, ExpansionFactory, LevelSetup, Reach, Result, Schedule, Setup, Tree};
+use layout::Layout;
 
 /// Where no expansion reaches the tolerance, `auto` sums up to this many pairs directly.
 const LAST_RESORT_PAIRS: f64 = 4e9;
@@ -108,46 +104,39 @@ fn fast(
     candidates: &[Candidate<'_>],
     free: bool,
 ) -> Result<Option<(Method, Summary)>> {
-    let draft = model.draft(candidates);
+    let draft = model.draft(candidates, model.first_guess());
     if free && model.direct() <= draft.least_cost {
         return Ok(None);
     }
-    let mut options = TreeOptions::new(request.leaf_size.unwrap_or(draft.leaf_size));
-    if request.leaf_size.is_none() {
-        options.stretch = stretch::best(request, options.leaf_size)?;
+    let farthest = candidates[candidates.len() - 1];
+    let mut layout = Layout::new(request, &draft, farthest)?;
+    // Where the guess was far off, so was the leaf size.
+    let better = model.draft(candidates, layout.typical_order());
+    if request.leaf_size.is_none()
+        && layout.typical_order() > 0
+        && better.leaf_size.max(draft.leaf_size) >= 2 * better.leaf_size.min(draft.leaf_size)
+    {
+        layout = Layout::new(request, &better, farthest)?;
     }
-    let mut policy = Policy::default();
-    policy.mutual = request.kernel.is_mutual(request.signature);
-    // A leaf size set by hand asks for a tree of that shape, with its lists 3 and 4 in use.
-    policy.direct_points = draft
-        .direct_points
-        .min(options.leaf_size / 2 + usize::from(request.leaf_size.is_none()) * options.leaf_size);
-
-    let tree = AdaptiveTree::new(request.sources, request.targets, options)?;
-    let orders = match request.order {
-        Some(order) => PerLevel::new(Level(0), vec![order; tree.levels()]),
-        None => {
-            let farthest = candidates[candidates.len() - 1];
-            let survey = Survey::new(&tree, policy.direct_points);
-            let orders = ErrorModel::new(request, &survey).orders(farthest.reach.max_order);
-            orders.map_err(|shortfall| unreachable(request, farthest.factory, shortfall.finest))?
-        }
-    };
-    policy.first_level = orders.first();
+    let Layout { tree, leaf_size, policy, orders } = layout;
     let schedule = Schedule::new(&tree, policy)?;
-    let levels = schedule
-        .stencils()
-        .map(|level, &stencil| LevelSetup::new(tree.side(level), orders[level], stencil));
+    let levels = schedule.stencils().map(|level, &stencil| {
+        let mut setup = LevelSetup::new(tree.side(level), orders[level].0, stencil);
+        setup.slack = orders[level].1;
+        setup
+    });
 
     let (factory, cost) = model.cheapest(candidates, &tree, &schedule, &levels);
     if free && model.direct() <= cost {
         return Ok(None);
     }
+    // An order set by hand should give that order's error, so rounding may add nothing to it.
+    let tolerance = if request.order.is_some() { 1e-13 } else { request.tolerance };
     let setup = Setup::new(
         request.kernel.clone(),
         request.signature.clone(),
         request.simd,
-        request.tolerance,
+        tolerance,
         levels,
     );
     let expansion = factory.build(&setup)?;
@@ -162,7 +151,7 @@ fn fast(
             .max()
             .unwrap_or(0),
         depth: tree.levels() - 1,
-        leaf_size: Some(options.leaf_size),
+        leaf_size: Some(leaf_size),
         simd: request.simd,
         counts: schedule.counts(),
     };

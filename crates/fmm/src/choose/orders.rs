@@ -5,7 +5,11 @@
 //!
 //! (n + τ)! / (n − σ)! × a^(n − σ) × N_(n + τ)(ρ),
 //!
-//! with N from [`Series`]. The squares, summed over the dropped degrees and the [`Survey`]'s pairs,
+//! with N from [`Series`]. `ifo` expands about both centres, a distance R apart, and so also drops
+//! terms of degree n in both radii, of size (2n)! / n!² × (a b)^n × N_2n(R). These fall most slowly,
+//! and take over at high orders or when points sit in corners.
+//!
+//! The squares, summed over the dropped degrees and the [`Survey`]'s pairs,
 //! are the level's error. The same sum over the pairs' own terms is the s² of the accuracy promise.
 //! Each level gets a share of tolerance² × s², and the lowest order that stays within it. Sums are
 //! kept as logarithms, because a deep tree spans more than the range of `f64`.
@@ -18,6 +22,9 @@ use fmm_core::{Level, PerLevel};
 /// The tolerance over the error that the model aims at. Measured errors scatter about the model's
 /// by a factor of 2 or so, with the strengths and the sample of targets.
 const MARGIN: f64 = 2.5;
+/// The weight of the terms in both radii. Half of it fits lattices in 3D; the rest is because a
+/// few pairs of corners make up their sum, so that it scatters more.
+const MIXED: f64 = 0.8;
 /// Degrees past the order that the model sums.
 const TAIL: usize = 3;
 /// How much larger than the tolerance a level's error may be against its own pairs alone, where
@@ -58,6 +65,30 @@ fn kernel_sums(series: &mut Series<'_>, level: usize, histogram: &Histogram) -> 
     sums
 }
 
+/// For each degree n up to twice the series', the logarithm of Σ N_n² over the pairs of centres.
+///
+/// Past the series' degree N_n R^n is continued as a power of n, as for a singularity at the origin.
+fn center_sums(series: &mut Series<'_>, level: usize, centers: &Histogram) -> Vec<f64> {
+    let degree = series.degree();
+    let mut sums = vec![NOTHING; 2 * degree + 1];
+    for (distance, weight) in centers.bins() {
+        let (sizes, weight, distance) =
+            (series.log_sizes(level, distance), weight.ln(), distance.ln());
+        let scaled = |n: usize| {
+            (n.saturating_sub(1)..=n)
+                .map(|k| sizes[k] + k as f64 * distance)
+                .fold(NOTHING, f64::max)
+        };
+        let (last, doubling) = (scaled(degree), (scaled(degree) - scaled(degree / 2)).max(0.0));
+        for (n, sum) in sums.iter_mut().enumerate() {
+            let continued =
+                || last + doubling * (n as f64 / degree as f64).log2() - n as f64 * distance;
+            *sum = log_add(*sum, weight + 2.0 * sizes.get(n).copied().unwrap_or_else(continued));
+        }
+    }
+    sums
+}
+
 /// What the model needs of one kind of expansion at one level, by degree n, as logarithms.
 struct Sums {
     /// Σ N_n(ρ)².
@@ -92,15 +123,26 @@ impl<'a> ErrorModel<'a> {
         Self { request, survey, factorials: std::iter::once(0.0).chain(logs).collect() }
     }
 
-    /// The orders of the levels from the first whose far pairs matter.
-    pub fn orders(&self, max_order: usize) -> Result<PerLevel<usize>, Shortfall> {
+    /// The order and the [slack](fmm_core::LevelSetup::slack) of each level, from the first whose
+    /// far pairs matter.
+    pub fn orders(&self, max_order: usize) -> Result<PerLevel<(usize, f64)>, Shortfall> {
         let budgets = self.budgets();
         // Series of high degree are dear, so try those that usually do first.
-        let mut limit = (-3.5 * self.request.tolerance.log10()) as usize;
+        let mut limit = (-4.0 * self.request.tolerance.log10()) as usize;
         loop {
             match self.orders_up_to(limit.min(max_order), &budgets) {
                 Err(_) if limit < max_order => limit += limit / 2 + 4,
-                outcome => return outcome,
+                outcome => {
+                    let slack = |&(budget, own): &(f64, f64)| {
+                        if own == NOTHING {
+                            f64::INFINITY
+                        } else {
+                            ((budget - own) / 2.0).exp() * MARGIN / self.request.tolerance
+                        }
+                    };
+                    return Ok(outcome?
+                        .map(|level, &order| (order, budgets[level.0].last().map_or(1.0, slack))));
+                }
             }
         }
     }
@@ -172,11 +214,13 @@ impl<'a> ErrorModel<'a> {
         for level in (first..levels.len()).filter(|&level| levels[level].far.total() > 0.0) {
             let mut sums = [&levels[level].outgoing, &levels[level].incoming]
                 .map(|pairs| Sums::new(&mut series, level, pairs));
+            let centers = center_sums(&mut series, level, &levels[level].centers);
             let mut allowance = 0.0;
             // The level's pairs also pass through the expansions of all deeper levels, each with
             // half the radius, at worst from a corner, and a smaller allowance.
             for deeper in level..levels.len() {
-                let over = |order: usize| self.excess(&sums, order, &budgets[level]) - allowance;
+                let over =
+                    |order: usize| self.excess(&sums, &centers, order, &budgets[level]) - allowance;
                 let order = (orders[deeper]..=limit).find(|&order| over(order) <= 0.0);
                 if order.is_none() {
                     excess = excess.max(over(limit));
@@ -202,6 +246,7 @@ impl<'a> ErrorModel<'a> {
     fn excess(
         &self,
         [outgoing, incoming]: &[Sums; 2],
+        centers: &[f64],
         order: usize,
         budgets: &[(f64, f64)],
     ) -> f64 {
@@ -214,13 +259,19 @@ impl<'a> ErrorModel<'a> {
             };
             degrees.map(term).fold(NOTHING, log_add)
         };
+        let both = |s: usize, t: usize| {
+            let n = (order + 1).max(s).max(t);
+            let ways = self.factorials[2 * n] - self.factorials[n - s] - self.factorials[n - t];
+            2.0 * (ways + MIXED.ln())
+                + outgoing.radii[n - s]
+                + incoming.radii[n - t]
+                + centers[2 * n]
+        };
+        let error =
+            |s, t| log_add(log_add(dropped(outgoing, s, t), dropped(incoming, t, s)), both(s, t));
         let signature = self.request.signature;
         let pairs = (0..=signature.source_order())
             .flat_map(|s| (0..=signature.target_order()).map(move |t| (s, t)));
-        pairs
-            .map(|(s, t)| {
-                log_add(dropped(outgoing, s, t), dropped(incoming, t, s)) - budgets[s + t].0
-            })
-            .fold(NOTHING, f64::max)
+        pairs.map(|(s, t)| error(s, t) - budgets[s + t].0).fold(NOTHING, f64::max)
     }
 }

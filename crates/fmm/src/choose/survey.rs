@@ -72,6 +72,8 @@ pub(super) struct LevelSurvey {
     pub boxes: usize,
     pub outgoing: Expanded,
     pub incoming: Expanded,
+    /// Between the two centres of the pairs that go through both.
+    pub centers: Histogram,
     /// Between the two points of the pairs that go through an expansion of this level.
     pub far: Histogram,
     /// Between the two points of the pairs that are summed directly at leaves of this level.
@@ -104,6 +106,7 @@ impl Survey {
                 whole.radii.merge(&part.radii);
                 whole.distances.merge(&part.distances);
             }
+            whole.centers.merge(&part.centers);
             whole.far.merge(&part.far);
             whole.near.merge(&part.near);
         }
@@ -242,6 +245,9 @@ impl<'a> Sampler<'a> {
             expanded.radii.add(squared(inside, center), weight);
             expanded.distances.add(squared(outside, center), weight);
         };
+        if route == Route::Both {
+            found.centers.add(squared(&to.center, &from.center), weight * samples as f64);
+        }
         for _ in 0..samples {
             let (x, y) = (
                 targets.row(self.rng.usize(to.targets.clone())),

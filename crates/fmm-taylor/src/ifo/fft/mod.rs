@@ -10,13 +10,14 @@ mod scale;
 mod spectra;
 mod transform;
 
-pub(super) use scale::Scale;
+pub(super) use scale::bands;
 
 use super::derivatives::Derivatives;
 use crate::basis::Basis;
-use fmm_core::{Family, Row, Rows, RowsMut, Setup, TILE, Translations};
+use fmm_core::{Family, IndexSet, Row, Rows, RowsMut, Setup, TILE, Translations};
 use fmm_simd::{gather, scatter_add};
 use product::{Planes, Products};
+use scale::Band;
 use std::ops::Range;
 use transform::Transform;
 
@@ -39,8 +40,17 @@ struct Pass {
 }
 
 impl Convolution {
-    pub(super) fn new(setup: &Setup, basis: &Basis, derivatives: &Derivatives, t: f64) -> Self {
-        let transform = Transform::new(basis, setup.signature.shape().parts());
+    pub(super) fn new(
+        setup: &Setup,
+        basis: &Basis,
+        derivatives: &Derivatives,
+        band: &Band,
+    ) -> Self {
+        let (t, order) = (band.t, basis.stored.order().min(*band.degrees.end()));
+        let stored = IndexSet::filtered(basis.stored.dimension(), order, |index| {
+            basis.stored.find(index).is_some()
+        });
+        let transform = Transform::new(&stored, setup.signature.shape().parts());
         let powers = transform
             .places()
             .iter()
@@ -50,7 +60,7 @@ impl Convolution {
         let slabs = (0..transform.slabs())
             .step_by(step)
             .map(|first| first..transform.slabs().min(first + step));
-        let passes = spectra::passes(setup, &transform, derivatives, t, slabs.collect());
+        let passes = spectra::passes(setup, &transform, derivatives, band, slabs.collect());
         Self { transform, powers, passes }
     }
 
@@ -82,19 +92,22 @@ impl Convolution {
         let products = Products::new(simd, batch, families);
         let component = shape.parts() * self.powers.len();
 
+        // A band of low degrees takes only the first of each channel's coefficients.
+        let stride = outgoing.width() / setup.signature.input_channels();
         let mut tile = vec![Row::ZERO; outgoing.width()];
-        let mut sources = Vec::with_capacity(products.sources().len().div_ceil(TILE) * tile.len());
+        let mut sources =
+            Vec::with_capacity(products.sources().len().div_ceil(TILE) * shape.inputs * component);
         for rows in products.sources().chunks(TILE) {
             let starts: Vec<_> = rows.iter().map(|&row| outgoing.start(row)).collect();
             gather(simd, outgoing.data(), &starts, &mut tile);
-            for channel in tile.chunks_exact(self.powers.len()) {
+            for channel in tile.chunks_exact(stride) {
                 let first = sources.len();
                 sources.extend(transform.places().iter().map(|&place| channel[place]));
                 fmm_simd::scale(simd, &self.powers, &mut sources[first..]);
             }
         }
         let mut targets =
-            vec![Row::ZERO; products.targets().len().div_ceil(TILE) * incoming.width()];
+            vec![Row::ZERO; products.targets().len().div_ceil(TILE) * shape.outputs * component];
 
         let channels = transform.channels(self.passes[0].slabs.len());
 
@@ -108,7 +121,8 @@ impl Convolution {
             }
             for (out, kernel) in kernel.chunks_exact(shape.inputs).enumerate() {
                 products.multiply(kernel, &inputs, &mut output);
-                for (index, rows) in targets.chunks_exact_mut(incoming.width()).enumerate() {
+                for (index, rows) in targets.chunks_exact_mut(shape.outputs * component).enumerate()
+                {
                     output.get_tile(index, transform.spectrum(slabs.len(), &mut work));
                     transform.backward(
                         simd,
@@ -123,13 +137,12 @@ impl Convolution {
         // The transposed butterfly leaves imaginary parts with the opposite sign.
         let scales = [factor, -factor]
             .map(|factor| self.powers.iter().map(|t| factor * t).collect::<Vec<_>>());
-        tile.resize(incoming.width(), Row::ZERO);
+        let mut tile = vec![Row::ZERO; incoming.width()];
         for (rows, target) in
-            products.targets().chunks(TILE).zip(targets.chunks_exact_mut(incoming.width()))
+            products.targets().chunks(TILE).zip(targets.chunks_exact_mut(shape.outputs * component))
         {
-            let channels = target
-                .chunks_exact_mut(self.powers.len())
-                .zip(tile.chunks_exact_mut(self.powers.len()));
+            let channels =
+                target.chunks_exact_mut(self.powers.len()).zip(tile.chunks_exact_mut(stride));
             for (channel, (from, to)) in channels.enumerate() {
                 fmm_simd::scale(simd, &scales[channel % shape.parts()], from);
                 transform.places().iter().zip(&*from).for_each(|(&place, &row)| to[place] = row);

@@ -5,41 +5,73 @@
 //! of coefficient by it, leaves the convolution as it is and evens out the sizes. The error is
 //! then about ε (Σ |D_m| t^(−|m|)) (Σ |α_m| t^|m|)², and t is chosen to make that least. For
 //! Laplace in 3D it comes to about 0.4 p. Fernando and Klöckner's t = p loses all digits by p = 24.
+//!
+//! Even the best t leaves an error that doubles with each order, 1e-10 at p = 28, because the
+//! scaled derivatives are large at both ends of the degrees and tiny between. Where that is too
+//! much, the lowest degrees become a *band* of their own, with a small transform and its own t.
+//! Splitting at p/4 costs a sixteenth more work. Twelve digits at the highest orders take three bands.
 
 use crate::basis::Basis;
 use crate::ifo::derivatives::Derivatives;
-use fmm_core::{IndexSet, Row, Setup, TILE};
+use fmm_core::{IndexSet, LevelSetup, Row, Setup, TILE};
+use std::ops::RangeInclusive;
 
-/// The error that is seen, over the estimate above, which adds up sizes as if all had one sign.
-const SEEN: f64 = 0.01;
+/// The error that is seen over the estimate above, times the root of the number of points.
+/// Measured for Laplace kernels at orders 24 to 42, in 2D and 3D.
+const SEEN: f64 = 0.03;
 
-pub(in crate::ifo) struct Scale {
+/// The derivatives that one convolution applies, and its scale.
+pub(in crate::ifo) struct Band {
+    pub degrees: RangeInclusive<usize>,
     pub t: f64,
-    /// The expected rounding error, relative to the kernel at the nearest offset.
-    pub noise: f64,
 }
 
-impl Scale {
-    pub fn new(setup: &Setup, basis: &Basis, derivatives: &Derivatives) -> Self {
-        let set = &derivatives.set;
-        let mut largest = vec![0.0; set.len()];
-        for plane in derivatives.values.iter().flat_map(|values| values.chunks_exact(set.len())) {
-            largest.iter_mut().zip(plane).for_each(|(most, value)| *most = value.abs().max(*most));
-        }
-        let kernel = by_degree(set, largest.into_iter());
-        let moments = by_degree(&basis.stored, typical_moments(setup, basis).into_iter());
-
-        let sum = |sizes: &[f64], t: f64| sizes.iter().rev().fold(0.0, |sum, size| sum * t + size);
-        let error = |t: f64| sum(&kernel, 1.0 / t) * sum(&moments, t).powi(2);
-        let candidates = (-16..56).map(|eighths| (f64::from(eighths) / 8.0).exp2());
-        let t = candidates.min_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(1.0);
-        let size = kernel.iter().take(2).fold(f64::MIN_POSITIVE, |most, size| size.max(most));
-        Self { t, noise: SEEN * f64::EPSILON * error(t) / size }
+/// The cheapest bands whose rounding error is within half the tolerance, if there are any.
+pub(in crate::ifo) fn bands(
+    setup: &Setup,
+    level: &LevelSetup,
+    basis: &Basis,
+    derivatives: &Derivatives,
+) -> Option<Vec<Band>> {
+    let set = &derivatives.set;
+    let mut largest = vec![0.0; set.len()];
+    for plane in derivatives.values.iter().flat_map(|values| values.chunks_exact(set.len())) {
+        largest.iter_mut().zip(plane).for_each(|(most, value)| *most = value.abs().max(*most));
     }
+    let kernel = by_degree(set, largest);
+    let moments = by_degree(&basis.stored, typical_moments(setup, basis));
+    let points: usize = derivatives.sizes.iter().product();
+
+    let error = |Band { degrees, t }: &Band| {
+        let sum = |sizes: &[f64], t: f64| sizes.iter().rev().fold(0.0, |sum, size| sum * t + size);
+        let kernel = sum(&kernel[degrees.clone()], 1.0 / t) * t.powi(-(*degrees.start() as i32));
+        kernel * sum(&moments[..moments.len().min(degrees.end() + 1)], *t).powi(2)
+    };
+    let best = |degrees: RangeInclusive<usize>| {
+        let bands = (-16..56)
+            .map(|eighths| Band { degrees: degrees.clone(), t: (f64::from(eighths) / 8.0).exp2() });
+        bands.min_by(|a, b| error(a).total_cmp(&error(b))).expect("there are scales to try")
+    };
+    // Each derivative of the result multiplies its noise by t.
+    let within = |bands: &[Band], k: usize, allowed: f64| {
+        let noise: f64 =
+            bands.iter().map(|band| error(band) * band.t.max(1.0).powi(k as i32)).sum();
+        let size =
+            kernel.iter().skip(k).take(2).fold(f64::MIN_POSITIVE, |most, size| size.max(most));
+        SEEN * f64::EPSILON * noise / (points as f64).sqrt() / size <= 0.5 * allowed
+    };
+    let highest = set.order().min(setup.signature.source_order() + setup.signature.target_order());
+    let (order, end) = (basis.stored.order(), set.order() + 1);
+    let splits: [&[usize]; 4] = [&[], &[order / 4], &[order / 2], &[order / 4, 3 * order / 4]];
+    let bands = |splits: &[usize]| {
+        let starts: Vec<_> = [0].into_iter().chain(splits.iter().map(|split| split + 1)).chain([end]).collect();
+        starts.windows(2).filter(|band| band[0] < band[1]).map(|band| best(band[0]..=band[1] - 1)).collect::<Vec<_>>()
+    };
+    splits.into_iter().map(bands).find(|bands| within(bands, 0, setup.tolerance) && within(bands, highest, setup.tolerance * level.slack))
 }
 
 /// The largest of the sizes of each degree.
-fn by_degree(set: &IndexSet, sizes: impl Iterator<Item = f64>) -> Vec<f64> {
+fn by_degree(set: &IndexSet, sizes: Vec<f64>) -> Vec<f64> {
     let mut largest = vec![0.0; set.order() + 1];
     for (index, size) in set.indices().iter().zip(sizes) {
         largest[index.degree()] = size.max(largest[index.degree()]);

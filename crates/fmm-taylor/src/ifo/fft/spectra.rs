@@ -6,6 +6,7 @@
 
 use super::Pass;
 use super::product::Planes;
+use super::scale::Band;
 use super::transform::Transform;
 use crate::ifo::derivatives::{Derivatives, place_in_box};
 use fmm_core::{Complex64, MultiIndex, Setup};
@@ -19,10 +20,10 @@ pub(super) fn passes(
     setup: &Setup,
     transform: &Transform,
     derivatives: &Derivatives,
-    t: f64,
+    band: &Band,
     slabs: Vec<Range<usize>>,
 ) -> Vec<Pass> {
-    let (shape, fourier) = (setup.signature.shape(), Fourier::new(transform, derivatives, t));
+    let (shape, fourier) = (setup.signature.shape(), Fourier::new(transform, derivatives, band));
     let spectra: Vec<Vec<Vec<Complex64>>> = (derivatives.values.par_iter())
         .map(|values| {
             values
@@ -70,26 +71,29 @@ pub(super) fn passes(
 
 /// The transform of one real plane of derivatives.
 struct Fourier {
-    /// For each derivative: its place in the box, and its factor.
-    places: Vec<(usize, f64)>,
+    /// For each derivative of the band: its place in the plane and in the box, and its factor.
+    places: Vec<(usize, usize, f64)>,
     points: usize,
     first: Arc<dyn RealToComplex<f64>>,
     others: Vec<Arc<dyn Fft<f64>>>,
 }
 
 impl Fourier {
-    fn new(transform: &Transform, derivatives: &Derivatives, t: f64) -> Self {
+    fn new(transform: &Transform, derivatives: &Derivatives, band: &Band) -> Self {
         let sizes: Vec<_> = transform.sizes().map(|(_, size)| size).collect();
         let points: usize = sizes.iter().product();
-        let place = |&index: &MultiIndex| {
+        let indices = derivatives.set.indices().iter().enumerate();
+        let wanted = indices.filter(|(_, index)| band.degrees.contains(&index.degree()));
+        let place = |(from, &index): (usize, &MultiIndex)| {
             (
+                from,
                 place_in_box(index, transform.sizes()),
-                t.powi(-(index.degree() as i32)) / points as f64,
+                band.t.powi(-(index.degree() as i32)) / points as f64,
             )
         };
         let mut planner = FftPlanner::new();
         Self {
-            places: derivatives.set.indices().iter().map(place).collect(),
+            places: wanted.map(place).collect(),
             points,
             first: RealFftPlanner::new().plan_fft_forward(sizes[0]),
             others: sizes[1..].iter().map(|&size| planner.plan_fft_forward(size)).collect(),
@@ -99,10 +103,7 @@ impl Fourier {
     /// By slab, then as [`Transform::frequencies`] says.
     fn spectrum(&self, plane: &[f64]) -> Vec<Complex64> {
         let mut real = vec![0.0; self.points];
-        self.places
-            .iter()
-            .zip(plane)
-            .for_each(|(&(place, factor), value)| real[place] = factor * value);
+        self.places.iter().for_each(|&(from, to, factor)| real[to] = factor * plane[from]);
         let slabs = self.first.complex_len();
         let mut values = vec![Complex64::ZERO; self.points / self.first.len() * slabs];
         let mut scratch = self.first.make_scratch_vec();

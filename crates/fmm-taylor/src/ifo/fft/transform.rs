@@ -12,9 +12,8 @@
 //! A spectrum is (a, b) for each frequency a + ib, then a + b for each. With these three
 //! *channels* a complex product is three real ones, by Gauss's trick.
 
-use crate::basis::Basis;
 use crate::ifo::derivatives::place_in_box;
-use fmm_core::{MultiIndex, Row, Simd};
+use fmm_core::{IndexSet, MultiIndex, Row, Simd};
 use fmm_simd::{Isa, Pattern, dispatch, multiply};
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -80,8 +79,7 @@ impl Axis {
 }
 
 impl Transform {
-    pub fn new(basis: &Basis, parts: usize) -> Self {
-        let stored = &basis.stored;
+    pub fn new(stored: &IndexSet, parts: usize) -> Self {
         let mut axes: Vec<_> =
             (0..stored.dimension()).map(|axis| Axis::new(axis, stored.extent(axis))).collect();
         axes.sort_by_key(|axis| std::cmp::Reverse(axis.extent));
