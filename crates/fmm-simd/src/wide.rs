@@ -18,7 +18,7 @@ macro_rules! each {
     ($($name:ident = $wide:expr),+ => $body:expr) => {{
         $(let $name = $wide;)+
         let mut result = [$($name),+][0];
-        for v in 0..$crate::TILE / S::LANES {
+        for v in 0..result.vectors().len() {
             $(let $name = $name.vectors()[v];)+
             result.vectors_mut()[v] = $body;
         }
@@ -113,7 +113,7 @@ impl<S: Isa> Wide<S> {
     /// Zero in the lanes where `self` is zero, and `value` in the rest.
     #[inline(always)]
     pub fn mask(self, value: Self) -> Self {
-        each!(x = self, value = value => x.with(x.isa.zero_where_zero(x.raw, value.raw)))
+        each!(x = self, y = value => x.with(x.isa.zero_where_zero(x.raw, y.raw)))
     }
 
     /// Zero in the lanes that are infinite or NaN, and `self` in the rest.

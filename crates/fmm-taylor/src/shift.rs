@@ -49,11 +49,6 @@ impl Shift {
         });
         Self { slices: slices.collect() }
     }
-
-    #[cfg(test)]
-    pub fn steps(&self) -> usize {
-        self.slices.iter().map(|slices| slices.steps.steps()).sum()
-    }
 }
 
 /// The steps that shift a series whose only terms are `members`, along each axis in turn.
@@ -164,5 +159,50 @@ impl Shifter<'_> {
     fn tiles(&self, child_width: usize, parent_width: usize) -> [Vec<Row>; 4] {
         let (channels, full) = (parent_width / self.parent.stored.len(), self.parent.full.len());
         [child_width, parent_width, channels * full, full].map(|rows| vec![Row::ZERO; rows])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Rule, Storage};
+    use fmm_core::Signature;
+    use fmm_kernels::Laplace3d;
+
+    /// Leaves out the multiples of an index. The steps of a shift do not depend on the rules.
+    struct Without(Option<MultiIndex>);
+
+    impl Storage for Without {
+        fn leading(&self) -> Option<MultiIndex> {
+            self.0
+        }
+
+        fn rules(&self, _: usize, _: usize, _: f64) -> Vec<Rule> {
+            Vec::new()
+        }
+
+        fn is_scale_free(&self) -> bool {
+            true
+        }
+    }
+
+    /// The power of the order by which the steps of a shift grow in 3D.
+    fn growth(leading: Option<MultiIndex>) -> f64 {
+        let steps = |order| {
+            let basis =
+                Basis::new(&Without(leading), &Signature::new(&Laplace3d, 0, 0), order, 1.0);
+            Shift::new(&basis).slices.iter().map(|slices| slices.steps.steps()).sum::<usize>()
+                as f64
+        };
+        (steps(48) / steps(24)).log2()
+    }
+
+    #[test]
+    fn shifts_take_p_to_the_d_steps_when_compressed_and_one_power_more_in_full() {
+        assert!((3.7..4.05).contains(&growth(None)));
+        for leading in [[0, 0, 2], [4, 0, 0], [1, 1, 0], [1, 1, 1]] {
+            let growth = growth(MultiIndex::new(&leading));
+            assert!((2.7..3.1).contains(&growth), "{leading:?}: {growth}");
+        }
     }
 }

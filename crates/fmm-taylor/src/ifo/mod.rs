@@ -26,7 +26,7 @@ pub enum Translation {
 
 /// The tables of `ifo` for one order and stencil.
 pub(crate) enum Translator {
-    Dense(Dense),
+    Dense(Box<Dense>),
     /// One for each band of degrees.
     Fft(Vec<Convolution>),
 }
@@ -49,7 +49,7 @@ impl Translator {
                     .map(|band| Convolution::new(setup, basis, &derivatives, band))
                     .collect(),
             ),
-            None => Self::Dense(Dense::new(basis, derivatives)),
+            None => Self::Dense(Box::new(Dense::new(basis, derivatives))),
         }
     }
 

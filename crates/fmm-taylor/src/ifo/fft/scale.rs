@@ -64,10 +64,17 @@ pub(in crate::ifo) fn bands(
     let (order, end) = (basis.stored.order(), set.order() + 1);
     let splits: [&[usize]; 4] = [&[], &[order / 4], &[order / 2], &[order / 4, 3 * order / 4]];
     let bands = |splits: &[usize]| {
-        let starts: Vec<_> = [0].into_iter().chain(splits.iter().map(|split| split + 1)).chain([end]).collect();
-        starts.windows(2).filter(|band| band[0] < band[1]).map(|band| best(band[0]..=band[1] - 1)).collect::<Vec<_>>()
+        let starts: Vec<_> =
+            [0].into_iter().chain(splits.iter().map(|split| split + 1)).chain([end]).collect();
+        starts
+            .windows(2)
+            .filter(|band| band[0] < band[1])
+            .map(|band| best(band[0]..=band[1] - 1))
+            .collect::<Vec<_>>()
     };
-    splits.into_iter().map(bands).find(|bands| within(bands, 0, setup.tolerance) && within(bands, highest, setup.tolerance * level.slack))
+    splits.into_iter().map(bands).find(|bands| {
+        within(bands, 0, setup.tolerance) && within(bands, highest, setup.tolerance * level.slack)
+    })
 }
 
 /// The largest of the sizes of each degree.

@@ -1,0 +1,91 @@
+//! The command line.
+
+use clap::error::ErrorKind;
+use clap::{Args, Parser, value_parser};
+use fmm_bench::Distribution;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+/// Sums u(x) = Σ G(x − y) q(y) over N points in O(N) time, by the fast multipole method.
+#[derive(Parser)]
+#[command(name = "fmm", version)]
+pub enum Command {
+    /// Sum random charges in 3D, and check the result
+    Demo(Demo),
+    /// List the kernels, expansions and instruction sets
+    List,
+    /// Sum the sources in a file
+    Eval(Box<Eval>),
+}
+
+#[derive(Args)]
+pub struct Demo {
+    /// How many charges
+    #[arg(long, value_name = "N", default_value = "1000000", value_parser = count)]
+    pub count: usize,
+    /// Where they lie: cube, sphere or plummer
+    #[arg(long, default_value_t = Distribution::Cube)]
+    pub distribution: Distribution,
+}
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub struct Eval {
+    /// A text table or .npy (coordinates, then the strength), .pqr, or .npz with `points` and `charges`
+    pub sources: PathBuf,
+    /// The kernel, from `fmm list`
+    #[arg(long, value_name = "NAME")]
+    pub kernel: String,
+    /// The relative error to stay within, from 1e-12 to 1e-1
+    #[arg(long, default_value = "1e-6", allow_hyphen_values = true)]
+    pub tol: f64,
+    /// The points at which to evaluate [default: the sources]
+    #[arg(long, value_name = "FILE")]
+    pub targets: Option<PathBuf>,
+    /// 0 for the potential, 1 to add the gradient, 2 to add the Hessian
+    #[arg(long, value_name = "0|1|2", default_value_t = 0, value_parser = value_parser!(u8).range(..=2))]
+    pub derivatives: u8,
+    /// The expansion, from `fmm list`
+    #[arg(long, value_name = "NAME", default_value = "auto")]
+    pub expansion: String,
+    /// One order for all levels [default: from the tolerance]
+    #[arg(long, value_name = "P")]
+    pub order: Option<usize>,
+    /// The most points in a leaf [default: from the cost model]
+    #[arg(long, value_name = "S")]
+    pub leaf_size: Option<usize>,
+    /// How many threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+    /// Measure the error against direct sums at so many targets
+    #[arg(long, value_name = "SAMPLES", value_parser = count)]
+    pub verify: Option<usize>,
+    /// Where to write the field: .npz, .npy, or else CSV [default: CSV on standard output]
+    #[arg(long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Where to write the choices, times and errors as JSON
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+}
+
+/// A count such as `1000000` or `1e6`.
+fn count(text: &str) -> Result<usize, &'static str> {
+    let number = text
+        .parse::<f64>()
+        .ok()
+        .filter(|number| (1.0..=1e9).contains(number) && number.fract() == 0.0);
+    number.map(|number| number as usize).ok_or("expected a whole number from 1 to 1e9")
+}
+
+/// Prints help as it is, and a mistake on one line.
+pub fn explain(error: &clap::Error) -> ExitCode {
+    if !error.use_stderr() || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand {
+        error.exit();
+    }
+    let text = error.to_string();
+    let cause = text
+        .lines()
+        .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
+    eprintln!("{}", cause.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" "));
+    ExitCode::from(2)
+}

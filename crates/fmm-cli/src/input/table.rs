@@ -1,0 +1,177 @@
+//! Text tables, as programs and spreadsheets write them.
+//!
+//! The data begin at the first line that is mostly numbers, and that line sets the delimiter. A
+//! line before it with a column named x is the header. From then on every line must be a full row,
+//! a comment or blank, so that no point is dropped in silence.
+
+use super::columns::Columns;
+use super::text::{lines, number, quote};
+use super::{Sources, Wanted};
+use anyhow::{Context, Result, bail, ensure};
+use ndarray::Array2;
+use std::borrow::Cow;
+
+const COMMENT_MARKS: [char; 4] = ['#', '%', '!', '/'];
+
+/// What separates fields. `None` is any run of white space.
+type Delimiter = Option<u8>;
+
+/// In order of preference. Where a comma is not the delimiter, it may be the decimal mark.
+const DELIMITERS: [Delimiter; 5] = [Some(b';'), Some(b'\t'), Some(b','), Some(b'|'), None];
+
+pub fn read(text: &str, wanted: Wanted) -> Result<Sources> {
+    let (mut lines, mut preamble) = (lines(text), Vec::<&str>::new());
+    let (first, delimiter) = loop {
+        let Some((number, line)) = lines.next() else {
+            let blank = preamble.iter().all(|line| content(line).is_empty());
+            let named = DELIMITERS
+                .iter()
+                .find_map(|&delimiter| header(&preamble, delimiter, None, wanted).ok()?);
+            ensure!(blank || named.is_some(), "it has no rows of numbers");
+            let columns = named.map_or_else(
+                || Columns::by_position(wanted.dimension.unwrap_or(3) + 1, wanted),
+                Ok,
+            )?;
+            return Ok(columns.sources(&Array2::zeros((0, columns.indices.len()))));
+        };
+        match data_delimiter(content(line)) {
+            Some(delimiter) => break ((number, line), delimiter),
+            None => preamble.push(line),
+        }
+    };
+    let mut fields = Vec::new();
+    split(content(first.1), delimiter, &mut fields);
+    let width = fields.len();
+    let columns = match header(&preamble, delimiter, Some(width), wanted)? {
+        Some(columns) => columns,
+        None => Columns::by_position(width, wanted).with_context(|| format!("line {}", first.0))?,
+    };
+
+    let (mut values, mut marks) = (Vec::new(), DecimalMarks::default());
+    for (line_number, line) in std::iter::once(first).chain(lines) {
+        split(content(line), delimiter, &mut fields);
+        if fields.is_empty() {
+            continue;
+        }
+        ensure!(
+            fields.len() == width,
+            "line {line_number} has {} columns, but line {} has {width}",
+            fields.len(),
+            first.0
+        );
+        for &column in &columns.indices {
+            let word = &fields[column];
+            match number(word) {
+                Some(value) if value.is_finite() => values.push(value),
+                Some(_) => bail!(
+                    "line {line_number}, column {}: {} is not finite",
+                    column + 1,
+                    quote(word)
+                ),
+                None => bail!(
+                    "line {line_number}, column {}: {} is not a number",
+                    column + 1,
+                    quote(word)
+                ),
+            }
+            marks.note(word, line_number)?;
+        }
+    }
+    let width = columns.indices.len();
+    Ok(columns.sources(&Array2::from_shape_vec((values.len() / width, width), values)?))
+}
+
+/// A line without its comment.
+fn content(line: &str) -> &str {
+    if line.trim_start().trim_start_matches('"').starts_with(COMMENT_MARKS) {
+        return "";
+    }
+    // A mark straight after a delimiter is a cell such as #N/A, which must not vanish.
+    line.find(" #").or_else(|| line.find(" !")).map_or(line, |at| &line[..at]).trim_matches(' ')
+}
+
+/// The delimiter that gives the most numbers, if they are more than half of the fields.
+fn data_delimiter(line: &str) -> Option<Delimiter> {
+    let mut fields = Vec::new();
+    let candidates = DELIMITERS.into_iter().rev().filter_map(|delimiter| {
+        split(line, delimiter, &mut fields);
+        let numbers = fields.iter().filter(|field| number(field).is_some()).count();
+        (2 * numbers > fields.len()).then_some((delimiter, (numbers == fields.len(), numbers)))
+    });
+    let (delimiter, _) = candidates.max_by_key(|&(_, score)| score)?;
+    // Columns that are lined up with several tabs, or with tabs and spaces, are split by both.
+    let aligned =
+        delimiter == Some(b'\t') && line.split('\t').all(|field| number(field.trim()).is_some());
+    Some(if aligned { None } else { delimiter })
+}
+
+/// The columns that the last header before the data names, if there is one of this width.
+fn header(
+    preamble: &[&str],
+    delimiter: Delimiter,
+    width: Option<usize>,
+    wanted: Wanted,
+) -> Result<Option<Columns>> {
+    let mut names = Vec::new();
+    for line in preamble.iter().rev() {
+        // A comment may hold the header, with another delimiter than the data.
+        for delimiter in [delimiter].into_iter().chain(DELIMITERS) {
+            split(line.trim_start_matches(COMMENT_MARKS), delimiter, &mut names);
+            if width.is_none_or(|width| names.len() == width)
+                && let Some(columns) = Columns::by_name(&names, wanted)?
+            {
+                return Ok(Some(columns));
+            }
+        }
+        split(content(line), delimiter, &mut names);
+        if let Some(width) =
+            width.filter(|_| names.iter().any(|name| name.eq_ignore_ascii_case("x")))
+        {
+            bail!("the header has {} columns, but the data have {width}", names.len());
+        }
+    }
+    Ok(None)
+}
+
+/// Replaces `fields` by those of a line, trimmed, and without empty ones at the end.
+fn split<'a>(line: &'a str, delimiter: Delimiter, fields: &mut Vec<Cow<'a, str>>) {
+    fields.clear();
+    match delimiter {
+        None => fields.extend(line.split_whitespace().map(|field| field.trim_matches('"').into())),
+        Some(delimiter) if line.contains('"') => {
+            let mut format = csv::ReaderBuilder::new();
+            let mut reader = format
+                .has_headers(false)
+                .delimiter(delimiter)
+                .buffer_capacity(line.len())
+                .from_reader(line.as_bytes());
+            let record = reader.records().next().and_then(Result::ok).unwrap_or_default();
+            fields.extend(
+                record.iter().map(|field| field.trim().trim_matches('"').to_owned().into()),
+            );
+        }
+        Some(delimiter) => {
+            fields.extend(line.split(char::from(delimiter)).map(|field| field.trim().into()))
+        }
+    }
+    fields.truncate(fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1));
+}
+
+/// The first lines with a decimal point and with a decimal comma.
+#[derive(Default)]
+struct DecimalMarks([Option<usize>; 2]);
+
+impl DecimalMarks {
+    /// A file with both may use either to group thousands, so it is refused.
+    fn note(&mut self, word: &str, line: usize) -> Result<()> {
+        if let Some(mark) = word.bytes().find(|&byte| byte == b'.' || byte == b',') {
+            self.0[usize::from(mark == b',')].get_or_insert(line);
+        }
+        if let [Some(point), Some(comma)] = self.0 {
+            bail!(
+                "line {point} has a decimal point and line {comma} a comma in a number; use one mark, and none for thousands"
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,104 @@
+//! Building, evaluating and verifying a plan, and telling how it went.
+
+use crate::progress::during;
+use anyhow::Result;
+use fmm::{Field, Operator, PlanBuilder, Scalar, Strengths, Summary, Verification};
+use serde_json::{Map, Value, json};
+use std::time::Instant;
+
+const ORDER_NAMES: [&str; 3] = ["potential", "gradient", "hessian"];
+
+/// A finished sum.
+pub struct Job<T> {
+    /// One for each set of strengths.
+    pub fields: Vec<Field<T>>,
+    summary: Summary,
+    setup: f64,
+    evaluate: f64,
+    verifications: Vec<Verification>,
+}
+
+impl<T: Scalar> Job<T> {
+    /// Runs the sum for one or more sets of strengths, and checks it at so many samples.
+    pub fn run(
+        builder: PlanBuilder<'_>,
+        sets: &[Strengths<'_, T>],
+        samples: Option<usize>,
+    ) -> Result<Self> {
+        let start = Instant::now();
+        let plan = during("building the plan", || builder.build())?;
+        let setup = start.elapsed().as_secs_f64();
+        let fields = during("evaluating", || plan.evaluate_many(sets))?;
+        let evaluate = start.elapsed().as_secs_f64() - setup;
+        let checks = sets
+            .iter()
+            .zip(&fields)
+            .filter_map(|(set, field)| Some(plan.verify(set, field, samples?)));
+        let verifications = during("verifying", || checks.collect::<fmm::Result<_>>())?;
+        Ok(Self { fields, summary: plan.summary().clone(), setup, evaluate, verifications })
+    }
+
+    /// The name of each order of derivative, with its largest error in any set.
+    fn errors(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        ORDER_NAMES.into_iter().enumerate().filter_map(|(order, name)| {
+            let errors = self
+                .verifications
+                .iter()
+                .filter_map(|verification| verification.errors().get(order));
+            Some((name, errors.copied().reduce(f64::max)?))
+        })
+    }
+
+    /// Prints a few lines on standard error.
+    pub fn print_summary(&self, tolerance: f64) {
+        let threads = rayon::current_num_threads();
+        eprintln!(
+            "plan:  {}, {threads} thread{}",
+            self.summary,
+            if threads == 1 { "" } else { "s" }
+        );
+        eprintln!("time:  {:.3} s to set up, {:.3} s to evaluate", self.setup, self.evaluate);
+        if let Some(verification) = self.verifications.first() {
+            let errors: Vec<_> =
+                self.errors().map(|(name, error)| format!("{name} {error:.1e}")).collect();
+            eprintln!(
+                "error measured at {} targets: {}",
+                verification.samples(),
+                errors.join(", ")
+            );
+            if self.errors().any(|(_, error)| error > tolerance) {
+                eprintln!("warning: that is above the tolerance of {tolerance:e}");
+            }
+        }
+    }
+
+    /// The contents of `--report`.
+    pub fn report(&self, kernel: &str, tolerance: f64) -> Value {
+        let summary = &self.summary;
+        let mut seconds = json!({ "setup": self.setup, "evaluate": self.evaluate });
+        for &operator in Operator::ALL {
+            seconds[operator.name()] = self.fields[0].timings()[operator].as_secs_f64().into();
+        }
+        let mut report = json!({
+            "kernel": kernel,
+            "tolerance": tolerance,
+            "expansion": summary.expansion(),
+            "order": summary.order().unwrap_or(0),
+            "orders": summary.orders(),
+            "depth": summary.depth(),
+            "leaf_size": summary.leaf_size(),
+            "simd": summary.simd().name(),
+            "threads": rayon::current_num_threads(),
+            "seconds": seconds,
+        });
+        if let Some(verification) = self.verifications.first() {
+            report["error"] = self
+                .errors()
+                .map(|(name, error)| (name.into(), error.into()))
+                .collect::<Map<_, _>>()
+                .into();
+            report["samples"] = verification.samples().into();
+        }
+        report
+    }
+}

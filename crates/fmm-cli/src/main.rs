@@ -1,0 +1,36 @@
+//! The `fmm` command: files in, files out.
+
+mod arguments;
+mod commands;
+mod destination;
+mod input;
+mod job;
+mod output;
+mod progress;
+
+use arguments::Command;
+use clap::Parser;
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let command = match Command::try_parse() {
+        Ok(command) => command,
+        Err(error) => return arguments::explain(&error),
+    };
+    let outcome = match command {
+        Command::Demo(demo) => commands::demo::run(&demo),
+        Command::List => commands::list::run(),
+        Command::Eval(eval) => commands::eval::run(&eval),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    // A reader such as `head` has all that it wants.
+    if error
+        .downcast_ref::<std::io::Error>()
+        .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    eprintln!("error: {}", format!("{error:#}").replace('\n', " "));
+    ExitCode::FAILURE
+}

@@ -1,0 +1,74 @@
+//! Clouds that are small, degenerate, or far from the unit cube.
+
+use crate::builder;
+use fmm_bench::{Distribution, charges};
+use ndarray::{Array2, Axis, concatenate, s};
+
+/// Checks the promise with the plan's own choices, and on a deep tree.
+#[track_caller]
+fn keeps_the_tolerance(sources: &Array2<f64>, targets: &Array2<f64>) {
+    let charges = charges(sources.nrows(), 1);
+    let free = builder(sources).targets(targets).derivatives(1);
+    for builder in [free.clone(), free.leaf_size(10)] {
+        let plan = builder.build().unwrap();
+        let error = plan.verify(&charges, &plan.evaluate(&charges).unwrap(), 3000).unwrap().worst();
+        assert!(error <= 1e-6, "{}: {error:.1e}", plan.summary());
+    }
+}
+
+#[test]
+fn no_sources_give_zeros_and_no_targets_give_nothing() {
+    let (none, some) = (Array2::zeros((0, 3)), Distribution::Cube.points(500, 3, 1));
+    for expansion in ["auto", "compressed-fft"] {
+        let field = builder(&none)
+            .targets(&some)
+            .expansion(expansion)
+            .build()
+            .unwrap()
+            .evaluate(&[0.0; 0])
+            .unwrap();
+        assert_eq!(field.potential().to_vec(), [0.0; 500]);
+        let plan =
+            builder(&some).targets(&none).derivatives(1).expansion(expansion).build().unwrap();
+        assert_eq!(plan.evaluate(&[1.0; 500]).unwrap().gradient().unwrap().dim(), (0, 3));
+    }
+}
+
+#[test]
+fn small_problems_go_direct() {
+    let points = Distribution::Cube.points(100, 3, 1);
+    assert_eq!(builder(&points).build().unwrap().summary().expansion(), "direct");
+}
+
+#[test]
+fn degenerate_clouds() {
+    for d in [2, 3] {
+        let cube = Distribution::Cube.points(3000, d, 1);
+        let lattice = Array2::from_shape_fn((13_usize.pow(3), d), |(i, axis)| {
+            (i / 13_usize.pow(axis as u32) % 13) as f64
+        });
+        let diagonal = Array2::from_shape_fn((3000, d), |(i, _)| cube[[i, 0]]);
+        let outlier = concatenate![Axis(0), cube, Array2::from_elem((1, d), 1e12)];
+        let nested = Array2::from_shape_fn((3000, d), |(i, axis)| {
+            cube[[i, axis]] * 0.1_f64.powi(i as i32 % 15)
+        });
+        let equal = Array2::from_elem((11, d), 0.3);
+        for points in
+            [lattice, diagonal, outlier, nested, equal, &cube + 1e9, &cube * 1e-15, &cube * 1e21]
+        {
+            keeps_the_tolerance(&points, &points);
+        }
+    }
+}
+
+#[test]
+fn separate_targets() {
+    for d in [2, 3] {
+        let (sources, targets) =
+            (Distribution::Sphere.points(3000, d, 1), Distribution::Plummer.points(3000, d, 2));
+        keeps_the_tolerance(&sources, &targets);
+        keeps_the_tolerance(&sources, &(&sources + 100.0));
+        keeps_the_tolerance(&sources, &sources.slice(s![..10, ..]).to_owned());
+        keeps_the_tolerance(&sources.slice(s![..10, ..]).to_owned(), &targets);
+    }
+}

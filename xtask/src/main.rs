@@ -1,0 +1,29 @@
+//! Benchmarks. Each prints a Markdown table; docs/performance.md has the current ones.
+
+mod compare;
+mod memory;
+mod peers;
+mod plot;
+mod throughput;
+
+use anyhow::Result;
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(name = "cargo xtask")]
+enum Task {
+    /// Every registered expansion side by side, as a table and as plots
+    Compare(compare::Options),
+    /// Laplace in 3D against the fmm3dpy wheel, at equal measured error
+    Peers(peers::Options),
+    /// The near field against the core's peak, and two threads against one
+    Throughput(throughput::Options),
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Compare(options) => compare::run(&options),
+        Task::Peers(options) => peers::run(&options),
+        Task::Throughput(options) => throughput::run(&options),
+    }
+}

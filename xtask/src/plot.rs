@@ -1,0 +1,64 @@
+//! Log-log line plots as SVG.
+
+use anyhow::Result;
+use plotters::prelude::*;
+use std::path::Path;
+
+/// Okabe and Ito's colours, which colour-blind readers can tell apart.
+const COLOURS: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+];
+
+/// A name, and its points.
+pub type Line<'a> = (&'a str, Vec<(f64, f64)>);
+
+/// Draws seconds against some other quantity. Points that are not positive are left out.
+pub fn seconds_against(path: &Path, title: &str, quantity: &str, lines: &[Line<'_>]) -> Result<()> {
+    let positive = |points: &[(f64, f64)]| {
+        points.iter().copied().filter(|&(x, y)| x > 0.0 && y > 0.0).collect::<Vec<_>>()
+    };
+    let all: Vec<_> = lines.iter().flat_map(|(_, points)| positive(points)).collect();
+    let range = |value: fn(&(f64, f64)) -> f64, room: f64| {
+        let values = || all.iter().map(value);
+        (values().reduce(f64::min).unwrap_or(1.0) / 1.5
+            ..values().reduce(f64::max).unwrap_or(1.0) * room)
+            .log_scale()
+    };
+    let canvas = SVGBackend::new(path, (720, 460)).into_drawing_area();
+    canvas.fill(&WHITE)?;
+    let mut chart = ChartBuilder::on(&canvas)
+        .caption(title, ("sans-serif", 18))
+        .margin(16)
+        .x_label_area_size(44)
+        .y_label_area_size(60)
+        .build_cartesian_2d(range(|point| point.0, 1.5), range(|point| point.1, 4.0))?;
+    chart
+        .configure_mesh()
+        .max_light_lines(0)
+        .label_style(("sans-serif", 14))
+        .x_label_formatter(&|x| format!("{x:.0e}"))
+        .x_desc(quantity)
+        .y_desc("seconds, with set-up")
+        .draw()?;
+    for ((name, points), colour) in lines.iter().zip(COLOURS.into_iter().cycle()) {
+        chart
+            .draw_series(
+                LineSeries::new(positive(points), colour.filled().stroke_width(2)).point_size(3),
+            )?
+            .label(*name)
+            .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(2)));
+    }
+    let mut legend = chart.configure_series_labels();
+    legend
+        .position(SeriesLabelPosition::UpperMiddle)
+        .background_style(WHITE.mix(0.9))
+        .label_font(("sans-serif", 14))
+        .draw()?;
+    Ok(canvas.present()?)
+}
