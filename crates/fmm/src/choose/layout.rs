@@ -23,8 +23,8 @@ impl Layout {
         let mut policy = Policy::default();
         policy.mutual = request.kernel.is_mutual(request.signature);
         if let Some(leaf_size) = request.leaf_size {
-            // A leaf size set by hand asks for a tree of that shape, with lists 3 and 4 in use.
-            policy.direct_points = draft.direct_points.min(leaf_size / 2);
+            // A leaf size set by hand fixes the lists too, so that expansions can be compared.
+            policy.direct_points = leaf_size / 2;
         } else {
             policy.direct_points = draft.direct_points;
             options.stretch = stretch::best(request, options.leaf_size)?;
