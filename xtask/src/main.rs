@@ -1,9 +1,11 @@
 //! Benchmarks. Each prints a Markdown table; docs/performance.md has the current ones.
 
 mod compare;
+mod kernels;
 mod memory;
 mod peers;
 mod plot;
+mod table;
 mod throughput;
 
 use anyhow::Result;
@@ -14,6 +16,8 @@ use clap::Parser;
 enum Task {
     /// Every registered expansion side by side, as a table and as plots
     Compare(compare::Options),
+    /// A user's kernel against the catalogue's, and many sets of strengths against one
+    Kernels(kernels::Options),
     /// Laplace in 3D against the fmm3dpy wheel, at equal measured error
     Peers(peers::Options),
     /// The near field against the core's peak, and two threads against one
@@ -23,6 +27,7 @@ enum Task {
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Compare(options) => compare::run(&options),
+        Task::Kernels(options) => kernels::run(&options),
         Task::Peers(options) => peers::run(&options),
         Task::Throughput(options) => throughput::run(&options),
     }

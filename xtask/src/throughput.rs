@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use fmm::{Laplace3d, Operator, Plan, Simd};
-use fmm_bench::{Distribution, Run, charges, median, multiply_adds_per_second, with_threads};
+use fmm_bench::{Distribution, Run, charges, multiply_adds_per_second, with_threads};
 use ndarray::s;
 
 /// Targets of the direct sum, which shows what two threads can gain on this machine.
@@ -55,9 +55,6 @@ pub fn run(options: &Options) -> Result<()> {
             ("Two threads against one, direct sum", direct_one.evaluate / direct_two.evaluate),
         ]);
     }
-    println!("| Laplace 3D with gradient, {} | Median |\n|---|---|", Simd::best());
-    for (row, (name, _)) in rounds.first().into_iter().flatten().enumerate() {
-        println!("| {name} | {:.2} |", median(rounds.iter().map(|round| round[row].1)));
-    }
+    crate::table::print_medians(&format!("Laplace 3D with gradient, {}", Simd::best()), &rounds);
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 use clap::error::ErrorKind;
 use clap::{Args, Parser, value_parser};
+use fmm::Complex64;
 use fmm_bench::Distribution;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -34,8 +35,17 @@ pub struct Eval {
     /// A text table or .npy (coordinates, then the strength), .pqr, or .npz with `points` and `charges`
     pub sources: PathBuf,
     /// The kernel, from `fmm list`
-    #[arg(long, value_name = "NAME")]
-    pub kernel: String,
+    #[arg(long, value_name = "NAME", required_unless_present = "formula", conflicts_with_all = ["formula", "pde"])]
+    pub kernel: Option<String>,
+    /// A kernel of your own in x, y, z, w and r, such as "exp(-a*r)/r"
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    pub formula: Option<String>,
+    /// An equation that the formula obeys, such as "dx^2 + dy^2 + dz^2 - a^2"
+    #[arg(long, value_name = "EXPR", requires = "formula", allow_hyphen_values = true)]
+    pub pde: Option<String>,
+    /// A parameter of the kernel or the formula, such as k=2+0.5i
+    #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parameter)]
+    pub parameters: Vec<(String, Complex64)>,
     /// The relative error to stay within, from 1e-12 to 1e-1
     #[arg(long, default_value = "1e-6", allow_hyphen_values = true)]
     pub tol: f64,
@@ -75,6 +85,11 @@ fn count(text: &str) -> Result<usize, &'static str> {
         .ok()
         .filter(|number| (1.0..=1e9).contains(number) && number.fract() == 0.0);
     number.map(|number| number as usize).ok_or("expected a whole number from 1 to 1e9")
+}
+
+fn parameter(text: &str) -> Result<(String, Complex64), String> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((name.trim().into(), fmm::parse::number(value).map_err(|error| error.to_string())?))
 }
 
 /// Prints help as it is, and a mistake on one line.

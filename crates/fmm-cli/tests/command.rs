@@ -219,3 +219,31 @@ fn errors_name_the_cause_and_leave_the_old_output() {
     assert_eq!(fs::read_to_string(folder.path("field.csv")).unwrap(), "old");
     assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 3 + files.len());
 }
+
+#[test]
+fn a_formula_with_parameters_matches_the_catalogue() {
+    let folder = Folder::new();
+    write_npy(folder.path("cloud.npy"), &fmm_bench::Distribution::Cube.points(1500, 4, 1)).unwrap();
+    let eval = |kernel: &str| {
+        folder.run(&format!("eval cloud.npy {kernel} --param k=2+0.5i --leaf-size 50"))
+    };
+    let named = eval("--kernel helmholtz3d").unwrap();
+    assert!(named.starts_with("potential_re,potential_im\n"));
+    let formula = "--formula exp(i*k*r)/(4*pi*r)";
+    let own = eval(&format!("{formula} --pde dx^2+dy^2+dz^2+k^2")).unwrap();
+    assert!(fmm_bench::relative_error(&numbers(&own), &numbers(&named)) < 2e-6);
+
+    let errors = [
+        (
+            format!("{formula} --pde dx^2+dy^2+dz^2-k"),
+            "the PDE dx^2 + dy^2 + dz^2 + (-2-0.5i) = 0 is not obeyed",
+        ),
+        ("--formula exp(-a*r)".into(), "column 6 of the formula: a is neither"),
+        ("--kernel yukawa3d".into(), "the parameter k of the kernel yukawa3d must be real"),
+        ("--kernel laplace3d".into(), "the parameter k of the kernel laplace3d does not exist"),
+    ];
+    for (kernel, cause) in errors {
+        let error = eval(&kernel).unwrap_err();
+        assert!(error.contains(cause), "{error}");
+    }
+}

@@ -48,6 +48,20 @@ pub enum Error {
     #[error("the parameter {name} of the kernel {kernel} {problem}")]
     Parameter { kernel: String, name: String, problem: String },
 
+    /// A formula, a PDE or a number cannot be read. Columns count characters from 1.
+    #[error("column {column} of the {what}: {problem}")]
+    Syntax { what: &'static str, column: usize, problem: String },
+
+    /// A kernel's PDE is of no use, or the kernel does not obey it.
+    #[error("the PDE {pde} = 0 {problem}")]
+    Pde { pde: String, problem: String },
+
+    /// The kernel varies too quickly across the points for Taylor series.
+    #[error(
+        "the kernel {kernel} varies too quickly for a tolerance of {tolerance:e}: series in boxes 1/{boxes} as wide as the points reach only {finest:.0e}; use fewer wavelengths across the points, or the expansion direct"
+    )]
+    TooOscillatory { kernel: String, tolerance: f64, boxes: usize, finest: f64 },
+
     /// The strengths or the field are not of the kind that the plan was built for.
     #[error("{0}")]
     Mismatch(String),

@@ -119,7 +119,8 @@ pub struct Setup {
     pub signature: Signature,
     /// The instruction set to use.
     pub simd: Simd,
-    /// The relative error that rounding must stay below. The orders already allow for truncation.
+    /// The relative error that rounding and quadrature must stay below. The orders already allow
+    /// for truncation.
     pub tolerance: f64,
     /// The levels that have expansions.
     pub levels: PerLevel<LevelSetup>,
@@ -135,15 +136,32 @@ pub struct LevelSetup {
     pub order: usize,
     /// The offsets of `ifo`, unless the level has no well separated boxes.
     pub stencil: Option<Stencil>,
-    /// How many times the tolerance the highest derivative may be wrong by, against this level's
-    /// own pairs. It is above 1 where closer pairs make up most of that derivative.
-    pub slack: f64,
+    /// What the level may be wrong by, unless the order was not chosen from a tolerance.
+    pub slack: Option<Slack>,
+}
+
+/// How many times the tolerance a level may be wrong by, against its own pairs. It is above 1
+/// where the pairs of other levels make up most of the sum.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Slack {
+    /// For the kernel itself.
+    pub value: f64,
+    /// For the highest derivative of the signature.
+    pub derivative: f64,
+}
+
+impl Slack {
+    /// These factors.
+    pub fn new(value: f64, derivative: f64) -> Self {
+        Self { value, derivative }
+    }
 }
 
 impl LevelSetup {
     /// A level with these properties.
     pub fn new(side: f64, order: usize, stencil: Option<Stencil>) -> Self {
-        Self { side, order, stencil, slack: 1.0 }
+        Self { side, order, stencil, slack: None }
     }
 }
 

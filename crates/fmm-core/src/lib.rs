@@ -28,7 +28,7 @@ pub use batch::{Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
 pub use driver::Driver;
 pub use error::{Error, Result};
 pub use expansion::{Expansion, Sources, Targets};
-pub use factory::{Costs, ExpansionFactory, LevelSetup, Reach, Setup};
+pub use factory::{Costs, ExpansionFactory, LevelSetup, Reach, Setup, Slack};
 pub use geometry::{Cell, Level, MAX_DIMENSION, Octant, Offset, PerLevel, Stencil, Vector};
 pub use kernel::{Kernel, Shape};
 pub use matrices::Matrices;

@@ -26,6 +26,9 @@ impl Pde {
     /// The names of the axes, as formulas and messages write them.
     pub const AXES: [&str; MAX_DIMENSION] = ["x", "y", "z", "w", "v"];
 
+    /// The highest order of an equation that a plan accepts.
+    pub const MAX_ORDER: usize = 12;
+
     /// The first derivative along an axis.
     ///
     /// # Panics

@@ -1,8 +1,12 @@
 //! Kernels: for each a vectorised near field, derivatives of any order, and its PDE.
+//!
+//! The [`catalogue`] has the usual Green's functions and radial basis functions. A [`Formula`] makes
+//! a kernel of any other function, written in Rust or [as text](parse).
 
-mod laplace;
+pub mod catalogue;
+mod formula;
 mod near;
-mod recurrence;
 
-pub use laplace::{Laplace2d, Laplace3d};
+pub use catalogue::laplace::{Laplace2d, Laplace3d};
+pub use formula::{Expr, Formula, Real, parse};
 pub use near::{SquaredTerms, near_field_from_derivatives};

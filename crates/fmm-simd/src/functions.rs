@@ -2,7 +2,7 @@
 
 use crate::wide::each;
 use crate::{Isa, Wide};
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// How many digits a vector function has to give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +27,67 @@ impl Precision {
 /// 2⁵²: the last bits of its sum with a small whole number are that number.
 const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
 
+/// Adding this rounds a number to a whole one, and leaves that in the last bits.
+const ROUNDER: f64 = 1.5 * TWO_TO_52;
+
+/// `sign`^k / (`first` + `step` k)! for k = 0, 1, 2 …
+const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
+    let (mut series, mut k) = ([1.0; N], 1);
+    while k < N {
+        let n = first + step * k;
+        series[k] = sign * series[k - 1] / if step == 1 { n } else { n * (n - 1) } as f64;
+        k += 1;
+    }
+    series
+}
+
 impl<S: Isa> Wide<S> {
+    /// e^x. Below e^−708 it is zero, and above e^709 infinite.
+    #[inline(always)]
+    pub fn exp(self, precision: Precision) -> Self {
+        const SERIES: [f64; 14] = taylor(0, 1, 1.0);
+        // log 2 as a short part, whose product with k is exact, and the rest.
+        const LN_2_PARTS: [f64; 2] = [0.693_145_751_953_125, 1.428_606_820_309_417_3e-6];
+        let rounded = self.scale_add(LOG2_E, self.constant(ROUNDER + 1023.0));
+        let k = rounded - (ROUNDER + 1023.0);
+        let rest = k.scale_add(-LN_2_PARTS[1], k.scale_add(-LN_2_PARTS[0], self));
+        let sum = if precision == Precision::Full {
+            rest.polynomial(&SERIES)
+        } else {
+            rest.polynomial(&SERIES[..9])
+        };
+        let value = sum * each!(x = rounded => x.with_bits(x.isa.shift_left(x.bits(), 52)));
+        self.if_less(
+            -708.0,
+            self.constant(0.0),
+            (-self).if_less(-709.0, self.constant(f64::INFINITY), value),
+        )
+    }
+
+    /// The sine and the cosine. Their error is absolute, and grows with |x| past 1e8.
+    #[inline(always)]
+    pub fn sin_cos(self, precision: Precision) -> [Self; 2] {
+        const SINE: [f64; 11] = taylor(1, 2, -1.0);
+        const COSINE: [f64; 11] = taylor(0, 2, -1.0);
+        // π as two short parts, whose products with k are exact, and the rest.
+        const PI_PARTS: [f64; 3] =
+            [3.141_592_502_593_994, 1.509_957_883_172_319_3e-7, 1.078_060_571_631_623_8e-14];
+        let rounded = self.scale_add(FRAC_1_PI, self.constant(ROUNDER));
+        let k = rounded - ROUNDER;
+        let rest =
+            k.scale_add(-PI_PARTS[2], k.scale_add(-PI_PARTS[1], k.scale_add(-PI_PARTS[0], self)));
+        let square = rest * rest;
+        let (sine, cosine) = if precision == Precision::Full {
+            (square.polynomial(&SINE), square.polynomial(&COSINE))
+        } else {
+            (square.polynomial(&SINE[..7]), square.polynomial(&COSINE[..8]))
+        };
+        let sign = each!(x = rounded => {
+            x.with_bits(x.isa.or_u64s(x.isa.shift_left(x.bits(), 63), x.isa.splat_u64s(1.0_f64.to_bits())))
+        });
+        [sine * (rest * sign), cosine * sign]
+    }
+
     /// 1/√x for normal positive x. Other lanes give values without meaning.
     ///
     /// With a seed y and e = 1 − x y², the result is y (1 − e)^(−1/2), as a series in e.
@@ -79,10 +139,11 @@ impl<S: Isa> Wide<S> {
             x.with_bits(isa.add_u64s(fraction, isa.splat_u64s(lowest)))
         });
         let s = (m - 1.0) / (m + 1.0);
-        let terms = match precision {
-            Precision::Reduced => &SERIES[..5],
-            Precision::Full => &SERIES,
+        let sum = if precision == Precision::Full {
+            (s * s).polynomial(&SERIES)
+        } else {
+            (s * s).polynomial(&SERIES[..5])
         };
-        (biased - (TWO_TO_52 + 1023.0)).scale_add(LN_2, s * (s * s).polynomial(terms))
+        (biased - (TWO_TO_52 + 1023.0)).scale_add(LN_2, s * sum)
     }
 }

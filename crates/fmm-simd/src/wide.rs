@@ -50,6 +50,19 @@ impl<S: Isa> Wide<S> {
         self.row
     }
 
+    /// Calls `work`, a closure marked `#[inline(always)]`, as a function of its own with the same
+    /// instruction set. Long bodies that are used in many places then compile once.
+    #[inline(never)]
+    pub fn outlined<R>(&self, work: impl FnOnce() -> R) -> R {
+        self.isa.enter(work)
+    }
+
+    /// Other numbers, for the same instruction set.
+    #[inline(always)]
+    pub fn with_row(self, row: Row) -> Self {
+        Self::new(self.isa, row)
+    }
+
     /// A row of the same instruction set with `value` in every lane.
     #[inline(always)]
     pub fn constant(self, value: f64) -> Self {

@@ -50,3 +50,26 @@ fn ln_keeps_its_precision_over_the_whole_range() {
         }
     }
 }
+
+#[test]
+fn exp_sin_and_cos_keep_their_precision() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    let mut spread =
+        |width: f64| (0..80_000).map(|_| width * (2.0 * rng.f64() - 1.0)).collect::<Vec<_>>();
+    let (exponents, angles) = (spread(707.0), [spread(7.0), spread(1e7)].concat());
+    let beyond = [[-800.0; 8], [f64::NEG_INFINITY; 8]].concat();
+    for simd in Simd::available() {
+        for (precision, bound) in BOUNDS {
+            let errors = [
+                worst!(simd, exponents, |x| x.exp(precision), f64::exp, 0.0),
+                worst!(simd, beyond, |x| x.exp(precision), |_| 0.0, f64::MIN_POSITIVE),
+                worst!(simd, angles, |x| x.sin_cos(precision)[0], f64::sin, 1.0),
+                worst!(simd, angles, |x| x.sin_cos(precision)[1], f64::cos, 1.0),
+            ];
+            assert!(
+                errors.iter().all(|&error| error <= bound),
+                "{simd}, {precision:?}: {errors:?}"
+            );
+        }
+    }
+}

@@ -4,16 +4,21 @@
 //! `cargo xtask compare` on Laplace kernels.
 
 use crate::{Storage, Translation};
-use fmm_core::{Costs, MultiIndex, Reach, Signature, Stencil};
+use fmm_core::{Costs, MultiIndex, Reach, Shape, Signature, Stencil};
 
 /// Above this order the derivatives of twice the order come close to overflow.
 const MAX_ORDER: usize = 64;
 /// The most terms of a full expansion, which bounds the tiles and the steps of a shift.
 const MAX_FULL: usize = 50_000;
 /// The most stored terms, which bounds the time of a dense translation.
-const MAX_STORED: usize = 7_000;
+const MAX_STORED: usize = 25_000;
 /// The most numbers in the kernel's tables for one level: 512 MiB.
 const MAX_TABLE: f64 = (1 << 26) as f64;
+
+/// Whether the kernel's spectra for a stencil, with so many points each, may be kept.
+pub(crate) fn spectra_fit(stencil: Stencil, shape: Shape, points: f64) -> bool {
+    1.5 * (stencil.positions() * shape.planes()) as f64 * points <= MAX_TABLE
+}
 
 /// The sizes of one order.
 struct Sizes {
@@ -45,11 +50,8 @@ impl Translation {
     /// The limits of the expansion with this translation and a storage.
     pub fn reach(self, storage: &dyn Storage, signature: &Signature) -> Reach {
         let dimension = signature.dimension();
-        let numbers = match self {
-            Self::Dense => 1.0 / (1..=dimension).product::<usize>() as f64,
-            Self::Fft => 1.5,
-        };
-        let tables = numbers
+        let simplex = 1.0 / (1..=dimension).product::<usize>() as f64;
+        let tables = simplex
             * (Stencil::standard(dimension).positions() * signature.shape().planes()) as f64;
         let fits = |&order: &usize| {
             let Sizes { full, stored, points } = Sizes::new(storage, dimension, order);
@@ -71,7 +73,8 @@ impl Translation {
         costs.target = (1.8 * full + 120.0) * signature.value_width() as f64;
         costs.far_point = stored * (35.0 * planes + 3.0 * terms * couplings) + 200.0;
         costs.cell = channels * (4.0 * stored * (order * dimension) as f64 + 50.0 * full + 300.0);
-        match self {
+        let fits = spectra_fit(Stencil::standard(dimension), shape, points);
+        match if fits { self } else { Self::Dense } {
             Self::Dense => {
                 costs.translation =
                     1.4 * couplings * stored * stored + 20.0 * channels * stored + 200.0;

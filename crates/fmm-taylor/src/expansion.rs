@@ -52,9 +52,8 @@ impl Translation {
         };
         let translators = shared(&setup.levels, alike, |at, level| {
             let sharers = setup.levels.values().iter().filter(|other| alike(other, level));
-            let level = LevelSetup::clone(
-                sharers.min_by(|a, b| a.slack.total_cmp(&b.slack)).unwrap_or(level),
-            );
+            let slack = |level: &LevelSetup| level.slack.map_or(1.0, |slack| slack.derivative);
+            let level = *sharers.min_by(|a, b| slack(a).total_cmp(&slack(b))).unwrap_or(level);
             let translator = level
                 .stencil
                 .map(|stencil| Translator::new(self, setup, &tables[at].basis, &level, stencil));

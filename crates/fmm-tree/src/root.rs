@@ -81,7 +81,8 @@ impl Bounds {
         [&self.low[..self.dimension], &self.high[..self.dimension]].concat()
     }
 
-    fn extent(&self) -> f64 {
+    /// The longest edge.
+    pub fn extent(&self) -> f64 {
         (0..self.dimension).map(|axis| self.high[axis] - self.low[axis]).fold(0.0, f64::max)
     }
 

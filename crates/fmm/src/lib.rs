@@ -47,7 +47,10 @@ pub use fmm_core::registry::ExpansionChoice;
 pub use fmm_core::{
     Complex64, Counts, Error, Kernel, Operator, Pde, Result, Simd, Timings, registry,
 };
-pub use fmm_kernels::{Laplace2d, Laplace3d};
+pub use fmm_kernels::{
+    Expr, Formula, Laplace2d, Laplace3d, Real, catalogue as kernels, near_field_from_derivatives,
+    parse,
+};
 pub use ndarray;
 
 /// The traits and types with which to write a kernel, an expansion or a tree: the crate `fmm-core`.

@@ -17,9 +17,21 @@ pub fn run(eval: &Eval) -> Result<()> {
             .build_global()
             .context("cannot start the threads")?;
     }
-    let entry = registry::kernel(&eval.kernel)?;
-    let sources = input::sources(&eval.sources, entry.dimension())?;
-    let kernel = entry.build(sources.points.ncols(), &[])?;
+    let entry = eval.kernel.as_deref().map(registry::kernel).transpose()?;
+    let sources = input::sources(&eval.sources, entry.and_then(|entry| entry.dimension()))?;
+    let parameters: Vec<_> =
+        eval.parameters.iter().map(|(name, value)| (name.as_str(), *value)).collect();
+    let kernel = match entry {
+        Some(entry) => entry.build(sources.points.ncols(), &parameters)?,
+        None => {
+            let text = eval.formula.as_deref().context("give --kernel or --formula")?;
+            let mut formula = fmm::parse::formula(text, sources.points.ncols(), &parameters)?;
+            if let Some(pde) = &eval.pde {
+                formula = formula.with_pde(fmm::parse::pde(pde, &parameters)?);
+            }
+            Arc::new(formula)
+        }
+    };
     let targets =
         eval.targets.as_ref().map(|path| input::targets(path, kernel.dimension())).transpose()?;
     if kernel.shape().complex || sources.is_complex() {

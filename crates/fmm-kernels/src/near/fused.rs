@@ -5,18 +5,12 @@
 //! cheap as the contraction, and costs a copy of the loop for each kernel, so only Laplace uses it.
 
 use super::contract::Sweep;
-use super::radial::{MAX_ORDER, Profile, radial, square};
-use fmm_core::{Pairs, Precision, TILE};
-use fmm_simd::{Isa, Wide, dispatch};
+use super::radial::{MAX_ORDER, Values, radial, square};
+use fmm_core::{Kernel, Pairs, Precision, TILE};
+use fmm_simd::{Isa, dispatch};
 
-/// A real profile without parameters.
-pub(crate) trait InlineProfile: Profile {
-    /// Fills `g` with g_0, g_1 … at these squared distances.
-    fn values<S: Isa>(precision: Precision, square: Wide<S>, g: &mut [Wide<S>]);
-}
-
-/// [`Kernel::near_field`](fmm_core::Kernel::near_field) for such a kernel in `D` dimensions.
-pub(crate) fn fused<P: InlineProfile, const D: usize>(kernel: &P, pairs: Pairs<'_>) {
+/// [`Kernel::near_field`] for a real radial kernel in `D` dimensions.
+pub(crate) fn fused<P: Kernel + Values, const D: usize>(kernel: &P, pairs: Pairs<'_>) {
     let signature = pairs.signature;
     if pairs.sets > 1 || signature.source_order() > 0 || signature.target_order() > 1 {
         return radial(kernel, pairs);
@@ -26,12 +20,14 @@ pub(crate) fn fused<P: InlineProfile, const D: usize>(kernel: &P, pairs: Pairs<'
             if pairs.precision == Precision::Reduced {
                 dispatch!(pairs.simd, |isa| sum::<_, P, D, $order, $mutual>(
                     isa,
+                    kernel,
                     Precision::Reduced,
                     pairs
                 ))
             } else {
                 dispatch!(pairs.simd, |isa| sum::<_, P, D, $order, $mutual>(
                     isa,
+                    kernel,
                     Precision::Full,
                     pairs
                 ))
@@ -47,8 +43,9 @@ pub(crate) fn fused<P: InlineProfile, const D: usize>(kernel: &P, pairs: Pairs<'
 }
 
 #[inline(always)]
-fn sum<S: Isa, P: InlineProfile, const D: usize, const ORDER: usize, const MUTUAL: bool>(
+fn sum<S: Isa, P: Values, const D: usize, const ORDER: usize, const MUTUAL: bool>(
     isa: S,
+    kernel: &P,
     precision: Precision,
     pairs: Pairs<'_>,
 ) {
@@ -70,7 +67,7 @@ fn sum<S: Isa, P: InlineProfile, const D: usize, const ORDER: usize, const MUTUA
         for row in 0..rows {
             let square = square::<_, D>(isa, &position, &sources, row);
             let mut profile = [square; MAX_ORDER + 1];
-            P::values(precision, square, &mut profile[..=ORDER]);
+            kernel.values(precision, square, &mut profile[..=ORDER]);
             for v in 0..TILE / S::LANES {
                 let (mut x, mut g) = ([zero; D], [zero; MAX_ORDER + 1]);
                 for axis in 0..D {

@@ -76,7 +76,7 @@ fn sum_terms<S: Isa>(isa: S, kernel: &dyn Kernel, mut pairs: Pairs<'_>, squared:
             }
             let points = &points[..dimension];
             kernel.derivatives(pairs.simd, &set, 1.0, points, derivatives);
-            let square = crate::recurrence::square(isa, points);
+            let square = crate::catalogue::recurrence::square(isa, points);
             for row in derivatives.iter_mut() {
                 *row = square.if_zero(isa.wide(*row).finite_or_zero(), isa.wide(*row)).row();
             }

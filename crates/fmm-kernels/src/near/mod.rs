@@ -5,8 +5,9 @@ mod fused;
 mod general;
 mod radial;
 
-pub(crate) use fused::{InlineProfile, fused};
+pub(crate) use fused::fused;
 pub use general::{SquaredTerms, near_field_from_derivatives};
 pub(crate) use radial::{
-    Distances, Profile, ProfileRequest, has_radial_path, profile, radial_cost, square,
+    Distances, MAX_ORDER, Profile, ProfileRequest, Values, has_radial_path, radial, radial_cost,
+    square,
 };

@@ -7,7 +7,7 @@
 use super::contract::{Contraction, contract};
 use super::near_field_from_derivatives;
 use fmm_core::{BLOCK, Column, Kernel, Pairs, Precision, Row, Signature, Simd, TILE};
-use fmm_simd::{Isa, Wide, flat};
+use fmm_simd::{Isa, Wide, dispatch, flat};
 
 /// Targets that go through the sweeps together.
 const GROUP: usize = 4;
@@ -54,48 +54,33 @@ pub(crate) fn square<S: Isa, const D: usize>(
     sum
 }
 
-/// Implements [`Profile::profile`] by a function of one row, for a kernel with so many parts and at
-/// most so many axes.
-///
-/// The function takes any leading arguments, then the precision, r², and the slice to fill. The
-/// precision and the slice's length are compiled in.
-macro_rules! profile {
-    (($distances:expr, $request:expr, $planes:expr), parts $parts:literal, axes $axes:literal, $values:path $(, $argument:expr)*) => {{
-        macro_rules! sweep {
-            ($count:expr, $precision:ident) => {
-                fmm_simd::dispatch!($request.simd, |isa| {
-                    let $crate::near::Distances { targets, sources } = $distances;
-                    let rows = sources[0].len();
-                    let sources = [sources[0], &sources[1][..rows], &sources[2][..rows]];
-                    for (place, &target) in targets.iter().enumerate() {
-                        let mut planes = $planes.chunks_mut(targets.len() * rows);
-                        let mut out: [&mut [fmm_core::Row]; $count] = Default::default();
-                        for k in 0..$count {
-                            out[k] = &mut planes.next().unwrap_or_default()[place * rows..][..rows];
-                        }
-                        for row in 0..rows {
-                            let square = $crate::near::square::<_, $axes>(isa, &target, &sources, row);
-                            let mut g = [square; $count];
-                            $values($($argument,)* fmm_core::Precision::$precision, square, &mut g);
-                            for k in 0..$count {
-                                out[k][row] = g[k].row();
-                            }
-                        }
-                    }
-                })
-            };
-        }
-        match ($request.order, $request.precision) {
-            (0, fmm_core::Precision::Reduced) => sweep!($parts, Reduced),
-            (1, fmm_core::Precision::Reduced) => sweep!(2 * $parts, Reduced),
-            (0, _) => sweep!($parts, Full),
-            (1, _) => sweep!(2 * $parts, Full),
-            (2, _) => sweep!(3 * $parts, Full),
-            _ => sweep!(4 * $parts, Full),
-        }
-    }};
+/// A profile as a function of one row.
+pub(crate) trait Values {
+    /// Fills `g` with g_0, g_1 …, each by part, at these squared distances. See [`Profile`].
+    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]);
 }
-pub(crate) use profile;
+
+impl<K: Kernel + Values> Profile for K {
+    fn profile(
+        &self,
+        Distances { targets, sources }: Distances<'_>,
+        request: ProfileRequest,
+        planes: &mut [Row],
+    ) {
+        let (rows, count) = (sources[0].len(), (request.order + 1) * self.shape().parts());
+        dispatch!(request.simd, |isa| {
+            let g = &mut [isa.wide_splat(0.0); 2 * (MAX_ORDER + 1)][..count];
+            for (place, target) in targets.iter().enumerate() {
+                for row in 0..rows {
+                    self.values(request.precision, square::<_, 3>(isa, target, &sources, row), g);
+                    for (plane, g) in g.iter().enumerate() {
+                        planes[(plane * targets.len() + place) * rows + row] = g.row();
+                    }
+                }
+            }
+        });
+    }
+}
 
 /// Whether the sweeps cover a signature: up to dipoles and Hessians, in up to three dimensions.
 pub(crate) fn has_radial_path(signature: &Signature) -> bool {

@@ -20,7 +20,8 @@ pub enum Translation {
     /// n² steps a pair. It loses no digits at any order.
     Dense,
     /// O(n) steps a pair, and a transform for each box. Its rounding error grows with the order, and a
-    /// level at which that cannot be kept within the tolerance is done densely.
+    /// level at which that cannot be kept within the tolerance is done densely. So is one whose
+    /// spectra would take more than 512 MiB.
     Fft,
 }
 
@@ -40,7 +41,9 @@ impl Translator {
         stencil: Stencil,
     ) -> Self {
         let derivatives = Derivatives::new(setup, basis, level.side, stencil);
-        let bands = (translation == Translation::Fft)
+        let points = derivatives.sizes.iter().product::<usize>() as f64;
+        let fits = crate::costs::spectra_fit(stencil, setup.signature.shape(), points);
+        let bands = (translation == Translation::Fft && fits)
             .then(|| fft::bands(setup, level, basis, &derivatives));
         match bands.flatten() {
             Some(bands) => Self::Fft(

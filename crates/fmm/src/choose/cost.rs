@@ -15,6 +15,9 @@ const NEIGHBOUR: f64 = 800.0;
 /// What a pair costs when it is done once for both directions, as a share of doing it alone.
 const MUTUAL: f64 = 0.7;
 
+/// One product of a strength with a value of the kernel.
+const CONTRACTION: f64 = 7.0;
+
 /// An expansion that serves the request.
 #[derive(Clone, Copy)]
 pub(super) struct Candidate<'a> {
@@ -43,7 +46,12 @@ pub(super) struct CostModel<'a> {
 
 impl<'a> CostModel<'a> {
     pub fn new(request: &'a Request<'a>) -> Self {
-        let pair = request.kernel.pair_cost(request.signature);
+        // Each further set of strengths adds only its contraction with the kernel's values.
+        let (alone, sets) = (request.kernel.pair_cost(request.signature), request.sets as f64);
+        let contraction = (CONTRACTION
+            * (request.signature.strength_width() * request.signature.value_width()) as f64)
+            .min(alone);
+        let pair = (alone + (sets - 1.0) * contraction) / sets;
         let mutual = request.targets.is_none() && request.kernel.is_mutual(request.signature);
         Self {
             request,

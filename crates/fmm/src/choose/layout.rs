@@ -1,19 +1,22 @@
 //! A tree for a leaf size, and the orders that it needs.
 
 use super::cost::{Candidate, Draft};
-use super::orders::ErrorModel;
+use super::orders::{ErrorModel, Shortfall};
 use super::survey::Survey;
 use super::{stretch, unreachable};
 use crate::plan::Request;
-use fmm_core::{Level, PerLevel, Policy, Result, Tree};
+use fmm_core::{Error, Level, PerLevel, Policy, Result, Slack, Tree};
 use fmm_tree::{AdaptiveTree, TreeOptions};
+
+/// The top level has at most 2 to this power of boxes, since all pairs of them are translated.
+const MAX_TOP_BITS: usize = 10;
 
 pub(super) struct Layout {
     pub tree: AdaptiveTree,
     pub leaf_size: usize,
     pub policy: Policy,
     /// The order and the slack of each level whose far pairs matter.
-    pub orders: PerLevel<(usize, f64)>,
+    pub orders: PerLevel<(usize, Option<Slack>)>,
 }
 
 impl Layout {
@@ -29,14 +32,16 @@ impl Layout {
             policy.direct_points = draft.direct_points;
             options.stretch = stretch::best(request, options.leaf_size)?;
         }
-        let tree = AdaptiveTree::new(request.sources, request.targets, options)?;
-        let orders = match request.order {
-            Some(order) => PerLevel::new(Level(0), vec![(order, f64::INFINITY); tree.levels()]),
-            None => {
-                let survey = Survey::new(&tree, policy.direct_points);
-                let orders = ErrorModel::new(request, &survey).orders(farthest.reach.max_order);
-                orders
-                    .map_err(|shortfall| unreachable(request, farthest.factory, shortfall.finest))?
+        let (tree, orders) = loop {
+            let tree = AdaptiveTree::new(request.sources, request.targets, options)?;
+            if let Some(order) = request.order {
+                let orders = PerLevel::new(Level(0), vec![(order, None); tree.levels()]);
+                break (tree, orders);
+            }
+            let survey = Survey::new(&tree, policy.direct_points);
+            match ErrorModel::new(request, &survey).orders(farthest.reach.max_order) {
+                Ok(orders) => break (tree, orders),
+                Err(shortfall) => options = smaller_boxes(request, options, &shortfall, farthest)?,
             }
         };
         policy.first_level = orders.first();
@@ -48,4 +53,35 @@ impl Layout {
         let fullest = self.orders.levels().max_by_key(|&level| self.tree.nodes(level).len());
         fullest.map_or(0, |level| self.orders[level].0)
     }
+}
+
+/// The options for another try, after a level's boxes proved too large for any order.
+///
+/// Taylor series are a low-frequency method. So translation begins at the first level whose boxes
+/// are small enough, where each box then meets all that it does not touch.
+fn smaller_boxes(
+    request: &Request<'_>,
+    mut options: TreeOptions,
+    shortfall: &Shortfall,
+    farthest: Candidate<'_>,
+) -> Result<TreeOptions> {
+    let deepest =
+        Level(MAX_TOP_BITS / request.signature.dimension()).min(TreeOptions::MAX_TOP_LEVEL);
+    if !shortfall.oscillatory {
+        return Err(unreachable(request, farthest.factory, shortfall.finest));
+    }
+    if options.stretch > 1.0 {
+        options.stretch = 1.0;
+    } else if options.top_level < deepest {
+        options.top_level = shortfall.level.max(options.top_level).finer().min(deepest);
+    } else {
+        let (kernel, tolerance) = (request.kernel.name().into(), request.tolerance);
+        return Err(Error::TooOscillatory {
+            kernel,
+            tolerance,
+            boxes: 1 << deepest.0,
+            finest: shortfall.finest.min(1.0),
+        });
+    }
+    Ok(options)
 }

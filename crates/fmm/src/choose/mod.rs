@@ -37,11 +37,12 @@ pub(crate) fn choose(request: &Request<'_>) -> Result<(Method, Summary)> {
     match outcome {
         Ok(Some(fast)) => Ok(fast),
         Ok(None) => Ok(direct(request)),
-        Err(Error::Unreachable { .. } | Error::Unserved { .. } | Error::UnknownName { .. })
-            if free && model.pairs() <= LAST_RESORT_PAIRS =>
-        {
-            Ok(direct(request))
-        }
+        Err(
+            Error::Unreachable { .. }
+            | Error::TooOscillatory { .. }
+            | Error::Unserved { .. }
+            | Error::UnknownName { .. },
+        ) if free && model.pairs() <= LAST_RESORT_PAIRS => Ok(direct(request)),
         Err(error) => Err(error),
     }
 }

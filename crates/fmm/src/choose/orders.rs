@@ -17,7 +17,7 @@
 use super::series::Series;
 use super::survey::{Expanded, Histogram, Survey};
 use crate::plan::Request;
-use fmm_core::{Level, PerLevel};
+use fmm_core::{Level, MultiIndex, PerLevel, Slack};
 
 /// The tolerance over the error that the model aims at. Measured errors scatter about the model's
 /// by a factor of 2 or so, with the strengths and the sample of targets.
@@ -25,8 +25,15 @@ const MARGIN: f64 = 2.5;
 /// The weight of the terms in both radii. Half of it fits lattices in 3D; the rest is because a
 /// few pairs of corners make up their sum, so that it scatters more.
 const MIXED: f64 = 0.8;
+/// The rounding error of a series, relative to its largest term.
+const ROUNDING: f64 = 2e-15;
+/// What compression multiplies the error by when the PDE has terms of mixed order. Shifts are then
+/// inexact, by about the truncation error (Theorem 19 of Fernando and Klöckner).
+const INEXACT_SHIFTS: f64 = 2.0;
 /// Degrees past the order that the model sums.
 const TAIL: usize = 3;
+/// The most terms of a series that is longer than the orders need.
+const MAX_TERMS: usize = 40_000;
 /// How much larger than the tolerance a level's error may be against its own pairs alone, where
 /// other levels outweigh it: for the potential, and for derivatives. Strengths are not known when
 /// orders are chosen, and may favour that level.
@@ -36,6 +43,10 @@ const MOST_SLACK: [f64; 2] = [10.0, 100.0];
 pub(super) struct Shortfall {
     /// The tolerance that the highest order keeps.
     pub finest: f64,
+    /// The deepest level whose pairs miss the tolerance.
+    pub level: Level,
+    /// Whether the kernel's series grows at first there, so that smaller boxes would do better.
+    pub oscillatory: bool,
 }
 
 pub(super) struct ErrorModel<'a> {
@@ -43,6 +54,7 @@ pub(super) struct ErrorModel<'a> {
     survey: &'a Survey,
     /// log k!
     factorials: Vec<f64>,
+    inexact_shifts: f64,
 }
 
 /// log(e^a + e^b)
@@ -120,12 +132,19 @@ impl<'a> ErrorModel<'a> {
             *sum += f64::from(k).ln();
             Some(*sum)
         });
-        Self { request, survey, factorials: std::iter::once(0.0).chain(logs).collect() }
+        let mixed = request.kernel.pde().is_some_and(|pde| !pde.is_homogeneous());
+        let inexact_shifts = if mixed { INEXACT_SHIFTS } else { 1.0 };
+        Self {
+            request,
+            survey,
+            inexact_shifts,
+            factorials: std::iter::once(0.0).chain(logs).collect(),
+        }
     }
 
     /// The order and the [slack](fmm_core::LevelSetup::slack) of each level, from the first whose
     /// far pairs matter.
-    pub fn orders(&self, max_order: usize) -> Result<PerLevel<(usize, f64)>, Shortfall> {
+    pub fn orders(&self, max_order: usize) -> Result<PerLevel<(usize, Option<Slack>)>, Shortfall> {
         let budgets = self.budgets();
         // Series of high degree are dear, so try those that usually do first.
         let mut limit = (-4.0 * self.request.tolerance.log10()) as usize;
@@ -140,8 +159,13 @@ impl<'a> ErrorModel<'a> {
                             ((budget - own) / 2.0).exp() * MARGIN / self.request.tolerance
                         }
                     };
-                    return Ok(outcome?
-                        .map(|level, &order| (order, budgets[level.0].last().map_or(1.0, slack))));
+                    return Ok(outcome?.map(|level, &order| {
+                        let ends = budgets[level.0].first().zip(budgets[level.0].last());
+                        (
+                            order,
+                            ends.map(|(value, highest)| Slack::new(slack(value), slack(highest))),
+                        )
+                    }));
                 }
             }
         }
@@ -198,8 +222,12 @@ impl<'a> ErrorModel<'a> {
         budgets: &[Vec<(f64, f64)>],
     ) -> Result<PerLevel<usize>, Shortfall> {
         let (levels, signature) = (&self.survey.0, self.request.signature);
-        let mut series =
-            self.series(limit + TAIL + signature.source_order().max(signature.target_order()));
+        let degree = limit + TAIL + signature.source_order().max(signature.target_order());
+        // The terms of a wave rise and then fall, so they cannot be continued from a low degree.
+        let waves = signature.shape().complex && self.inexact_shifts > 1.0;
+        let affordable = (degree..=2 * limit + 2)
+            .take_while(|&n| waves && MultiIndex::count(signature.dimension(), n) <= MAX_TERMS);
+        let mut series = self.series(affordable.last().unwrap_or(degree));
         let negligible = |budgets: &&Vec<(f64, f64)>| {
             budgets.iter().all(|&(budget, own)| own == NOTHING || own < budget)
         };
@@ -210,7 +238,7 @@ impl<'a> ErrorModel<'a> {
             .rposition(|budgets| budgets[0].1 > NOTHING)
             .map_or(0, |last| last + 1);
 
-        let (mut orders, mut excess) = (vec![0; levels.len()], NOTHING);
+        let (mut orders, mut excess, mut failed) = (vec![0; levels.len()], NOTHING, 0);
         for level in (first..levels.len()).filter(|&level| levels[level].far.total() > 0.0) {
             let mut sums = [&levels[level].outgoing, &levels[level].incoming]
                 .map(|pairs| Sums::new(&mut series, level, pairs));
@@ -223,7 +251,7 @@ impl<'a> ErrorModel<'a> {
                     |order: usize| self.excess(&sums, &centers, order, &budgets[level]) - allowance;
                 let order = (orders[deeper]..=limit).find(|&order| over(order) <= 0.0);
                 if order.is_none() {
-                    excess = excess.max(over(limit));
+                    (excess, failed) = (excess.max(over(limit)), level);
                 }
                 orders[deeper] = order.unwrap_or(limit);
                 let radius = (signature.dimension() as f64).sqrt()
@@ -237,7 +265,12 @@ impl<'a> ErrorModel<'a> {
             }
         }
         if excess > 0.0 {
-            return Err(Shortfall { finest: self.request.tolerance * (excess / 2.0).exp() });
+            // Rounded up to a power of ten, with room for another tree, so that it can be asked for.
+            let finest =
+                10.0_f64.powf((2.0 * self.request.tolerance * (excess / 2.0).exp()).log10().ceil());
+            let sizes = series.log_sizes(failed, 2.0);
+            let oscillatory = sizes.iter().skip(2).any(|&size| size > sizes[0].max(sizes[1]));
+            return Err(Shortfall { finest, level: Level(failed), oscillatory });
         }
         Ok(PerLevel::new(Level(first), orders.split_off(first)))
     }
@@ -267,8 +300,18 @@ impl<'a> ErrorModel<'a> {
                 + incoming.radii[n - t]
                 + centers[2 * n]
         };
-        let error =
-            |s, t| log_add(log_add(dropped(outgoing, s, t), dropped(incoming, t, s)), both(s, t));
+        // Where a box is wide in wavelengths, terms far larger than their sum cancel.
+        let growth = |sums: &Sums| {
+            let largest =
+                (0..=order).map(|n| sums.radii[n] + sums.kernel[n]).fold(NOTHING, f64::max);
+            if largest == NOTHING { 0.0 } else { largest - sums.kernel[0] }
+        };
+        let rounding = 2.0 * ROUNDING.ln() + growth(outgoing) + growth(incoming);
+        let error = |s: usize, t: usize| {
+            let truncation =
+                log_add(log_add(dropped(outgoing, s, t), dropped(incoming, t, s)), both(s, t));
+            log_add(truncation + 2.0 * self.inexact_shifts.ln(), rounding + budgets[s + t].1)
+        };
         let signature = self.request.signature;
         let pairs = (0..=signature.source_order())
             .flat_map(|s| (0..=signature.target_order()).map(move |t| (s, t)));

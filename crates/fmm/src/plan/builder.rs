@@ -24,6 +24,7 @@ pub struct PlanBuilder<'a> {
     expansion: ExpansionChoice,
     order: Option<usize>,
     leaf_size: Option<usize>,
+    sets: usize,
     simd: Simd,
 }
 
@@ -38,6 +39,7 @@ pub(crate) struct Request<'a> {
     pub expansion: &'a ExpansionChoice,
     pub order: Option<usize>,
     pub leaf_size: Option<usize>,
+    pub sets: usize,
     pub simd: Simd,
 }
 
@@ -53,6 +55,7 @@ impl<'a> PlanBuilder<'a> {
             expansion: ExpansionChoice::Auto,
             order: None,
             leaf_size: None,
+            sets: 1,
             simd: Simd::best(),
         }
     }
@@ -93,6 +96,14 @@ impl<'a> PlanBuilder<'a> {
         Self { leaf_size: Some(points), ..self }
     }
 
+    /// How many sets of strengths [`Plan::evaluate_many`] will usually get. The default is 1.
+    ///
+    /// Sets share much of the near field, so more of them make larger leaves pay. Any number can be
+    /// evaluated, whatever is said here.
+    pub fn sets(self, sets: usize) -> Self {
+        Self { sets, ..self }
+    }
+
     /// The instruction set. The default is the widest that the CPU has.
     pub fn simd(self, simd: Simd) -> Self {
         Self { simd, ..self }
@@ -130,17 +141,20 @@ impl<'a> PlanBuilder<'a> {
         let targets =
             self.targets.as_ref().map(|targets| targets.rows("targets", dimension)).transpose()?;
         let targets = targets.filter(|targets| targets.data() != sources.data());
+        let bounds = Bounds::checked(sources, targets)?;
+        super::pde_check::check(&**kernel, self.simd, bounds.extent(), self.tolerance)?;
         let signature = Signature::new(&**kernel, self.source_derivatives, self.derivatives);
         let (method, summary) = crate::choose::choose(&Request {
             kernel,
             signature: &signature,
             sources,
             targets,
-            bounds: Bounds::checked(sources, targets)?,
+            bounds,
             tolerance: self.tolerance,
             expansion: &self.expansion,
             order: self.order,
             leaf_size: self.leaf_size,
+            sets: self.sets.clamp(1, super::SETS_AT_ONCE),
             simd: self.simd,
         })?;
         let precision = if self.order.is_some() || matches!(self.expansion, ExpansionChoice::Direct)

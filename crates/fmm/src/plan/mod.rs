@@ -3,6 +3,7 @@
 mod builder;
 mod method;
 mod packing;
+mod pde_check;
 mod summary;
 
 pub use builder::PlanBuilder;

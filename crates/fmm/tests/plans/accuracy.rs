@@ -48,9 +48,10 @@ fn each_expansion_keeps_every_tolerance_in_2d() {
 }
 
 #[test]
-fn each_expansion_keeps_the_tolerances_that_it_reaches_in_3d() {
+fn each_expansion_keeps_the_tolerance_in_3d() {
+    // Full Taylor at twelve digits takes minutes. Its operators are those of the compressed one.
     let reaches =
-        [("compressed", 1e-12), ("compressed-fft", 1e-12), ("taylor", 1e-9), ("taylor-fft", 1e-6)];
+        [("compressed", 1e-12), ("compressed-fft", 1e-12), ("taylor", 1e-9), ("taylor-fft", 1e-9)];
     for (expansion, finest) in reaches {
         for (&distribution, tolerance) in
             Distribution::ALL.iter().flat_map(|d| [1e-3, 1e-6, 1e-9, 1e-12].map(|t| (d, t)))
@@ -58,28 +59,19 @@ fn each_expansion_keeps_the_tolerances_that_it_reaches_in_3d() {
             // Small leaves give a small cloud far pairs, and keep the dearest operators few.
             let (points, charges) = (distribution.points(3000, 3, 2), charges(3000, 2));
             let leaf_size = if tolerance < 1e-7 { 250 } else { 40 };
-            match builder(&points)
-                .tolerance(tolerance)
-                .derivatives(1)
-                .leaf_size(leaf_size)
-                .expansion(expansion)
-                .build()
-            {
-                Err(Error::Unreachable { .. }) if tolerance < finest => {}
-                plan => {
-                    let plan = plan.unwrap();
-                    let error = plan
-                        .verify(&charges, &plan.evaluate(&charges).unwrap(), 3000)
-                        .unwrap()
-                        .worst();
-                    assert!(plan.summary().counts().translations > 0);
-                    assert!(
-                        error <= tolerance,
-                        "{distribution} at {tolerance:e}, {}: {error:.1e}",
-                        plan.summary()
-                    );
-                }
+            if tolerance < finest {
+                continue;
             }
+            let builder = builder(&points).tolerance(tolerance).derivatives(1).leaf_size(leaf_size);
+            let plan = builder.expansion(expansion).build().unwrap();
+            let error =
+                plan.verify(&charges, &plan.evaluate(&charges).unwrap(), 3000).unwrap().worst();
+            assert!(plan.summary().counts().translations > 0);
+            assert!(
+                error <= tolerance,
+                "{distribution} at {tolerance:e}, {}: {error:.1e}",
+                plan.summary()
+            );
         }
     }
 }

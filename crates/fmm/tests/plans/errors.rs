@@ -1,7 +1,8 @@
 //! Bad input gets an error that names its cause.
 
 use crate::builder;
-use fmm::{Laplace2d, Laplace3d, Plan, Result, Strengths};
+use fmm::plugin::{Costs, Expansion, ExpansionFactory, Reach, Setup, Signature};
+use fmm::{Compressed, Kernel, Laplace2d, Laplace3d, Plan, Result, Strengths};
 use fmm_bench::{Distribution, charges};
 
 #[track_caller]
@@ -75,13 +76,34 @@ fn bad_settings() {
     );
 }
 
+/// The compressed expansion, cut off at order 9.
+struct Limited;
+
+impl ExpansionFactory for Limited {
+    fn name(&self) -> &str {
+        "limited"
+    }
+
+    fn reach(&self, _: &dyn Kernel, _: &Signature) -> Result<Reach, String> {
+        Ok(Reach::new(9, 1e-10))
+    }
+
+    fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
+        Compressed::dense().costs(kernel, signature, order)
+    }
+
+    fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
+        Compressed::dense().build(setup)
+    }
+}
+
 #[test]
 fn an_unreachable_tolerance_names_one_that_is_reached() {
     let (points, charges) = (Distribution::Cube.points(2000, 3, 1), charges(2000, 1));
-    let builder = builder(&points).expansion("taylor-fft").leaf_size(200);
-    let error = builder.clone().tolerance(1e-12).build().unwrap_err().to_string();
+    let builder = builder(&points).expansion(Limited).leaf_size(200);
+    let error = builder.clone().tolerance(1e-9).build().unwrap_err().to_string();
     let finest = error
-        .strip_prefix("the expansion taylor-fft cannot reach a tolerance of 1e-12; it reaches ")
+        .strip_prefix("the expansion limited cannot reach a tolerance of 1e-9; it reaches ")
         .unwrap();
     let plan = builder.tolerance(finest.parse().unwrap()).build().unwrap();
     assert!(

@@ -72,8 +72,9 @@ pub(in crate::ifo) fn bands(
             .map(|band| best(band[0]..=band[1] - 1))
             .collect::<Vec<_>>()
     };
+    let slack = level.slack.map_or(1.0, |slack| slack.derivative);
     splits.into_iter().map(bands).find(|bands| {
-        within(bands, 0, setup.tolerance) && within(bands, highest, setup.tolerance * level.slack)
+        within(bands, 0, setup.tolerance) && within(bands, highest, setup.tolerance * slack)
     })
 }
 

@@ -1,7 +1,7 @@
 //! The Green's functions of −Δ.
 
-use crate::near::{self, Distances, InlineProfile, Profile, ProfileRequest};
-use crate::recurrence;
+use super::recurrence;
+use crate::near::{self, Values};
 use fmm_core::registry::KernelEntry;
 use fmm_core::{IndexSet, Kernel, Pairs, Pde, Precision, Row, Signature, Simd, register_kernel};
 use fmm_simd::{Isa, Wide, dispatch};
@@ -58,15 +58,9 @@ impl Kernel for Laplace2d {
     }
 }
 
-impl Profile for Laplace2d {
-    fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]) {
-        near::profile!((distances, request, planes), parts 1, axes 2, Self::values);
-    }
-}
-
-impl InlineProfile for Laplace2d {
+impl Values for Laplace2d {
     #[inline(always)]
-    fn values<S: Isa>(precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
+    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
         g[0] = square.mask(square.ln(precision) * (-0.25 / PI));
         let inverse = square.mask(square.recip());
         for m in 1..g.len() {
@@ -121,15 +115,9 @@ impl Kernel for Laplace3d {
     }
 }
 
-impl Profile for Laplace3d {
-    fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]) {
-        near::profile!((distances, request, planes), parts 1, axes 3, Self::values);
-    }
-}
-
-impl InlineProfile for Laplace3d {
+impl Values for Laplace3d {
     #[inline(always)]
-    fn values<S: Isa>(precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
+    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
         let inverse = square.mask(square.rsqrt(precision));
         let step = inverse.neg_mul_add(inverse, square.constant(0.0));
         g[0] = inverse * (0.25 / PI);

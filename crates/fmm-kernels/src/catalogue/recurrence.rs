@@ -10,6 +10,12 @@
 //! for G = s^(ν/2). The logarithm has ν = 0 and a right-hand side in degrees 1 and 2. Unlike the
 //! recurrences of Fernando and Klöckner this has no special cases at low order, and since it looks
 //! only downwards it fills a compressed set without the terms that are not stored.
+//!
+//! For other kernels let H = r G'. The same identity gives [`from_slope`],
+//!
+//! n s D_k + (2n − 2) A_k + (n − 2) B_k = A_k(H) + B_k(H),
+//!
+//! and the kernel's ordinary differential equation gives the derivatives of H from those of G.
 
 use fmm_core::{IndexSet, MultiIndex, Precision, Row};
 use fmm_simd::{Isa, Wide};
@@ -64,6 +70,22 @@ pub(crate) fn power<S: Isa>(
         let weights = ((nu + 2.0) / n - 2.0, (nu + 2.0) / n - 1.0);
         out[place] = (lower_terms(isa, set, place, weights, points, out) * inverse).row();
     }
+}
+
+/// The derivative at `place`, from 1/s and the earlier derivatives of G and of H = r G'.
+#[inline(always)]
+pub(crate) fn from_slope<S: Isa>(
+    isa: S,
+    set: &IndexSet,
+    place: usize,
+    inverse: Wide<S>,
+    points: &[Row],
+    g: &[Row],
+    h: &[Row],
+) -> Wide<S> {
+    let n = set[place].degree() as f64;
+    let own = lower_terms(isa, set, place, (2.0 / n - 2.0, 2.0 / n - 1.0), points, g);
+    (own + lower_terms(isa, set, place, (1.0 / n, 1.0 / n), points, h)) * inverse
 }
 
 /// The derivatives in ξ of `factor` × log |`scale` ξ|.

@@ -1,0 +1,82 @@
+//! G = a (r² + c²)^(ν/2): powers, softened gravity, multiquadrics and the 3D biharmonic kernel.
+
+use super::radial::RadialFunction;
+use super::{polyharmonic, recurrence};
+use crate::near::Values;
+use fmm_core::{IndexSet, Pde, Precision, Row};
+use fmm_simd::{Isa, Wide};
+
+/// Higher powers of the Laplacian leave too many coefficients to repay the compression.
+const MAX_LAPLACIANS: f64 = 3.0;
+
+pub(super) struct Algebraic {
+    pub factor: f64,
+    /// ν
+    pub exponent: f64,
+    /// c
+    pub core: f64,
+}
+
+impl Values for Algebraic {
+    #[inline(always)]
+    fn values<S: Isa>(&self, _: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
+        // A power multiplies the error of its base, so that is always taken in full.
+        let s = square + self.core * self.core;
+        let inverse = s.mask(s.rsqrt(Precision::Full));
+        g[0] = if self.exponent.fract() == 0.0 {
+            let (base, mut product) =
+                (if self.exponent > 0.0 { s * inverse } else { inverse }, s.constant(self.factor));
+            for _ in 0..self.exponent.abs() as usize {
+                product = product * base;
+            }
+            product
+        } else {
+            s.mask(
+                (s.ln(Precision::Full) * (0.5 * self.exponent)).exp(Precision::Full) * self.factor,
+            )
+        };
+        for m in 1..g.len() {
+            g[m] = g[m - 1] * (inverse * inverse) * (self.exponent - 2.0 * (m - 1) as f64);
+        }
+    }
+}
+
+impl RadialFunction for Algebraic {
+    fn cost(&self) -> f64 {
+        if self.exponent.fract() == 0.0 { 40.0 } else { 130.0 }
+    }
+
+    #[inline(always)]
+    fn derivatives<S: Isa>(
+        &self,
+        isa: S,
+        set: &IndexSet,
+        scale: f64,
+        points: &[Row],
+        out: &mut [Row],
+    ) {
+        let square = recurrence::square(isa, points);
+        let mut value = [square];
+        self.values(Precision::Full, square * (scale * scale), &mut value);
+        recurrence::power(
+            isa,
+            set,
+            self.exponent,
+            square + (self.core / scale).powi(2),
+            value[0],
+            points,
+            out,
+        );
+    }
+
+    /// Δ r^ν = ν (ν + d − 2) r^(ν − 2), so Δ^n gives zero when ν = 2n − d.
+    fn pde(&self, dimension: usize) -> Option<Pde> {
+        let n = (self.exponent + dimension as f64) / 2.0;
+        (self.core == 0.0 && n.fract() == 0.0 && (1.0..=MAX_LAPLACIANS).contains(&n))
+            .then(|| polyharmonic(dimension, n as usize))
+    }
+
+    fn homogeneity(&self) -> Option<f64> {
+        (self.core == 0.0).then_some(self.exponent)
+    }
+}

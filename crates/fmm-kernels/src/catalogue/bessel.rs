@@ -1,0 +1,186 @@
+//! G = K₀(κr) / 2π and its slope r G', vectorised for one κ.
+//!
+//! With κ fixed these are functions of the real x = |κ| r. Up to a threshold they are power series
+//! with a logarithm. Beyond it they are e^(−κr) / √r and e^(−κr) √r times smooth functions of 1/x,
+//! whose Chebyshev series are fitted to `complex-bessel` when the kernel is made. For some waves
+//! that grow with distance the fit does not converge, and each lane then calls that crate.
+
+use super::wave::{decay, product};
+use fmm_core::{Complex64, Precision, Row, TILE};
+use fmm_simd::{Isa, Wide};
+use std::f64::consts::PI;
+
+const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
+const NODES: usize = 64;
+
+/// The real and the imaginary parts of coefficients, and how many each precision needs.
+struct Series {
+    parts: [Vec<f64>; 2],
+    reduced: usize,
+}
+
+pub(super) struct Bessel {
+    kappa: Complex64,
+    /// The r at which the two forms meet.
+    threshold: f64,
+    /// In (r / threshold)², for G and then for the slope: the plain part and the factor of the
+    /// logarithm of r / threshold.
+    near: [[Series; 2]; 2],
+    /// In 2 threshold / r − 1, for G and then for the slope.
+    far: Option<[Series; 2]>,
+}
+
+impl Series {
+    /// Drops the terms that are only rounding error, for an argument no larger than 1.
+    fn new(mut terms: Vec<Complex64>, noise: f64) -> Self {
+        let needed = |floor: f64| {
+            terms.iter().rposition(|term| term.norm() > floor).map_or(1, |last| last + 1)
+        };
+        let (full, reduced) = (needed(noise), needed(noise.max(1e-11)));
+        terms.truncate(full);
+        Self {
+            parts: [terms.iter().map(|z| z.re).collect(), terms.iter().map(|z| z.im).collect()],
+            reduced,
+        }
+    }
+
+    #[inline(always)]
+    fn terms(&self, precision: Precision, part: usize) -> &[f64] {
+        if precision == Precision::Full {
+            &self.parts[part]
+        } else {
+            &self.parts[part][..self.reduced]
+        }
+    }
+}
+
+/// e^(κr) times G and times r G', through the Hankel functions, whose branch is the kernel's.
+fn scaled(kappa: Complex64, r: f64) -> [Complex64; 2] {
+    // Adding zero turns −0 into +0, which keeps a negative k on the upper side of the cut.
+    let z = Complex64::new(-kappa.im * r, kappa.re * r + 0.0);
+    let hankel = |order| {
+        complex_bessel::hankel1_scaled(order, z).unwrap_or(f64::NAN.into()) * Complex64::I / 4.0
+    };
+    [hankel(0.0), -z * hankel(1.0)]
+}
+
+impl Bessel {
+    pub fn new(kappa: Complex64) -> Self {
+        // The power series cancels by e^(2x) for real κ, and the fit is slowest for imaginary κ.
+        let threshold = (4.0 - 2.0 * (kappa.re / kappa.norm()).max(0.0)) / kappa.norm();
+        let half = kappa * threshold / 2.0;
+        let log =
+            Complex64::new(-half.im, half.re + 0.0).ln() - Complex64::I * PI / 2.0 + EULER_GAMMA;
+        let (mut term, mut harmonic) = (Complex64::from(0.5 / PI), 0.0);
+        let mut near: [[Vec<_>; 2]; 2] = Default::default();
+        for j in (0..24).map(f64::from) {
+            let (plain, factor) = (term * (harmonic - log), -term);
+            let [value, slope] = &mut near;
+            value.iter_mut().zip([plain, factor]).for_each(|(series, term)| series.push(term));
+            slope
+                .iter_mut()
+                .zip([2.0 * j * plain + factor, 2.0 * j * factor])
+                .for_each(|(series, term)| series.push(term));
+            (term, harmonic) = (term * half * half / (j + 1.0).powi(2), harmonic + 1.0 / (j + 1.0));
+        }
+
+        let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
+        let sample = |node| {
+            let ratio = (1.0 + angle(node).cos()) / 2.0;
+            let [value, slope] = scaled(kappa, threshold / ratio);
+            [value / ratio.sqrt(), slope * ratio.sqrt()]
+        };
+        let samples: Vec<_> = (0..NODES).map(sample).collect();
+        let far = [0, 1].map(|function| {
+            let coefficient = |n: usize| {
+                let sum: Complex64 = (0..NODES)
+                    .map(|node| samples[node][function] * (n as f64 * angle(node)).cos())
+                    .sum();
+                sum * if n == 0 { 1.0 } else { 2.0 } / NODES as f64
+            };
+            Series::new((0..NODES).map(coefficient).collect(), 4e-15 * samples[0][function].norm())
+        });
+        let converged = far.iter().all(|series| series.parts[0].len() < NODES - 8);
+        Self {
+            kappa,
+            threshold,
+            near: near.map(|pair| pair.map(|terms| Series::new(terms, 1e-18))),
+            far: converged.then_some(far),
+        }
+    }
+
+    /// G and r G', by part. Each form is evaluated only if some lane needs it.
+    #[inline(always)]
+    pub fn value_and_slope<S: Isa, const P: usize>(
+        &self,
+        precision: Precision,
+        r: Wide<S>,
+        inverse: Wide<S>,
+    ) -> [[Wide<S>; P]; 2] {
+        let (zero, one) = (r.constant(0.0), r.constant(1.0));
+        let (near_lanes, mut result) = (r.if_less(self.threshold, one, zero).sum(), [[zero; P]; 2]);
+        if near_lanes < TILE as f64 {
+            result = self.beyond(precision, r, inverse);
+        }
+        if near_lanes > 0.0 {
+            let ratio = r * (1.0 / self.threshold);
+            let (square, log) = (ratio * ratio, ratio.ln(precision));
+            for (result, [plain, factor]) in result.iter_mut().zip(&self.near) {
+                for part in 0..P {
+                    let sum = log.mul_add(
+                        square.polynomial(factor.terms(precision, part)),
+                        square.polynomial(plain.terms(precision, part)),
+                    );
+                    result[part] = r.if_less(self.threshold, sum, result[part]);
+                }
+            }
+        }
+        result
+    }
+
+    #[inline(always)]
+    fn beyond<S: Isa, const P: usize>(
+        &self,
+        precision: Precision,
+        r: Wide<S>,
+        inverse: Wide<S>,
+    ) -> [[Wide<S>; P]; 2] {
+        let mut result = [[r; P]; 2];
+        let Some(far) = &self.far else {
+            let rows = self.lane_by_lane(r.row());
+            for (result, rows) in result.iter_mut().zip(rows) {
+                for part in 0..P {
+                    result[part] = r.with_row(rows[part]);
+                }
+            }
+            return result;
+        };
+        let ratio = inverse * self.threshold;
+        let (twice, envelope) =
+            (ratio * 4.0 - 2.0, decay::<S, P>(precision, self.kappa, r, ratio.sqrt()));
+        for function in 0..2 {
+            for part in 0..P {
+                // Clenshaw's recurrence.
+                let (terms, mut next, mut after) =
+                    (far[function].terms(precision, part), r.constant(0.0), r.constant(0.0));
+                for &term in terms[1..].iter().rev() {
+                    (next, after) = (twice.mul_add(next, r.constant(term) - after), next);
+                }
+                let sum = (twice * 0.5).mul_add(next, r.constant(terms[0]) - after);
+                result[function][part] =
+                    if function == 0 { sum } else { sum * r * (1.0 / self.threshold) };
+            }
+            result[function] = product(result[function], envelope);
+        }
+        result
+    }
+
+    fn lane_by_lane(&self, r: Row) -> [[Row; 2]; 2] {
+        let lanes = r.0.map(|r| {
+            scaled(self.kappa, r.max(self.threshold)).map(|value| value * (-self.kappa * r).exp())
+        });
+        [0, 1].map(|function| {
+            [Row(lanes.map(|lane| lane[function].re)), Row(lanes.map(|lane| lane[function].im))]
+        })
+    }
+}

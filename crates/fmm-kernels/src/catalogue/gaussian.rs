@@ -1,0 +1,46 @@
+//! G = e^(a r²). In the terms of [`recurrence`], n D_k = 2a (A_k + B_k).
+
+use super::radial::RadialFunction;
+use super::recurrence;
+use crate::near::Values;
+use fmm_core::{IndexSet, Precision, Row};
+use fmm_simd::{Isa, Wide};
+
+pub(super) struct Gaussian {
+    /// a
+    pub rate: f64,
+}
+
+impl Values for Gaussian {
+    #[inline(always)]
+    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
+        g[0] = (square * self.rate).exp(precision);
+        for m in 1..g.len() {
+            g[m] = g[m - 1] * (2.0 * self.rate);
+        }
+    }
+}
+
+impl RadialFunction for Gaussian {
+    fn cost(&self) -> f64 {
+        40.0
+    }
+
+    #[inline(always)]
+    fn derivatives<S: Isa>(
+        &self,
+        isa: S,
+        set: &IndexSet,
+        scale: f64,
+        points: &[Row],
+        out: &mut [Row],
+    ) {
+        let rate = self.rate * scale * scale;
+        out[0] = (recurrence::square(isa, points) * rate).exp(Precision::Full).row();
+        for place in 1..set.len() {
+            let weight = 2.0 * rate / set[place].degree() as f64;
+            out[place] =
+                recurrence::lower_terms(isa, set, place, (weight, weight), points, out).row();
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The steps of a tape that some results need, and their evaluation over batches of pairs.
+
+use super::tape::{Function, Id, Node, Tape};
+use crate::near::{Distances, square};
+use fmm_core::{Precision, Row, Simd};
+use fmm_simd::{Isa, Wide, dispatch};
+use std::cell::RefCell;
+
+#[derive(Clone, Debug)]
+pub(super) struct Program {
+    /// Numbered anew from 0.
+    pub nodes: Vec<Node>,
+    pub outputs: Vec<Id>,
+}
+
+thread_local! {
+    /// The value of each step for one target.
+    static STEPS: RefCell<Vec<Row>> = const { RefCell::new(Vec::new()) };
+}
+
+impl Node {
+    fn arguments(&mut self) -> Vec<&mut Id> {
+        match self {
+            Self::Constant(_) | Self::Coordinate(_) | Self::Square => vec![],
+            Self::Affine(x, ..) | Self::Apply(_, x) => vec![x],
+            Self::Sum(x, _, y) | Self::Product(x, y) => vec![x, y],
+        }
+    }
+}
+
+impl Program {
+    pub fn new(tape: &Tape, outputs: &[Id]) -> Self {
+        let mut needed = vec![false; tape.nodes.len()];
+        outputs.iter().for_each(|&id| needed[id] = true);
+        for (id, mut node) in tape.nodes.iter().copied().enumerate().rev() {
+            if needed[id] {
+                node.arguments().into_iter().for_each(|argument| needed[*argument] = true);
+            }
+        }
+        let (mut nodes, mut renamed) = (Vec::new(), vec![0; needed.len()]);
+        for (id, mut node) in tape.nodes.iter().copied().enumerate().filter(|&(id, _)| needed[id]) {
+            node.arguments().into_iter().for_each(|argument| *argument = renamed[*argument]);
+            renamed[id] = nodes.len();
+            nodes.push(node);
+        }
+        Self { nodes, outputs: outputs.iter().map(|&id| renamed[id]).collect() }
+    }
+
+    pub fn is_radial(&self) -> bool {
+        !self.nodes.iter().any(|node| matches!(node, Node::Coordinate(_)))
+    }
+
+    /// The time for one pair, in multiply-adds at the processor's peak.
+    pub fn cost(&self) -> f64 {
+        let cost = |node: &Node| match node {
+            Node::Apply(Function::Power(-1.0 | 0.5), _) => 14.0,
+            Node::Apply(Function::Exp | Function::Ln | Function::Sin | Function::Cos, _) => 36.0,
+            Node::Apply(Function::Power(_), _) => 80.0,
+            Node::Apply(..) => 400.0,
+            _ => 4.0,
+        };
+        self.nodes.iter().map(cost).sum()
+    }
+
+    /// [`Profile::profile`](crate::near::Profile::profile), for a radial program.
+    ///
+    /// A formula may cancel, so its functions are always taken at full precision.
+    pub fn profile(
+        &self,
+        Distances { targets, sources }: Distances<'_>,
+        simd: Simd,
+        planes: &mut [Row],
+    ) {
+        let (rows, mut steps) = (sources[0].len(), STEPS.take());
+        steps.resize(steps.len().max((self.nodes.len() + 1) * rows), Row::ZERO);
+        let (squares, values) = steps.split_at_mut(rows);
+        dispatch!(simd, |isa| for (place, target) in targets.iter().enumerate() {
+            for (row, out) in squares.iter_mut().enumerate() {
+                *out = square::<_, 3>(isa, target, &sources, row).row();
+            }
+            for (id, node) in self.nodes.iter().enumerate() {
+                let (earlier, rest) = values.split_at_mut(id * rows);
+                step(isa, node, squares, earlier, &mut rest[..rows]);
+            }
+            for (plane, &id) in self.outputs.iter().enumerate() {
+                let out = &mut planes[(plane * targets.len() + place) * rows..][..rows];
+                for ((out, &value), &square) in
+                    out.iter_mut().zip(&values[id * rows..]).zip(&*squares)
+                {
+                    *out = isa
+                        .wide(square)
+                        .if_zero(isa.wide(value).finite_or_zero(), isa.wide(value))
+                        .row();
+                }
+            }
+        });
+        STEPS.set(steps);
+    }
+}
+
+#[inline(always)]
+fn step<S: Isa>(isa: S, node: &Node, squares: &[Row], earlier: &[Row], out: &mut [Row]) {
+    let rows = out.len();
+    macro_rules! each_row {
+        ($($x:ident),* => $value:expr) => {{
+            $(let $x = &earlier[$x * rows..][..rows];)*
+            for row in 0..rows {
+                $(let $x = isa.wide($x[row]);)*
+                out[row] = $value.row();
+            }
+        }};
+    }
+    match *node {
+        Node::Constant(value) => each_row!(=> isa.wide_splat(value)),
+        Node::Coordinate(_) => unreachable!("the program is radial"),
+        Node::Square => out.copy_from_slice(squares),
+        Node::Affine(x, a, b) => each_row!(x => x.scale_add(a, x.constant(b))),
+        Node::Sum(x, a, y) => each_row!(x, y => x.scale_add(a, y)),
+        Node::Product(x, y) => each_row!(x, y => (x * y)),
+        // The commonest functions get loops of their own, in which the rows overlap.
+        Node::Apply(Function::Power(-1.0), x) => each_row!(x => x.recip()),
+        Node::Apply(Function::Power(0.5), x) => each_row!(x => x.sqrt()),
+        Node::Apply(Function::Exp, x) => each_row!(x => x.exp(Precision::Full)),
+        Node::Apply(function, x) => each_row!(x => apply(function, x)),
+    }
+}
+
+#[inline(always)]
+pub(super) fn apply<S: Isa>(function: Function, x: Wide<S>) -> Wide<S> {
+    const FULL: Precision = Precision::Full;
+    x.outlined(
+        #[inline(always)]
+        || match function {
+            Function::Power(-1.0) => x.recip(),
+            Function::Power(0.5) => x.sqrt(),
+            Function::Exp => x.exp(FULL),
+            Function::Sin | Function::Cos => {
+                x.sin_cos(FULL)[usize::from(function == Function::Cos)]
+            }
+            // The vector logarithm means nothing outside the normal positive numbers.
+            Function::Ln | Function::Power(_)
+                if x.row()
+                    .0
+                    .iter()
+                    .fold(true, |all, x| all & (f64::MIN_POSITIVE..=f64::MAX).contains(x)) =>
+            {
+                let log = x.ln(FULL);
+                if let Function::Power(exponent) = function {
+                    (log * exponent).exp(FULL)
+                } else {
+                    log
+                }
+            }
+            _ => x.with_row(Row(x.row().0.map(|x| function.scalar(x)))),
+        },
+    )
+}

@@ -1,0 +1,202 @@
+//! A real formula as a list of steps, each of which refers only to earlier ones.
+//!
+//! Equal steps are stored once, and constants are folded. The distance is the root of the variable
+//! r², and r · r folds back to it, so that a function of r² stays smooth at the origin.
+
+use std::collections::HashMap;
+use std::f64::consts::FRAC_2_SQRT_PI;
+
+/// The place of a step on its tape.
+pub(super) type Id = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Node {
+    Constant(f64),
+    Coordinate(usize),
+    /// r²
+    Square,
+    /// a x + b
+    Affine(Id, f64, f64),
+    /// a x + y
+    Sum(Id, f64, Id),
+    Product(Id, Id),
+    Apply(Function, Id),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Function {
+    Power(f64),
+    Exp,
+    Ln,
+    Sin,
+    Cos,
+    Atan,
+    Erf,
+    Erfc,
+}
+
+impl Function {
+    pub fn scalar(self, x: f64) -> f64 {
+        match self {
+            Self::Power(-1.0) => 1.0 / x,
+            Self::Power(0.5) => x.sqrt(),
+            Self::Power(exponent) => x.powf(exponent),
+            Self::Exp => x.exp(),
+            Self::Ln => x.ln(),
+            Self::Sin => x.sin(),
+            Self::Cos => x.cos(),
+            Self::Atan => x.atan(),
+            Self::Erf => libm::erf(x),
+            Self::Erfc => libm::erfc(x),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Tape {
+    pub nodes: Vec<Node>,
+    /// By the debug form of a step, which keeps every bit of its constants.
+    known: HashMap<String, Id>,
+    /// The first thing that the formula did and is not supported.
+    pub problem: Option<&'static str>,
+}
+
+impl Tape {
+    pub fn push(&mut self, node: Node) -> Id {
+        if let Node::Constant(a) | Node::Affine(_, a, _) | Node::Apply(Function::Power(a), _) = node
+            && !a.is_finite()
+        {
+            self.problem.get_or_insert("has a constant that is not finite");
+        }
+        *self.known.entry(format!("{node:?}")).or_insert_with(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
+        })
+    }
+
+    pub fn constant(&self, id: Id) -> Option<f64> {
+        if let Node::Constant(value) = self.nodes[id] { Some(value) } else { None }
+    }
+
+    /// A step as a constant factor times another step.
+    fn factored(&self, id: Id) -> (f64, Id) {
+        if let Node::Affine(x, a, 0.0) = self.nodes[id] { (a, x) } else { (1.0, id) }
+    }
+
+    pub fn affine(&mut self, x: Id, a: f64, b: f64) -> Id {
+        match self.nodes[x] {
+            _ if a == 0.0 => self.push(Node::Constant(b)),
+            Node::Constant(value) => self.push(Node::Constant(a * value + b)),
+            Node::Affine(inner, c, d) => self.affine(inner, a * c, a * d + b),
+            _ if (a, b) == (1.0, 0.0) => x,
+            _ => self.push(Node::Affine(x, a, b)),
+        }
+    }
+
+    pub fn sum(&mut self, x: Id, y: Id) -> Id {
+        match (self.constant(x), self.constant(y)) {
+            (Some(value), _) => self.affine(y, 1.0, value),
+            (_, Some(value)) => self.affine(x, 1.0, value),
+            _ => {
+                let ((a, x), (b, y)) = (self.factored(x), self.factored(y));
+                let sum = self.push(Node::Sum(x, a / b, y));
+                self.affine(sum, b, 0.0)
+            }
+        }
+    }
+
+    pub fn product(&mut self, x: Id, y: Id) -> Id {
+        let ((a, x), (b, y)) = (self.factored(x), self.factored(y));
+        let product = match (self.nodes[x], self.nodes[y]) {
+            (Node::Constant(value), _) => self.affine(y, value, 0.0),
+            (_, Node::Constant(value)) => self.affine(x, value, 0.0),
+            (Node::Apply(Function::Power(0.5), root), _) if x == y => root,
+            _ => self.push(Node::Product(x.min(y), x.max(y))),
+        };
+        self.affine(product, a * b, 0.0)
+    }
+
+    pub fn apply(&mut self, function: Function, x: Id) -> Id {
+        match (function, self.nodes[x]) {
+            (_, Node::Constant(value)) => self.push(Node::Constant(function.scalar(value))),
+            (Function::Power(0.0), _) => self.push(Node::Constant(1.0)),
+            (Function::Power(1.0), _) => x,
+            (Function::Power(-1.0), Node::Affine(inner, a, 0.0)) => {
+                let inverse = self.apply(function, inner);
+                self.affine(inverse, 1.0 / a, 0.0)
+            }
+            (Function::Power(-1.0 | 0.5), _) => self.push(Node::Apply(function, x)),
+            // Whole and half powers are products, which are faster, and finite at zero.
+            (Function::Power(n), _) if (2.0 * n).fract() == 0.0 && n.abs() <= 64.0 => {
+                if n < 0.0 {
+                    let positive = self.apply(Function::Power(-n), x);
+                    return self.apply(Function::Power(-1.0), positive);
+                }
+                if n % 2.0 == 0.0 {
+                    let square = self.product(x, x);
+                    return self.apply(Function::Power(n / 2.0), square);
+                }
+                let last = if n.fract() == 0.0 { 1.0 } else { 0.5 };
+                let (most, rest) = (
+                    self.apply(Function::Power(n - last), x),
+                    self.apply(Function::Power(last), x),
+                );
+                self.product(most, rest)
+            }
+            _ => self.push(Node::Apply(function, x)),
+        }
+    }
+
+    /// The derivative of `function` at `x`, where its value is `value`.
+    pub fn slope(&mut self, function: Function, x: Id, value: Id) -> Id {
+        let (factor, slope) = match function {
+            Function::Power(-1.0) => (-1.0, self.product(value, value)),
+            Function::Power(0.5) => (0.5, self.apply(Function::Power(-1.0), value)),
+            Function::Power(n) => (n, self.apply(Function::Power(n - 1.0), x)),
+            Function::Exp => (1.0, value),
+            Function::Ln => (1.0, self.apply(Function::Power(-1.0), x)),
+            Function::Sin => (1.0, self.apply(Function::Cos, x)),
+            Function::Cos => (-1.0, self.apply(Function::Sin, x)),
+            Function::Atan => {
+                let square = self.product(x, x);
+                let denominator = self.affine(square, 1.0, 1.0);
+                (1.0, self.apply(Function::Power(-1.0), denominator))
+            }
+            Function::Erf | Function::Erfc => {
+                let square = self.product(x, x);
+                let exponent = self.affine(square, -1.0, 0.0);
+                (
+                    if function == Function::Erf { FRAC_2_SQRT_PI } else { -FRAC_2_SQRT_PI },
+                    self.apply(Function::Exp, exponent),
+                )
+            }
+        };
+        self.affine(slope, factor, 0.0)
+    }
+
+    /// (1/r) d/dr of steps that depend on r² alone, by the chain rule along the tape.
+    pub fn radial_derivatives(&mut self, of: &[Id]) -> Vec<Id> {
+        let mut slopes: Vec<Id> = Vec::new();
+        for id in 0..=of.iter().copied().max().unwrap_or(0) {
+            let slope = match self.nodes[id] {
+                Node::Constant(_) | Node::Coordinate(_) => self.push(Node::Constant(0.0)),
+                Node::Square => self.push(Node::Constant(2.0)),
+                Node::Affine(x, a, _) => self.affine(slopes[x], a, 0.0),
+                Node::Sum(x, a, y) => {
+                    let first = self.affine(slopes[x], a, 0.0);
+                    self.sum(first, slopes[y])
+                }
+                Node::Product(x, y) => {
+                    let (first, second) = (self.product(slopes[x], y), self.product(x, slopes[y]));
+                    self.sum(first, second)
+                }
+                Node::Apply(function, x) => {
+                    let outer = self.slope(function, x, id);
+                    self.product(outer, slopes[x])
+                }
+            };
+            slopes.push(slope);
+        }
+        of.iter().map(|&id| slopes[id]).collect()
+    }
+}

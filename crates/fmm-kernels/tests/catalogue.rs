@@ -1,0 +1,154 @@
+//! Every kernel's derivatives against 50-digit values, and its near field against its derivatives.
+
+use fmm_core::{
+    Complex64, IndexSet, Kernel, MultiIndex, NearField, Precision, Row, Rows, RowsMut, Signature,
+    Simd, TILE, registry,
+};
+use fmm_kernels::{catalogue, parse};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+const POINT: [f64; 3] = [0.75, -0.5, 0.625];
+
+/// Derivatives, each with its index.
+type Values = Vec<(MultiIndex, Complex64)>;
+
+/// The kernels and formulas of `reference/derivatives.py`, each with its values at [`POINT`].
+fn references() -> Vec<(Arc<dyn Kernel>, Values)> {
+    let mut cases = BTreeMap::<_, Values>::new();
+    for line in include_str!("reference/derivatives.txt").lines() {
+        let [name, parameter, index, re, im] =
+            line.split(' ').collect::<Vec<_>>().try_into().unwrap();
+        let index: Vec<usize> = index.split(',').map(|entry| entry.parse().unwrap()).collect();
+        let value = Complex64::new(re.parse().unwrap(), im.parse().unwrap());
+        cases
+            .entry((name, parameter, index.len()))
+            .or_default()
+            .push((MultiIndex::new(&index).unwrap(), value));
+    }
+    assert!(
+        registry::kernels()
+            .iter()
+            .all(|entry| cases.keys().any(|(name, ..)| *name == entry.name()))
+    );
+    let kernel = |(name, parameter, dimension)| -> Arc<dyn Kernel> {
+        let value = parse::number(parameter).unwrap();
+        match registry::kernel(name) {
+            Ok(entry) => entry
+                .build(
+                    dimension,
+                    &entry.parameters().iter().map(|&name| (name, value)).collect::<Vec<_>>(),
+                )
+                .unwrap(),
+            Err(_) => Arc::new(parse::formula(name, dimension, &[("k", value)]).unwrap()),
+        }
+    };
+    cases.into_iter().map(|(case, values)| (kernel(case), values)).collect()
+}
+
+#[test]
+fn derivatives_up_to_order_30_match_high_precision_values() {
+    const SCALE: f64 = 0.5;
+    for (kernel, values) in references() {
+        let set = IndexSet::full(kernel.dimension(), 30);
+        let points: Vec<_> =
+            POINT[..kernel.dimension()].iter().map(|x| Row([x / SCALE; TILE])).collect();
+        for simd in Simd::available() {
+            let mut rows = vec![Row([f64::NAN; TILE]); kernel.shape().planes() * set.len()];
+            kernel.derivatives(simd, &set, SCALE, &points, &mut rows);
+            for &(index, exact) in &values {
+                let part = |part: usize| {
+                    rows.get(part * set.len() + set.at(index)).map_or(0.0, |row| row.0[5])
+                };
+                let value = Complex64::new(part(0), part(1)) / SCALE.powi(index.degree() as i32);
+                assert!(
+                    (value - exact).norm() <= 1e-10 * exact.norm(),
+                    "{}, {simd}, {index:?}: {value} for {exact}",
+                    kernel.name()
+                );
+            }
+        }
+    }
+}
+
+/// The values at each target of strengths at each source, up to Hessians of dipoles or beyond.
+fn sum(
+    kernel: &dyn Kernel,
+    simd: Simd,
+    precision: Precision,
+    order: usize,
+    points: &[f64],
+) -> Vec<Vec<f64>> {
+    let (signature, mut rng) = (Signature::new(kernel, 1, order), fastrand::Rng::with_seed(2));
+    let points = Rows::new(points, kernel.dimension());
+    let strengths: Vec<_> =
+        (0..points.len() * signature.strength_width()).map(|_| rng.f64()).collect();
+    let mut values = vec![0.0; points.len() * signature.value_width()];
+    let (strengths, rows) = (
+        Rows::new(&strengths, signature.strength_width()),
+        RowsMut::new(&mut values, signature.value_width()),
+    );
+    NearField::new(kernel, &signature, simd, precision).sum(points, strengths, points, rows);
+    values.chunks(signature.value_width()).map(<[f64]>::to_vec).collect()
+}
+
+/// Past Hessians the near field comes from the derivatives, which the test above has checked. Both
+/// paths meet pairs at distance zero.
+#[test]
+fn profiles_agree_with_derivatives() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let smooth = [
+        catalogue::power(2, -2.0).unwrap(),
+        Arc::new(parse::formula("exp(-(r/2)^2)", 3, &[]).unwrap()),
+    ];
+    for kernel in references().into_iter().map(|(kernel, _)| kernel).chain(smooth) {
+        let points: Vec<_> = (0..37 * kernel.dimension()).map(|_| 3.0 * rng.f64()).collect();
+        let exact = sum(&*kernel, Simd::SCALAR, Precision::Full, 3, &points);
+        for simd in Simd::available() {
+            for (precision, bound) in [(Precision::Full, 1e-12), (Precision::Reduced, 1e-7)] {
+                for (values, exact) in sum(&*kernel, simd, precision, 2, &points).iter().zip(&exact)
+                {
+                    let size = exact[..values.len()].iter().copied().fold(0.0, f64::hypot);
+                    let error = values.iter().zip(exact).map(|(a, b)| a - b).fold(0.0, f64::hypot);
+                    assert!(
+                        error <= bound * size,
+                        "{}, {simd}, {precision:?}: {:.1e}",
+                        kernel.name(),
+                        error / size
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn the_vector_hankel_function_matches_the_scalar_one_for_any_wavenumber() {
+    let set = IndexSet::full(2, 1);
+    for k in (-7..=8)
+        .map(|eighths| Complex64::from_polar(2.0, f64::from(eighths) * std::f64::consts::PI / 8.0))
+        .chain([(-2.0).into()])
+    {
+        let kernel = catalogue::helmholtz2d(k).unwrap();
+        for (simd, start) in Simd::available()
+            .flat_map(|simd| [1e-9, 1e-3, 0.1, 0.7, 5.0].map(|start| (simd, start)))
+        {
+            let (distances, mut rows) = (
+                Row(std::array::from_fn(|lane| start * 1.25_f64.powi(lane as i32))),
+                [Row::ZERO; 6],
+            );
+            kernel.derivatives(simd, &set, 1.0, &[distances, Row::ZERO], &mut rows);
+            for (lane, r) in distances.0.into_iter().enumerate() {
+                let hankel =
+                    |order| complex_bessel::hankel1(order, k * r).unwrap() * Complex64::I / 4.0;
+                for (place, exact) in [hankel(0.0), -k * hankel(1.0)].into_iter().enumerate() {
+                    let value = Complex64::new(rows[place].0[lane], rows[3 + place].0[lane]);
+                    assert!(
+                        (value - exact).norm() < 5e-13 * exact.norm(),
+                        "k = {k}, r = {r}, {simd}: {value} for {exact}"
+                    );
+                }
+            }
+        }
+    }
+}
