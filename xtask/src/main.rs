@@ -5,6 +5,7 @@ mod kernels;
 mod memory;
 mod peers;
 mod plot;
+mod quadratures;
 mod table;
 mod throughput;
 
@@ -20,7 +21,9 @@ enum Task {
     Kernels(kernels::Options),
     /// Laplace in 3D against the fmm3dpy wheel, at equal measured error
     Peers(peers::Options),
-    /// The near field against the core's peak, and two threads against one
+    /// Computes the rules of the plane-wave expansion again, and rewrites their table
+Quadratures,
+/// The near field against the core's peak, and two threads against one
     Throughput(throughput::Options),
 }
 
@@ -29,6 +32,7 @@ fn main() -> Result<()> {
         Task::Compare(options) => compare::run(&options),
         Task::Kernels(options) => kernels::run(&options),
         Task::Peers(options) => peers::run(&options),
-        Task::Throughput(options) => throughput::run(&options),
+        Task::Quadratures => quadratures::run(),
+Task::Throughput(options) => throughput::run(&options),
     }
 }

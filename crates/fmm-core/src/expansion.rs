@@ -131,3 +131,31 @@ pub trait Expansion: Send + Sync {
         }
     }
 }
+
+/// Writes [`ofo`](Expansion::ofo), [`ifo`](Expansion::ifo) and [`ifi`](Expansion::ifi) as batches of
+/// one, inside the `impl Expansion` of a type that overrides all three batch forms.
+///
+/// The closure takes the expansion and a level, and gives that level's
+/// [stencil](crate::LevelSetup::stencil).
+#[macro_export]
+macro_rules! single_translations_from_batches {
+    (|$this:ident, $level:ident| $stencil:expr) => {
+        fn ofo(&self, level: $crate::Level, octant: $crate::Octant, from: &[f64], to: &mut [f64]) {
+            let (from, to) = ($crate::Rows::single(from), $crate::RowsMut::single(to));
+            self.ofo_batch(level, octant, $crate::Transfer::SINGLE, from, to);
+        }
+
+        fn ifo(&self, $level: $crate::Level, offset: $crate::Offset, from: &[f64], to: &mut [f64]) {
+            let $this = self;
+            let stencil = $stencil.expect("the level has translations");
+            $crate::Translations::single($level, stencil, offset, |batch| {
+                self.ifo_batch(batch, $crate::Rows::single(from), $crate::RowsMut::single(to));
+            });
+        }
+
+        fn ifi(&self, level: $crate::Level, octant: $crate::Octant, from: &[f64], to: &mut [f64]) {
+            let (from, to) = ($crate::Rows::single(from), $crate::RowsMut::single(to));
+            self.ifi_batch(level, octant, $crate::Transfer::SINGLE, from, to);
+        }
+    };
+}

@@ -3,7 +3,9 @@
 //! The dimension is a value, not a type, so that kernels and expansions can meet by name at run
 //! time. Fixed arrays hold [`MAX_DIMENSION`] entries, and those past the dimension are zero.
 
+use rayon::prelude::*;
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
 /// The highest dimension of space.
 pub const MAX_DIMENSION: usize = 5;
@@ -70,6 +72,17 @@ impl<T> PerLevel<T> {
         let values = self.levels().zip(&self.values).map(|(level, value)| make(level, value));
         PerLevel::new(self.first, values.collect())
     }
+}
+
+impl<T: PartialEq + Sync> PerLevel<T> {
+/// A value for each of the same levels. It is made once, in parallel, for all levels whose
+/// values here are equal, from the coarsest of them.
+pub fn shared<U: Send + Sync>(&self, make: impl Fn(Level, &T) -> U + Sync) -> PerLevel<Arc<U>> {
+let owners = self.map(|at, value| self.levels().find(|&other| self[other] == *value).unwrap_or(at));
+let distinct: Vec<_> = owners.levels().filter(|&at| owners[at] == at).collect();
+let values: Vec<_> = distinct.par_iter().map(|&at| Arc::new(make(at, &self[at]))).collect();
+owners.map(|_, owner| values[distinct.partition_point(|at| at < owner)].clone())
+}
 }
 
 impl<T> Index<Level> for PerLevel<T> {

@@ -24,7 +24,7 @@ mod signature;
 mod timings;
 mod tree;
 
-pub use batch::{Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
+pub use batch::{BySource, Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
 pub use driver::Driver;
 pub use error::{Error, Result};
 pub use expansion::{Expansion, Sources, Targets};

@@ -20,8 +20,9 @@
 //!
 //! Small linear maps are applied to many vectors at once, in *tiles*: slices of [`Row`]s in which
 //! each lane belongs to another vector. [`gather`] and [`scatter_add`] move data in and out, and
-//! [`multiply`] and [`Shears`] do the arithmetic. No result depends on the lane it was in.
+//! [`multiply`], [`Blocks`] and [`Shears`] do the arithmetic. No result depends on the lane it was in.
 
+mod blocks;
 mod dispatch;
 mod functions;
 mod isa;
@@ -31,6 +32,7 @@ mod shears;
 mod tile;
 mod wide;
 
+pub use blocks::Blocks;
 pub use dispatch::Simd;
 #[doc(hidden)]
 pub use dispatch::Token;

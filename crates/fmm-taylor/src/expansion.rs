@@ -7,10 +7,10 @@ use crate::point_tiles::Derived;
 use crate::shift::{Shift, Shifter};
 use crate::{Storage, Translation};
 use fmm_core::{
-    Cell, Expansion, Level, LevelSetup, Octant, Offset, PerLevel, Rows, RowsMut, Setup,
+    Cell, Expansion, Level, LevelSetup, Octant, PerLevel, Rows, RowsMut, Setup,
 };
 use fmm_core::{SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
-use rayon::prelude::*;
+
 use std::sync::Arc;
 
 struct TaylorExpansion {
@@ -34,9 +34,10 @@ impl Translation {
     /// Builds the expansion with this translation and a storage.
     pub fn build(self, storage: &dyn Storage, setup: &Setup) -> Box<dyn Expansion> {
         let signature = &setup.signature;
-        let alike = |a: &LevelSetup, b: &LevelSetup| storage.is_scale_free() && a.order == b.order;
-        let tables = shared(&setup.levels, alike, |_, level| {
-            let basis = Basis::new(storage, signature, level.order, level.side);
+        let kinds = setup.levels.map(|at, level| (level.order, (!storage.is_scale_free()).then_some(at)));
+let tables = kinds.shared(|at, _| {
+let level = &setup.levels[at];
+let basis = Basis::new(storage, signature, level.order, level.side);
             Tables {
                 shift: Shift::new(&basis),
                 source_terms: Derived::all(&basis, signature.source_terms()),
@@ -47,14 +48,12 @@ impl Translation {
             }
         });
         let degree = setup.kernel.homogeneity();
-        let alike = |a: &LevelSetup, b: &LevelSetup| {
-            degree.is_some() && (a.order, a.stencil) == (b.order, b.stencil)
-        };
-        let translators = shared(&setup.levels, alike, |at, level| {
-            let sharers = setup.levels.values().iter().filter(|other| alike(other, level));
-            let slack = |level: &LevelSetup| level.slack.map_or(1.0, |slack| slack.derivative);
-            let level = *sharers.min_by(|a, b| slack(a).total_cmp(&slack(b))).unwrap_or(level);
-            let translator = level
+        let kinds = setup.levels.map(|at, level| (level.order, level.stencil, degree.is_none().then_some(at)));
+let translators = kinds.shared(|at, kind| {
+let sharers = kinds.levels().filter(|&other| kinds[other] == *kind).map(|other| setup.levels[other]);
+let slack = |level: &LevelSetup| level.slack.map_or(1.0, |slack| slack.derivative);
+let level = sharers.min_by(|a, b| slack(a).total_cmp(&slack(b))).unwrap_or(setup.levels[at]);
+let translator = level
                 .stencil
                 .map(|stencil| Translator::new(self, setup, &tables[at].basis, &level, stencil));
             (translator.map(Arc::new), level.side)
@@ -65,19 +64,6 @@ impl Translation {
         });
         Box::new(TaylorExpansion { setup: setup.clone(), tables, translators })
     }
-}
-
-/// A value for each level, made once for all levels that are alike.
-fn shared<T: Send + Sync>(
-    levels: &PerLevel<LevelSetup>,
-    alike: impl Fn(&LevelSetup, &LevelSetup) -> bool,
-    make: impl Fn(Level, &LevelSetup) -> T + Sync,
-) -> PerLevel<Arc<T>> {
-    let owners = levels
-        .map(|at, level| levels.levels().find(|&other| alike(&levels[other], level)).unwrap_or(at));
-    let distinct: Vec<_> = owners.levels().filter(|&at| owners[at] == at).collect();
-    let values: Vec<_> = distinct.par_iter().map(|&at| Arc::new(make(at, &levels[at]))).collect();
-    owners.map(|_, owner| values[distinct.partition_point(|at| at < owner)].clone())
 }
 
 impl TaylorExpansion {
@@ -114,34 +100,9 @@ impl Expansion for TaylorExpansion {
         self.ofs_batch(&mut [SourceLeaf::new(*cell, sources, 0)], RowsMut::single(outgoing));
     }
 
-    fn ofo(&self, level: Level, octant: Octant, child: &[f64], parent: &mut [f64]) {
-        self.ofo_batch(
-            level,
-            octant,
-            Transfer::SINGLE,
-            Rows::single(child),
-            RowsMut::single(parent),
-        );
-    }
+    fmm_core::single_translations_from_batches!(|this, level| this.setup.levels[level].stencil);
 
-    fn ifo(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]) {
-        let stencil = self.setup.levels[level].stencil.expect("the level has translations");
-        Translations::single(level, stencil, offset, |batch| {
-            self.ifo_batch(batch, Rows::single(outgoing), RowsMut::single(incoming))
-        });
-    }
-
-    fn ifi(&self, level: Level, octant: Octant, parent: &[f64], child: &mut [f64]) {
-        self.ifi_batch(
-            level,
-            octant,
-            Transfer::SINGLE,
-            Rows::single(parent),
-            RowsMut::single(child),
-        );
-    }
-
-    fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
+fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
         self.tfi_batch(&mut [TargetLeaf::new(*cell, targets, 0)], Rows::single(incoming));
     }
 

@@ -59,6 +59,8 @@ pub use fmm_core as plugin;
 // Naming these crates is also what links them, and so what registers their expansions.
 #[cfg(feature = "compressed")]
 pub use fmm_compressed::Compressed;
+#[cfg(feature = "harmonic")]
+pub use fmm_harmonic::Harmonic;
 #[cfg(feature = "laurent")]
 pub use fmm_laurent::Laurent;
 #[cfg(feature = "taylor")]

@@ -123,6 +123,7 @@ impl Grouper {
         };
         let (mut family, mut present, mut translations) = (Family::default(), 0, 0);
         let mut positions = Vec::new();
+family.center = parent.center;
         for index in parent.children.clone() {
             let id = BoxId { level, index };
             let node = tree.node(id);

@@ -3,9 +3,9 @@
 //! It runs over one vector of channels at a time. The kernel's values at all offsets then fit the
 //! first-level cache, and each source that is loaded is added to a whole family held in registers.
 
-use fmm_core::{Family, Row, Simd, TILE, Translations};
+use fmm_core::{BySource, Family, Row, Simd, TILE, Translations};
 use fmm_simd::{Isa, Lanes, dispatch, flat, flat_mut};
-use std::collections::HashMap;
+
 use std::ops::Range;
 
 /// The most siblings that are summed at once: two multiply-add units, four cycles deep.
@@ -93,19 +93,12 @@ impl Products {
         let narrow = |index: usize| {
             u32::try_from(index * lanes).expect("a plane has fewer than 2^32 numbers")
         };
-        // Sources come in runs of siblings, so they are looked up by page, and rarely miss twice.
-        const PAGE: usize = 256;
-        let (mut pages, mut numbers, mut last) = (HashMap::new(), Vec::new(), (usize::MAX, 0));
-        for family in families {
+        let mut numbers = BySource::default();
+for family in families {
             let (first_fan, first_target) = (products.fans.len(), products.targets.len());
             for fan in family.fans() {
-                if fan.source() / PAGE != last.0 {
-                    let start = *pages.entry(fan.source() / PAGE).or_insert(numbers.len());
-                    numbers.resize(numbers.len().max(start + PAGE), None);
-                    last = (fan.source() / PAGE, start);
-                }
-                let number = *numbers[last.1 + fan.source() % PAGE].get_or_insert_with(|| {
-                    products.sources.push(fan.source());
+                let number = numbers.get_or_insert_with(fan.source(), || {
+products.sources.push(fan.source());
                     narrow(products.sources.len() - 1)
                 });
                 products.fans.push((number, narrow(fan.position())));

@@ -1,0 +1,140 @@
+//! The tables of each level, and the [`Expansion`] that applies them.
+
+use crate::points::{Side, Walk};
+use crate::rotation::{Axial, Exchange, Move};
+use crate::solid::count;
+use crate::waves::{Choice, Waves};
+use fmm_core::{Cell, Expansion, Level, Octant, PerLevel, Rows, RowsMut, Setup, Sources};
+use fmm_core::{Targets, Transfer, Translations};
+use fmm_simd::Blocks;
+use std::sync::{Arc, OnceLock};
+
+pub(crate) struct HarmonicExpansion {
+    setup: Setup,
+    /// The a of the kernel.
+    strength: f64,
+    tables: PerLevel<Arc<Tables>>,
+    /// `ofo` and `ifi` along z, between a level and the one above.
+    shifts: PerLevel<Arc<Option<[Blocks; 2]>>>,
+    translators: PerLevel<Arc<Option<Translator>>>,
+}
+
+/// What all levels of one order share. Many trees never use the walks outside.
+struct Tables {
+    exchange: Blocks,
+    ofs: Walk,
+    tfi: Walk,
+    ifs: OnceLock<Walk>,
+    tfo: OnceLock<Walk>,
+}
+
+enum Translator {
+    Rotation(Blocks),
+    Waves(Box<Waves>),
+}
+
+impl HarmonicExpansion {
+    pub fn new(setup: &Setup, strength: f64, plane_waves: bool) -> Self {
+        let (levels, signature) = (&setup.levels, &setup.signature);
+        let highest = levels.values().iter().map(|level| level.order).max().unwrap_or(0);
+        let exchanges = [Exchange::new(1, highest), Exchange::new(0, if plane_waves { highest } else { 0 })];
+        let tables = levels.map(|_, level| level.order).shared(|_, &order| Tables {
+            exchange: exchanges[0].blocks(order),
+            ofs: Walk::new(Side::Inside, order, signature.source_order()),
+            tfi: Walk::new(Side::Inside, order, signature.target_order()),
+            ifs: OnceLock::new(),
+            tfo: OnceLock::new(),
+        });
+        let orders = levels.map(|at, level| (at > levels.first()).then(|| (level.order, levels[at.coarser()].order)));
+        let shifts = orders.shared(|_, orders| {
+            orders.map(|(child, parent)| [Axial::Ofo.blocks(child, parent), Axial::Ifi.blocks(parent, child)])
+        });
+        let kinds = levels.map(|_, level| {
+            level.stencil.map(|_| (level.order, Choice::new(setup, level).filter(|_| plane_waves)))
+        });
+        let translators = kinds.shared(|_, kind| {
+            kind.map(|(order, choice)| match choice {
+                Some(choice) => Translator::Waves(Box::new(Waves::new(setup.simd, order, choice, &exchanges))),
+                None => Translator::Rotation(Axial::Ifo.blocks(order, order)),
+            })
+        });
+        Self { setup: setup.clone(), strength, tables, shifts, translators }
+    }
+
+    /// `ofo` from a child at `level`, or else `ifi` to one.
+    fn shift(&self, upward: bool, level: Level, octant: Octant) -> Move<'_> {
+        let (child, parent) = (&self.tables[level].exchange, &self.tables[level.coarser()].exchange);
+        let [ofo, ifi] = self.shifts[level].as_ref().as_ref().expect("the level has one above it");
+        let (direction, distance) = ([0, 1, 2].map(|axis| octant.displacement(axis)), 0.75_f64.sqrt() / 2.0);
+        let (exchanges, axial, before, after) = match upward {
+            true => ([child, parent], ofo, 0.5 / distance, distance),
+            false => ([parent, child], ifi, distance, 0.5 / distance),
+        };
+        Move { direction, exchanges, axial, before, after, factor: 1.0 }
+    }
+
+    fn outside<'a>(&self, walk: &'a OnceLock<Walk>, level: Level, derivatives: usize) -> &'a Walk {
+        walk.get_or_init(|| Walk::new(Side::Outside, self.setup.levels[level].order, derivatives))
+    }
+}
+
+impl Expansion for HarmonicExpansion {
+    fn outgoing_len(&self, level: Level) -> usize {
+        count(self.setup.levels[level].order)
+    }
+
+    fn incoming_len(&self, level: Level) -> usize {
+        self.outgoing_len(level)
+    }
+
+    fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]) {
+        self.tables[cell.level].ofs.expand(self.setup.simd, 1.0, cell, sources, outgoing);
+    }
+
+    fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
+        self.tables[cell.level].tfi.evaluate(self.setup.simd, 1.0, cell, incoming, targets);
+    }
+
+    fn tfo(&self, cell: &Cell, outgoing: &[f64], targets: Targets<'_>) {
+        let walk = self.outside(&self.tables[cell.level].tfo, cell.level, self.setup.signature.target_order());
+        walk.evaluate(self.setup.simd, self.strength / cell.side, cell, outgoing, targets);
+    }
+
+    fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
+        let walk = self.outside(&self.tables[cell.level].ifs, cell.level, self.setup.signature.source_order());
+        walk.expand(self.setup.simd, self.strength / cell.side, cell, sources, incoming);
+    }
+
+    fmm_core::single_translations_from_batches!(|this, level| this.setup.levels[level].stencil);
+
+    fn ofo_batch(&self, level: Level, octant: Octant, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
+        self.shift(true, level, octant).apply(self.setup.simd, transfers, from, to);
+    }
+
+    fn ifi_batch(&self, level: Level, octant: Octant, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
+        self.shift(false, level, octant).apply(self.setup.simd, transfers, from, to);
+    }
+
+    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, mut incoming: RowsMut<'_>) {
+        let level = batch.level();
+        let factor = self.strength / self.setup.levels[level].side;
+        match self.translators[level].as_ref().as_ref().expect("the level has translations") {
+            Translator::Waves(waves) => waves.translate(factor, batch, outgoing, incoming),
+            Translator::Rotation(axial) => {
+                for (offset, transfers) in batch.by_offset() {
+                    let [x, y, z, ..] = offset.vector();
+                    let inverse = 1.0 / (x * x + y * y + z * z).sqrt();
+                    let across = Move {
+                        direction: [x, y, z],
+                        exchanges: [&self.tables[level].exchange; 2],
+                        axial,
+                        before: inverse,
+                        after: inverse,
+                        factor: factor * inverse,
+                    };
+                    across.apply(self.setup.simd, &transfers, outgoing, incoming.reborrow());
+                }
+            }
+        }
+    }
+}

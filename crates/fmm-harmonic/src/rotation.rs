@@ -1,0 +1,162 @@
+//! Translations in O(p³) steps: turn the direction onto the z axis, move along it, and turn back.
+//!
+//! A turn about z only mixes each cosine with its sine. Any other turn is one about z between two
+//! exchanges of y and z, so one table serves all directions. Along z, by a unit step,
+//!
+//! - a shift has √(C(n − m, k) C(n + m, k)) between the degrees n and n − k;
+//! - `ifo` has (−1)^(l + m) (n + l)! / √((n − m)! (n + m)! (l − m)! (l + m)!) from degree n to l.
+//!
+//! Other distances scale each degree by a power, before and after.
+
+use crate::solid::{Term, count, factorial};
+use fmm_core::{Complex64, Row, Rows, RowsMut, Simd, TILE, Transfer};
+use fmm_simd::{Blocks, Isa, dispatch, gather, scatter_add};
+
+/// By degree: the symmetric matrix that exchanges an axis with z.
+pub(crate) struct Exchange {
+    axis: usize,
+    matrices: Vec<Vec<f64>>,
+}
+
+impl Exchange {
+    /// Σ_k D_kᵀ D_k is n (2n − 1) on degree n, and exchanging axes exchanges the D_k. So each matrix
+    /// is an average of orthogonal images of the one before, and errors do not grow.
+    pub fn new(axis: usize, order: usize) -> Self {
+        let mut matrices = vec![vec![1.0]];
+        for n in 1..=order {
+            let (size, below) = (2 * n + 1, (n - 1) * (n - 1));
+            let mut matrix = vec![0.0; size * size];
+            let derivatives = [0, 1, 2].map(|k| {
+                let entries = |i| Term::at(n * n + i).derivative(k).map(move |(j, w)| (i, j - below, w));
+                (0..size).flat_map(entries).collect::<Vec<_>>()
+            });
+            for k in 0..3 {
+                let other = if k == axis { 2 } else if k == 2 { axis } else { k };
+                for &(i, a, left) in &derivatives[k] {
+                    let (row, left) = (&matrices[n - 1][a * (size - 2)..], left / (n * (size - 2)) as f64);
+                    for &(j, b, right) in &derivatives[other] {
+                        matrix[i * size + j] += left * row[b] * right;
+                    }
+                }
+            }
+            matrices.push(matrix);
+        }
+        Self { axis, matrices }
+    }
+
+    /// The map up to an order. It takes each class of parities to one other.
+    pub fn blocks(&self, order: usize) -> Blocks {
+        let mut blocks = Blocks::default();
+        for (n, matrix) in self.matrices[..=order].iter().enumerate() {
+            let class = |parity: [bool; 3]| {
+                (n * n..count(n)).filter(|&at| Term::at(at).parity() == parity).collect::<Vec<_>>()
+            };
+            for [x, y] in [[false, false], [false, true], [true, false], [true, true]] {
+                let mut parity = [x, y, (x != y) != (n % 2 == 1)];
+                let rows = class(parity);
+                parity.swap(self.axis, 2);
+                let columns = class(parity);
+                blocks.push(&rows, &columns, |i, j| {
+                    matrix[(rows[i] - n * n) * (2 * n + 1) + columns[j] - n * n]
+                });
+            }
+        }
+        blocks
+    }
+}
+
+/// The three maps along z.
+#[derive(Clone, Copy)]
+pub(crate) enum Axial {
+    Ofo,
+    Ifo,
+    Ifi,
+}
+
+impl Axial {
+    /// The map by a unit step between two orders.
+    pub fn blocks(self, from: usize, to: usize) -> Blocks {
+        let shift = |high: Term, low: Term| {
+            let steps = high.n.checked_sub(low.n);
+            steps.map_or(0.0, |k| high.factorials() / low.factorials() / factorial(k))
+        };
+        let entry = |row: Term, column: Term| match self {
+            Self::Ofo => shift(row, column),
+            Self::Ifi => shift(column, row),
+            Self::Ifo => {
+                let sign = if row.parity()[2] { -1.0 } else { 1.0 };
+                sign * factorial(row.n + column.n) / row.factorials() / column.factorials()
+            }
+        };
+        let mut blocks = Blocks::default();
+        for (m, sine) in Term::families(to) {
+            let term = |n| Term { n, m, sine };
+            let places = |degrees: &[usize]| degrees.iter().map(|&n| term(n).place()).collect::<Vec<_>>();
+            // A shift is triangular, so each few rows take only the columns that they need.
+            for rows in (m..=to).collect::<Vec<_>>().chunks(6) {
+                let columns: Vec<_> = match self {
+                    Self::Ofo => m..=from.min(rows[rows.len() - 1]),
+                    Self::Ifi => rows[0]..=from,
+                    Self::Ifo => m..=from,
+                }
+                .collect();
+                blocks.push(&places(rows), &places(&columns), |i, j| entry(term(rows[i]), term(columns[j])));
+            }
+        }
+        blocks
+    }
+}
+
+/// One translation: degree n is scaled by `before`ⁿ, moved, and scaled by `factor` × `after`ⁿ.
+pub(crate) struct Move<'a> {
+    pub direction: [f64; 3],
+    /// The exchange of y and z at the order of the input, and at that of the output.
+    pub exchanges: [&'a Blocks; 2],
+    pub axial: &'a Blocks,
+    pub before: f64,
+    pub after: f64,
+    pub factor: f64,
+}
+
+impl Move<'_> {
+    pub fn apply(&self, simd: Simd, transfers: &[Transfer], from: Rows<'_>, mut to: RowsMut<'_>) {
+        let [x, y, z] = self.direction;
+        let unit = |z: Complex64| if z == Complex64::ZERO { Complex64::ONE } else { z / z.norm() };
+        let (azimuth, polar) = (unit(Complex64::new(x, y)), unit(Complex64::new(z, x.hypot(y))));
+        let (inputs, outputs) = (from.width(), to.width());
+        let [mut a, mut b] = [(); 2].map(|()| vec![Row::ZERO; inputs.max(outputs)]);
+        let (mut sources, mut targets) = ([0; TILE], [0; TILE]);
+        for transfers in transfers.chunks(TILE) {
+            for (lane, transfer) in transfers.iter().enumerate() {
+                (sources[lane], targets[lane]) = (from.start(transfer.from), to.start(transfer.to));
+            }
+            gather(simd, from.data(), &sources[..transfers.len()], &mut a[..inputs]);
+            turn(simd, &mut a[..inputs], azimuth.conj(), 1.0, self.before);
+            self.exchanges[0].apply(simd, &a, &mut b);
+            turn(simd, &mut b[..inputs], polar, 1.0, 1.0);
+            self.exchanges[0].apply(simd, &b, &mut a);
+            self.axial.apply(simd, &a, &mut b);
+            self.exchanges[1].apply(simd, &b, &mut a);
+            turn(simd, &mut a[..outputs], polar.conj(), 1.0, 1.0);
+            self.exchanges[1].apply(simd, &a, &mut b);
+            turn(simd, &mut b[..outputs], azimuth, self.factor, self.after);
+            scatter_add(simd, &b[..outputs], &targets[..transfers.len()], to.data());
+        }
+    }
+}
+
+/// Multiplies the cosine plus i times the sine of each n and m by `first` × `ratio`ⁿ × `phase`^m.
+fn turn(simd: Simd, mut tile: &mut [Row], phase: Complex64, first: f64, ratio: f64) {
+    let (mut powers, mut scale) = (Vec::with_capacity(tile.len().isqrt()), first);
+    dispatch!(simd, |isa| while let Some((zonal, rest)) = std::mem::take(&mut tile).split_first_mut() {
+        *zonal = (isa.wide(*zonal) * scale).row();
+        let pairs;
+        (pairs, tile) = rest.split_at_mut(2 * powers.len());
+        for ([cosine, sine], power) in pairs.as_chunks_mut().0.iter_mut().zip(&powers) {
+            let (c, s, Complex64 { re, im }) = (isa.wide(*cosine), isa.wide(*sine), power * scale);
+            (*cosine, *sine) = (s.scale_add(-im, c * re).row(), s.scale_add(re, c * im).row());
+        }
+        powers.push(powers.last().map_or(phase, |last: &Complex64| last * phase));
+        scale *= ratio;
+    });
+}

@@ -1,0 +1,93 @@
+//! The rules that `cargo xtask quadratures` computes, and the choice among them.
+//!
+//! Each line of the table has the turn of its axis (0 for z, 1 for y, 2 for x) and its largest
+//! relative error over all pairs of points that it serves. Then come λ, w and M / 4 for each ring.
+
+use crate::solid::factorial;
+use fmm_core::{LevelSetup, Setup, Stencil};
+use std::sync::LazyLock;
+
+/// The share of a level's tolerance that a rule's largest error may take. Its mean error is some
+/// thirty times smaller, so this leaves the truncation nearly all of its own.
+const SHARE: f64 = 0.7;
+
+/// The waves with one λ.
+#[derive(Clone, Copy)]
+pub(super) struct Ring {
+    pub lambda: f64,
+    pub weight: f64,
+    /// The angles in one quadrant.
+    pub angles: usize,
+}
+
+struct Rule {
+    turn: usize,
+    error: f64,
+    rings: Vec<Ring>,
+}
+
+/// For each axis, from the fewest waves to the most.
+static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
+    let rule = |line: &str| {
+        let numbers: Vec<f64> = line.split(' ').map(|word| word.parse().expect("the table has numbers")).collect();
+        let ring = |&[lambda, weight, angles]: &[f64; 3]| Ring { lambda, weight, angles: angles as usize };
+        Rule { turn: numbers[0] as usize, error: numbers[1], rings: numbers[2..].as_chunks().0.iter().map(ring).collect() }
+    };
+    include_str!("quadratures.txt").lines().map(rule).collect()
+});
+
+/// A rule for each axis.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Choice([usize; 3]);
+
+impl Choice {
+    /// The cheapest rules that are accurate enough for a level, if any serve it.
+    pub fn new(setup: &Setup, level: &LevelSetup) -> Option<Self> {
+        if level.stencil != Some(Stencil::standard(3)) {
+            return None;
+        }
+        let k = setup.signature.source_order() + setup.signature.target_order();
+        let suffices = |rule: &Rule| match level.slack {
+            // A derivative multiplies the error by the highest λ, and the kernel by its number.
+            Some(slack) => {
+                let growth = rule.rings[rule.rings.len() - 1].lambda.powi(k as i32) / factorial(k);
+                rule.error <= SHARE * setup.tolerance * slack.value.min(slack.derivative / growth)
+            }
+            // That is about the error of truncation on a uniform cloud.
+            None => rule.error <= 10.0_f64.powf(-2.0 - 0.4 * level.order as f64).max(1e-13),
+        };
+        let [z, y, x] = [0, 1, 2].map(|turn| RULES.iter().position(|rule| rule.turn == turn && suffices(rule)));
+        Some(Self([z?, y?, x?]))
+    }
+
+    pub(super) fn rings(self, turn: usize) -> &'static [Ring] {
+        &RULES[self.0[turn]].rings
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::f64::consts::FRAC_PI_2;
+
+    #[test]
+    fn every_rule_keeps_its_error_between_the_boxes_that_it_serves() {
+        assert!(RULES.len() > 60);
+        for rule in RULES.iter() {
+            let [width, depth] = [[4.0, 4.0], [4.0, 2.0], [2.0, 2.0]][rule.turn];
+            for point in 0..7 * 7 * 7 {
+                let [x, y, z] = [1, 7, 49].map(|step| f64::from(point / step % 7) / 6.0);
+                let (x, y, z) = (width * x, depth * y, 1.0 + 3.0 * z * z);
+                let ring = |&Ring { lambda, weight, angles }: &Ring| {
+                    let wave = |j| {
+                        let (sin, cos) = (FRAC_PI_2 * (j as f64 + 0.5) / angles as f64).sin_cos();
+                        (lambda * x * cos).cos() * (lambda * y * sin).cos()
+                    };
+                    weight * (-lambda * z).exp() * (0..angles).map(wave).sum::<f64>() / angles as f64
+                };
+                let error = rule.rings.iter().map(ring).sum::<f64>() * x.hypot(y).hypot(z) - 1.0;
+                assert!(error.abs() <= rule.error, "{error:e} for {:e} at {x}, {y}, {z}", rule.error);
+            }
+        }
+    }
+}
