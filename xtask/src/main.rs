@@ -22,8 +22,8 @@ enum Task {
     /// Laplace in 3D against the fmm3dpy wheel, at equal measured error
     Peers(peers::Options),
     /// Computes the rules of the plane-wave expansion again, and rewrites their table
-Quadratures,
-/// The near field against the core's peak, and two threads against one
+    Quadratures,
+    /// The near field against the core's peak, and two threads against one
     Throughput(throughput::Options),
 }
 
@@ -33,6 +33,6 @@ fn main() -> Result<()> {
         Task::Kernels(options) => kernels::run(&options),
         Task::Peers(options) => peers::run(&options),
         Task::Quadratures => quadratures::run(),
-Task::Throughput(options) => throughput::run(&options),
+        Task::Throughput(options) => throughput::run(&options),
     }
 }

@@ -11,7 +11,8 @@ use nalgebra::{DMatrix, DVector, Dyn, Owned};
 use std::f64::consts::{FRAC_PI_2, PI};
 use std::fmt::Write;
 
-const TABLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../crates/fmm-harmonic/src/waves/quadratures.txt");
+const TABLE: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/../crates/fmm-harmonic/src/waves/quadratures.txt");
 
 /// How far waves along z, y and x must reach sideways, squared.
 const REACHES: [f64; 3] = [32.0, 20.0, 8.0];
@@ -26,7 +27,11 @@ pub fn run() -> Result<()> {
         loop {
             let points = boundary(reach, 2 * nodes.len() + 20);
             // Short first steps keep the nodes from crossing.
-let (fit, _) = LevenbergMarquardt::new().with_ftol(1e-6).with_stepbound(1e-3).with_scale_diag(false).minimize(Fit::new(points, nodes.into()));
+            let (fit, _) = LevenbergMarquardt::new()
+                .with_ftol(1e-6)
+                .with_stepbound(1e-3)
+                .with_scale_diag(false)
+                .minimize(Fit::new(points, nodes.into()));
             let weights = fit.solve().context("the nodes have merged")?.weights;
             ensure!(fit.nodes.min() > 0.0 && weights.min() > 0.0, "a node or a weight is negative");
             let rings: Vec<_> = fit.nodes.iter().copied().zip(weights.iter().copied()).collect();
@@ -36,7 +41,11 @@ let (fit, _) = LevenbergMarquardt::new().with_ftol(1e-6).with_stepbound(1e-3).wi
                 write!(table, " {node:?} {weight:?} {angles}")?;
             }
             table.push('\n');
-            println!("axis {turn}: {} rings, {} waves, error {error:.1e}", rings.len(), 4 * angles.iter().sum::<i32>());
+            println!(
+                "axis {turn}: {} rings, {} waves, error {error:.1e}",
+                rings.len(),
+                4 * angles.iter().sum::<i32>()
+            );
             if error <= FINEST {
                 break;
             }
@@ -52,7 +61,9 @@ let (fit, _) = LevenbergMarquardt::new().with_ftol(1e-6).with_stepbound(1e-3).wi
 
 /// Points (ρ, z) on the near face, the side and the far face, crowded towards the edges.
 fn boundary(reach: f64, count: usize) -> Vec<(f64, f64)> {
-    let face = |z: f64, count: usize| (0..count).map(move |i| (reach * (FRAC_PI_2 * i as f64 / count as f64).sin(), z));
+    let face = |z: f64, count: usize| {
+        (0..count).map(move |i| (reach * (FRAC_PI_2 * i as f64 / count as f64).sin(), z))
+    };
     let side = (0..=count).map(|i| (reach, (1.0 - (PI * i as f64 / count as f64).cos()).exp2()));
     face(1.0, 2 * count).chain(side).chain(face(4.0, count / 2)).collect()
 }
@@ -63,7 +74,9 @@ fn angles(rings: &[(f64, f64)], reach: f64) -> (f64, Vec<i32>) {
     let term = |order, (node, weight): (f64, f64), (rho, z): (f64, f64)| {
         weight * (-node * z).exp() * libm::jn(order, node * rho) * rho.hypot(z)
     };
-    let largest = |error: &dyn Fn((f64, f64)) -> f64| points.iter().map(|&point| error(point).abs()).fold(0.0, f64::max);
+    let largest = |error: &dyn Fn((f64, f64)) -> f64| {
+        points.iter().map(|&point| error(point).abs()).fold(0.0, f64::max)
+    };
     let radial = |point| rings.iter().map(|&ring| term(0, ring, point)).sum::<f64>() - 1.0;
     let allowed = largest(&radial) / rings.len() as f64;
     let needed = |&ring: &(f64, f64)| {
@@ -71,15 +84,21 @@ fn angles(rings: &[(f64, f64)], reach: f64) -> (f64, Vec<i32>) {
     };
     let angles: Vec<_> = rings.iter().map(needed).collect();
     let total = |point| {
-let radial = radial(point);
-let aliases = |(&ring, &angles): (_, &i32)| {
-[(4 * angles, -2.0), (8 * angles, 2.0)].map(|(order, sign)| (f64::from(order), sign * term(order, ring, point)))
-};
-let aliases: Vec<_> = rings.iter().zip(&angles).flat_map(aliases).collect();
-let at = |azimuth: f64| aliases.iter().fold(radial, |sum, (order, size)| sum + size * (order * azimuth).cos()).abs();
-(0..=200).map(|step| at(PI / 4.0 * f64::from(step) / 200.0)).fold(0.0, f64::max)
-};
-// The margin covers the gaps between the points, and the table's two digits.
+        let radial = radial(point);
+        let aliases = |(&ring, &angles): (_, &i32)| {
+            [(4 * angles, -2.0), (8 * angles, 2.0)]
+                .map(|(order, sign)| (f64::from(order), sign * term(order, ring, point)))
+        };
+        let aliases: Vec<_> = rings.iter().zip(&angles).flat_map(aliases).collect();
+        let at = |azimuth: f64| {
+            aliases
+                .iter()
+                .fold(radial, |sum, (order, size)| sum + size * (order * azimuth).cos())
+                .abs()
+        };
+        (0..=200).map(|step| at(PI / 4.0 * f64::from(step) / 200.0)).fold(0.0, f64::max)
+    };
+    // The margin covers the gaps between the points, and the table's two digits.
     (1.07 * largest(&total) + 2e-15, angles)
 }
 
@@ -136,9 +155,10 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Fit {
     /// Kaufman's form, which leaves out a term that vanishes with the residual.
     fn jacobian(&self) -> Option<DMatrix<f64>> {
         let Solution { span, weights, .. } = self.solve()?;
-        let slopes = self.matrix(|node, rho, z| -z * libm::j0(node * rho) - rho * libm::j1(node * rho));
+        let slopes =
+            self.matrix(|node, rho, z| -z * libm::j0(node * rho) - rho * libm::j1(node * rho));
         let slopes = slopes * DMatrix::from_diagonal(&weights);
         // Little is left of them, so the rounding error of one projection needs another.
-Some((0..2).fold(slopes, |slopes, _| &slopes - &span * span.tr_mul(&slopes)))
+        Some((0..2).fold(slopes, |slopes, _| &slopes - &span * span.tr_mul(&slopes)))
     }
 }

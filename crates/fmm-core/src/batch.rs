@@ -85,9 +85,9 @@ impl Fan {
 pub struct Family {
     /// The octant of each sibling, and its index in the level.
     pub(crate) members: Vec<(Octant, usize)>,
-    /// In rising order of position.
+
     pub(crate) fans: Vec<Fan>,
-pub(crate) center: Vector,
+    pub(crate) center: Vector,
 }
 
 impl Family {
@@ -95,13 +95,13 @@ impl Family {
     #[inline]
     pub fn fans(&self) -> &[Fan] {
         &self.fans
-}
+    }
 
-/// The centre of the siblings' parent.
-#[inline]
-pub fn center(&self) -> &Vector {
-&self.center
-}
+    /// The centre of the siblings' parent.
+    #[inline]
+    pub fn center(&self) -> &Vector {
+        &self.center
+    }
 }
 
 /// The translations into some nearby boxes of one level, for
@@ -132,7 +132,7 @@ impl<'a> Translations<'a> {
         let octant = Octant(upper.sum());
         let position = (stencil.position(offset) - stencil.step(octant)) as u32;
         let (members, fans) = (vec![(octant, 0)], vec![Fan { source: 0, position }]);
-let family = Family { members, fans, center: Vector::default() };
+        let family = Family { members, fans, center: Vector::default() };
         with(&Translations { level, stencil, families: &[family], first: 0 })
     }
 
@@ -181,28 +181,28 @@ let family = Family { members, fans, center: Vector::default() };
 /// Sources come in runs of siblings, so they are looked up by page, and rarely miss twice.
 #[derive(Debug, Default)]
 pub struct BySource {
-pages: HashMap<usize, usize>,
-numbers: Vec<Option<u32>>,
-/// Some pages that were met lately, each with its place among the numbers.
-recent: [Option<(usize, usize)>; 31],
+    pages: HashMap<usize, usize>,
+    numbers: Vec<Option<u32>>,
+    /// Some pages that were met lately, each with its place among the numbers.
+    recent: [Option<(usize, usize)>; 31],
 }
 
 impl BySource {
-const PAGE: usize = 256;
+    const PAGE: usize = 256;
 
-/// The number of the source in a row, from `make` if it has none yet.
-#[inline]
-pub fn get_or_insert_with(&mut self, row: usize, make: impl FnOnce() -> u32) -> u32 {
-let page = row / Self::PAGE;
-let recent = &mut self.recent[page % 31];
-let start = match *recent {
-Some((known, start)) if known == page => start,
-_ => {
-let start = *self.pages.entry(page).or_insert(self.numbers.len());
-self.numbers.resize(self.numbers.len().max(start + Self::PAGE), None);
-recent.insert((page, start)).1
-}
-};
-*self.numbers[start + row % Self::PAGE].get_or_insert_with(make)
-}
+    /// The number of the source in a row, from `make` if it has none yet.
+    #[inline]
+    pub fn get_or_insert_with(&mut self, row: usize, make: impl FnOnce() -> u32) -> u32 {
+        let page = row / Self::PAGE;
+        let recent = &mut self.recent[page % 31];
+        let start = match *recent {
+            Some((known, start)) if known == page => start,
+            _ => {
+                let start = *self.pages.entry(page).or_insert(self.numbers.len());
+                self.numbers.resize(self.numbers.len().max(start + Self::PAGE), None);
+                recent.insert((page, start)).1
+            }
+        };
+        *self.numbers[start + row % Self::PAGE].get_or_insert_with(make)
+    }
 }

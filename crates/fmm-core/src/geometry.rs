@@ -75,14 +75,15 @@ impl<T> PerLevel<T> {
 }
 
 impl<T: PartialEq + Sync> PerLevel<T> {
-/// A value for each of the same levels. It is made once, in parallel, for all levels whose
-/// values here are equal, from the coarsest of them.
-pub fn shared<U: Send + Sync>(&self, make: impl Fn(Level, &T) -> U + Sync) -> PerLevel<Arc<U>> {
-let owners = self.map(|at, value| self.levels().find(|&other| self[other] == *value).unwrap_or(at));
-let distinct: Vec<_> = owners.levels().filter(|&at| owners[at] == at).collect();
-let values: Vec<_> = distinct.par_iter().map(|&at| Arc::new(make(at, &self[at]))).collect();
-owners.map(|_, owner| values[distinct.partition_point(|at| at < owner)].clone())
-}
+    /// A value for each of the same levels. It is made once, in parallel, for all levels whose
+    /// values here are equal, from the coarsest of them.
+    pub fn shared<U: Send + Sync>(&self, make: impl Fn(Level, &T) -> U + Sync) -> PerLevel<Arc<U>> {
+        let owners =
+            self.map(|at, value| self.levels().find(|&other| self[other] == *value).unwrap_or(at));
+        let distinct: Vec<_> = owners.levels().filter(|&at| owners[at] == at).collect();
+        let values: Vec<_> = distinct.par_iter().map(|&at| Arc::new(make(at, &self[at]))).collect();
+        owners.map(|_, owner| values[distinct.partition_point(|at| at < owner)].clone())
+    }
 }
 
 impl<T> Index<Level> for PerLevel<T> {
@@ -153,6 +154,13 @@ impl Octant {
 pub struct Offset(pub [i16; MAX_DIMENSION]);
 
 impl Offset {
+    /// The offset when the target changes from octant 0 to its sibling `octant`.
+    #[inline]
+    #[must_use]
+    pub fn to_sibling(self, octant: Octant) -> Self {
+        Self(std::array::from_fn(|axis| self.0[axis] + i16::from(octant.is_upper(axis))))
+    }
+
     /// The largest distance along any one axis.
     #[inline]
     pub fn max_norm(self) -> usize {
@@ -202,6 +210,13 @@ impl Stencil {
     #[inline]
     pub fn contains(self, offset: Offset) -> bool {
         (self.near + 1..=self.reach).contains(&offset.max_norm())
+    }
+
+    /// Whether an offset to octant 0 is within reach from every octant.
+    #[inline]
+    pub(crate) fn reaches_family(self, offset: Offset) -> bool {
+        let reach = self.reach as i16;
+        offset.0.iter().fold(true, |all, step| all & (-reach..reach).contains(step))
     }
 
     /// The well separated offsets, each after its position.

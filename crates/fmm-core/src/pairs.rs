@@ -116,7 +116,7 @@ impl<'a> NearField<'a> {
         let work: Vec<_> = chunks().zip(values.split(chunks())).collect();
         work.into_par_iter().for_each(|(chunk, mut values)| {
             let run = Run { sources: 0..sources.len(), shift: Vector::default(), reaction: None };
-            let leaf = Leaf { targets: targets.slice(chunk), strengths: None, row: 0 };
+            let leaf = Leaf { targets: targets.slice(chunk), first: 0, row: 0 };
             Gatherer::new(self, sources, strengths).leaf(&leaf, [run], &mut values);
         });
     }
@@ -125,8 +125,8 @@ impl<'a> NearField<'a> {
 /// Targets that share their near sources.
 pub(crate) struct Leaf<'a> {
     pub targets: Rows<'a>,
-    /// Their strengths, if they act back.
-    pub strengths: Option<Rows<'a>>,
+    /// The index of the first among the sources, if they act back.
+    pub first: usize,
     /// The row of the first target among the values.
     pub row: usize,
 }
@@ -204,7 +204,8 @@ impl<'a> Gatherer<'a> {
             column.0[count..padded].fill(last);
         }
         self.strengths.iter_mut().for_each(|column| column.0[count..padded].fill(0.0));
-        let reaction = leaf.strengths.filter(|_| !self.returns.is_empty()).map(|strengths| {
+        let reaction = (!self.returns.is_empty()).then(|| {
+            let strengths = self.all_strengths.slice(leaf.first..leaf.first + leaf.targets.len());
             self.reactions.resize(values.width(), Column::zeroed());
             self.reactions.iter_mut().for_each(|column| column.0[..padded].fill(0.0));
             Reaction { strengths, values: &mut self.reactions }

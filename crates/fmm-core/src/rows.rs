@@ -169,6 +169,19 @@ impl<'a> RowsMut<'a> {
         RowsMut { data, len: rows.len(), stride: self.stride, start: self.start, width: self.width }
     }
 
+    /// Adds rows of the same width that follow each other without gaps.
+    pub(crate) fn add(&mut self, terms: &[f64]) {
+        let add = |(sums, terms): (&mut [f64], &[f64])| {
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term)
+        };
+        let width = self.width;
+        if self.stride == width {
+            add((self.data, terms));
+        } else {
+            self.iter_mut().zip(terms.chunks_exact(width)).for_each(add);
+        }
+    }
+
     /// Cuts out runs of rows, which must be in rising order and must not overlap.
     pub(crate) fn split(
         self,

@@ -62,18 +62,18 @@ impl Link {
     }
 }
 
-/// An entry of the list of well separated boxes.
+/// A box that may be well separated from the children of some parent.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Separated {
-    /// The index of the source box in the level.
+pub struct Cousin {
+    /// The index of the source box in the children's level.
     pub index: usize,
-    /// The target's centre less the centre of the source box, or of its image.
+    /// The centre of the parent's octant 0 less the centre of the source box, or of its image.
     pub offset: Offset,
 }
 
-impl Separated {
-    /// An entry for the box of the same level with this index.
+impl Cousin {
+    /// An entry for the box with this index.
     #[inline]
     pub fn new(index: usize, offset: Offset) -> Self {
         Self { index, offset }
@@ -115,11 +115,9 @@ pub trait Tree: Send + Sync {
     /// List 1: the leaves, of any level, that act on a leaf directly. It is among them.
     fn neighbours(&self, leaf: BoxId, list: &mut Vec<Link>);
 
-    /// List 2: the boxes of the same level that act by `ifo`. The root has none.
-    ///
-    /// Whatever is listed for a box must be within the stencil's reach of all octants of its
-    /// parent, and must be listed for each sibling with targets whose offset is in the stencil.
-    fn separated(&self, id: BoxId, list: &mut Vec<Separated>);
+    /// List 2, for all children of a box at once. Each entry acts by `ifo` on those of them whose
+    /// offset is in the stencil, and must be within its reach from every octant.
+    fn cousins(&self, parent: BoxId, list: &mut Vec<Cousin>);
 
     /// List 3: the smaller boxes that act on a leaf by `tfo`.
     fn finer(&self, leaf: BoxId, list: &mut Vec<Link>);

@@ -37,7 +37,8 @@ impl HarmonicExpansion {
     pub fn new(setup: &Setup, strength: f64, plane_waves: bool) -> Self {
         let (levels, signature) = (&setup.levels, &setup.signature);
         let highest = levels.values().iter().map(|level| level.order).max().unwrap_or(0);
-        let exchanges = [Exchange::new(1, highest), Exchange::new(0, if plane_waves { highest } else { 0 })];
+        let exchanges =
+            [Exchange::new(1, highest), Exchange::new(0, if plane_waves { highest } else { 0 })];
         let tables = levels.map(|_, level| level.order).shared(|_, &order| Tables {
             exchange: exchanges[0].blocks(order),
             ofs: Walk::new(Side::Inside, order, signature.source_order()),
@@ -45,16 +46,22 @@ impl HarmonicExpansion {
             ifs: OnceLock::new(),
             tfo: OnceLock::new(),
         });
-        let orders = levels.map(|at, level| (at > levels.first()).then(|| (level.order, levels[at.coarser()].order)));
+        let orders = levels.map(|at, level| {
+            (at > levels.first()).then(|| (level.order, levels[at.coarser()].order))
+        });
         let shifts = orders.shared(|_, orders| {
-            orders.map(|(child, parent)| [Axial::Ofo.blocks(child, parent), Axial::Ifi.blocks(parent, child)])
+            orders.map(|(child, parent)| {
+                [Axial::Ofo.blocks(child, parent), Axial::Ifi.blocks(parent, child)]
+            })
         });
         let kinds = levels.map(|_, level| {
             level.stencil.map(|_| (level.order, Choice::new(setup, level).filter(|_| plane_waves)))
         });
         let translators = kinds.shared(|_, kind| {
             kind.map(|(order, choice)| match choice {
-                Some(choice) => Translator::Waves(Box::new(Waves::new(setup.simd, order, choice, &exchanges))),
+                Some(choice) => {
+                    Translator::Waves(Box::new(Waves::new(setup.simd, order, choice, &exchanges)))
+                }
                 None => Translator::Rotation(Axial::Ifo.blocks(order, order)),
             })
         });
@@ -63,9 +70,11 @@ impl HarmonicExpansion {
 
     /// `ofo` from a child at `level`, or else `ifi` to one.
     fn shift(&self, upward: bool, level: Level, octant: Octant) -> Move<'_> {
-        let (child, parent) = (&self.tables[level].exchange, &self.tables[level.coarser()].exchange);
+        let (child, parent) =
+            (&self.tables[level].exchange, &self.tables[level.coarser()].exchange);
         let [ofo, ifi] = self.shifts[level].as_ref().as_ref().expect("the level has one above it");
-        let (direction, distance) = ([0, 1, 2].map(|axis| octant.displacement(axis)), 0.75_f64.sqrt() / 2.0);
+        let (direction, distance) =
+            ([0, 1, 2].map(|axis| octant.displacement(axis)), 0.75_f64.sqrt() / 2.0);
         let (exchanges, axial, before, after) = match upward {
             true => ([child, parent], ofo, 0.5 / distance, distance),
             false => ([parent, child], ifi, distance, 0.5 / distance),
@@ -96,22 +105,44 @@ impl Expansion for HarmonicExpansion {
     }
 
     fn tfo(&self, cell: &Cell, outgoing: &[f64], targets: Targets<'_>) {
-        let walk = self.outside(&self.tables[cell.level].tfo, cell.level, self.setup.signature.target_order());
+        let walk = self.outside(
+            &self.tables[cell.level].tfo,
+            cell.level,
+            self.setup.signature.target_order(),
+        );
         walk.evaluate(self.setup.simd, self.strength / cell.side, cell, outgoing, targets);
     }
 
     fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
-        let walk = self.outside(&self.tables[cell.level].ifs, cell.level, self.setup.signature.source_order());
+        let walk = self.outside(
+            &self.tables[cell.level].ifs,
+            cell.level,
+            self.setup.signature.source_order(),
+        );
         walk.expand(self.setup.simd, self.strength / cell.side, cell, sources, incoming);
     }
 
     fmm_core::single_translations_from_batches!(|this, level| this.setup.levels[level].stencil);
 
-    fn ofo_batch(&self, level: Level, octant: Octant, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
+    fn ofo_batch(
+        &self,
+        level: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        from: Rows<'_>,
+        to: RowsMut<'_>,
+    ) {
         self.shift(true, level, octant).apply(self.setup.simd, transfers, from, to);
     }
 
-    fn ifi_batch(&self, level: Level, octant: Octant, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
+    fn ifi_batch(
+        &self,
+        level: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        from: Rows<'_>,
+        to: RowsMut<'_>,
+    ) {
         self.shift(false, level, octant).apply(self.setup.simd, transfers, from, to);
     }
 

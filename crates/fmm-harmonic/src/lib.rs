@@ -84,7 +84,7 @@ impl ExpansionFactory for Harmonic {
         costs.far_point = 1.5 * costs.source.max(costs.target);
         costs.cell = 2.0 * shift + 200.0 * len;
         if self.plane_waves {
-            costs.cell += 20.0 * cube + 700.0 * len + 30_000.0;
+            costs.cell += 20.0 * cube + 1900.0 * len + 60_000.0;
             costs.table = 200.0 * len + 10_000.0;
         } else {
             costs.translation = shift;

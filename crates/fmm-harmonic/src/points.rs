@@ -31,8 +31,31 @@ pub(crate) struct Walk {
 
 struct Derivative {
     degree: i32,
-    /// Twice a step, plus one for the sine; the place of a coefficient; and their weight.
-    entries: Vec<(u32, u32, f64)>,
+    /// The entries of each slot, which is twice a step of the walk, plus one for the sine.
+width: usize,
+/// By slot: the place of a coefficient, and its weight. Spare entries have none.
+entries: Vec<(usize, f64)>,
+}
+
+impl Derivative {
+/// From the triples of a slot, a place and a weight.
+fn new(degree: usize, slots: usize, mut triples: Vec<(usize, usize, f64)>) -> Self {
+triples.sort_by_key(|triple| triple.0);
+let runs = || triples.chunk_by(|a, b| a.0 == b.0);
+let width = runs().map(<[_]>::len).max().unwrap_or(1);
+let mut entries = vec![(0, 0.0); slots * width];
+for (at, &(slot, place, weight)) in runs().flat_map(|run| run.iter().enumerate()) {
+entries[slot * width + at] = (place, weight);
+}
+Self { degree: degree as i32, width, entries }
+}
+
+/// Sets the slots from a series. `W` is the width, or 0 for any.
+fn apply<'a, const W: usize>(&self, series: &[f64], slots: impl Iterator<Item = &'a mut f64>) {
+for (slot, entries) in slots.zip(self.entries.chunks_exact(if W == 0 { self.width } else { W })) {
+*slot = entries.iter().map(|&(place, weight)| weight * series[place]).sum();
+}
+}
 }
 
 /// Sixteen points: x, y, z and r², and the factor of their harmonics.
@@ -51,41 +74,47 @@ impl Walk {
             recurrence.extend((m..=order).map(b));
         }
         let slot = |Term { n, m, sine }| {
-            2 * (m * (2 * order + 3 - m) / 2 + n - m) as u32 + u32::from(sine)
+            2 * (m * (2 * order + 3 - m) / 2 + n - m) + usize::from(sine)
         };
         let constants: Vec<_> = (0..count(order))
             .map(Term::at)
-            .map(|t| (slot(t), t.norm() * factorial(2 * t.n) / factorial(t.n) * 0.5_f64.powi(t.n as i32)))
+            .map(|t| {
+                (slot(t), t.norm() * factorial(2 * t.n) / factorial(t.n) * 0.5_f64.powi(t.n as i32))
+            })
             .collect();
         let entry = |&(of, harmonic, weight): &(usize, usize, f64)| {
-            (constants[harmonic].0, of as u32, weight * constants[harmonic].1)
+            (constants[harmonic].0, of, weight * constants[harmonic].1)
         };
         let set = IndexSet::full(3, derivatives);
         let terms = (set.indices().iter().zip(differentiate(side, series, &set)))
-            .map(|(index, matrix)| Derivative {
-                degree: index.degree() as i32,
-                entries: matrix.iter().map(entry).collect(),
-            })
+            .map(|(index, matrix)| Derivative::new(index.degree(), 2 * recurrence.len(), matrix.iter().map(entry).collect()))
             .collect();
         Self { side, order, recurrence, terms }
     }
 
     /// `tfi` for points inside, and `tfo` for points outside, times `factor`.
-    pub fn evaluate(&self, simd: Simd, factor: f64, cell: &Cell, series: &[f64], mut targets: Targets<'_>) {
+    pub fn evaluate(
+        &self,
+        simd: Simd,
+        factor: f64,
+        cell: &Cell,
+        series: &[f64],
+        mut targets: Targets<'_>,
+    ) {
         let group = if self.terms.len() == 1 { 1 } else { GROUP };
-        let mut table = vec![0.0; 2 * group * self.recurrence.len()];
-        for (number, terms) in self.terms.chunks(group).enumerate() {
-            if number > 0 {
-                table.fill(0.0);
-            }
-            let mut scales = [0.0; GROUP];
-            for (t, term) in terms.iter().enumerate() {
-                scales[t] = factor * cell.side.powi(-term.degree);
-                for &(slot, place, weight) in &term.entries {
-                    table[slot as usize * group + t] += weight * series[place as usize];
-                }
-            }
-            for first in (0..targets.points.len()).step_by(TILE) {
+let mut table = vec![0.0; 2 * group * self.recurrence.len()];
+for (number, terms) in self.terms.chunks(group).enumerate() {
+let mut scales = [0.0; GROUP];
+for (t, term) in terms.iter().enumerate() {
+scales[t] = factor * cell.side.powi(-term.degree);
+let slots = table.chunks_exact_mut(group).map(|slot| &mut slot[t]);
+match term.width {
+1 => term.apply::<1>(series, slots),
+2 => term.apply::<2>(series, slots),
+_ => term.apply::<0>(series, slots),
+}
+}
+for first in (0..targets.points.len()).step_by(TILE) {
                 let lanes = TILE.min(targets.points.len() - first);
                 let sums = dispatch!(simd, |isa| {
                     let tile = self.tile(isa, cell, targets.points.slice(first..first + lanes));
@@ -105,9 +134,16 @@ impl Walk {
     }
 
     /// `ofs` for points inside, and `ifs` for points outside, times `factor`.
-    pub fn expand(&self, simd: Simd, factor: f64, cell: &Cell, sources: Sources<'_>, series: &mut [f64]) {
+    pub fn expand(
+        &self,
+        simd: Simd,
+        factor: f64,
+        cell: &Cell,
+        sources: Sources<'_>,
+        series: &mut [f64],
+    ) {
         let slots = 2 * self.recurrence.len();
-        let mut rows = vec![Row::ZERO; (slots * simd.lanes()).div_ceil(TILE)];
+        let mut rows = vec![Row::ZERO; ((slots + 2) * simd.lanes()).div_ceil(TILE)];
         for (t, term) in self.terms.iter().enumerate() {
             if t > 0 {
                 rows.fill(Row::ZERO);
@@ -125,14 +161,19 @@ impl Walk {
                     self.add_moments(isa, &tile, points.len(), sums.as_chunks_mut().0);
                 }
                 let scale = factor * cell.side.powi(-term.degree);
-                for &(slot, place, weight) in &term.entries {
-                    series[place as usize] += scale * weight * sums[slot as usize].sum();
-                }
-            });
-        }
-    }
+                let mut entries = term.entries.chunks_exact(term.width);
+for &four in sums[..slots.next_multiple_of(4)].as_chunks().0 {
+for (sum, entries) in isa.four_sums(four).into_iter().zip(&mut entries) {
+for &(place, weight) in entries {
+series[place] += scale * weight * sum;
+}
+}
+}
+});
+}
+}
 
-    /// At most sixteen points. Spare lanes have finite harmonics.
+/// At most sixteen points. Spare lanes have finite harmonics.
     #[inline(always)]
     fn tile<S: Isa>(&self, isa: S, cell: &Cell, points: Rows<'_>) -> Tile {
         let spare = if self.side == Side::Inside { 0.0 } else { 2.0 * cell.side };
@@ -143,10 +184,14 @@ impl Walk {
             }
         }
         let scale = 1.0 / cell.side;
-        let [x, y, z] = [isa.wide(axes[0]) * scale, isa.wide(axes[1]) * scale, isa.wide(axes[2]) * scale];
+        let [x, y, z] =
+            [isa.wide(axes[0]) * scale, isa.wide(axes[1]) * scale, isa.wide(axes[2]) * scale];
         let square = x.mul_add(x, y.mul_add(y, z * z));
         if self.side == Side::Inside {
-            return Tile { axes: [x.row(), y.row(), z.row(), square.row()], factor: Row([1.0; TILE]) };
+            return Tile {
+                axes: [x.row(), y.row(), z.row(), square.row()],
+                factor: Row([1.0; TILE]),
+            };
         }
         let inverse = square.rsqrt(Precision::Full);
         let square = inverse * inverse;
@@ -158,15 +203,24 @@ impl Walk {
 
     /// The values of `T` series, whose coefficients are by slot and then by series.
     #[inline(always)]
-    fn sum<S: Isa, const T: usize>(&self, isa: S, tile: &Tile, lanes: usize, table: &[f64]) -> [Row; GROUP] {
+    fn sum<S: Isa, const T: usize>(
+        &self,
+        isa: S,
+        tile: &Tile,
+        lanes: usize,
+        table: &[f64],
+    ) -> [Row; GROUP] {
         let (zero, mut values) = (isa.splat(0.0), [Row::ZERO; GROUP]);
         let table = table.as_chunks::<T>().0.as_chunks::<2>().0;
         for v in 0..lanes.div_ceil(S::LANES).min(TILE / S::LANES) {
             let [x, y, z, square] = tile.vectors(isa, v);
-            let (mut wave, mut totals, mut first) = ([isa.vectors(&tile.factor.0)[v], zero], [zero; T], 0);
+            let (mut wave, mut totals, mut first) =
+                ([isa.vectors(&tile.factor.0)[v], zero], [zero; T], 0);
             for len in (1..self.order + 2).rev() {
                 let (mut q, mut before, mut sums) = (isa.splat(1.0), zero, [[zero; T]; 2]);
-                for (pair, &b) in table[first..first + len].iter().zip(&self.recurrence[first..first + len]) {
+                for (pair, &b) in
+                    table[first..first + len].iter().zip(&self.recurrence[first..first + len])
+                {
                     for t in 0..T {
                         sums[0][t] = q.mul_add(isa.splat(pair[0][t]), sums[0][t]);
                         sums[1][t] = q.mul_add(isa.splat(pair[1][t]), sums[1][t]);
@@ -191,12 +245,16 @@ impl Walk {
         let (zero, factors) = (isa.splat(0.0), isa.vectors(&tile.factor.0));
         for pair in 0..lanes.div_ceil(2 * S::LANES).min(TILE / S::LANES / 2) {
             let points = [tile.vectors(isa, 2 * pair), tile.vectors(isa, 2 * pair + 1)];
-            let (mut waves, mut first) = ([[factors[2 * pair], zero], [factors[2 * pair + 1], zero]], 0);
+            let (mut waves, mut first) =
+                ([[factors[2 * pair], zero], [factors[2 * pair + 1], zero]], 0);
             for len in (1..self.order + 2).rev() {
                 let (mut q, mut before) = ([isa.splat(1.0); 2], [zero; 2]);
-                for (sum, &b) in sums[first..first + len].iter_mut().zip(&self.recurrence[first..first + len]) {
+                for (sum, &b) in
+                    sums[first..first + len].iter_mut().zip(&self.recurrence[first..first + len])
+                {
                     for part in 0..2 {
-                        sum[part] = q[0].mul_add(waves[0][part], q[1].mul_add(waves[1][part], sum[part]));
+                        sum[part] =
+                            q[0].mul_add(waves[0][part], q[1].mul_add(waves[1][part], sum[part]));
                     }
                     for k in 0..2 {
                         let [_, _, z, square] = points[k];
@@ -216,7 +274,12 @@ impl Tile {
     #[inline(always)]
     fn vectors<S: Isa>(&self, isa: S, v: usize) -> [Lanes<S>; 4] {
         let [x, y, z, square] = &self.axes;
-        [isa.vectors(&x.0)[v], isa.vectors(&y.0)[v], isa.vectors(&z.0)[v], isa.vectors(&square.0)[v]]
+        [
+            isa.vectors(&x.0)[v],
+            isa.vectors(&y.0)[v],
+            isa.vectors(&z.0)[v],
+            isa.vectors(&square.0)[v],
+        ]
     }
 }
 

@@ -27,13 +27,21 @@ impl Exchange {
             let (size, below) = (2 * n + 1, (n - 1) * (n - 1));
             let mut matrix = vec![0.0; size * size];
             let derivatives = [0, 1, 2].map(|k| {
-                let entries = |i| Term::at(n * n + i).derivative(k).map(move |(j, w)| (i, j - below, w));
+                let entries =
+                    |i| Term::at(n * n + i).derivative(k).map(move |(j, w)| (i, j - below, w));
                 (0..size).flat_map(entries).collect::<Vec<_>>()
             });
             for k in 0..3 {
-                let other = if k == axis { 2 } else if k == 2 { axis } else { k };
+                let other = if k == axis {
+                    2
+                } else if k == 2 {
+                    axis
+                } else {
+                    k
+                };
                 for &(i, a, left) in &derivatives[k] {
-                    let (row, left) = (&matrices[n - 1][a * (size - 2)..], left / (n * (size - 2)) as f64);
+                    let (row, left) =
+                        (&matrices[n - 1][a * (size - 2)..], left / (n * (size - 2)) as f64);
                     for &(j, b, right) in &derivatives[other] {
                         matrix[i * size + j] += left * row[b] * right;
                     }
@@ -89,9 +97,10 @@ impl Axial {
             }
         };
         let mut blocks = Blocks::default();
-        for (m, sine) in Term::families(to) {
-            let term = |n| Term { n, m, sine };
-            let places = |degrees: &[usize]| degrees.iter().map(|&n| term(n).place()).collect::<Vec<_>>();
+        for m in 0..=to {
+let term = |n| Term { n, m, sine: false };
+            let places =
+                |degrees: &[usize]| degrees.iter().map(|&n| term(n).place()).collect::<Vec<_>>();
             // A shift is triangular, so each few rows take only the columns that they need.
             for rows in (m..=to).collect::<Vec<_>>().chunks(6) {
                 let columns: Vec<_> = match self {
@@ -100,7 +109,10 @@ impl Axial {
                     Self::Ifo => m..=from,
                 }
                 .collect();
-                blocks.push(&places(rows), &places(&columns), |i, j| entry(term(rows[i]), term(columns[j])));
+                // Each sine follows its cosine.
+blocks.push_twins(&places(rows), &places(&columns), (m > 0).then_some((1, 1)), |i, j| {
+                    entry(term(rows[i]), term(columns[j]))
+                });
             }
         }
         blocks
@@ -148,7 +160,9 @@ impl Move<'_> {
 /// Multiplies the cosine plus i times the sine of each n and m by `first` × `ratio`ⁿ × `phase`^m.
 fn turn(simd: Simd, mut tile: &mut [Row], phase: Complex64, first: f64, ratio: f64) {
     let (mut powers, mut scale) = (Vec::with_capacity(tile.len().isqrt()), first);
-    dispatch!(simd, |isa| while let Some((zonal, rest)) = std::mem::take(&mut tile).split_first_mut() {
+    dispatch!(simd, |isa| while let Some((zonal, rest)) =
+        std::mem::take(&mut tile).split_first_mut()
+    {
         *zonal = (isa.wide(*zonal) * scale).row();
         let pairs;
         (pairs, tile) = rest.split_at_mut(2 * powers.len());

@@ -56,7 +56,8 @@ impl Term {
         let Self { n, m, sine } = self;
         let term = |to: usize, sine: bool, sign: f64, a: usize, b: usize| {
             let size = ((a * b) as f64 * multiplicity(m) / multiplicity(to)).sqrt();
-            (to < n && (to > 0 || !sine)).then(|| (Self { n: n - 1, m: to, sine }.place(), sign * size))
+            (to < n && (to > 0 || !sine))
+                .then(|| (Self { n: n - 1, m: to, sine }.place(), sign * size))
         };
         if axis == 2 {
             return [term(m, sine, 1.0, n - m, n + m), None].into_iter().flatten();

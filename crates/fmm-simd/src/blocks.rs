@@ -11,8 +11,7 @@ const BAND: usize = 6;
 /// Maps that keep a symmetry have this form, in whatever order their entries are stored.
 #[derive(Clone, Debug, Default)]
 pub struct Blocks {
-    /// The number of rows and of columns of each band.
-    bands: Vec<(usize, usize)>,
+    bands: Vec<Shape>,
     /// For each band: its rows, then its columns.
     indices: Vec<u32>,
     /// By band, column and row.
@@ -21,29 +20,40 @@ pub struct Blocks {
     span: (usize, usize),
 }
 
+#[derive(Clone, Copy, Debug)]
+struct Shape {
+height: u32,
+width: u32,
+/// How far the rows and the columns of its twin are from its own, if it has one.
+twin: Option<(u32, u32)>,
+}
+
 impl Blocks {
-    /// Appends the block with `entry(i, j)` at row `rows[i]` and column `columns[j]`.
+/// Appends the block with `entry(i, j)` at row `rows[i]` and column `columns[j]`.
     ///
     /// # Panics
     /// If an index does not fit in 32 bits.
     pub fn push(&mut self, rows: &[usize], columns: &[usize], entry: impl Fn(usize, usize) -> f64) {
-        let end = |span: usize, at: &[usize]| at.iter().fold(span, |span, &at| span.max(at + 1));
-        self.span = (end(self.span.0, rows), end(self.span.1, columns));
-        assert!(u32::try_from(self.span.0.max(self.span.1)).is_ok());
-        let bands = rows.len().div_ceil(BAND);
+        self.push_twins(rows, columns, None, entry);
+}
+
+/// As [`push`](Self::push), with a copy of the block so many rows and columns further on. The two
+/// share their loads, which counts where blocks are small.
+pub fn push_twins(&mut self, rows: &[usize], columns: &[usize], twin: Option<(usize, usize)>, entry: impl Fn(usize, usize) -> f64) {
+let (down, right) = twin.unwrap_or_default();
+let end = |span: usize, at: &[usize], step: usize| at.iter().fold(span, |span, &at| span.max(at.saturating_add(step).saturating_add(1)));
+self.span = (end(self.span.0, rows, down), end(self.span.1, columns, right));
+assert!(u32::try_from(self.span.0.max(self.span.1).max(columns.len())).is_ok());
+let twin = twin.map(|_| (down as u32, right as u32));
+let bands = rows.len().div_ceil(BAND);
         for band in 0..bands {
             let band = band * rows.len() / bands..(band + 1) * rows.len() / bands;
-            self.bands.push((band.len(), columns.len()));
+            self.bands.push(Shape { height: band.len() as u32, width: columns.len() as u32, twin });
             self.indices.extend(rows[band.clone()].iter().chain(columns).map(|&at| at as u32));
             for j in 0..columns.len() {
                 self.entries.extend(band.clone().map(|i| entry(i, j)));
             }
         }
-    }
-
-    /// The multiply-adds that the map takes in each lane.
-    pub fn steps(&self) -> usize {
-        self.entries.len()
     }
 
     /// Sets the blocks' rows of `output` to their products with `input`. Other rows stay.
@@ -64,12 +74,13 @@ impl Blocks {
         assert!(self.span.0 <= output.len() && self.span.1 <= input.len());
         let (input, output) = (isa.vectors(flat(input)), isa.vectors_mut(flat_mut(output)));
         let (mut indices, mut entries) = (&self.indices[..], &self.entries[..]);
-        for &(height, width) in &self.bands {
+        for &Shape { height, width, twin } in &self.bands {
+let (height, width) = (height as usize, width as usize);
             let (rows, columns, table);
             (rows, indices) = indices.split_at(height);
             (columns, indices) = indices.split_at(width);
             (table, entries) = entries.split_at(height * width);
-            let band = Band { isa, rows, columns, table, input };
+            let band = Band { isa, rows, columns, table, twin, input };
             match height {
                 1 => band.sum::<1, ADD>(output),
                 2 => band.sum::<2, ADD>(output),
@@ -88,32 +99,49 @@ struct Band<'a, S: Isa> {
     rows: &'a [u32],
     columns: &'a [u32],
     table: &'a [f64],
+twin: Option<(u32, u32)>,
     input: &'a [Lanes<S>],
 }
 
 impl<S: Isa> Band<'_, S> {
     #[inline(always)]
     fn sum<const M: usize, const ADD: bool>(&self, output: &mut [Lanes<S>]) {
-        let (isa, run) = (self.isa, TILE / S::LANES);
-        for pair in 0..run / 2 {
-            let mut sums = [[isa.splat(0.0); 2]; M];
-            for (&column, entries) in self.columns.iter().zip(self.table.as_chunks::<M>().0) {
-                let at = column as usize * run + 2 * pair;
-                // SAFETY: the column is below the span, and the pair is within its row.
-                let x = unsafe { self.input.get_unchecked(at..at + 2) };
-                for i in 0..M {
-                    let entry = isa.splat(entries[i]);
-                    sums[i] = [entry.mul_add(x[0], sums[i][0]), entry.mul_add(x[1], sums[i][1])];
-                }
-            }
-            for i in 0..M {
-                let at = self.rows[i] as usize * run + 2 * pair;
-                // SAFETY: the row is below the span, and the pair is within it.
-                let y = unsafe { output.get_unchecked_mut(at..at + 2) };
-                for v in 0..2 {
-                    y[v] = if ADD { y[v] + sums[i][v] } else { sums[i][v] };
-                }
-            }
-        }
-    }
+        let (run, (down, right)) = (TILE / S::LANES, self.twin.unwrap_or_default());
+let (down, right) = (down as usize * run, right as usize * run);
+// Only AVX-512 has the registers for both twins at once.
+if S::LANES == 8 && self.twin.is_some() {
+return self.vectors::<M, 4, ADD>([0, 1, down, down + 1], [0, 1, right, right + 1], output);
+}
+for at in 0..run / 2 * (1 + usize::from(self.twin.is_some())) {
+let (first, second) = (2 * at % run, 2 * at / run);
+let (to, from) = (first + second * down, first + second * right);
+self.vectors::<M, 2, ADD>([to, to + 1], [from, from + 1], output);
+}
+}
+
+/// The vectors `to` of each row, from the vectors `from` of each column.
+#[inline(always)]
+fn vectors<const M: usize, const N: usize, const ADD: bool>(&self, to: [usize; N], from: [usize; N], output: &mut [Lanes<S>]) {
+let (isa, run) = (self.isa, TILE / S::LANES);
+let mut sums = [[isa.splat(0.0); N]; M];
+for (&column, entries) in self.columns.iter().zip(self.table.as_chunks::<M>().0) {
+let mut x = [isa.splat(0.0); N];
+for v in 0..N {
+// SAFETY: the vector is in the column or in its twin, and both are below the span.
+x[v] = unsafe { *self.input.get_unchecked(column as usize * run + from[v]) };
+}
+for i in 0..M {
+for v in 0..N {
+sums[i][v] = isa.splat(entries[i]).mul_add(x[v], sums[i][v]);
+}
+}
+}
+for i in 0..M {
+for v in 0..N {
+// SAFETY: the vector is in the row or in its twin, and both are below the span.
+let y = unsafe { output.get_unchecked_mut(self.rows[i] as usize * run + to[v]) };
+*y = if ADD { *y + sums[i][v] } else { sums[i][v] };
+}
+}
+}
 }

@@ -112,6 +112,30 @@ impl<S: Isa> Wide<S> {
         y * e.polynomial(&series[..=degree])
     }
 
+    /// 1/x for x of a normal size, without the divider where that is slow. Other lanes give values
+    /// without meaning.
+    #[inline(always)]
+    pub fn inverse(self, precision: Precision) -> Self {
+        let y = each!(x = self => x.isa.recip_seed(x));
+        if S::SEED_BITS < 14 {
+            return y;
+        }
+        let e = self.neg_mul_add(y, self.constant(1.0));
+        let y = e.mul_add(y, y);
+        if precision == Precision::Full { (e * e).mul_add(y, y) } else { y }
+    }
+
+    /// √x and 1/√x to a few units in the last place, for normal positive x.
+    #[inline(always)]
+    pub fn sqrt_and_inverse(self) -> [Self; 2] {
+        if S::SEED_BITS < 14 {
+            let root = self.sqrt();
+            return [root, root.recip()];
+        }
+        let inverse = self.rsqrt(Precision::Full);
+        [self * inverse, inverse]
+    }
+
     /// The natural logarithm of normal positive x. Other lanes give values without meaning.
     ///
     /// With x = 2^k m and m within √2 of 1, log m = 2 artanh((m − 1)/(m + 1)).
@@ -138,7 +162,11 @@ impl<S: Isa> Wide<S> {
             let fraction = isa.and_u64s(x.bits(), isa.splat_u64s((1 << 52) - 1));
             x.with_bits(isa.add_u64s(fraction, isa.splat_u64s(lowest)))
         });
-        let s = (m - 1.0) / (m + 1.0);
+        let s = if S::SEED_BITS < 14 {
+            (m - 1.0) / (m + 1.0)
+        } else {
+            (m - 1.0) * (m + 1.0).inverse(precision)
+        };
         let sum = if precision == Precision::Full {
             (s * s).polynomial(&SERIES)
         } else {

@@ -46,6 +46,19 @@ pub trait Isa: pulp::Simd {
         x.with_bits(self.sub_u64s(self.splat_u64s(0x5FE4 << 48), halved))
     }
 
+    /// 1/x to [`Isa::SEED_BITS`] bits if those are 14 or more, and otherwise in full.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn recip_seed(self, x: Lanes<Self>) -> Lanes<Self> {
+        self.splat(1.0) / x
+    }
+
+    /// The sum of the lanes of each of four vectors, in fewer steps than one by one.
+    #[inline(always)]
+    fn four_sums(self, [a, b, c, d]: [Lanes<Self>; 4]) -> [f64; 4] {
+        [a.sum(), b.sum(), c.sum(), d.sum()]
+    }
+
     /// Turns at most [`Isa::LANES`] rows into [`TILE`] vectors, one for each lane of the tile.
     #[inline(always)]
     fn rows_to_vectors(self, rows: &[Row], vectors: &mut [Lanes<Self>]) {
@@ -171,6 +184,19 @@ mod x86 {
             cast(self.avx2._mm256_sll_epi64(cast(bits), self.sse2._mm_cvtsi32_si128(by)))
         }
 
+        #[inline(always)]
+        fn four_sums(self, [a, b, c, d]: [Lanes<Self>; 4]) -> [f64; 4] {
+            let avx = self.avx;
+            let (ab, cd) = (
+                avx._mm256_hadd_pd(cast(a.raw), cast(b.raw)),
+                avx._mm256_hadd_pd(cast(c.raw), cast(d.raw)),
+            );
+            cast(avx._mm256_add_pd(
+                avx._mm256_permute2f128_pd::<0x21>(ab, cd),
+                avx._mm256_blend_pd::<0b1100>(ab, cd),
+            ))
+        }
+
         /// A blend takes one more instruction than this.
         #[inline(always)]
         fn zero_where_zero(self, x: f64x4, value: f64x4) -> f64x4 {
@@ -227,6 +253,21 @@ mod x86 {
         #[inline(always)]
         fn rsqrt_seed(self, x: Lanes<Self>) -> Lanes<Self> {
             Lanes::new(self, cast(self.avx512f._mm512_rsqrt14_pd(cast(x.raw))))
+        }
+
+        #[inline(always)]
+        fn recip_seed(self, x: Lanes<Self>) -> Lanes<Self> {
+            Lanes::new(self, cast(self.avx512f._mm512_rcp14_pd(cast(x.raw))))
+        }
+
+        #[inline(always)]
+        fn four_sums(self, vectors: [Lanes<Self>; 4]) -> [f64; 4] {
+            let (narrow, mut halves) = (*self, [(*self).splat(0.0); 4]);
+            for (half, vector) in halves.iter_mut().zip(vectors) {
+                let [low, high]: [f64x4; 2] = cast(vector.raw);
+                *half = Lanes::new(narrow, low) + Lanes::new(narrow, high);
+            }
+            narrow.four_sums(halves)
         }
     }
 }

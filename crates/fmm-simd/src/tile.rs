@@ -38,6 +38,19 @@ pub fn scatter_add(simd: Simd, tile: &[Row], starts: &[usize], data: &mut [f64])
     dispatch!(simd, |isa| scatter_add_with(isa, tile, starts, data));
 }
 
+/// Asks for a value to be brought into the second-level cache. Any address will do.
+#[inline(always)]
+pub fn prefetch<T>(value: *const T) {
+for line in 0..size_of::<T>().div_ceil(64) {
+let _address = value.cast::<i8>().wrapping_add(64 * line);
+#[cfg(target_arch = "x86_64")]
+// SAFETY: every x86-64 processor has the instruction, and it never faults.
+unsafe {
+std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address);
+}
+}
+}
+
 /// Multiplies row `i` by `factors[i]`.
 pub fn scale(simd: Simd, factors: &[f64], tile: &mut [Row]) {
     dispatch!(simd, |isa| for (row, &factor) in tile.iter_mut().zip(factors) {

@@ -135,6 +135,21 @@ impl<S: Isa> Wide<S> {
         self.abs().if_less(f64::INFINITY, self, self.constant(0.0))
     }
 
+    /// Whether every lane is above `low` and below `high`, and so none is NaN.
+    #[inline(always)]
+    pub fn is_within(self, low: f64, high: f64) -> bool {
+        let isa = self.isa;
+        let (low, high) = (isa.splat_f64s(low), isa.splat_f64s(high));
+        let mut inside = isa.equal_f64s(low, low);
+        for x in self.vectors() {
+            inside = isa.and_m64s(
+                inside,
+                isa.and_m64s(isa.less_than_f64s(low, x.raw), isa.less_than_f64s(x.raw, high)),
+            );
+        }
+        isa.first_true_m64s(isa.not_m64s(inside)) >= S::LANES
+    }
+
     /// Σ `coefficients[k]` · `self`^k, by Horner's rule.
     #[inline(always)]
     pub fn polynomial(self, coefficients: &[f64]) -> Self {

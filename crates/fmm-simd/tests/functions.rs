@@ -29,13 +29,19 @@ fn positive() -> Vec<f64> {
 }
 
 #[test]
-fn rsqrt_keeps_its_precision_over_the_whole_range() {
+fn roots_and_inverses_keep_their_precision_over_the_whole_range() {
     let arguments = positive();
     for simd in Simd::available() {
         for (precision, bound) in BOUNDS {
-            let error =
-                worst!(simd, arguments, |x| x.rsqrt(precision), |x: f64| 1.0 / x.sqrt(), 0.0);
-            assert!(error <= bound, "{simd}, {precision:?}: {error:e}");
+            let errors = [
+                worst!(simd, arguments, |x| x.rsqrt(precision), |x: f64| 1.0 / x.sqrt(), 0.0),
+                worst!(simd, arguments, |x| x.inverse(precision), f64::recip, 0.0),
+                worst!(simd, arguments, |x| x.sqrt_and_inverse()[0], f64::sqrt, 0.0),
+            ];
+            assert!(
+                errors.iter().all(|&error| error <= bound),
+                "{simd}, {precision:?}: {errors:?}"
+            );
         }
     }
 }

@@ -6,9 +6,7 @@ use crate::ifo::Translator;
 use crate::point_tiles::Derived;
 use crate::shift::{Shift, Shifter};
 use crate::{Storage, Translation};
-use fmm_core::{
-    Cell, Expansion, Level, LevelSetup, Octant, PerLevel, Rows, RowsMut, Setup,
-};
+use fmm_core::{Cell, Expansion, Level, LevelSetup, Octant, PerLevel, Rows, RowsMut, Setup};
 use fmm_core::{SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
 
 use std::sync::Arc;
@@ -34,10 +32,11 @@ impl Translation {
     /// Builds the expansion with this translation and a storage.
     pub fn build(self, storage: &dyn Storage, setup: &Setup) -> Box<dyn Expansion> {
         let signature = &setup.signature;
-        let kinds = setup.levels.map(|at, level| (level.order, (!storage.is_scale_free()).then_some(at)));
-let tables = kinds.shared(|at, _| {
-let level = &setup.levels[at];
-let basis = Basis::new(storage, signature, level.order, level.side);
+        let kinds =
+            setup.levels.map(|at, level| (level.order, (!storage.is_scale_free()).then_some(at)));
+        let tables = kinds.shared(|at, _| {
+            let level = &setup.levels[at];
+            let basis = Basis::new(storage, signature, level.order, level.side);
             Tables {
                 shift: Shift::new(&basis),
                 source_terms: Derived::all(&basis, signature.source_terms()),
@@ -48,12 +47,18 @@ let basis = Basis::new(storage, signature, level.order, level.side);
             }
         });
         let degree = setup.kernel.homogeneity();
-        let kinds = setup.levels.map(|at, level| (level.order, level.stencil, degree.is_none().then_some(at)));
-let translators = kinds.shared(|at, kind| {
-let sharers = kinds.levels().filter(|&other| kinds[other] == *kind).map(|other| setup.levels[other]);
-let slack = |level: &LevelSetup| level.slack.map_or(1.0, |slack| slack.derivative);
-let level = sharers.min_by(|a, b| slack(a).total_cmp(&slack(b))).unwrap_or(setup.levels[at]);
-let translator = level
+        let kinds = setup
+            .levels
+            .map(|at, level| (level.order, level.stencil, degree.is_none().then_some(at)));
+        let translators = kinds.shared(|at, kind| {
+            let sharers = kinds
+                .levels()
+                .filter(|&other| kinds[other] == *kind)
+                .map(|other| setup.levels[other]);
+            let slack = |level: &LevelSetup| level.slack.map_or(1.0, |slack| slack.derivative);
+            let level =
+                sharers.min_by(|a, b| slack(a).total_cmp(&slack(b))).unwrap_or(setup.levels[at]);
+            let translator = level
                 .stencil
                 .map(|stencil| Translator::new(self, setup, &tables[at].basis, &level, stencil));
             (translator.map(Arc::new), level.side)
@@ -102,7 +107,7 @@ impl Expansion for TaylorExpansion {
 
     fmm_core::single_translations_from_batches!(|this, level| this.setup.levels[level].stencil);
 
-fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
+    fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
         self.tfi_batch(&mut [TargetLeaf::new(*cell, targets, 0)], Rows::single(incoming));
     }
 

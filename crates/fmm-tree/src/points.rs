@@ -1,8 +1,11 @@
 //! Points on their way into tree order.
 
-use fmm_core::{MAX_DIMENSION, Rows, Vector};
+use fmm_core::{MAX_DIMENSION, Rows, Vector, zeros};
 use rayon::prelude::*;
 use std::ops::Range;
+
+/// Points in a parallel piece of work.
+const CHUNK: usize = 1 << 14;
 
 /// Points in tree order, each with its index in the user's order.
 #[derive(Clone, Debug)]
@@ -33,10 +36,18 @@ pub(crate) struct Scratch {
 impl Points {
     pub fn new(points: Rows<'_>) -> Self {
         let dimension = points.width();
-        let mut coordinates = vec![0.0; points.len() * dimension];
-        let rows = coordinates.par_chunks_exact_mut(dimension).enumerate().with_min_len(1 << 14);
-        rows.for_each(|(index, row)| row.copy_from_slice(points.row(index)));
-        Self { dimension, coordinates, order: (0..points.len() as u32).collect() }
+        let (mut coordinates, mut order) = (zeros(points.len() * dimension), zeros(points.len()));
+        let chunks = coordinates.par_chunks_mut(CHUNK * dimension).zip(order.par_chunks_mut(CHUNK));
+        chunks.enumerate().for_each(|(chunk, (coordinates, order))| {
+            let run = points.slice(chunk * CHUNK..chunk * CHUNK + order.len());
+            if run.data().len() == coordinates.len() {
+                coordinates.copy_from_slice(run.data());
+            } else {
+                coordinates.iter_mut().zip(run.iter().flatten()).for_each(|(to, from)| *to = *from);
+            }
+            order.iter_mut().zip(chunk * CHUNK..).for_each(|(to, index)| *to = index as u32);
+        });
+        Self { dimension, coordinates, order }
     }
 
     pub fn rows(&self) -> Rows<'_> {

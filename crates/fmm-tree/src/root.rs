@@ -5,9 +5,13 @@
 //! offsets of the lists are the true ones, however far the cloud is from the origin.
 
 use fmm_core::{Cell, Error, Level, MAX_DIMENSION, Result, Rows, Vector};
+use rayon::prelude::*;
 
 /// No box this small is split: the powers of smaller lengths would soon underflow.
 const MIN_SIDE: f64 = 1e-60;
+
+/// Points in a parallel piece of work. They fit the second-level cache.
+const CHUNK: usize = 4096;
 
 /// The smallest box that holds some points.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,8 +48,13 @@ impl Bounds {
             if u32::try_from(cloud.len()).is_err() {
                 return Err(Error::out_of_range("the number of points", cloud.len(), "below 2^32"));
             }
+            let within = |x: &f64| x.abs() <= Self::MAX_COORDINATE;
+            let all_within = |run: &[f64]| run.iter().fold(true, |all, x| all & within(x));
+            if cloud.data().par_chunks(CHUNK).all(all_within) {
+                continue;
+            }
             for (index, point) in cloud.iter().enumerate() {
-                match point.iter().find(|x| !(0.0..=Self::MAX_COORDINATE).contains(&x.abs())) {
+                match point.iter().find(|x| !within(x)) {
                     Some(x) if x.is_finite() => {
                         let (value, limit) =
                             (format!("{x:e} of {array}[{index}]"), Self::MAX_COORDINATE);
@@ -64,14 +73,31 @@ impl Bounds {
     }
 
     fn of<'a>(dimension: usize, clouds: impl IntoIterator<Item = Rows<'a>>) -> Self {
-        let (mut low, mut high) =
-            ([f64::INFINITY; MAX_DIMENSION], [f64::NEG_INFINITY; MAX_DIMENSION]);
-        for point in clouds.into_iter().flat_map(|cloud| cloud.iter()) {
-            for (axis, &x) in point.iter().enumerate() {
-                low[axis] = if x < low[axis] { x } else { low[axis] };
-                high[axis] = if x > high[axis] { x } else { high[axis] };
+        let none = || ([f64::INFINITY; MAX_DIMENSION], [f64::NEG_INFINITY; MAX_DIMENSION]);
+        let runs = |cloud: Rows<'a>| {
+            (0..cloud.len())
+                .step_by(CHUNK)
+                .map(move |at| cloud.slice(at..cloud.len().min(at + CHUNK)))
+        };
+        let widen = |(mut low, mut high): (Vector, Vector), run: Rows<'_>| {
+            for axis in 0..dimension {
+                for &x in
+                    run.data()[run.start(0) + axis..].iter().step_by(run.start(1) - run.start(0))
+                {
+                    low[axis] = if x < low[axis] { x } else { low[axis] };
+                    high[axis] = if x > high[axis] { x } else { high[axis] };
+                }
             }
-        }
+            (low, high)
+        };
+        let runs: Vec<_> = clouds.into_iter().flat_map(runs).collect();
+        let (low, high) =
+            runs.into_par_iter().map(|run| widen(none(), run)).reduce(none, |a, b| {
+                (
+                    std::array::from_fn(|k| a.0[k].min(b.0[k])),
+                    std::array::from_fn(|k| a.1[k].max(b.1[k])),
+                )
+            });
         let or_zero = |x: f64| if x.is_finite() { x } else { 0.0 };
         Self { dimension, low: low.map(or_zero), high: high.map(or_zero) }
     }

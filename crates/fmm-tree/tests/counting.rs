@@ -8,7 +8,7 @@ use fmm_core::{
     Offset, Pairs,
 };
 use fmm_core::{
-    Policy, Precision, Row, Rows, RowsMut, Schedule, Separated, Signature, Simd, Sources, TILE,
+    Cousin, Policy, Precision, Row, Rows, RowsMut, Schedule, Signature, Simd, Sources, TILE,
     Targets, Timings, Tree,
 };
 use fmm_tree::{AdaptiveTree, TreeOptions};
@@ -176,9 +176,13 @@ fn a_full_box_has_the_classical_number_of_translations() {
         let tree =
             AdaptiveTree::new(Rows::new(&points, dimension), None, TreeOptions::new(1)).unwrap();
         let lengths = (0..tree.nodes(Level(3)).len()).map(|index| {
-            let mut list = Vec::new();
-            tree.separated(BoxId { level: Level(3), index }, &mut list);
-            list.len()
+            let (mut list, node) = (Vec::new(), &tree.nodes(Level(3))[index]);
+            tree.cousins(BoxId { level: Level(2), index: node.parent }, &mut list);
+            list.iter()
+                .filter(|cousin| {
+                    tree.stencil(Level(3)).contains(cousin.offset.to_sibling(node.octant))
+                })
+                .count()
         });
         assert_eq!(lengths.max(), Some(expected));
     }
@@ -189,7 +193,7 @@ struct Altered {
     tree: AdaptiveTree,
     /// Every leaf also hears from an image of the whole cloud.
     image: bool,
-    /// One box loses a well separated box that its siblings keep.
+    /// Some cousins are out of reach.
     broken: bool,
 }
 
@@ -222,9 +226,9 @@ impl Tree for Altered {
         self.tree.neighbours(leaf, list);
     }
 
-    fn separated(&self, id: BoxId, list: &mut Vec<Separated>) {
-        self.tree.separated(id, list);
-        list.pop_if(|_| self.broken && id.index == 0);
+    fn cousins(&self, id: BoxId, list: &mut Vec<Cousin>) {
+        self.tree.cousins(id, list);
+        list.iter_mut().filter(|_| self.broken).for_each(|cousin| cousin.offset.0[0] += 1);
     }
 
     fn finer(&self, leaf: BoxId, list: &mut Vec<Link>) {

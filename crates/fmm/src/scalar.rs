@@ -9,7 +9,7 @@ impl Scalar for f64 {}
 impl Scalar for Complex64 {}
 
 /// A number as real parts. No other crate can name this trait, so none can add a [`Scalar`].
-pub trait Parts {
+pub trait Parts: bytemuck::Pod {
     const PARTS: usize;
 
     /// The real part for 0, and the imaginary one for 1.

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 /// The most boxes in a batch. Large batches fill more lanes and share more source boxes; this
 /// many keep their expansions in the last-level cache.
-const MAX_BATCH: usize = 2048;
+const MAX_BATCH: usize = 4096;
 /// The fewest boxes that are worth a batch of their own.
 const MIN_BATCH: usize = 32;
 

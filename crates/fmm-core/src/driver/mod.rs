@@ -8,7 +8,7 @@ mod far;
 mod near;
 
 use crate::Operator::{Ifi, Ifo, Ifs, Near, Ofo, Ofs, Tfi, Tfo};
-use crate::{Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree};
+use crate::{Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, zeros};
 
 /// A tree, its schedule and an expansion built for it, ready to evaluate sums.
 pub struct Driver<'a, E: ?Sized, T: ?Sized> {
@@ -30,7 +30,9 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
     /// values in the near field. The far field gains nothing from that, being batched over boxes
     /// already, so they take it in turn and share its memory.
     pub fn evaluate(&self, strengths: Rows<'_>, mut values: RowsMut<'_>, timings: &mut Timings) {
-        timings.time(Near, || self.near_field(strengths, values.reborrow()));
+        let (tasks, sources, targets) =
+            (&self.schedule.near, self.tree.sources(), self.tree.targets());
+        timings.time(Near, || self.near.run(tasks, sources, strengths, targets, values.reborrow()));
         let (inputs, outputs) =
             (self.near.signature.strength_width(), self.near.signature.value_width());
         for set in 0..strengths.width() / inputs {
@@ -46,8 +48,7 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
         // Upward: each box gathers its own sources, or its children's expansions.
         let mut outgoing: PerLevel<Vec<f64>> = levels.map(|_, _| Vec::new());
         for level in levels.levels().rev() {
-            let mut here =
-                vec![0.0; self.tree.nodes(level).len() * self.expansion.outgoing_len(level)];
+            let mut here = zeros(self.tree.nodes(level).len() * self.expansion.outgoing_len(level));
             timings.time(Ofs, || self.ofs(level, strengths, &mut here));
             if let Some(children) = outgoing.get(level.finer()) {
                 timings.time(Ofo, || self.ofo(level, children, &mut here));
@@ -62,8 +63,7 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
         // large leaves (list 4). Leaves pass the total on to their targets.
         let mut parents: Option<Vec<f64>> = None;
         for level in levels.levels() {
-            let mut here =
-                vec![0.0; self.tree.nodes(level).len() * self.expansion.incoming_len(level)];
+            let mut here = zeros(self.tree.nodes(level).len() * self.expansion.incoming_len(level));
             if let Some(parents) = parents.take() {
                 timings.time(Ifi, || self.ifi(level, &parents, &mut here));
             }

@@ -1,50 +1,61 @@
 //! The direct part of the sum: each task fills its window, then the windows are added up.
 
-use super::Driver;
 use crate::pairs::{Gatherer, Leaf};
 use crate::schedule::NearTask;
-use crate::{Expansion, Rows, RowsMut, Tree};
+use crate::{NearField, Rows, RowsMut};
 use rayon::prelude::*;
 
-impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
-    pub(super) fn near_field(&self, strengths: Rows<'_>, values: RowsMut<'_>) {
-        let (tasks, count, width) = (&self.schedule.near, values.len(), values.width());
-        let windows: Vec<_> = tasks
-            .par_iter()
-            .with_max_len(1)
-            .map(|task| self.window(task, strengths, width))
-            .collect();
-
-        let size = count.div_ceil(4 * rayon::current_num_threads()).max(4096);
-        let chunks = || (0..count).step_by(size).map(|start| start..count.min(start + size));
-        let work: Vec<_> = chunks().zip(values.split(chunks())).collect();
-        work.into_par_iter().for_each(|(chunk, mut values)| {
-            for (task, window) in tasks.iter().zip(&windows) {
-                for (targets, row) in task.overlaps(chunk.clone()) {
-                    let mut values =
-                        values.slice(targets.start - chunk.start..targets.end - chunk.start);
-                    for (sums, terms) in
-                        values.iter_mut().zip(window[row * width..].chunks_exact(width))
-                    {
-                        sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-                    }
-                }
-            }
-        });
+impl NearField<'_> {
+    /// Adds the sum over all pairs of one set of points to their values, in parallel. Each pair is
+    /// done once for both directions if the kernel [is mutual](crate::Kernel::is_mutual).
+    pub fn sum_among(self, points: Rows<'_>, strengths: Rows<'_>, values: RowsMut<'_>) {
+        if self.kernel.is_mutual(self.signature) {
+            self.run(&NearTask::all_pairs(points.len()), points, strengths, points, values);
+        } else {
+            self.sum(points, strengths, points, values);
+        }
     }
 
-    fn window(&self, task: &NearTask, strengths: Rows<'_>, width: usize) -> Vec<f64> {
-        let mut window = vec![0.0; task.rows() * width];
-        let mut rows = RowsMut::new(&mut window, width);
-        let mut gatherer = Gatherer::new(self.near, self.tree.sources(), strengths);
-        for (targets, runs) in task.leaves() {
-            let leaf = Leaf {
-                targets: self.tree.targets().slice(targets.clone()),
-                strengths: self.schedule.mutual.then(|| strengths.slice(targets.clone())),
-                row: task.row(targets.start),
-            };
-            gatherer.leaf(&leaf, runs, &mut rows);
+    pub(super) fn run(
+        self,
+        tasks: &[NearTask],
+        sources: Rows<'_>,
+        strengths: Rows<'_>,
+        targets: Rows<'_>,
+        mut values: RowsMut<'_>,
+    ) {
+        let (count, width, threads) = (values.len(), values.width(), rayon::current_num_threads());
+        let fill = |(task, window): (&NearTask, &mut Vec<f64>)| {
+            window.clear();
+            window.resize(task.rows() * width, 0.0);
+            let (mut rows, mut gatherer) =
+                (RowsMut::new(window, width), Gatherer::new(self, sources, strengths));
+            for (own, runs) in task.leaves() {
+                let leaf = Leaf {
+                    targets: targets.slice(own.clone()),
+                    first: own.start,
+                    row: task.row(own.start),
+                };
+                gatherer.leaf(&leaf, runs, &mut rows);
+            }
+        };
+
+        // Tasks come in waves that reuse their windows, long enough that threads seldom wait.
+        let mut windows = vec![Vec::new(); tasks.len().min(1 + 48 * (threads - 1))];
+        let size = count.div_ceil(8 * threads - 7).max(4096);
+        for tasks in tasks.chunks(windows.len().max(1)) {
+            tasks.par_iter().zip(&mut windows).with_max_len(1).for_each(fill);
+            let chunks = || (0..count).step_by(size).map(|start| start..count.min(start + size));
+            let work: Vec<_> = chunks().zip(values.reborrow().split(chunks())).collect();
+            work.into_par_iter().for_each(|(chunk, mut values)| {
+                for (task, window) in tasks.iter().zip(&windows) {
+                    for (targets, row) in task.overlaps(chunk.clone()) {
+                        let mut values =
+                            values.slice(targets.start - chunk.start..targets.end - chunk.start);
+                        values.add(&window[row * width..][..targets.len() * width]);
+                    }
+                }
+            });
         }
-        window
     }
 }

@@ -2,9 +2,10 @@
 
 use super::Policy;
 use crate::{
-    BoxId, Error, Family, Fan, Level, Link, Node, Octant, Result, Separated, Stencil, Tree,
+    BoxId, Cousin, Error, Family, Fan, Level, Link, Node, Octant, Offset, Result, Stencil, Tree,
 };
 use rayon::prelude::*;
+use std::sync::OnceLock;
 
 /// A target box, by its index in the level, and what acts on it.
 #[derive(Debug)]
@@ -31,14 +32,17 @@ impl FarLevel {
         if level < policy.first_level.max(Level(1)) {
             return Ok(far);
         }
-        let families: Vec<_> = tree
-            .nodes(level.coarser())
-            .par_iter()
-            .filter(|parent| !parent.is_leaf())
-            .map_init(
-                || Grouper::new(stencil),
-                |grouper, parent| grouper.family(tree, level, parent),
-            )
+        let parents = tree.nodes(level.coarser()).par_iter().enumerate();
+        let separated = OnceLock::new();
+        let families: Vec<_> = parents
+            .filter(|(_, parent)| !parent.is_leaf() && !parent.targets.is_empty())
+            .map_init(Vec::new, |cousins, (index, parent)| {
+                cousins.clear();
+                tree.cousins(BoxId { level: level.coarser(), index }, cousins);
+                family(tree, level, parent, cousins, || {
+                    separated.get_or_init(|| octants_by_position(stencil))
+                })
+            })
             .collect::<Result<_>>()?;
         far.translations = families.iter().map(|(_, translations)| translations).sum();
         far.families = families
@@ -88,96 +92,43 @@ fn lists<T: Tree + ?Sized>(
     lists.filter(|list| !list.links.is_empty()).collect()
 }
 
-/// Merges the lists of well separated boxes of siblings, and checks that they agree.
-struct Grouper {
-    stencil: Stencil,
-    list: Vec<Separated>,
-    /// By position of the offset to octant 0: the source there, and the octants that list it.
-    seen: Vec<(usize, u32)>,
-    /// By position: the octants that a source there is well separated from, once known.
-    expected: Vec<Option<u32>>,
+/// The family of a parent's children, and how many translations it stands for.
+fn family<'a, T: Tree + ?Sized>(
+    tree: &T,
+    level: Level,
+    parent: &Node,
+    cousins: &[Cousin],
+    separated: impl FnOnce() -> &'a Vec<u32>,
+) -> Result<(Family, u64)> {
+    let (stencil, nodes) = (tree.stencil(level), tree.nodes(level));
+    let members = parent.children.clone().filter(|&index| !nodes[index].targets.is_empty());
+    let members: Vec<_> = members.map(|index| (nodes[index].octant, index)).collect();
+    let present: u32 = members.iter().map(|(octant, _)| 1 << octant.0).sum();
+    let separated = if cousins.is_empty() { &[][..] } else { separated() };
+    let (mut fans, mut translations) = (Vec::with_capacity(cousins.len()), 0);
+    for &Cousin { index, offset } in cousins {
+        if !stencil.reaches_family(offset) || index >= nodes.len() {
+            return Err(Error::InvalidTree(format!(
+                "a cousin at level {} is no box, or is beyond the stencil",
+                level.0
+            )));
+        }
+        let position = stencil.position(offset);
+        let octants = separated[position] & present;
+        if octants != 0 {
+            translations += u64::from(octants.count_ones());
+            fans.push(Fan { source: index as u32, position: position as u32 });
+        }
+    }
+    Ok((Family { members, fans, center: parent.center }, translations))
 }
 
-impl Grouper {
-    fn new(stencil: Stencil) -> Self {
-        let positions = stencil.positions();
-        Self {
-            stencil,
-            list: vec![],
-            seen: vec![(0, 0); positions],
-            expected: vec![None; positions],
-        }
-    }
-
-    /// The family of a parent's children, and how many translations it stands for.
-    fn family<T: Tree + ?Sized>(
-        &mut self,
-        tree: &T,
-        level: Level,
-        parent: &Node,
-    ) -> Result<(Family, u64)> {
-        let stencil = self.stencil;
-        let invalid = || {
-            let problem = "the well separated boxes of siblings do not follow the stencil";
-            Error::InvalidTree(format!("{problem} at level {}", level.0))
-        };
-        let (mut family, mut present, mut translations) = (Family::default(), 0, 0);
-        let mut positions = Vec::new();
-family.center = parent.center;
-        for index in parent.children.clone() {
-            let id = BoxId { level, index };
-            let node = tree.node(id);
-            if node.targets.is_empty() {
-                continue;
-            }
-            let (bit, step) = (1 << node.octant.0, stencil.step(node.octant));
-            present |= bit;
-            family.members.push((node.octant, index));
-            self.list.clear();
-            tree.separated(id, &mut self.list);
-            translations += self.list.len() as u64;
-            for entry in &self.list {
-                let position =
-                    stencil.contains(entry.offset).then(|| stencil.position(entry.offset));
-                let position = position.and_then(|at| at.checked_sub(step)).ok_or_else(invalid)?;
-                let (source, octants) = &mut self.seen[position];
-                if *octants == 0 {
-                    *source = entry.index;
-                    positions.push(position);
-                }
-                if *source != entry.index || *octants & bit != 0 {
-                    return Err(invalid());
-                }
-                *octants |= bit;
-            }
-        }
-        positions.sort_unstable();
-        family.fans.reserve_exact(positions.len());
-        for position in positions {
-            let (source, octants) = std::mem::take(&mut self.seen[position]);
-            let expected =
-                *self.expected[position].get_or_insert_with(|| octants_at(stencil, position));
-            if octants != expected & present {
-                return Err(invalid());
-            }
-            family.fans.push(Fan { source: source as u32, position: position as u32 });
-        }
-        Ok((family, translations))
-    }
-}
-
-/// The octants that a source at this position is well separated from; none if any is out of reach.
-fn octants_at(stencil: Stencil, position: usize) -> u32 {
-    let base = stencil.offset(position);
-    let mut octants = 0;
-    for octant in Octant::all(stencil.dimension()) {
-        let mut offset = base;
-        (0..stencil.dimension())
-            .for_each(|axis| offset.0[axis] += i16::from(octant.is_upper(axis)));
-        if stencil.offset(position + stencil.step(octant)) != offset {
-            return 0;
-        }
-        octants |= u32::from(stencil.contains(offset)) << octant.0;
-    }
-    octants
+/// By position of the offset to octant 0: a bit for each octant that is well separated from there.
+fn octants_by_position(stencil: Stencil) -> Vec<u32> {
+    let octants = |offset: Offset| {
+        let separated = Octant::all(stencil.dimension())
+            .filter(|&octant| stencil.contains(offset.to_sibling(octant)));
+        separated.map(|octant| 1 << octant.0).sum()
+    };
+    (0..stencil.positions()).map(|position| octants(stencil.offset(position))).collect()
 }

@@ -42,7 +42,6 @@ pub struct Schedule {
     /// By level: each leaf with a list 3, and those of its entries that do not go direct.
     pub(crate) finer: Vec<Vec<far::List>>,
     pub(crate) near: Vec<NearTask>,
-    pub(crate) mutual: bool,
     counts: Counts,
 }
 
@@ -50,7 +49,7 @@ impl Schedule {
     /// Compiles the lists of a tree.
     ///
     /// # Errors
-    /// If the lists of well separated boxes break the contract of [`Tree::separated`].
+    /// If its lists break the contract of [`Tree::cousins`].
     pub fn new<T: Tree + ?Sized>(tree: &T, mut policy: Policy) -> Result<Self> {
         policy.mutual &= tree.targets_are_sources();
         let all = || (0..tree.levels()).map(Level);
@@ -81,7 +80,7 @@ impl Schedule {
                 counts.far_points += (list.links.len() * leaf.targets.len()) as u64;
             }
         }
-        Ok(Self { far, finer, near, mutual: policy.mutual, counts })
+        Ok(Self { far, finer, near, counts })
     }
 
     /// The levels that need expansions, each with its stencil if it has translations.

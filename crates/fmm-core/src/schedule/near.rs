@@ -6,7 +6,7 @@
 
 use super::Policy;
 use crate::pairs::Run;
-use crate::{BoxId, Level, Link, Tree, Vector};
+use crate::{BoxId, Level, Link, TILE, Tree, Vector};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -44,9 +44,9 @@ pub(super) fn tasks<T: Tree + ?Sized>(tree: &T, policy: Policy) -> Vec<NearTask>
         let wanted = nodes.filter(|(_, node)| node.is_leaf() && !node.targets.is_empty());
         leaves.extend(wanted.map(|(index, node)| (node.targets.start, BoxId { level, index })));
     }
-    leaves.sort_unstable();
+    leaves.sort_by_key(|&(start, _)| start);
     // Enough tasks to balance many threads, and large enough that windows overlap little.
-    let size = (tree.targets().len() / 128).clamp(64, 1 << 15);
+    let size = (tree.targets().len() / 192).clamp(64, 1 << 15);
     let chunks: Vec<_> = leaves.chunk_by(|a, b| a.0 / size == b.0 / size).collect();
     let task =
         |chunk: &[(usize, BoxId)]| NearTask::new(tree, policy, chunk.iter().map(|&(_, id)| id));
@@ -54,6 +54,34 @@ pub(super) fn tasks<T: Tree + ?Sized>(tree: &T, policy: Policy) -> Vec<NearTask>
 }
 
 impl NearTask {
+    /// The tasks of a mutual sum over all pairs of so many points.
+    pub fn all_pairs(count: usize) -> Vec<Self> {
+        // Pairs within a leaf are done twice, and each leaf gathers all later points.
+        let leaf = (2 * count.isqrt()).clamp(1, 256).next_multiple_of(TILE);
+        let size = leaf * (count / leaf).div_ceil((count / 256).clamp(1, 256)).max(1);
+        let task = |first: usize| {
+            let mut task = Self {
+                shifts: vec![Vector::default()],
+                window: vec![(first..count, 0)],
+                ..Self::default()
+            };
+            for start in (first..count.min(first + size)).step_by(leaf) {
+                let (end, at) = (count.min(start + leaf), task.segments.len());
+                let segment = |start, end, mutual| Segment {
+                    start: start as u32,
+                    end: end as u32,
+                    shift: 0,
+                    mutual,
+                };
+                task.segments.push(segment(start, end, false));
+                task.segments.extend((end < count).then(|| segment(end, count, true)));
+                task.leaves.push((start..end, at..task.segments.len()));
+            }
+            task
+        };
+        (0..count).step_by(size).map(task).collect()
+    }
+
     fn new<T: Tree + ?Sized>(
         tree: &T,
         policy: Policy,
@@ -61,6 +89,7 @@ impl NearTask {
     ) -> Self {
         let mut task = Self::default();
         let (mut links, mut segments, mut written) = (Vec::new(), Vec::new(), Vec::new());
+        let mut recent = vec![0..0; 1021];
         for leaf in leaves {
             direct_links(tree, policy, leaf, &mut links);
             for link in links.drain(..) {
@@ -73,7 +102,9 @@ impl NearTask {
                     segments.push(Segment { start: start as u32, end: end as u32, shift, mutual });
                 }
             }
-            segments.sort_unstable_by_key(|segment| (segment.shift, segment.start));
+            segments.sort_unstable_by_key(|segment| {
+                u64::from(segment.shift) << 32 | u64::from(segment.start)
+            });
             segments.dedup_by(|next, last| {
                 let joins =
                     (next.start, next.shift, next.mutual) == (last.end, last.shift, last.mutual);
@@ -81,10 +112,16 @@ impl NearTask {
                 joins
             });
             let targets = tree.node(leaf).targets.clone();
-            written.push(targets.clone());
-            written.extend(
-                segments.iter().filter(|segment| segment.mutual).map(|segment| segment.sources()),
-            );
+            let reactions =
+                segments.iter().filter(|segment| segment.mutual).map(|segment| segment.sources());
+            for run in reactions.chain([targets.clone()]) {
+                // Nearby leaves name the same runs again and again, and sorting them all is slow.
+                let known = &mut recent[run.start % 1021];
+                if *known != run {
+                    known.clone_from(&run);
+                    written.push(run);
+                }
+            }
             task.leaves.push((targets, task.segments.len()..task.segments.len() + segments.len()));
             task.segments.append(&mut segments);
         }

@@ -17,7 +17,7 @@ pub(crate) use quadrature::Choice;
 
 use crate::rotation::Exchange;
 use fmm_core::{Row, Rows, RowsMut, Simd, TILE, Translations};
-use fmm_simd::{Blocks, dispatch, gather, scale, scatter_add};
+use fmm_simd::{Blocks, dispatch, gather, prefetch, scale, scatter_add};
 use rings::Rings;
 use routes::{Cells, Routes};
 use transport::Store;
@@ -43,7 +43,8 @@ impl Waves {
         let axes = [0, 1, 2].map(|turn: usize| {
             let rings = choice.rings(turn);
             let passes = rings.len().div_ceil(RINGS);
-            let part = |pass| &rings[pass * rings.len() / passes..(pass + 1) * rings.len() / passes];
+            let part =
+                |pass| &rings[pass * rings.len() / passes..(pass + 1) * rings.len() / passes];
             Axis {
                 exchange: turn.checked_sub(1).map(|at| exchanges[at].blocks(order)),
                 cells: Cells::new(turn),
@@ -54,17 +55,22 @@ impl Waves {
     }
 
     /// Adds `factor` times the batch's translations to the incoming expansions.
-    pub fn translate(&self, factor: f64, batch: &Translations<'_>, outgoing: Rows<'_>, mut incoming: RowsMut<'_>) {
+    pub fn translate(
+        &self,
+        factor: f64,
+        batch: &Translations<'_>,
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
         let (simd, len) = (self.simd, outgoing.width());
-        let passes = || self.axes.iter().flat_map(|axis| &axis.passes);
-        let longest = |len: fn(&Rings) -> usize| passes().map(len).max().unwrap_or(0);
-        let [mut series, mut turned, mut modes, mut waves] =
-            [len, len, longest(Rings::modes), longest(Rings::rows)].map(|rows| vec![Row::ZERO; rows]);
-        let (factors, mut store) = (vec![factor; len], Store::default());
+        let longest = self.axes.iter().flat_map(|axis| &axis.passes).map(|rings| rings.modes).max();
+let [mut series, mut turned, mut modes] = [len, len, longest.unwrap_or(0)].map(|rows| vec![Row::ZERO; rows]);
+let (factors, mut store, mut waves) = (vec![factor; len], Store::new(), [Row::ZERO; _]);
 
-        for Axis { exchange, cells, passes } in &self.axes {
+for Axis { exchange, cells, passes } in &self.axes {
             let routes = Routes::new(cells, batch);
-            store.reset(simd, routes.slots, passes.iter().map(|rings| rings.vectors).sum());
+            let units = passes.iter().map(|rings| rings.units.len()).sum();
+store.reset(routes.slots, units);
             let exchange = |series: &mut Vec<Row>, turned: &mut Vec<Row>| {
                 if let Some(exchange) = exchange {
                     exchange.apply(simd, series, turned);
@@ -72,29 +78,68 @@ impl Waves {
                 }
             };
             for step in &routes.steps {
-                for sources in routes.sources[step.sources.clone()].chunks(TILE) {
-                    let starts: Vec<_> = sources.iter().map(|source| outgoing.start(source.row)).collect();
+                for first in step.sources.clone().step_by(TILE) {
+let (sources, next) = routes.sources[first..].split_at(TILE.min(step.sources.end - first));
+let mut ahead = Ahead::new(outgoing.data(), next.iter().map(|source| outgoing.start(source.row)), len, units);
+                    let starts: Vec<_> =
+                        sources.iter().map(|source| outgoing.start(source.row)).collect();
                     gather(simd, outgoing.data(), &starts, &mut series);
                     exchange(&mut series, &mut turned);
-                    passes.iter().fold(0, |first, rings| {
-                        rings.spread(simd, &series, &mut modes, &mut waves);
-                        dispatch!(simd, |isa| store.deposit(isa, rings, first, sources, &waves));
-                        first + rings.vectors
-                    });
-                }
+                    let mut numbers = 0..;
+for rings in passes {
+rings.radial[0].apply(simd, &series, &mut modes);
+for (unit, number) in rings.units.iter().zip(&mut numbers) {
+ahead.advance();
+unit.angular[0].apply(simd, &modes, &mut waves);
+dispatch!(simd, |isa| store.deposit(isa, unit, number, sources, &waves));
+}
+}
+}
 
-                series.fill(Row::ZERO);
-                passes.iter().fold(0, |first, rings| {
-                    dispatch!(simd, |isa| store.deliver(isa, rings, first, &routes, step, &mut waves));
-                    rings.collect(simd, &waves, &mut modes, &mut series);
-                    first + rings.vectors
-                });
-                exchange(&mut series, &mut turned);
+let targets = routes.targets[step.targets.clone()].iter();
+let starts: Vec<_> = targets.map(|target| incoming.start(target.row)).collect();
+let mut ahead = Ahead::new(incoming.data(), starts.iter().copied(), len, units);
+series.fill(Row::ZERO);
+let mut numbers = 0..;
+for rings in passes {
+modes[..rings.modes].fill(Row::ZERO);
+for (unit, number) in rings.units.iter().zip(&mut numbers) {
+dispatch!(simd, |isa| store.deliver(isa, unit, number, &routes, step, &mut waves));
+ahead.advance();
+unit.angular[1].apply_add(simd, &waves, &mut modes);
+}
+rings.radial[1].apply_add(simd, &modes, &mut series);
+}
+exchange(&mut series, &mut turned);
                 scale(simd, &factors, &mut series);
-                let targets = routes.targets[step.targets.clone()].iter();
-                let starts: Vec<_> = targets.map(|target| incoming.start(target.row)).collect();
+                
                 scatter_add(simd, &series, &starts, incoming.data());
             }
         }
     }
+}
+
+/// Fetches the expansions of a tile into the cache, a share at a time, while other work goes on.
+struct Ahead {
+rows: [*const f64; TILE],
+/// The numbers of each row that are left, and how many go in a share.
+left: usize,
+share: usize,
+}
+
+impl Ahead {
+fn new(data: &[f64], starts: impl Iterator<Item = usize>, len: usize, shares: usize) -> Self {
+let mut rows = [data.as_ptr(); TILE];
+rows.iter_mut().zip(starts).for_each(|(row, start)| *row = row.wrapping_add(start));
+Self { rows, left: len, share: len.div_ceil(shares).next_multiple_of(8) }
+}
+
+fn advance(&mut self) {
+let share = self.share.min(self.left);
+for row in &mut self.rows {
+(0..share).step_by(8).for_each(|at| prefetch(row.wrapping_add(at)));
+*row = row.wrapping_add(share);
+}
+self.left -= share;
+}
 }

@@ -29,9 +29,15 @@ struct Rule {
 /// For each axis, from the fewest waves to the most.
 static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
     let rule = |line: &str| {
-        let numbers: Vec<f64> = line.split(' ').map(|word| word.parse().expect("the table has numbers")).collect();
-        let ring = |&[lambda, weight, angles]: &[f64; 3]| Ring { lambda, weight, angles: angles as usize };
-        Rule { turn: numbers[0] as usize, error: numbers[1], rings: numbers[2..].as_chunks().0.iter().map(ring).collect() }
+        let numbers: Vec<f64> =
+            line.split(' ').map(|word| word.parse().expect("the table has numbers")).collect();
+        let ring =
+            |&[lambda, weight, angles]: &[f64; 3]| Ring { lambda, weight, angles: angles as usize };
+        Rule {
+            turn: numbers[0] as usize,
+            error: numbers[1],
+            rings: numbers[2..].as_chunks().0.iter().map(ring).collect(),
+        }
     };
     include_str!("quadratures.txt").lines().map(rule).collect()
 });
@@ -53,10 +59,11 @@ impl Choice {
                 let growth = rule.rings[rule.rings.len() - 1].lambda.powi(k as i32) / factorial(k);
                 rule.error <= SHARE * setup.tolerance * slack.value.min(slack.derivative / growth)
             }
-            // That is about the error of truncation on a uniform cloud.
-            None => rule.error <= 10.0_f64.powf(-2.0 - 0.4 * level.order as f64).max(1e-13),
+            // Its mean error is then below that of truncation on a uniform cloud.
+            None => rule.error <= 10.0_f64.powf(-1.0 - 0.4 * level.order as f64).max(1e-13),
         };
-        let [z, y, x] = [0, 1, 2].map(|turn| RULES.iter().position(|rule| rule.turn == turn && suffices(rule)));
+        let [z, y, x] =
+            [0, 1, 2].map(|turn| RULES.iter().position(|rule| rule.turn == turn && suffices(rule)));
         Some(Self([z?, y?, x?]))
     }
 
@@ -83,10 +90,15 @@ mod tests {
                         let (sin, cos) = (FRAC_PI_2 * (j as f64 + 0.5) / angles as f64).sin_cos();
                         (lambda * x * cos).cos() * (lambda * y * sin).cos()
                     };
-                    weight * (-lambda * z).exp() * (0..angles).map(wave).sum::<f64>() / angles as f64
+                    weight * (-lambda * z).exp() * (0..angles).map(wave).sum::<f64>()
+                        / angles as f64
                 };
                 let error = rule.rings.iter().map(ring).sum::<f64>() * x.hypot(y).hypot(z) - 1.0;
-                assert!(error.abs() <= rule.error, "{error:e} for {:e} at {x}, {y}, {z}", rule.error);
+                assert!(
+                    error.abs() <= rule.error,
+                    "{error:e} for {:e} at {x}, {y}, {z}",
+                    rule.error
+                );
             }
         }
     }

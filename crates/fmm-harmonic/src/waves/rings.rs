@@ -17,94 +17,99 @@ use std::f64::consts::PI;
 /// parent from each of the nine below it.
 pub(super) const PHASES: usize = 8 + 9;
 
+/// The angles of one quadrant that are taken together: a whole number of vectors on every
+/// instruction set, whose eight parts stay in the first-level cache.
+pub(super) const ANGLES: usize = 8;
+
+/// The rows of a tile of the waves of one [`Unit`], by part and then by angle.
+pub(super) type Parts = [Row; 8 * ANGLES];
+
 pub(super) struct Rings {
-    /// The vectors that the angles of one quadrant fill.
-    pub vectors: usize,
-    /// By vector and phase: the real and imaginary parts at α, then those at π − α.
-    pub phases: Vec<Row>,
-    /// The rows of one part of the waves.
-    pub part: usize,
-    modes: usize,
-    /// Forwards, and transposed.
-    radial: [Blocks; 2],
-    angular: [Blocks; 2],
+/// The rows of a tile of modes.
+pub modes: usize,
+/// From harmonics to modes, and its transpose.
+pub radial: [Blocks; 2],
+pub units: Vec<Unit>,
 }
 
-fn push(maps: &mut [Blocks; 2], rows: &[usize], columns: &[usize], entry: impl Fn(usize, usize) -> f64) {
-    maps[0].push(rows, columns, &entry);
-    maps[1].push(columns, rows, |j, i| entry(i, j));
+/// [`ANGLES`] angles, which may be of several rings. Spare ones have zero phases.
+pub(super) struct Unit {
+/// From modes to waves, and its transpose.
+pub angular: [Blocks; 2],
+/// By vector and phase: the real and imaginary parts at α, then those at π − α.
+pub phases: [Row; 4 * PHASES * ANGLES / TILE],
+}
+
+fn push(
+    maps: &mut [Blocks; 2],
+    rows: &[usize],
+    columns: &[usize], twin: Option<(usize, usize)>, entry: impl Fn(usize, usize) -> f64,
+) {
+    maps[0].push_twins(rows, columns, twin, &entry);
+maps[1].push_twins(columns, rows, twin.map(|(down, right)| (right, down)), |j, i| entry(i, j));
 }
 
 impl Rings {
     pub fn new(simd: Simd, order: usize, rings: &[Ring]) -> Self {
-        let lanes = simd.lanes();
-        let vectors = rings.iter().map(|ring| ring.angles).sum::<usize>().div_ceil(lanes);
-        let (part, families) = (vectors * lanes, 2 * order + 1);
-        let mode = |ring: usize, odd: usize, family: usize| (2 * ring + odd) * families + family;
-        let [mut radial, mut angular]: [[Blocks; 2]; 2] = Default::default();
+        let (lanes, families) = (simd.lanes(), 2 * order + 1);
+let mode = |ring: usize, odd: usize, family: usize| (2 * ring + odd) * families + family;
+        let mut radial = Default::default();
 
         // Half of a ring stands for all of it, and each direction takes the root of its weight.
         let powers = |ring: &Ring| {
             let first = (ring.weight / (2 * ring.angles) as f64).sqrt();
-            std::iter::successors(Some(first), |power| Some(power * ring.lambda)).take(order + 1).collect()
+            std::iter::successors(Some(first), |power| Some(power * ring.lambda))
+                .take(order + 1)
+                .collect()
         };
         let powers: Vec<Vec<f64>> = rings.iter().map(powers).collect();
-        for (family, (m, sine)) in Term::families(order).enumerate() {
+        for m in 0..=order {
             for odd in 0..2 {
-                let terms = (m + odd..=order).step_by(2).map(|n| Term { n, m, sine });
-                let (columns, norms): (Vec<_>, Vec<_>) = terms.map(|term| (term.place(), term.norm())).unzip();
-                let rows: Vec<_> = (0..rings.len()).map(|ring| mode(ring, odd, family)).collect();
-                push(&mut radial, &rows, &columns, |ring, j| powers[ring][m + odd + 2 * j] * norms[j]);
-            }
-        }
-
-        let (mut phases, mut first) = (vec![Row::ZERO; (4 * PHASES * part).div_ceil(TILE)], 0);
-        for (number, ring) in rings.iter().enumerate() {
-            let steps = 8 * ring.angles;
-            let circle: Vec<_> = (0..steps).map(|step| Complex64::cis(2.0 * PI * step as f64 / steps as f64)).collect();
-            for symmetry in 0..8 {
-                let (odd, sine) = (symmetry / 4, symmetry % 2 == 1);
-                let wanted = Term::families(order).enumerate().filter(|&(_, (m, own))| own == sine && m % 2 == symmetry / 2 % 2);
-                let (columns, m): (Vec<_>, Vec<_>) = wanted.map(|(family, (m, _))| (mode(number, odd, family), m)).unzip();
-                let rows: Vec<_> = (0..ring.angles).map(|angle| symmetry * part + first + angle).collect();
-                push(&mut angular, &rows, &columns, |angle, j| {
-                    let wave = circle[m[j] * (2 * angle + 1) % steps];
-                    [1.0, -1.0, -1.0, 1.0][m[j] % 4] * if sine { wave.im } else { wave.re }
+                let terms = (m + odd..=order).step_by(2).map(|n| Term { n, m, sine: false });
+                let (columns, norms): (Vec<_>, Vec<_>) =
+                    terms.map(|term| (term.place(), term.norm())).unzip();
+                let rows: Vec<_> = (0..rings.len()).map(|ring| mode(ring, odd, (2 * m).saturating_sub(1))).collect();
+                // Each sine follows its cosine.
+push(&mut radial, &rows, &columns, (m > 0).then_some((1, 1)), |ring, j| {
+                    powers[ring][m + odd + 2 * j] * norms[j]
                 });
             }
-            for angle in 0..ring.angles {
-                let (vector, lane) = ((first + angle) / lanes, (first + angle) % lanes);
-                let numbers = phases_of(ring.lambda, circle[2 * angle + 1]);
-                for (at, &number) in numbers.as_flattened().iter().enumerate() {
-                    flat_mut(&mut phases)[(4 * PHASES * vector + at) * lanes + lane] = number;
-                }
-            }
-            first += ring.angles;
         }
-        Self { vectors, phases, part, modes: mode(rings.len(), 0, 0), radial, angular }
-    }
 
-    /// The rows of a tile of modes.
-    pub fn modes(&self) -> usize {
-        self.modes
-    }
-
-    /// The rows of a tile of waves.
-    pub fn rows(&self) -> usize {
-        8 * self.part
-    }
-
-    /// The waves of outgoing expansions. Rows that only pad a part stay, and have zero phases.
-    pub fn spread(&self, simd: Simd, series: &[Row], modes: &mut [Row], waves: &mut [Row]) {
-        self.radial[0].apply(simd, series, modes);
-        self.angular[0].apply(simd, modes, waves);
-    }
-
-    /// Adds waves to incoming expansions.
-    pub fn collect(&self, simd: Simd, waves: &[Row], modes: &mut [Row], series: &mut [Row]) {
-        self.angular[1].apply(simd, waves, modes);
-        self.radial[1].apply_add(simd, modes, series);
-    }
+        let (mut units, mut filled) = (Vec::new(), 0);
+for (number, ring) in rings.iter().enumerate() {
+let steps = 8 * ring.angles;
+let circle: Vec<_> = (0..steps).map(|step| Complex64::cis(2.0 * PI * step as f64 / steps as f64)).collect();
+let mut first = 0;
+while first < ring.angles {
+if filled % ANGLES == 0 {
+units.push(Unit { angular: Default::default(), phases: [Row::ZERO; _] });
+}
+let (unit, at) = (&mut units[filled / ANGLES], filled % ANGLES);
+let count = (ring.angles - first).min(ANGLES - at);
+for part in 0..4 {
+let sine = part % 2 == 1;
+let wanted = Term::families(order).enumerate().filter(|&(_, (m, own))| own == sine && m % 2 == part / 2);
+let (columns, m): (Vec<_>, Vec<_>) = wanted.map(|(family, (m, _))| (mode(number, 0, family), m)).unzip();
+let rows: Vec<_> = (at..at + count).map(|angle| part * ANGLES + angle).collect();
+// The parts that are odd in z are the twins of those that are even.
+push(&mut unit.angular, &rows, &columns, Some((4 * ANGLES, families)), |angle, j| {
+let wave = circle[m[j] * (2 * (first + angle) + 1) % steps];
+[1.0, -1.0, -1.0, 1.0][m[j] % 4] * if sine { wave.im } else { wave.re }
+});
+}
+for angle in 0..count {
+let (vector, lane) = ((at + angle) / lanes, (at + angle) % lanes);
+let numbers = phases_of(ring.lambda, circle[2 * (first + angle) + 1]);
+for (place, &number) in (4 * PHASES * vector..).zip(numbers.as_flattened()) {
+flat_mut(&mut unit.phases)[place * lanes + lane] = number;
+}
+}
+(first, filled) = (first + count, filled + count);
+}
+}
+Self { modes: mode(rings.len(), 0, 0), radial, units }
+}
 }
 
 /// e^(κ · step) for each of the [`PHASES`], for the rising waves at an angle and at its mirror image.
@@ -122,7 +127,8 @@ fn phases_of(lambda: f64, angle: Complex64) -> [[f64; 4]; PHASES] {
             both(x, y * decay[phase >> 2])
         }
         Some(parent) => {
-            let step = |axis: usize, at: usize| [doubles[axis], Complex64::ONE, doubles[axis].conj()][at];
+            let step =
+                |axis: usize, at: usize| [doubles[axis], Complex64::ONE, doubles[axis].conj()][at];
             both(step(0, parent % 3), step(1, parent / 3) * decay[2])
         }
     })

@@ -55,7 +55,8 @@ impl Cells {
                 cells.entry(key).or_default().push((Stencil::standard(3).position(offset), octant));
             }
         }
-        let cell = |((direction, octants, phase, _), boxes)| Cell { direction, octants, phase, boxes };
+        let cell =
+            |((direction, octants, phase, _), boxes)| Cell { direction, octants, phase, boxes };
         Self { frame, cells: cells.into_iter().map(cell).collect() }
     }
 }
@@ -112,7 +113,8 @@ impl Routes {
         families.sort_by(|a, b| a.center()[frame[2]].total_cmp(&b.center()[frame[2]]));
 
         // Until slots are given out, 2g + direction stands for that of group g.
-        let (mut routes, mut groups, mut last_steps) = (Self::default(), BySource::default(), Vec::new());
+        let (mut routes, mut groups, mut last_steps) =
+            (Self::default(), BySource::default(), Vec::new());
         for family in families {
             let mut rows = [NONE; 7 * 7 * 7];
             family.fans().iter().for_each(|fan| rows[fan.position()] = fan.source() as u32);
@@ -150,7 +152,11 @@ impl Routes {
                 let classes = acting[usize::from(octant.0)];
                 if classes != [0; 2] {
                     let octant = (0..3).map(|k| u8::from(octant.is_upper(frame[k])) << k).sum();
-                    routes.add_target(Target { row, octant, classes }, std::mem::take(&mut begins), first_class);
+                    routes.add_target(
+                        Target { row, octant, classes },
+                        std::mem::take(&mut begins),
+                        first_class,
+                    );
                 }
             }
             for &(slot, _) in &routes.terms[first_term..] {
@@ -174,7 +180,8 @@ impl Routes {
         let (step, part) = (self.steps.len() - 1, self.parts.len() - 1);
         self.parts[part].targets.end += 1;
         let step = &mut self.steps[step];
-        (step.sources.end, step.parts.end, step.targets.end) = (self.sources.len(), part + 1, at + 1);
+        (step.sources.end, step.parts.end, step.targets.end) =
+            (self.sources.len(), part + 1, at + 1);
     }
 
     /// Rounds each step's sources up to whole tiles, and reuses the slots of groups that are done.

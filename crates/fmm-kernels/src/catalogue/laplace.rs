@@ -1,7 +1,7 @@
 //! The Green's functions of −Δ.
 
 use super::recurrence;
-use crate::near::{self, Values};
+use crate::near::{self, Unscaled, Values};
 use fmm_core::registry::KernelEntry;
 use fmm_core::{IndexSet, Kernel, Pairs, Pde, Precision, Row, Signature, Simd, register_kernel};
 use fmm_simd::{Isa, Wide, dispatch};
@@ -58,16 +58,24 @@ impl Kernel for Laplace2d {
     }
 }
 
+impl Unscaled for Laplace2d {
+    const FACTORS: [f64; 2] = [-0.25 / PI, -0.5 / PI];
+
+    #[inline(always)]
+    fn unscaled<S: Isa>(precision: Precision, square: Wide<S>) -> [Wide<S>; 2] {
+        [square.mask(square.ln(precision)), square.mask(square.inverse(precision))]
+    }
+}
+
 impl Values for Laplace2d {
     #[inline(always)]
     fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        g[0] = square.mask(square.ln(precision) * (-0.25 / PI));
-        let inverse = square.mask(square.recip());
-        for m in 1..g.len() {
-            g[m] = if m == 1 {
-                inverse * (-0.5 / PI)
-            } else {
-                g[m - 1] * inverse * (2.0 - 2.0 * m as f64)
+        let [log, inverse] = Self::unscaled(precision, square);
+        for m in 0..g.len() {
+            g[m] = match m {
+                0 => log * Self::FACTORS[0],
+                1 => inverse * Self::FACTORS[1],
+                _ => g[m - 1] * inverse * (2.0 - 2.0 * m as f64),
             };
         }
     }
@@ -112,6 +120,16 @@ impl Kernel for Laplace3d {
 
     fn is_radial(&self) -> bool {
         true
+    }
+}
+
+impl Unscaled for Laplace3d {
+    const FACTORS: [f64; 2] = [0.25 / PI, -0.25 / PI];
+
+    #[inline(always)]
+    fn unscaled<S: Isa>(precision: Precision, square: Wide<S>) -> [Wide<S>; 2] {
+        let inverse = square.mask(square.rsqrt(precision));
+        [inverse, inverse * inverse * inverse]
     }
 }
 

@@ -14,13 +14,13 @@ pub(super) struct ThinPlate;
 impl Values for ThinPlate {
     #[inline(always)]
     fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        let log = square.ln(precision);
+        let (log, inverse) = (square.ln(precision), square.inverse(precision));
         for m in 0..g.len() {
             g[m] = square.mask(match m {
                 0 => square * log * (0.5 * FACTOR),
                 1 => (log + 1.0) * FACTOR,
-                2 => square.constant(2.0 * FACTOR) / square,
-                _ => g[m - 1] * (4.0 - 2.0 * m as f64) / square,
+                2 => inverse * (2.0 * FACTOR),
+                _ => g[m - 1] * (4.0 - 2.0 * m as f64) * inverse,
             });
         }
     }

@@ -75,8 +75,7 @@ impl<const P: usize> Wave<P> {
         precision: Precision,
         square: Wide<S>,
     ) -> ([[Wide<S>; P]; 2], Wide<S>) {
-        let r = square.sqrt();
-        let inverse = r.recip();
+        let [r, inverse] = square.sqrt_and_inverse();
         if let Some(bessel) = &self.bessel {
             return (
                 r.outlined(

@@ -118,11 +118,24 @@ fn step<S: Isa>(isa: S, node: &Node, squares: &[Row], earlier: &[Row], out: &mut
         Node::Sum(x, a, y) => each_row!(x, y => x.scale_add(a, y)),
         Node::Product(x, y) => each_row!(x, y => (x * y)),
         // The commonest functions get loops of their own, in which the rows overlap.
-        Node::Apply(Function::Power(-1.0), x) => each_row!(x => x.recip()),
-        Node::Apply(Function::Power(0.5), x) => each_row!(x => x.sqrt()),
+        Node::Apply(Function::Power(-1.0), x) => {
+            each_row!(x => quick(x, x.inverse(Precision::Full), Function::Power(-1.0)))
+        }
+        Node::Apply(Function::Power(0.5), x) => {
+            each_row!(x => quick(x, x.sqrt_and_inverse()[0], Function::Power(0.5)))
+        }
+        Node::Apply(Function::Ln, x) => {
+            each_row!(x => quick(x, x.ln(Precision::Full), Function::Ln))
+        }
         Node::Apply(Function::Exp, x) => each_row!(x => x.exp(Precision::Full)),
         Node::Apply(function, x) => each_row!(x => apply(function, x)),
     }
+}
+
+/// The `value` of a function, which holds only if all lanes of x are positive and of a normal size.
+#[inline(always)]
+fn quick<S: Isa>(x: Wide<S>, value: Wide<S>, function: Function) -> Wide<S> {
+    if x.is_within(1e-300, 1e300) { value } else { apply(function, x) }
 }
 
 #[inline(always)]
@@ -138,12 +151,7 @@ pub(super) fn apply<S: Isa>(function: Function, x: Wide<S>) -> Wide<S> {
                 x.sin_cos(FULL)[usize::from(function == Function::Cos)]
             }
             // The vector logarithm means nothing outside the normal positive numbers.
-            Function::Ln | Function::Power(_)
-                if x.row()
-                    .0
-                    .iter()
-                    .fold(true, |all, x| all & (f64::MIN_POSITIVE..=f64::MAX).contains(x)) =>
-            {
+            Function::Ln | Function::Power(_) if x.is_within(f64::MIN_POSITIVE, f64::MAX) => {
                 let log = x.ln(FULL);
                 if let Function::Power(exponent) = function {
                     (log * exponent).exp(FULL)

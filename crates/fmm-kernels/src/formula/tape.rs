@@ -121,6 +121,10 @@ impl Tape {
             (_, Node::Constant(value)) => self.push(Node::Constant(function.scalar(value))),
             (Function::Power(0.0), _) => self.push(Node::Constant(1.0)),
             (Function::Power(1.0), _) => x,
+            (Function::Ln, Node::Apply(Function::Power(0.5), square)) => {
+                let log = self.apply(function, square);
+                self.affine(log, 0.5, 0.0)
+            }
             (Function::Power(-1.0), Node::Affine(inner, a, 0.0)) => {
                 let inverse = self.apply(function, inner);
                 self.affine(inverse, 1.0 / a, 0.0)

@@ -11,8 +11,8 @@ use fmm_core::{BLOCK, Coupling, Pairs};
 use fmm_simd::{Isa, Lanes, dispatch};
 use std::ops::Range;
 
-/// The terms up to the Hessian in three dimensions.
-const MAX_TERMS: usize = 10;
+/// The terms up to the Hessian in three dimensions, rounded up to a multiple of four.
+const MAX_TERMS: usize = 12;
 
 /// The profile between a group of targets and a block of sources.
 pub(super) struct Contraction<'a> {
@@ -51,7 +51,7 @@ pub(super) fn contract(pairs: &mut Pairs<'_>, work: &Contraction<'_>) {
 }
 
 /// The sweep for one dimension and one order of derivatives at the targets.
-pub(super) struct Sweep<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool>;
+struct Sweep<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool>;
 
 /// A charge, then a dipole.
 type Strength<S> = [Lanes<S>; 4];
@@ -138,15 +138,19 @@ impl<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool
                 }
             }
             let values = pairs.values.row(target);
-            for term in 0..Self::TERMS {
-                values[output + term * parts] += coupling.sign * sums[term].sum();
+            for first in (0..Self::TERMS).step_by(4) {
+                let totals =
+                    isa.four_sums([sums[first], sums[first + 1], sums[first + 2], sums[first + 3]]);
+                for term in first..Self::TERMS.min(first + 4) {
+                    values[output + term * parts] += coupling.sign * totals[term - first];
+                }
             }
         }
     }
 
     /// [`Self::add_pair`] in the opposite direction.
     #[inline(always)]
-    pub(super) fn add_reaction<S: Isa>(
+    fn add_reaction<S: Isa>(
         mut x: [Lanes<S>; D],
         g: &[Lanes<S>; MAX_ORDER + 1],
         strength: &Strength<S>,
@@ -159,7 +163,7 @@ impl<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool
     }
 
     #[inline(always)]
-    pub(super) fn add_pair<S: Isa>(
+    fn add_pair<S: Isa>(
         x: &[Lanes<S>; D],
         g: &[Lanes<S>; MAX_ORDER + 1],
         &[charge, ref dipole @ ..]: &Strength<S>,

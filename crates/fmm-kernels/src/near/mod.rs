@@ -5,7 +5,7 @@ mod fused;
 mod general;
 mod radial;
 
-pub(crate) use fused::fused;
+pub(crate) use fused::{Unscaled, fused};
 pub use general::{SquaredTerms, near_field_from_derivatives};
 pub(crate) use radial::{
     Distances, MAX_ORDER, Profile, ProfileRequest, Values, has_radial_path, radial, radial_cost,

@@ -61,25 +61,41 @@ pub(crate) trait Values {
 }
 
 impl<K: Kernel + Values> Profile for K {
-    fn profile(
-        &self,
-        Distances { targets, sources }: Distances<'_>,
-        request: ProfileRequest,
-        planes: &mut [Row],
-    ) {
-        let (rows, count) = (sources[0].len(), (request.order + 1) * self.shape().parts());
-        dispatch!(request.simd, |isa| {
-            let g = &mut [isa.wide_splat(0.0); 2 * (MAX_ORDER + 1)][..count];
-            for (place, target) in targets.iter().enumerate() {
-                for row in 0..rows {
-                    self.values(request.precision, square::<_, 3>(isa, target, &sources, row), g);
-                    for (plane, g) in g.iter().enumerate() {
-                        planes[(plane * targets.len() + place) * rows + row] = g.row();
-                    }
-                }
-            }
-        });
+    fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]) {
+        let count = (request.order + 1) * self.shape().parts();
+
+        // The potential and the gradient get loops whose values stay in registers.
+        match count {
+            1 => fill::<K, 1>(self, distances, request, count, planes),
+            2 => fill::<K, 2>(self, distances, request, count, planes),
+            4 => fill::<K, 4>(self, distances, request, count, planes),
+            _ => fill::<K, { 2 * (MAX_ORDER + 1) }>(self, distances, request, count, planes),
+        }
     }
+}
+
+/// The first `count` planes of `N`.
+fn fill<K: Values, const N: usize>(
+    kernel: &K,
+    Distances { targets, sources }: Distances<'_>,
+    request: ProfileRequest,
+    count: usize,
+    planes: &mut [Row],
+) {
+    let (rows, count) = (sources[0].len(), if N <= 4 { N } else { count });
+    dispatch!(request.simd, |isa| for (place, target) in targets.iter().enumerate() {
+        for row in 0..rows {
+            let mut g = [isa.wide_splat(0.0); N];
+            kernel.values(
+                request.precision,
+                square::<_, 3>(isa, target, &sources, row),
+                &mut g[..count],
+            );
+            for (plane, g) in g[..count].iter().enumerate() {
+                planes[(plane * targets.len() + place) * rows + row] = g.row();
+            }
+        }
+    });
 }
 
 /// Whether the sweeps cover a signature: up to dipoles and Hessians, in up to three dimensions.

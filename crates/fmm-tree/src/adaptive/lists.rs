@@ -5,39 +5,33 @@
 //! on demand, so the longest, that of well separated boxes, is never stored.
 
 use super::AdaptiveTree;
-use fmm_core::{BoxId, Level, Link, MAX_DIMENSION, Node, Octant, Offset, Separated, Tree};
+use super::steps::Steps;
+use fmm_core::{BoxId, Cousin, Level, Link, Node, Octant, Tree};
 use rayon::prelude::*;
 
 #[derive(Debug, Default)]
 pub(super) struct Surroundings {
     /// The near boxes of the same level, this one among them: the index of each, and this box's
     /// position less theirs.
-    colleagues: Vec<(u32, Offset)>,
+    colleagues: Vec<(u32, Steps)>,
     /// The larger leaves that touch this box, each with the direction from it to this box.
-    touching: Vec<(BoxId, Offset)>,
+    touching: Vec<(BoxId, Steps)>,
     /// The larger leaves that touch the parent but not this box.
     coarser: Vec<BoxId>,
-}
-
-/// Whether a child touches a box that touches its parent, given the direction to the parent.
-fn stays_in_touch(direction: Offset, octant: Octant) -> bool {
-    (0..MAX_DIMENSION)
-        .all(|axis| direction.0[axis] == 0 || (direction.0[axis] < 0) == octant.is_upper(axis))
-}
-
-/// The offset between children, from the offset between their parents.
-#[inline]
-fn child_offset(parents: Offset, target: Octant, source: Octant) -> Offset {
-    Offset(std::array::from_fn(|axis| {
-        2 * parents.0[axis] + i16::from(target.is_upper(axis)) - i16::from(source.is_upper(axis))
-    }))
+    /// Whether any colleague has children.
+    has_nephews: bool,
+    /// Whether any has none.
+    has_leaves: bool,
 }
 
 impl AdaptiveTree {
     /// Finds what surrounds each box, in parallel.
     pub(super) fn survey(&self) -> Vec<Vec<Surroundings>> {
-        let root =
-            Surroundings { colleagues: vec![(0, Offset::default())], ..Surroundings::default() };
+        let root = Surroundings {
+            colleagues: vec![(0, Steps::default())],
+            has_nephews: true,
+            ..Surroundings::default()
+        };
         let mut levels = vec![vec![root]];
         for level in (1..self.levels()).map(Level) {
             let above = &levels[level.0 - 1];
@@ -53,17 +47,31 @@ impl AdaptiveTree {
             return own;
         }
         own.colleagues.reserve(parent.colleagues.len());
-        self.cousins(level, node, parent, |index, offset| {
-            if self.is_near(level, offset) {
-                own.colleagues.push((index as u32, offset));
+        let (above, nodes, all_near) =
+            (self.nodes(level.coarser()), self.nodes(level), level < self.top_level);
+        for &(uncle, steps) in &parent.colleagues {
+            if !all_near && !steps.stays_in_touch(node.octant) {
+                continue;
             }
-        });
-        let leaves = parent.colleagues.iter().filter_map(|&(index, offset)| {
-            let id = BoxId { level: level.coarser(), index: index as usize };
-            (self.node(id).is_leaf() && !self.node(id).sources.is_empty()).then_some((id, offset))
-        });
+            for index in above[uncle as usize].children.clone() {
+                let (cousin, steps) =
+                    (&nodes[index], steps.between(node.octant, nodes[index].octant));
+                if (all_near || steps.is_adjacent()) && !cousin.sources.is_empty() {
+                    own.colleagues.push((index as u32, steps));
+                    own.has_nephews |= !cousin.is_leaf();
+                    own.has_leaves |= cousin.is_leaf();
+                }
+            }
+        }
+        let leaves = parent.colleagues.iter().filter(|_| parent.has_leaves).filter_map(
+            |&(index, offset)| {
+                let id = BoxId { level: level.coarser(), index: index as usize };
+                (self.node(id).is_leaf() && !self.node(id).sources.is_empty())
+                    .then_some((id, offset))
+            },
+        );
         for (leaf, direction) in parent.touching.iter().copied().chain(leaves) {
-            if stays_in_touch(direction, node.octant) {
+            if direction.stays_in_touch(node.octant) {
                 own.touching.push((leaf, direction));
             } else {
                 own.coarser.push(leaf);
@@ -72,40 +80,24 @@ impl AdaptiveTree {
         own
     }
 
-    fn is_near(&self, level: Level, offset: Offset) -> bool {
-        level < self.top_level || offset.max_norm() <= 1
-    }
-
-    /// Visits the children with sources of the colleagues of a box's parent.
-    #[inline]
-    fn cousins(
-        &self,
-        level: Level,
-        node: &Node,
-        parent: &Surroundings,
-        mut visit: impl FnMut(usize, Offset),
-    ) {
-        let (above, nodes) = (self.nodes(level.coarser()), self.nodes(level));
-        for &(uncle, offset) in &parent.colleagues {
-            for index in above[uncle as usize].children.clone() {
-                if !nodes[index].sources.is_empty() {
-                    visit(index, child_offset(offset, node.octant, nodes[index].octant));
-                }
-            }
-        }
-    }
-
     fn around(&self, id: BoxId) -> &Surroundings {
         &self.surroundings[id.level.0][id.index]
     }
 
-    pub(super) fn list_separated(&self, id: BoxId, list: &mut Vec<Separated>) {
-        let Some(parent) = self.parent(id) else { return };
-        self.cousins(id.level, self.node(id), self.around(parent), |index, offset| {
-            if !self.is_near(id.level, offset) {
-                list.push(Separated::new(index, offset));
+    /// The children with sources of a box's colleagues.
+    pub(super) fn list_cousins(&self, parent: BoxId, list: &mut Vec<Cousin>) {
+        if parent.level.finer() < self.top_level {
+            return;
+        }
+        let (above, nodes) = (self.nodes(parent.level), self.nodes(parent.level.finer()));
+        for &(uncle, steps) in &self.around(parent).colleagues {
+            let children = above[uncle as usize].children.clone();
+            for (index, node) in children.clone().zip(&nodes[children]) {
+                if !node.sources.is_empty() {
+                    list.push(Cousin::new(index, steps.between(Octant(0), node.octant).offset()));
+                }
             }
-        });
+        }
     }
 
     pub(super) fn list_coarser(&self, id: BoxId, list: &mut Vec<Link>) {
@@ -114,11 +106,20 @@ impl AdaptiveTree {
 
     pub(super) fn list_neighbours(&self, leaf: BoxId, list: &mut Vec<Link>) {
         list.extend(self.around(leaf).touching.iter().map(|&(other, _)| Link::new(other)));
-        self.descend(leaf, &mut |id| list.push(Link::new(id)), &mut |_| {});
+        if self.around(leaf).has_nephews {
+            self.descend(leaf, &mut |id| list.push(Link::new(id)), &mut |_| {});
+        } else {
+            let link = |&(index, _): &(u32, _)| {
+                Link::new(BoxId { level: leaf.level, index: index as usize })
+            };
+            list.extend(self.around(leaf).colleagues.iter().map(link));
+        }
     }
 
     pub(super) fn list_finer(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        self.descend(leaf, &mut |_| {}, &mut |id| list.push(Link::new(id)));
+        if self.around(leaf).has_nephews {
+            self.descend(leaf, &mut |_| {}, &mut |id| list.push(Link::new(id)));
+        }
     }
 
     /// Sorts what lies in a leaf's colleagues into leaves that touch it and boxes that do not.
@@ -129,7 +130,7 @@ impl AdaptiveTree {
         apart: &mut impl FnMut(BoxId),
     ) {
         for &(index, offset) in &self.around(leaf).colleagues {
-            let direction = Offset(offset.0.map(|step| -step));
+            let direction = offset.reversed();
             self.descend_from(
                 BoxId { level: leaf.level, index: index as usize },
                 direction,
@@ -142,7 +143,7 @@ impl AdaptiveTree {
     fn descend_from(
         &self,
         id: BoxId,
-        direction: Offset,
+        direction: Steps,
         touching: &mut impl FnMut(BoxId),
         apart: &mut impl FnMut(BoxId),
     ) {
@@ -155,7 +156,7 @@ impl AdaptiveTree {
             if self.node(child).sources.is_empty() {
                 continue;
             }
-            if stays_in_touch(direction, self.node(child).octant) {
+            if direction.stays_in_touch(self.node(child).octant) {
                 self.descend_from(child, direction, touching, apart);
             } else {
                 apart(child);

@@ -5,10 +5,11 @@
 
 mod build;
 mod lists;
+mod steps;
 
 use crate::Bounds;
 use crate::points::Points;
-use fmm_core::{BoxId, Error, Level, Link, Node, Result, Rows, Separated, Stencil, Tree};
+use fmm_core::{BoxId, Cousin, Error, Level, Link, Node, Result, Rows, Stencil, Tree};
 use lists::Surroundings;
 
 /// How to build an [`AdaptiveTree`].
@@ -126,8 +127,8 @@ impl Tree for AdaptiveTree {
         self.list_neighbours(leaf, list);
     }
 
-    fn separated(&self, id: BoxId, list: &mut Vec<Separated>) {
-        self.list_separated(id, list);
+    fn cousins(&self, parent: BoxId, list: &mut Vec<Cousin>) {
+        self.list_cousins(parent, list);
     }
 
     fn finer(&self, leaf: BoxId, list: &mut Vec<Link>) {

@@ -176,7 +176,11 @@ impl<'a> Sampler<'a> {
         let (tree, node) = (self.tree, self.tree.node(id));
         let [mut coarser, mut finer, mut neighbours] = [const { Vec::new() }; 3];
         let mut separated = Vec::new();
-        tree.separated(id, &mut separated);
+        tree.parent(id).into_iter().for_each(|parent| tree.cousins(parent, &mut separated));
+        separated.retain_mut(|cousin| {
+            cousin.offset = cousin.offset.to_sibling(node.octant);
+            tree.stencil(id.level).contains(cousin.offset)
+        });
         tree.coarser(id, &mut coarser);
         if node.is_leaf() {
             tree.finer(id, &mut finer);

@@ -32,7 +32,7 @@ impl Method {
     }
 
     pub fn fast(tree: AdaptiveTree, schedule: Schedule, expansion: Box<dyn Expansion>) -> Self {
-        let mut target_rows = vec![0; tree.targets().len()];
+        let mut target_rows = fmm_core::zeros(tree.targets().len());
         (0..)
             .zip(tree.target_order())
             .for_each(|(row, &target)| target_rows[target as usize] = row);
@@ -83,6 +83,9 @@ impl Method {
         timings: &mut Timings,
     ) {
         match self {
+            Self::Direct { targets: None, .. } => {
+                timings.time(Operator::Near, || near.sum_among(self.sources(), strengths, values))
+            }
             Self::Direct { .. } => {
                 timings.time(Operator::Near, || {
                     near.sum(self.sources(), strengths, self.targets(), values)

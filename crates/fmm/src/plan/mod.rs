@@ -88,7 +88,7 @@ impl Plan {
         let (mut arrays, mut timings) = (Vec::new(), Timings::default());
         for sets in sets.chunks(SETS_AT_ONCE) {
             let (strengths, width) = (packing.pack(self, sets), packing.value_width(sets.len()));
-            let mut values = vec![0.0; targets * width];
+            let mut values = fmm_core::zeros(targets * width);
             let rows = Rows::new(&strengths, packing.strength_width(sets.len()));
             self.method.evaluate(near, rows, RowsMut::new(&mut values, width), &mut timings);
             drop(strengths);

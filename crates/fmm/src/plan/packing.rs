@@ -6,7 +6,7 @@
 use super::Plan;
 use crate::Scalar;
 use crate::strengths::Column;
-use fmm_core::{Error, Result, Rows, Signature};
+use fmm_core::{Error, Result, Rows, Signature, zeros};
 use ndarray::Array2;
 use rayon::prelude::*;
 use std::marker::PhantomData;
@@ -60,7 +60,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
     /// The rows of strengths for some sets.
     pub fn pack(&self, plan: &Plan, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
         let (width, inputs) = (self.strength_width(sets.len()), self.signature.shape().inputs);
-        let mut rows = vec![0.0; plan.method.sources().len() * width];
+        let mut rows: Vec<f64> = zeros(plan.method.sources().len() * width);
         rows.par_chunks_mut(CHUNK * width).enumerate().for_each(|(chunk, rows)| {
             for (set, columns) in sets.iter().enumerate() {
                 for ((term, values), component) in
@@ -89,18 +89,34 @@ impl<'a, T: Scalar> Packing<'a, T> {
         let (outputs, terms) =
             (self.signature.shape().outputs, self.signature.target_terms().len());
         let width = outputs * terms;
+        let values = values.columns(self.value_width(set)..self.value_width(set + 1));
+        let in_order = self.split == 1 && outputs == 1;
         let places: Vec<_> = (0..width)
-            .map(|at| [0, 1].map(|part| self.value_at(set, at % terms, at / terms, part)))
+            .map(|at| [0, 1].map(|part| self.value_at(0, at % terms, at / terms, part)))
             .collect();
-        let mut numbers = vec![T::default(); values.len() * width];
+        let mut numbers = zeros::<T>(values.len() * width);
         let overflow =
             numbers.par_chunks_mut(CHUNK * width).enumerate().filter_map(|(chunk, numbers)| {
-                for (target, numbers) in (chunk * CHUNK..).zip(numbers.chunks_exact_mut(width)) {
-                    let row = values.row(plan.method.target_row(target));
-                    numbers
-                        .iter_mut()
-                        .zip(&places)
-                        .for_each(|(number, at)| *number = T::from_parts(|part| row[at[part]]));
+                // Rows lie all over memory. A loop that only copies keeps many of them in flight.
+                let (mut rows, targets) =
+                    (Vec::new(), chunk * CHUNK..chunk * CHUNK + numbers.len() / width);
+                let rows_of = targets.map(|target| plan.method.target_row(target));
+                if in_order {
+                    gather(values, rows_of, bytemuck::cast_slice_mut(numbers));
+                } else {
+                    rows.resize(numbers.len() / width * values.width(), 0.0);
+                    gather(values, rows_of, &mut rows);
+                    for (row, numbers) in
+                        rows.chunks_exact(values.width()).zip(numbers.chunks_exact_mut(width))
+                    {
+                        numbers
+                            .iter_mut()
+                            .zip(&places)
+                            .for_each(|(number, at)| *number = T::from_parts(|part| row[at[part]]));
+                    }
+                }
+                if numbers.iter().fold(true, |all, number| all & number.is_finite()) {
+                    return None;
                 }
                 numbers
                     .iter()
@@ -112,5 +128,24 @@ impl<'a, T: Scalar> Packing<'a, T> {
         }
         Ok(Array2::from_shape_vec((values.len() * outputs, terms), numbers)
             .expect("the shape has that many numbers"))
+    }
+}
+
+/// Copies some rows, one after another.
+fn gather(from: Rows<'_>, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
+    fn fixed<const W: usize>(from: Rows<'_>, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
+        for (to, row) in to.as_chunks_mut::<W>().0.iter_mut().zip(rows) {
+            to.copy_from_slice(&from.data()[from.start(row)..][..W]);
+        }
+    }
+    match from.width() {
+        1 => fixed::<1>(from, rows, to),
+        2 => fixed::<2>(from, rows, to),
+        3 => fixed::<3>(from, rows, to),
+        4 => fixed::<4>(from, rows, to),
+        width => to
+            .chunks_exact_mut(width)
+            .zip(rows)
+            .for_each(|(to, row)| to.copy_from_slice(from.row(row))),
     }
 }

@@ -94,11 +94,11 @@ impl Products {
             u32::try_from(index * lanes).expect("a plane has fewer than 2^32 numbers")
         };
         let mut numbers = BySource::default();
-for family in families {
+        for family in families {
             let (first_fan, first_target) = (products.fans.len(), products.targets.len());
             for fan in family.fans() {
                 let number = numbers.get_or_insert_with(fan.source(), || {
-products.sources.push(fan.source());
+                    products.sources.push(fan.source());
                     narrow(products.sources.len() - 1)
                 });
                 products.fans.push((number, narrow(fan.position())));

@@ -1,0 +1,29 @@
+//! Large buffers.
+
+use bytemuck::Zeroable;
+
+/// The size of a large page on the usual processors.
+const LARGE_PAGE: usize = 2 << 20;
+
+/// A vector of zeros that is cheap to touch for the first time.
+///
+/// A sum over a million points fills 200 MB of fresh memory, and a fault for every 4 KiB of it would
+/// take a fifth of the time. So on Linux this asks for large pages, as NumPy does.
+pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
+    let mut zeros = bytemuck::zeroed_vec::<T>(len);
+    let (start, bytes) = (zeros.as_mut_ptr().cast::<u8>(), size_of_val(&zeros[..]));
+    let skip = start.align_offset(LARGE_PAGE);
+    if bytes.saturating_sub(skip) >= LARGE_PAGE {
+        #[cfg(target_os = "linux")]
+        // SAFETY: the range is inside the vector, and this advice does not change its contents. If it
+        // is refused, the pages are only smaller.
+        unsafe {
+            libc::madvise(
+                start.add(skip).cast(),
+                (bytes - skip) / LARGE_PAGE * LARGE_PAGE,
+                libc::MADV_HUGEPAGE,
+            );
+        }
+    }
+    zeros
+}
