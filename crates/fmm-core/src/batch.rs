@@ -159,9 +159,17 @@ impl<'a> Translations<'a> {
 
     /// The same translations grouped by offset, in rising order of position.
     pub fn by_offset(&self) -> impl Iterator<Item = (Offset, Vec<Transfer>)> + use<> {
+        self.regroup(self.families.iter().collect())
+    }
+
+    /// The translations of some of the families, by offset.
+    pub(crate) fn regroup(
+        &self,
+        families: Vec<&'a Family>,
+    ) -> impl Iterator<Item = (Offset, Vec<Transfer>)> + use<> {
         let stencil = self.stencil;
         let mut groups = vec![Vec::new(); stencil.positions()];
-        for family in self.families {
+        for family in families {
             for (octant, to) in self.members(family) {
                 let step = stencil.step(octant);
                 for fan in &family.fans {

@@ -1,6 +1,8 @@
 //! Large buffers.
 
+use crate::{Row, TILE};
 use bytemuck::Zeroable;
+use std::ops::{Deref, DerefMut};
 
 /// The size of a large page on the usual processors.
 const LARGE_PAGE: usize = 2 << 20;
@@ -26,4 +28,31 @@ pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
         }
     }
     zeros
+}
+
+/// Rows from [`zeros`]. A vector of rows would be cleared by hand, being aligned.
+#[derive(Debug)]
+pub struct Buffer(Vec<f64>);
+
+impl Buffer {
+    /// So many rows of zeros.
+    pub fn new(rows: usize) -> Self {
+        Self(zeros((rows + 1) * TILE - 1))
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [Row];
+
+    #[inline]
+    fn deref(&self) -> &[Row] {
+        bytemuck::pod_align_to(&self.0).1
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [Row] {
+        bytemuck::pod_align_to_mut(&mut self.0).1
+    }
 }

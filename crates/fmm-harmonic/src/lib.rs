@@ -77,17 +77,18 @@ impl ExpansionFactory for Harmonic {
     fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
         let degrees = (order + 1) as f64;
         let (len, cube) = (degrees.powi(2), degrees.powi(3));
-        let shift = 3.0 * cube + 45.0 * len + 500.0;
+        let walks = signature.target_terms().len().div_ceil(4) as f64;
         let mut costs = Costs::default();
-        costs.source = (5.0 * len + 200.0) * signature.source_terms().len() as f64;
-        costs.target = (3.0 * len + 100.0) * (1 + signature.target_terms().len()) as f64 / 1.5;
+        costs.source = (5.0 * len + 350.0) * signature.source_terms().len() as f64;
+        costs.target =
+            (if signature.target_order() == 0 { 5.0 } else { 11.0 } * len + 450.0) * walks;
         costs.far_point = 1.5 * costs.source.max(costs.target);
-        costs.cell = 2.0 * shift + 200.0 * len;
+        costs.cell = 4.0 * cube + (620.0 + 250.0 * walks) * len + 5000.0;
         if self.plane_waves {
-            costs.cell += 20.0 * cube + 1900.0 * len + 60_000.0;
-            costs.table = 200.0 * len + 10_000.0;
+            costs.cell += 30.0 * cube + 1700.0 * len + 50_000.0;
+            costs.table = 300.0 * len + 20_000.0;
         } else {
-            costs.translation = shift;
+            costs.translation = 4.5 * cube + 90.0 * len + 1500.0;
         }
         costs
     }

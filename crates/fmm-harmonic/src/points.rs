@@ -32,30 +32,32 @@ pub(crate) struct Walk {
 struct Derivative {
     degree: i32,
     /// The entries of each slot, which is twice a step of the walk, plus one for the sine.
-width: usize,
-/// By slot: the place of a coefficient, and its weight. Spare entries have none.
-entries: Vec<(usize, f64)>,
+    width: usize,
+    /// By slot: the place of a coefficient, and its weight. Spare entries have none.
+    entries: Vec<(usize, f64)>,
 }
 
 impl Derivative {
-/// From the triples of a slot, a place and a weight.
-fn new(degree: usize, slots: usize, mut triples: Vec<(usize, usize, f64)>) -> Self {
-triples.sort_by_key(|triple| triple.0);
-let runs = || triples.chunk_by(|a, b| a.0 == b.0);
-let width = runs().map(<[_]>::len).max().unwrap_or(1);
-let mut entries = vec![(0, 0.0); slots * width];
-for (at, &(slot, place, weight)) in runs().flat_map(|run| run.iter().enumerate()) {
-entries[slot * width + at] = (place, weight);
-}
-Self { degree: degree as i32, width, entries }
-}
+    /// From the triples of a slot, a place and a weight.
+    fn new(degree: usize, slots: usize, mut triples: Vec<(usize, usize, f64)>) -> Self {
+        triples.sort_by_key(|triple| triple.0);
+        let runs = || triples.chunk_by(|a, b| a.0 == b.0);
+        let width = runs().map(<[_]>::len).max().unwrap_or(1);
+        let mut entries = vec![(0, 0.0); slots * width];
+        for (at, &(slot, place, weight)) in runs().flat_map(|run| run.iter().enumerate()) {
+            entries[slot * width + at] = (place, weight);
+        }
+        Self { degree: degree as i32, width, entries }
+    }
 
-/// Sets the slots from a series. `W` is the width, or 0 for any.
-fn apply<'a, const W: usize>(&self, series: &[f64], slots: impl Iterator<Item = &'a mut f64>) {
-for (slot, entries) in slots.zip(self.entries.chunks_exact(if W == 0 { self.width } else { W })) {
-*slot = entries.iter().map(|&(place, weight)| weight * series[place]).sum();
-}
-}
+    /// Sets the slots from a series. `W` is the width, or 0 for any.
+    fn apply<'a, const W: usize>(&self, series: &[f64], slots: impl Iterator<Item = &'a mut f64>) {
+        for (slot, entries) in
+            slots.zip(self.entries.chunks_exact(if W == 0 { self.width } else { W }))
+        {
+            *slot = entries.iter().map(|&(place, weight)| weight * series[place]).sum();
+        }
+    }
 }
 
 /// Sixteen points: x, y, z and r², and the factor of their harmonics.
@@ -73,9 +75,8 @@ impl Walk {
             let b = |n: usize| (n * n - m * m) as f64 / (4.0 * (n * n) as f64 - 1.0);
             recurrence.extend((m..=order).map(b));
         }
-        let slot = |Term { n, m, sine }| {
-            2 * (m * (2 * order + 3 - m) / 2 + n - m) + usize::from(sine)
-        };
+        let slot =
+            |Term { n, m, sine }| 2 * (m * (2 * order + 3 - m) / 2 + n - m) + usize::from(sine);
         let constants: Vec<_> = (0..count(order))
             .map(Term::at)
             .map(|t| {
@@ -87,7 +88,13 @@ impl Walk {
         };
         let set = IndexSet::full(3, derivatives);
         let terms = (set.indices().iter().zip(differentiate(side, series, &set)))
-            .map(|(index, matrix)| Derivative::new(index.degree(), 2 * recurrence.len(), matrix.iter().map(entry).collect()))
+            .map(|(index, matrix)| {
+                Derivative::new(
+                    index.degree(),
+                    2 * recurrence.len(),
+                    matrix.iter().map(entry).collect(),
+                )
+            })
             .collect();
         Self { side, order, recurrence, terms }
     }
@@ -102,19 +109,19 @@ impl Walk {
         mut targets: Targets<'_>,
     ) {
         let group = if self.terms.len() == 1 { 1 } else { GROUP };
-let mut table = vec![0.0; 2 * group * self.recurrence.len()];
-for (number, terms) in self.terms.chunks(group).enumerate() {
-let mut scales = [0.0; GROUP];
-for (t, term) in terms.iter().enumerate() {
-scales[t] = factor * cell.side.powi(-term.degree);
-let slots = table.chunks_exact_mut(group).map(|slot| &mut slot[t]);
-match term.width {
-1 => term.apply::<1>(series, slots),
-2 => term.apply::<2>(series, slots),
-_ => term.apply::<0>(series, slots),
-}
-}
-for first in (0..targets.points.len()).step_by(TILE) {
+        let mut table = vec![0.0; 2 * group * self.recurrence.len()];
+        for (number, terms) in self.terms.chunks(group).enumerate() {
+            let mut scales = [0.0; GROUP];
+            for (t, term) in terms.iter().enumerate() {
+                scales[t] = factor * cell.side.powi(-term.degree);
+                let slots = table.chunks_exact_mut(group).map(|slot| &mut slot[t]);
+                match term.width {
+                    1 => term.apply::<1>(series, slots),
+                    2 => term.apply::<2>(series, slots),
+                    _ => term.apply::<0>(series, slots),
+                }
+            }
+            for first in (0..targets.points.len()).step_by(TILE) {
                 let lanes = TILE.min(targets.points.len() - first);
                 let sums = dispatch!(simd, |isa| {
                     let tile = self.tile(isa, cell, targets.points.slice(first..first + lanes));
@@ -162,18 +169,18 @@ for first in (0..targets.points.len()).step_by(TILE) {
                 }
                 let scale = factor * cell.side.powi(-term.degree);
                 let mut entries = term.entries.chunks_exact(term.width);
-for &four in sums[..slots.next_multiple_of(4)].as_chunks().0 {
-for (sum, entries) in isa.four_sums(four).into_iter().zip(&mut entries) {
-for &(place, weight) in entries {
-series[place] += scale * weight * sum;
-}
-}
-}
-});
-}
-}
+                for &four in sums[..slots.next_multiple_of(4)].as_chunks().0 {
+                    for (sum, entries) in isa.four_sums(four).into_iter().zip(&mut entries) {
+                        for &(place, weight) in entries {
+                            series[place] += scale * weight * sum;
+                        }
+                    }
+                }
+            });
+        }
+    }
 
-/// At most sixteen points. Spare lanes have finite harmonics.
+    /// At most sixteen points. Spare lanes have finite harmonics.
     #[inline(always)]
     fn tile<S: Isa>(&self, isa: S, cell: &Cell, points: Rows<'_>) -> Tile {
         let spare = if self.side == Side::Inside { 0.0 } else { 2.0 * cell.side };

@@ -9,8 +9,8 @@
 //! Other distances scale each degree by a power, before and after.
 
 use crate::solid::{Term, count, factorial};
-use fmm_core::{Complex64, Row, Rows, RowsMut, Simd, TILE, Transfer};
-use fmm_simd::{Blocks, Isa, dispatch, gather, scatter_add};
+use fmm_core::{Complex64, Row, Rows, RowsMut, Simd, Transfer};
+use fmm_simd::{Blocks, Isa, dispatch};
 
 /// By degree: the symmetric matrix that exchanges an axis with z.
 pub(crate) struct Exchange {
@@ -98,7 +98,7 @@ impl Axial {
         };
         let mut blocks = Blocks::default();
         for m in 0..=to {
-let term = |n| Term { n, m, sine: false };
+            let term = |n| Term { n, m, sine: false };
             let places =
                 |degrees: &[usize]| degrees.iter().map(|&n| term(n).place()).collect::<Vec<_>>();
             // A shift is triangular, so each few rows take only the columns that they need.
@@ -110,9 +110,12 @@ let term = |n| Term { n, m, sine: false };
                 }
                 .collect();
                 // Each sine follows its cosine.
-blocks.push_twins(&places(rows), &places(&columns), (m > 0).then_some((1, 1)), |i, j| {
-                    entry(term(rows[i]), term(columns[j]))
-                });
+                blocks.push_twins(
+                    &places(rows),
+                    &places(&columns),
+                    (m > 0).then_some((1, 1)),
+                    |i, j| entry(term(rows[i]), term(columns[j])),
+                );
             }
         }
         blocks
@@ -136,24 +139,18 @@ impl Move<'_> {
         let unit = |z: Complex64| if z == Complex64::ZERO { Complex64::ONE } else { z / z.norm() };
         let (azimuth, polar) = (unit(Complex64::new(x, y)), unit(Complex64::new(z, x.hypot(y))));
         let (inputs, outputs) = (from.width(), to.width());
-        let [mut a, mut b] = [(); 2].map(|()| vec![Row::ZERO; inputs.max(outputs)]);
-        let (mut sources, mut targets) = ([0; TILE], [0; TILE]);
-        for transfers in transfers.chunks(TILE) {
-            for (lane, transfer) in transfers.iter().enumerate() {
-                (sources[lane], targets[lane]) = (from.start(transfer.from), to.start(transfer.to));
-            }
-            gather(simd, from.data(), &sources[..transfers.len()], &mut a[..inputs]);
-            turn(simd, &mut a[..inputs], azimuth.conj(), 1.0, self.before);
-            self.exchanges[0].apply(simd, &a, &mut b);
-            turn(simd, &mut b[..inputs], polar, 1.0, 1.0);
-            self.exchanges[0].apply(simd, &b, &mut a);
-            self.axial.apply(simd, &a, &mut b);
-            self.exchanges[1].apply(simd, &b, &mut a);
+        let mut a = vec![Row::ZERO; inputs.max(outputs)];
+        Transfer::in_tiles(simd, transfers, from, &mut to, |input, output| {
+            turn(simd, input, azimuth.conj(), 1.0, self.before);
+            self.exchanges[0].apply(simd, input, &mut a);
+            turn(simd, &mut a[..inputs], polar, 1.0, 1.0);
+            self.exchanges[0].apply(simd, &a, input);
+            self.axial.apply(simd, input, output);
+            self.exchanges[1].apply(simd, output, &mut a);
             turn(simd, &mut a[..outputs], polar.conj(), 1.0, 1.0);
-            self.exchanges[1].apply(simd, &a, &mut b);
-            turn(simd, &mut b[..outputs], azimuth, self.factor, self.after);
-            scatter_add(simd, &b[..outputs], &targets[..transfers.len()], to.data());
-        }
+            self.exchanges[1].apply(simd, &a, output);
+            turn(simd, output, azimuth, self.factor, self.after);
+        });
     }
 }
 

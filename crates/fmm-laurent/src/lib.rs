@@ -13,14 +13,14 @@ mod points;
 mod translations;
 
 use fmm_core::{
-    Cell, Costs, Expansion, ExpansionFactory, IndexSet, Kernel, Level, Octant, Offset, Pde,
+    Cell, Costs, Expansion, ExpansionFactory, IndexSet, Kernel, Level, LevelSetup, Octant, Pde,
     PerLevel,
 };
 use fmm_core::{
     Reach, Result, Row, Rows, RowsMut, Setup, Shape, Signature, Simd, Sources, TILE, Targets,
 };
 use fmm_core::{Transfer, Translations};
-use points::Side;
+use points::{Factors, Side};
 use translations::Binomials;
 
 /// The Laurent expansion, for the Laplace kernel in 2D.
@@ -51,11 +51,11 @@ impl ExpansionFactory for Laurent {
     fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
         let terms = (order + 1) as f64;
         let mut costs = Costs::default();
-        costs.source = (25.0 * terms + 300.0) * (1 + signature.source_order()) as f64;
-        costs.target = (12.0 * terms + 300.0) * (1 + signature.target_order()) as f64;
+        costs.source = (45.0 * terms + 400.0) * (1 + signature.source_order()) as f64;
+        costs.target = (22.0 * terms + 300.0) * (1 + signature.target_order()) as f64;
         costs.far_point = costs.source.max(costs.target) + 200.0;
-        costs.translation = 2.8 * terms * terms + 90.0 * terms + 200.0;
-        costs.cell = 2.0 * costs.translation + 3000.0;
+        costs.translation = 6.8 * terms * terms + 350.0;
+        costs.cell = 50.0 * terms * terms + 5000.0;
         costs
     }
 
@@ -69,10 +69,18 @@ impl ExpansionFactory for Laurent {
             &mut at_one,
         );
         let highest = setup.levels.values().iter().map(|level| level.order).max().unwrap_or(0);
+        let derivatives = setup.signature.source_order().max(setup.signature.target_order());
         Ok(Box::new(LaurentExpansion {
             simd: setup.simd,
             signature: setup.signature.clone(),
-            levels: setup.levels.map(|_, level| (level.order + 1, level.side)),
+            levels: setup.levels.clone(),
+            factors: setup.levels.map(|_, level| {
+                [Side::Inside, Side::Outside].map(|side| {
+                    (0..=derivatives)
+                        .map(|n| side.factors(at_one[1].0[0], n, level.order + 1))
+                        .collect()
+                })
+            }),
             constant: at_one[0].0[0],
             slope: at_one[1].0[0],
             binomials: Binomials::new(highest + 1),
@@ -83,8 +91,9 @@ impl ExpansionFactory for Laurent {
 struct LaurentExpansion {
     simd: Simd,
     signature: Signature,
-    /// The number of complex coefficients, and the side.
-    levels: PerLevel<(usize, f64)>,
+    levels: PerLevel<LevelSetup>,
+    /// By level, side and degree of the derivative.
+    factors: PerLevel<[Vec<Factors>; 2]>,
     /// The b of the kernel.
     constant: f64,
     /// The a of the kernel.
@@ -100,7 +109,7 @@ impl LaurentExpansion {
 
 impl Expansion for LaurentExpansion {
     fn outgoing_len(&self, level: Level) -> usize {
-        2 * self.levels[level].0
+        2 * (self.levels[level].order + 1)
     }
 
     fn incoming_len(&self, level: Level) -> usize {
@@ -111,35 +120,7 @@ impl Expansion for LaurentExpansion {
         self.expand(Side::Inside, cell, sources, outgoing);
     }
 
-    fn ofo(&self, level: Level, octant: Octant, child: &[f64], parent: &mut [f64]) {
-        self.ofo_batch(
-            level,
-            octant,
-            Transfer::SINGLE,
-            Rows::single(child),
-            RowsMut::single(parent),
-        );
-    }
-
-    fn ifo(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]) {
-        self.across(
-            level,
-            offset,
-            Transfer::SINGLE,
-            Rows::single(outgoing),
-            RowsMut::single(incoming),
-        );
-    }
-
-    fn ifi(&self, level: Level, octant: Octant, parent: &[f64], child: &mut [f64]) {
-        self.ifi_batch(
-            level,
-            octant,
-            Transfer::SINGLE,
-            Rows::single(parent),
-            RowsMut::single(child),
-        );
-    }
+    fmm_core::single_translations_from_batches!(|this, level| this.levels[level].stencil);
 
     fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
         self.evaluate(Side::Inside, cell, incoming, targets);
@@ -161,13 +142,11 @@ impl Expansion for LaurentExpansion {
         children: Rows<'_>,
         parents: RowsMut<'_>,
     ) {
-        self.up(octant, transfers, children, parents);
+        self.shift(true, octant, transfers, children, parents);
     }
 
-    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, mut incoming: RowsMut<'_>) {
-        for (offset, transfers) in batch.by_offset() {
-            self.across(batch.level(), offset, &transfers, outgoing, incoming.reborrow());
-        }
+    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
+        self.across(batch, outgoing, incoming);
     }
 
     fn ifi_batch(
@@ -178,6 +157,6 @@ impl Expansion for LaurentExpansion {
         parents: Rows<'_>,
         children: RowsMut<'_>,
     ) {
-        self.down(octant, transfers, parents, children);
+        self.shift(false, octant, transfers, parents, children);
     }
 }

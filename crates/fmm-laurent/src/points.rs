@@ -45,25 +45,35 @@ fn variables(side: Side, cell: &Cell, points: Rows<'_>, first: usize) -> Pair {
 fn terms(all: &[MultiIndex], n: usize, cell: &Cell) -> impl Iterator<Item = (usize, Complex64)> {
     let scale = cell.side.powi(-(n as i32));
     let of_degree = all.iter().enumerate().filter(move |(_, term)| term.degree() == n);
-    of_degree.map(move |(number, term)| (number, Complex64::I.powu(term.get(1) as u32) * scale))
+    of_degree.map(move |(number, term)| {
+        (
+            number,
+            [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I][term.get(1) % 4] * scale,
+        )
+    })
 }
 
-impl LaurentExpansion {
-    /// For the powers 0, 1, 2 … of the variable: the coefficient that goes with each, and its factor.
-    fn factors(&self, side: Side, n: usize, count: usize) -> Vec<(usize, f64)> {
+/// For the powers 0, 1, 2 … of the variable: the coefficient that goes with each, and its factor.
+pub(crate) type Factors = Vec<(usize, f64)>;
+
+impl Side {
+    /// For derivatives of degree n of so many coefficients, where the kernel has this a.
+    pub fn factors(self, slope: f64, n: usize, count: usize) -> Factors {
         let product =
             |from: usize, to: usize| (from..=to).map(|factor| factor as f64).product::<f64>();
-        let sign = if n.is_multiple_of(2) { -self.slope } else { self.slope };
+        let sign = if n.is_multiple_of(2) { -slope } else { slope };
         let outside = |power: usize| match power.checked_sub(n) {
             Some(k) if power > 0 => (k, sign * product(k + 1, power) / power as f64),
             _ => (0, 0.0),
         };
-        match side {
+        match self {
             Side::Inside => (n..count).map(|k| (k, product(k - n + 1, k))).collect(),
             Side::Outside => (0..count + n).map(outside).collect(),
         }
     }
+}
 
+impl LaurentExpansion {
     fn kernel_at(&self, cell: &Cell, point: &[f64]) -> f64 {
         self.kernel(
             ((point[0] - cell.center[0]).powi(2) + (point[1] - cell.center[1]).powi(2)).sqrt(),
@@ -79,8 +89,7 @@ impl LaurentExpansion {
         coefficients: &mut [f64],
     ) {
         for n in 0..=self.signature.source_order() {
-            let factors = self.factors(side, n, coefficients.len() / 2);
-            let mut sums = vec![Pair::default(); factors.len()];
+            let factors = &self.factors[cell.level][side as usize][n];
             for first in (0..sources.points.len()).step_by(TILE) {
                 let (w, mut strength) =
                     (variables(side, cell, sources.points, first), Pair::default());
@@ -94,19 +103,19 @@ impl LaurentExpansion {
                 dispatch!(self.simd, |isa| {
                     let (w, zero) = ([isa.wide(w[0]), isa.wide(w[1])], [isa.wide_splat(0.0); 2]);
                     let mut power = [isa.wide(strength[0]), isa.wide(strength[1])];
-                    for sum in &mut sums {
-                        *sum = [
-                            (isa.wide(sum[0]) + power[0]).row(),
-                            (isa.wide(sum[1]) + power[1]).row(),
-                        ];
+                    for &(k, factor) in factors {
+                        let sums = isa.four_sums([
+                            power[0].fold(),
+                            power[1].fold(),
+                            zero[0].fold(),
+                            zero[0].fold(),
+                        ]);
+                        let pair = &mut coefficients[2 * k..2 * k + 2];
+                        (0..2).for_each(|part| pair[part] += factor * sums[part]);
                         power = mul_add(power, w, zero);
                     }
                 });
             }
-            dispatch!(self.simd, |isa| for (&(k, factor), sum) in factors.iter().zip(&sums) {
-                coefficients[2 * k] += factor * isa.wide(sum[0]).sum();
-                coefficients[2 * k + 1] += factor * isa.wide(sum[1]).sum();
-            });
         }
         if side == Side::Outside {
             let terms = sources.points.iter().zip(sources.strengths.iter());
@@ -124,7 +133,7 @@ impl LaurentExpansion {
         mut targets: Targets<'_>,
     ) {
         for n in 0..=self.signature.target_order() {
-            let factors = self.factors(side, n, coefficients.len() / 2);
+            let factors = &self.factors[cell.level][side as usize][n];
             for first in (0..targets.points.len()).step_by(TILE) {
                 let w = variables(side, cell, targets.points, first);
                 let [re, im] = dispatch!(self.simd, |isa| {

@@ -8,8 +8,8 @@
 //! - `ifo`: L_l = −a (−z)^(−l) Σ_k (k + l − 1)! / (k! l!) z^(−k) M_k, with G(h|z|) M_0 for k = l = 0.
 
 use crate::LaurentExpansion;
-use fmm_core::{Complex64, Level, Octant, Offset, Row, Rows, RowsMut, Simd, TILE, Transfer};
-use fmm_simd::{Isa, Pattern, add_scaled, dispatch, gather, multiply, scatter_add};
+use fmm_core::{Complex64, Octant, Offset, Row, Rows, RowsMut, Simd, Transfer, Translations};
+use fmm_simd::{Isa, Pattern, Wide, dispatch, multiply};
 
 /// The real matrices, at the highest order of any level.
 pub(crate) struct Binomials {
@@ -36,112 +36,98 @@ impl Binomials {
     }
 }
 
-/// A translation: out_i = `first` × `after`^i Σ_j table_ij `before`^j in_j, plus `corner` × in_0 for i = 0.
+/// A translation: out_i gains `after`_i Σ_j table_ij `before`_j in_j, and out_0 `corner` × in_0.
 struct Sandwich<'a> {
-    before: Complex64,
+    before: Vec<Complex64>,
     table: &'a [f64],
-    /// How far apart rows are in the table, and how far columns.
-    steps: (usize, usize),
-    after: Complex64,
-    first: f64,
+    pattern: Pattern,
+    after: Vec<Complex64>,
     corner: f64,
 }
 
+/// `first` times the powers of `ratio`, for an expansion of this many real numbers.
+fn powers(first: f64, ratio: Complex64, len: usize) -> Vec<Complex64> {
+    std::iter::successors(Some(first.into()), |power| Some(power * ratio)).take(len / 2).collect()
+}
+
 impl LaurentExpansion {
-    pub(crate) fn up(
+    /// `ofo` if it is upward, and otherwise `ifi`.
+    pub(crate) fn shift(
         &self,
+        upward: bool,
         octant: Octant,
         transfers: &[Transfer],
         from: Rows<'_>,
-        to: RowsMut<'_>,
+        mut to: RowsMut<'_>,
     ) {
-        self.shift(octant).apply(self.simd, transfers, from, to);
-    }
-
-    pub(crate) fn down(
-        &self,
-        octant: Octant,
-        transfers: &[Transfer],
-        from: Rows<'_>,
-        to: RowsMut<'_>,
-    ) {
-        let up = self.shift(octant);
-        let down =
-            Sandwich { before: up.after, steps: (up.steps.1, up.steps.0), after: up.before, ..up };
-        down.apply(self.simd, transfers, from, to);
-    }
-
-    pub(crate) fn across(
-        &self,
-        level: Level,
-        offset: Offset,
-        transfers: &[Transfer],
-        from: Rows<'_>,
-        to: RowsMut<'_>,
-    ) {
-        let z = Complex64::new(offset.0[0].into(), offset.0[1].into());
-        let sandwich = Sandwich {
-            before: z.inv(),
-            table: &self.binomials.across,
-            steps: (self.binomials.size, 1),
-            after: -z.inv(),
-            first: -self.slope,
-            corner: self.kernel(self.levels[level].1 * z.norm()),
-        };
-        sandwich.apply(self.simd, transfers, from, to);
-    }
-
-    fn shift(&self, octant: Octant) -> Sandwich<'_> {
         let delta = Complex64::new(octant.displacement(0), octant.displacement(1));
-        let Binomials { size, shift, .. } = &self.binomials;
-        Sandwich {
-            before: (2.0 * delta).inv(),
-            table: shift,
-            steps: (*size, 1),
-            after: delta,
-            first: 1.0,
-            corner: 0.0,
+        let (mut ratios, mut steps) = ([(2.0 * delta).inv(), delta], [self.binomials.size, 1]);
+        if !upward {
+            ratios.reverse();
+            steps.reverse();
         }
+        let sandwich = Sandwich {
+            before: powers(1.0, ratios[0], from.width()),
+            table: &self.binomials.shift,
+            pattern: Pattern::strided(to.width() / 2, steps[0], from.width() / 2, steps[1]),
+            after: powers(1.0, ratios[1], to.width()),
+            corner: 0.0,
+        };
+        let mut work = vec![Row::ZERO; from.width() + to.width()];
+        Transfer::in_tiles(self.simd, transfers, from, &mut to, |input, output| {
+            sandwich.add(self.simd, input, &mut work, output)
+        });
+    }
+
+    pub(crate) fn across(&self, batch: &Translations<'_>, from: Rows<'_>, to: RowsMut<'_>) {
+        let (stencil, len) = (batch.stencil(), from.width());
+        let sandwich = |offset: Offset| {
+            let z = Complex64::new(offset.0[0].into(), offset.0[1].into());
+            Sandwich {
+                before: powers(1.0, z.inv(), len),
+                table: &self.binomials.across,
+                pattern: Pattern::strided(len / 2, self.binomials.size, len / 2, 1),
+                after: powers(-self.slope, -z.inv(), len),
+                corner: self.kernel(self.levels[batch.level()].side * z.norm()),
+            }
+        };
+        let mut sandwiches: Vec<_> = (0..stencil.positions()).map(|_| None).collect();
+        let mut work = vec![Row::ZERO; 2 * len];
+        batch.in_tiles(self.simd, from, to, |offset, input, output| {
+            let known = &mut sandwiches[stencil.position(offset)];
+            known.get_or_insert_with(|| sandwich(offset)).add(self.simd, input, &mut work, output);
+        });
     }
 }
 
 impl Sandwich<'_> {
-    fn apply(&self, simd: Simd, transfers: &[Transfer], from: Rows<'_>, mut to: RowsMut<'_>) {
-        let (columns, rows) = (from.width() / 2, to.width() / 2);
-        let pattern = Pattern::strided(rows, self.steps.0, columns, self.steps.1);
-        let powers = |first: f64, ratio: Complex64, count| {
-            std::iter::successors(Some(first.into()), |power| Some(power * ratio))
-                .take(count)
-                .collect::<Vec<_>>()
-        };
-        let (before, after) =
-            (powers(1.0, self.before, columns), powers(self.first, self.after, rows));
-        let (mut input, mut output) = (vec![Row::ZERO; 2 * columns], vec![Row::ZERO; 2 * rows]);
-        let (mut sources, mut targets) = ([0; TILE], [0; TILE]);
-        for transfers in transfers.chunks(TILE) {
-            for (lane, transfer) in transfers.iter().enumerate() {
-                (sources[lane], targets[lane]) = (from.start(transfer.from), to.start(transfer.to));
+    fn add(&self, simd: Simd, input: &[Row], work: &mut [Row], output: &mut [Row]) {
+        let (turned, product) = work.split_at_mut(input.len());
+        dispatch!(simd, |isa| for ((to, from), &factor) in
+            turned.as_chunks_mut().0.iter_mut().zip(input.as_chunks().0).zip(&self.before)
+        {
+            let [re, im] = times(isa, from, factor);
+            *to = [re.row(), im.row()];
+        });
+        multiply(simd, &self.pattern, self.table, turned, product);
+        dispatch!(simd, |isa| {
+            product[0] = isa
+                .wide(input[0])
+                .scale_add(self.corner / self.after[0].re, isa.wide(product[0]))
+                .row();
+            for ((to, from), &factor) in
+                output.as_chunks_mut::<2>().0.iter_mut().zip(product.as_chunks().0).zip(&self.after)
+            {
+                let [re, im] = times(isa, from, factor);
+                *to = [(isa.wide(to[0]) + re).row(), (isa.wide(to[1]) + im).row()];
             }
-            gather(simd, from.data(), &sources[..transfers.len()], &mut input);
-            rotate(simd, &before, &mut input);
-            multiply(simd, &pattern, self.table, &input, &mut output);
-            rotate(simd, &after, &mut output);
-            add_scaled(simd, self.corner, &input[..1], &mut output[..1]);
-            scatter_add(simd, &output, &targets[..transfers.len()], to.data());
-        }
+        });
     }
 }
 
-/// Multiplies each complex coefficient of a tile by its factor.
-fn rotate(simd: Simd, factors: &[Complex64], tile: &mut [Row]) {
-    dispatch!(
-        simd,
-        |isa| for ([re, im], factor) in tile.as_chunks_mut().0.iter_mut().zip(factors) {
-            let (x, y) = (isa.wide(*re), isa.wide(*im));
-            (*re, *im) = (
-                y.scale_add(-factor.im, x * factor.re).row(),
-                y.scale_add(factor.re, x * factor.im).row(),
-            );
-        }
-    );
+/// Sixteen complex numbers times one.
+#[inline(always)]
+fn times<S: Isa>(isa: S, &[re, im]: &[Row; 2], factor: Complex64) -> [Wide<S>; 2] {
+    let (x, y) = (isa.wide(re), isa.wide(im));
+    [y.scale_add(-factor.im, x * factor.re), y.scale_add(factor.re, x * factor.im)]
 }

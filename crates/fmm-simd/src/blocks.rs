@@ -22,30 +22,38 @@ pub struct Blocks {
 
 #[derive(Clone, Copy, Debug)]
 struct Shape {
-height: u32,
-width: u32,
-/// How far the rows and the columns of its twin are from its own, if it has one.
-twin: Option<(u32, u32)>,
+    height: u32,
+    width: u32,
+    /// How far the rows and the columns of its twin are from its own, if it has one.
+    twin: Option<(u32, u32)>,
 }
 
 impl Blocks {
-/// Appends the block with `entry(i, j)` at row `rows[i]` and column `columns[j]`.
+    /// Appends the block with `entry(i, j)` at row `rows[i]` and column `columns[j]`.
     ///
     /// # Panics
     /// If an index does not fit in 32 bits.
     pub fn push(&mut self, rows: &[usize], columns: &[usize], entry: impl Fn(usize, usize) -> f64) {
         self.push_twins(rows, columns, None, entry);
-}
+    }
 
-/// As [`push`](Self::push), with a copy of the block so many rows and columns further on. The two
-/// share their loads, which counts where blocks are small.
-pub fn push_twins(&mut self, rows: &[usize], columns: &[usize], twin: Option<(usize, usize)>, entry: impl Fn(usize, usize) -> f64) {
-let (down, right) = twin.unwrap_or_default();
-let end = |span: usize, at: &[usize], step: usize| at.iter().fold(span, |span, &at| span.max(at.saturating_add(step).saturating_add(1)));
-self.span = (end(self.span.0, rows, down), end(self.span.1, columns, right));
-assert!(u32::try_from(self.span.0.max(self.span.1).max(columns.len())).is_ok());
-let twin = twin.map(|_| (down as u32, right as u32));
-let bands = rows.len().div_ceil(BAND);
+    /// As [`push`](Self::push), with a copy of the block so many rows and columns further on. The two
+    /// share their loads, which counts where blocks are small.
+    pub fn push_twins(
+        &mut self,
+        rows: &[usize],
+        columns: &[usize],
+        twin: Option<(usize, usize)>,
+        entry: impl Fn(usize, usize) -> f64,
+    ) {
+        let (down, right) = twin.unwrap_or_default();
+        let end = |span: usize, at: &[usize], step: usize| {
+            at.iter().fold(span, |span, &at| span.max(at.saturating_add(step).saturating_add(1)))
+        };
+        self.span = (end(self.span.0, rows, down), end(self.span.1, columns, right));
+        assert!(u32::try_from(self.span.0.max(self.span.1).max(columns.len())).is_ok());
+        let twin = twin.map(|_| (down as u32, right as u32));
+        let bands = rows.len().div_ceil(BAND);
         for band in 0..bands {
             let band = band * rows.len() / bands..(band + 1) * rows.len() / bands;
             self.bands.push(Shape { height: band.len() as u32, width: columns.len() as u32, twin });
@@ -75,7 +83,7 @@ let bands = rows.len().div_ceil(BAND);
         let (input, output) = (isa.vectors(flat(input)), isa.vectors_mut(flat_mut(output)));
         let (mut indices, mut entries) = (&self.indices[..], &self.entries[..]);
         for &Shape { height, width, twin } in &self.bands {
-let (height, width) = (height as usize, width as usize);
+            let (height, width) = (height as usize, width as usize);
             let (rows, columns, table);
             (rows, indices) = indices.split_at(height);
             (columns, indices) = indices.split_at(width);
@@ -99,7 +107,7 @@ struct Band<'a, S: Isa> {
     rows: &'a [u32],
     columns: &'a [u32],
     table: &'a [f64],
-twin: Option<(u32, u32)>,
+    twin: Option<(u32, u32)>,
     input: &'a [Lanes<S>],
 }
 
@@ -107,41 +115,50 @@ impl<S: Isa> Band<'_, S> {
     #[inline(always)]
     fn sum<const M: usize, const ADD: bool>(&self, output: &mut [Lanes<S>]) {
         let (run, (down, right)) = (TILE / S::LANES, self.twin.unwrap_or_default());
-let (down, right) = (down as usize * run, right as usize * run);
-// Only AVX-512 has the registers for both twins at once.
-if S::LANES == 8 && self.twin.is_some() {
-return self.vectors::<M, 4, ADD>([0, 1, down, down + 1], [0, 1, right, right + 1], output);
-}
-for at in 0..run / 2 * (1 + usize::from(self.twin.is_some())) {
-let (first, second) = (2 * at % run, 2 * at / run);
-let (to, from) = (first + second * down, first + second * right);
-self.vectors::<M, 2, ADD>([to, to + 1], [from, from + 1], output);
-}
-}
+        let (down, right) = (down as usize * run, right as usize * run);
+        // Only AVX-512 has the registers for both twins at once.
+        if S::LANES == 8 && self.twin.is_some() {
+            return self.vectors::<M, 4, ADD>(
+                [0, 1, down, down + 1],
+                [0, 1, right, right + 1],
+                output,
+            );
+        }
+        for at in 0..run / 2 * (1 + usize::from(self.twin.is_some())) {
+            let (first, second) = (2 * at % run, 2 * at / run);
+            let (to, from) = (first + second * down, first + second * right);
+            self.vectors::<M, 2, ADD>([to, to + 1], [from, from + 1], output);
+        }
+    }
 
-/// The vectors `to` of each row, from the vectors `from` of each column.
-#[inline(always)]
-fn vectors<const M: usize, const N: usize, const ADD: bool>(&self, to: [usize; N], from: [usize; N], output: &mut [Lanes<S>]) {
-let (isa, run) = (self.isa, TILE / S::LANES);
-let mut sums = [[isa.splat(0.0); N]; M];
-for (&column, entries) in self.columns.iter().zip(self.table.as_chunks::<M>().0) {
-let mut x = [isa.splat(0.0); N];
-for v in 0..N {
-// SAFETY: the vector is in the column or in its twin, and both are below the span.
-x[v] = unsafe { *self.input.get_unchecked(column as usize * run + from[v]) };
-}
-for i in 0..M {
-for v in 0..N {
-sums[i][v] = isa.splat(entries[i]).mul_add(x[v], sums[i][v]);
-}
-}
-}
-for i in 0..M {
-for v in 0..N {
-// SAFETY: the vector is in the row or in its twin, and both are below the span.
-let y = unsafe { output.get_unchecked_mut(self.rows[i] as usize * run + to[v]) };
-*y = if ADD { *y + sums[i][v] } else { sums[i][v] };
-}
-}
-}
+    /// The vectors `to` of each row, from the vectors `from` of each column.
+    #[inline(always)]
+    fn vectors<const M: usize, const N: usize, const ADD: bool>(
+        &self,
+        to: [usize; N],
+        from: [usize; N],
+        output: &mut [Lanes<S>],
+    ) {
+        let (isa, run) = (self.isa, TILE / S::LANES);
+        let mut sums = [[isa.splat(0.0); N]; M];
+        for (&column, entries) in self.columns.iter().zip(self.table.as_chunks::<M>().0) {
+            let mut x = [isa.splat(0.0); N];
+            for v in 0..N {
+                // SAFETY: the vector is in the column or in its twin, and both are below the span.
+                x[v] = unsafe { *self.input.get_unchecked(column as usize * run + from[v]) };
+            }
+            for i in 0..M {
+                for v in 0..N {
+                    sums[i][v] = isa.splat(entries[i]).mul_add(x[v], sums[i][v]);
+                }
+            }
+        }
+        for i in 0..M {
+            for v in 0..N {
+                // SAFETY: the vector is in the row or in its twin, and both are below the span.
+                let y = unsafe { output.get_unchecked_mut(self.rows[i] as usize * run + to[v]) };
+                *y = if ADD { *y + sums[i][v] } else { sums[i][v] };
+            }
+        }
+    }
 }

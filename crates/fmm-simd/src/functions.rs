@@ -41,6 +41,35 @@ const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N
     series
 }
 
+/// `first` × `sign`^k / (1 + `step` k) for k = 0, 1, 2 …
+const fn reciprocals<const N: usize>(mut first: f64, step: usize, sign: f64) -> [f64; N] {
+    let (mut series, mut k) = ([0.0; N], 0);
+    while k < N {
+        series[k] = first / (1 + step * k) as f64;
+        (first, k) = (first * sign, k + 1);
+    }
+    series
+}
+
+/// The bits of the least m of a logarithm by table. They put 1 in the middle of a sixteenth.
+const LOWEST_TABLED: u64 = 1.0_f64.to_bits() - (17 << 47);
+
+/// 1/c for the middle c of each sixteenth, and log c.
+const LOGARITHMS: [[f64; 16]; 2] = {
+    let (mut tables, mut at) = ([[0.0; 16]; 2], 0);
+    while at < 16 {
+        let inverse = 1.0 / f64::from_bits(LOWEST_TABLED + ((2 * at as u64 + 1) << 47));
+        let (s, series) = ((1.0 - inverse) / (1.0 + inverse), reciprocals::<12>(2.0, 2, 1.0));
+        let (mut sum, mut k) = (0.0, series.len());
+        while k > 0 {
+            k -= 1;
+            sum = sum * s * s + series[k];
+        }
+        (tables[0][at], tables[1][at], at) = (inverse, s * sum, at + 1);
+    }
+    tables
+};
+
 impl<S: Isa> Wide<S> {
     /// e^x. Below e^−708 it is zero, and above e^709 infinite.
     #[inline(always)]
@@ -52,9 +81,9 @@ impl<S: Isa> Wide<S> {
         let k = rounded - (ROUNDER + 1023.0);
         let rest = k.scale_add(-LN_2_PARTS[1], k.scale_add(-LN_2_PARTS[0], self));
         let sum = if precision == Precision::Full {
-            rest.polynomial(&SERIES)
+            rest.short_polynomial(&SERIES)
         } else {
-            rest.polynomial(&SERIES[..9])
+            rest.short_polynomial(&SERIES[..9])
         };
         let value = sum * each!(x = rounded => x.with_bits(x.isa.shift_left(x.bits(), 52)));
         self.if_less(
@@ -138,20 +167,12 @@ impl<S: Isa> Wide<S> {
 
     /// The natural logarithm of normal positive x. Other lanes give values without meaning.
     ///
-    /// With x = 2^k m and m within √2 of 1, log m = 2 artanh((m − 1)/(m + 1)).
+    /// With x = 2^k m and m near 1, log m = 2 artanh((m − 1)/(m + 1)). Where tables are cheap, it is
+    /// log(m/c) + log c instead, for the nearest of sixteen c, which needs no division.
     #[inline(always)]
     pub fn ln(self, precision: Precision) -> Self {
-        const SERIES: [f64; 10] = {
-            let mut series = [0.0; 10];
-            let mut k = 0;
-            while k < series.len() {
-                series[k] = 2.0 / (2 * k + 1) as f64;
-                k += 1;
-            }
-            series
-        };
         let isa = self.isa;
-        let lowest = FRAC_1_SQRT_2.to_bits();
+        let lowest = if S::HAS_TABLES { LOWEST_TABLED } else { FRAC_1_SQRT_2.to_bits() };
         let shifted = each!(x = self => {
             x.with_bits(isa.add_u64s(x.bits(), isa.splat_u64s(1.0_f64.to_bits() - lowest)))
         });
@@ -162,16 +183,27 @@ impl<S: Isa> Wide<S> {
             let fraction = isa.and_u64s(x.bits(), isa.splat_u64s((1 << 52) - 1));
             x.with_bits(isa.add_u64s(fraction, isa.splat_u64s(lowest)))
         });
-        let s = if S::SEED_BITS < 14 {
-            (m - 1.0) / (m + 1.0)
-        } else {
-            (m - 1.0) * (m + 1.0).inverse(precision)
-        };
-        let sum = if precision == Precision::Full {
-            (s * s).polynomial(&SERIES)
-        } else {
-            (s * s).polynomial(&SERIES[..5])
-        };
-        (biased - (TWO_TO_52 + 1023.0)).scale_add(LN_2, s * sum)
+        let (k, full) = (biased - (TWO_TO_52 + 1023.0), precision == Precision::Full);
+        if S::HAS_TABLES {
+            const SERIES: [f64; 10] = reciprocals(1.0, 1, -1.0);
+            let inverse =
+                each!(x = shifted => isa.look_up(&LOGARITHMS[0], isa.shift_right(x.bits(), 48)));
+            let log =
+                each!(x = shifted => isa.look_up(&LOGARITHMS[1], isa.shift_right(x.bits(), 48)));
+            let s = m.mul_add(inverse, self.constant(-1.0));
+            let sum =
+                if full { s.short_polynomial(&SERIES) } else { s.short_polynomial(&SERIES[..5]) };
+            return s.mul_add(sum, k.scale_add(LN_2, log));
+        }
+        let s = (m - 1.0) / (m + 1.0);
+        const SERIES: [f64; 10] = reciprocals(2.0, 2, 1.0);
+        k.scale_add(
+            LN_2,
+            s * if full {
+                (s * s).short_polynomial(&SERIES)
+            } else {
+                (s * s).polynomial(&SERIES[..5])
+            },
+        )
     }
 }

@@ -53,6 +53,21 @@ pub trait Isa: pulp::Simd {
         self.splat(1.0) / x
     }
 
+    /// Whether [`Isa::look_up`] is one instruction.
+    #[doc(hidden)]
+    const HAS_TABLES: bool = false;
+
+    /// The entry of a table that the last four bits of each lane name.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn look_up(self, table: &[f64; 16], index: Self::u64s) -> Lanes<Self> {
+        let (mut values, indices) = ([0.0; 8], [index]);
+        for (value, &index) in values.iter_mut().zip(bytemuck::cast_slice::<_, u64>(&indices)) {
+            *value = table[index as usize % 16];
+        }
+        self.load(&values)
+    }
+
     /// The sum of the lanes of each of four vectors, in fewer steps than one by one.
     #[inline(always)]
     fn four_sums(self, [a, b, c, d]: [Lanes<Self>; 4]) -> [f64; 4] {
@@ -219,6 +234,13 @@ mod x86 {
 
     impl Isa for V4 {
         const SEED_BITS: u32 = 14;
+        const HAS_TABLES: bool = true;
+
+        #[inline(always)]
+        fn look_up(self, table: &[f64; 16], index: u64x8) -> Lanes<Self> {
+            let [low, high] = cast(*table);
+            Lanes::new(self, cast(self.avx512f._mm512_permutex2var_pd(low, cast(index), high)))
+        }
 
         #[inline(always)]
         fn enter<R>(self, work: impl FnOnce() -> R) -> R {

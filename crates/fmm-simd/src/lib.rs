@@ -41,5 +41,7 @@ pub use isa::Isa;
 pub use lanes::Lanes;
 pub use multiply::{Pattern, multiply, multiply_add};
 pub use shears::Shears;
-pub use tile::{Row, TILE, add_scaled, flat, flat_mut, gather, prefetch, scale, scatter_add};
+pub use tile::{
+    ABSENT, Row, TILE, add_scaled, flat, flat_mut, gather, prefetch, scale, scatter_add,
+};
 pub use wide::Wide;

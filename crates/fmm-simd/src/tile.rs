@@ -28,12 +28,16 @@ pub fn flat_mut(rows: &mut [Row]) -> &mut [f64] {
     bytemuck::cast_slice_mut(rows)
 }
 
-/// Fills lane `l` of the tile from `data[starts[l]..]`, and the lanes left over with zeros.
+/// The start of a lane that has no vector.
+pub const ABSENT: usize = usize::MAX;
+
+/// Fills lane `l` of the tile from `data[starts[l]..]`, and lanes that are [`ABSENT`] or left over
+/// with zeros.
 pub fn gather(simd: Simd, data: &[f64], starts: &[usize], tile: &mut [Row]) {
     dispatch!(simd, |isa| gather_with(isa, data, starts, tile));
 }
 
-/// Adds lane `l` of the tile to `data[starts[l]..]`.
+/// Adds lane `l` of the tile to `data[starts[l]..]`, unless that is [`ABSENT`].
 pub fn scatter_add(simd: Simd, tile: &[Row], starts: &[usize], data: &mut [f64]) {
     dispatch!(simd, |isa| scatter_add_with(isa, tile, starts, data));
 }
@@ -41,14 +45,14 @@ pub fn scatter_add(simd: Simd, tile: &[Row], starts: &[usize], data: &mut [f64])
 /// Asks for a value to be brought into the second-level cache. Any address will do.
 #[inline(always)]
 pub fn prefetch<T>(value: *const T) {
-for line in 0..size_of::<T>().div_ceil(64) {
-let _address = value.cast::<i8>().wrapping_add(64 * line);
-#[cfg(target_arch = "x86_64")]
-// SAFETY: every x86-64 processor has the instruction, and it never faults.
-unsafe {
-std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address);
-}
-}
+    for line in 0..size_of::<T>().div_ceil(64) {
+        let _address = value.cast::<i8>().wrapping_add(64 * line);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 processor has the instruction, and it never faults.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address);
+        }
+    }
 }
 
 /// Multiplies row `i` by `factors[i]`.
@@ -69,27 +73,35 @@ pub fn add_scaled(simd: Simd, factor: f64, from: &[Row], to: &mut [Row]) {
     });
 }
 
+/// Squares of the tile are transposed one by one. The last overlaps the one before it, if need be.
 #[inline(always)]
 fn gather_with<S: Isa>(isa: S, data: &[f64], starts: &[usize], tile: &mut [Row]) {
-    let len = tile.len();
+    let (len, zero) = (tile.len(), isa.splat(0.0));
     for first in (0..TILE).step_by(S::LANES) {
-        let mut done = 0;
-        if let Some(starts) = starts.get(first..first + S::LANES) {
-            for rows in tile.chunks_exact_mut(S::LANES) {
-                let mut square = [isa.splat(0.0).raw; 8];
-                for l in 0..S::LANES {
-                    square[l] = isa.load(&data[starts[l] + done..]).raw;
-                }
-                isa.transpose(&mut square);
-                for l in 0..S::LANES {
-                    isa.splat(0.0).with(square[l]).store(&mut rows[l].0[first..]);
-                }
-                done += S::LANES;
-            }
+        let mut lanes = [None; 8];
+        for l in 0..S::LANES {
+            lanes[l] = starts
+                .get(first + l)
+                .filter(|&&start| start != ABSENT)
+                .map(|&start| &data[start..][..len]);
         }
-        for i in done..len {
-            for lane in first..first + S::LANES {
-                tile[i].0[lane] = starts.get(lane).map_or(0.0, |start| data[start + i]);
+        if len < S::LANES {
+            for (i, row) in tile.iter_mut().enumerate() {
+                (0..S::LANES).for_each(|l| row.0[first + l] = lanes[l].map_or(0.0, |lane| lane[i]));
+            }
+            continue;
+        }
+        for at in (0..len).step_by(S::LANES) {
+            let (at, mut square) = (at.min(len - S::LANES), [zero.raw; 8]);
+            for l in 0..S::LANES {
+                if let Some(lane) = lanes[l] {
+                    square[l] = isa.load(&lane[at..]).raw;
+                }
+            }
+            isa.transpose(&mut square);
+            let rows = &mut tile[at..at + S::LANES];
+            for l in 0..S::LANES {
+                zero.with(square[l]).store(&mut rows[l].0[first..]);
             }
         }
     }
@@ -97,27 +109,28 @@ fn gather_with<S: Isa>(isa: S, data: &[f64], starts: &[usize], tile: &mut [Row])
 
 #[inline(always)]
 fn scatter_add_with<S: Isa>(isa: S, tile: &[Row], starts: &[usize], data: &mut [f64]) {
+    let zero = isa.splat(0.0);
     for (group, starts) in starts.chunks(S::LANES).enumerate() {
-        let first = group * S::LANES;
-        let mut done = 0;
-        if starts.len() == S::LANES {
-            for rows in tile.chunks_exact(S::LANES) {
-                let mut square = [isa.splat(0.0).raw; 8];
-                for l in 0..S::LANES {
-                    square[l] = isa.load(&rows[l].0[first..]).raw;
-                }
-                isa.transpose(&mut square);
-                for l in 0..S::LANES {
-                    let to = &mut data[starts[l] + done..];
-                    let old = isa.load(to);
-                    (old + old.with(square[l])).store(to);
-                }
-                done += S::LANES;
+        let (first, mut done) = (group * S::LANES, 0);
+        for rows in tile.chunks_exact(S::LANES) {
+            let mut square = [zero.raw; 8];
+            for l in 0..S::LANES {
+                square[l] = isa.load(&rows[l].0[first..]).raw;
             }
+            isa.transpose(&mut square);
+            for l in 0..S::LANES {
+                if let Some(&start) = starts.get(l)
+                    && start != ABSENT
+                {
+                    let to = &mut data[start + done..];
+                    (isa.load(to) + zero.with(square[l])).store(to);
+                }
+            }
+            done += S::LANES;
         }
-        for i in done..tile.len() {
-            for (l, start) in starts.iter().enumerate() {
-                data[start + i] += tile[i].0[first + l];
+        for (lane, &start) in (first..).zip(starts).filter(|&(_, &start)| start != ABSENT) {
+            for (sum, row) in data[start + done..start + tile.len()].iter_mut().zip(&tile[done..]) {
+                *sum += row.0[lane];
             }
         }
     }

@@ -161,14 +161,33 @@ impl<S: Isa> Wide<S> {
         sum
     }
 
+    /// [`polynomial`](Self::polynomial) with the even and the odd terms apart, which halves the chain
+    /// of dependent steps. There must be at least two coefficients.
+    #[inline(always)]
+    pub(crate) fn short_polynomial(self, coefficients: &[f64]) -> Self {
+        let (square, n) = (self * self, coefficients.len());
+        let mut sums = [self; 2];
+        for k in (0..n).rev() {
+            let term = self.constant(coefficients[k]);
+            sums[k % 2] = if k + 2 >= n { term } else { sums[k % 2].mul_add(square, term) };
+        }
+        sums[1].mul_add(self, sums[0])
+    }
+
     /// The sum of the lanes.
     #[inline(always)]
     pub fn sum(self) -> f64 {
+        self.fold().sum()
+    }
+
+    /// The sum of its native vectors.
+    #[inline(always)]
+    pub fn fold(self) -> Lanes<S> {
         let mut sum = self.vectors()[0];
         for &vector in &self.vectors()[1..] {
             sum += vector;
         }
-        sum.sum()
+        sum
     }
 }
 

@@ -69,20 +69,20 @@ impl Translation {
         let terms = signature.source_terms().len().max(signature.target_terms().len()) as f64;
 
         let mut costs = Costs::default();
-        costs.source = (3.5 * full + 250.0) * signature.strength_width() as f64;
-        costs.target = (1.8 * full + 120.0) * signature.value_width() as f64;
+        costs.source = (4.0 * full + 900.0) * signature.strength_width() as f64;
+        costs.target = (2.4 * full + 300.0) * signature.value_width() as f64 + 600.0;
         costs.far_point = stored * (35.0 * planes + 3.0 * terms * couplings) + 200.0;
         costs.cell = channels * (4.0 * stored * (order * dimension) as f64 + 50.0 * full + 300.0);
         let fits = spectra_fit(Stencil::standard(dimension), shape, points);
         match if fits { self } else { Self::Dense } {
             Self::Dense => {
                 costs.translation =
-                    1.4 * couplings * stored * stored + 20.0 * channels * stored + 200.0;
+                    1.5 * couplings * stored * stored + 35.0 * channels * stored + 1000.0;
                 costs.table = 30.0 * planes * points;
             }
             Self::Fft => {
-                costs.translation = 3.0 * planes * points + 100.0;
-                costs.cell += channels * points * (90.0 + 3.5 * order as f64);
+                costs.translation = 3.2 * planes * points + 200.0;
+                costs.cell += channels * points * (130.0 + 6.0 * order as f64);
                 costs.table = 550.0 * planes * points + 10_000.0;
             }
         }

@@ -7,8 +7,8 @@
 //! octants differ only by the signs of odd terms, so one list of steps serves all.
 
 use crate::basis::Basis;
-use fmm_core::{MultiIndex, Octant, Row, Rows, RowsMut, Simd, TILE, Transfer};
-use fmm_simd::{Shears, add_scaled, gather, scale, scatter_add};
+use fmm_core::{MultiIndex, Octant, Row, Rows, RowsMut, Simd, Transfer};
+use fmm_simd::{Shears, add_scaled, scale};
 
 /// The shift by a quarter side along every axis, at the order of the parent.
 pub(crate) struct Shift {
@@ -80,12 +80,8 @@ impl Shifter<'_> {
     pub fn ofo(&self, transfers: &[Transfer], children: Rows<'_>, mut parents: RowsMut<'_>) {
         let Self { simd, parent, child, .. } = *self;
         let (signs, factors) = self.factors(true);
-        let [mut input, mut output, mut full, mut work] =
-            self.tiles(children.width(), parents.width());
-        for transfers in transfers.chunks(TILE) {
-            let (from, to): (Vec<_>, Vec<_>) =
-                transfers.iter().map(|t| (children.start(t.from), parents.start(t.to))).unzip();
-            gather(simd, children.data(), &from, &mut input);
+        let [mut full, mut work] = self.tiles(parents.width());
+        Transfer::in_tiles(simd, transfers, children, &mut parents, |input, output| {
             full.fill(Row::ZERO);
             for (input, full) in
                 input.chunks_exact_mut(child.stored.len()).zip(full.chunks_exact_mut(work.len()))
@@ -102,21 +98,16 @@ impl Shifter<'_> {
                 }
                 scale(simd, &signs, full);
             }
-            parent.compress(simd, &mut full, &mut output);
-            scatter_add(simd, &output, &to, parents.data());
-        }
+            parent.compress(simd, &mut full, output);
+        });
     }
 
     pub fn ifi(&self, transfers: &[Transfer], parents: Rows<'_>, mut children: RowsMut<'_>) {
         let Self { simd, parent, child, .. } = *self;
         let (signs, factors) = self.factors(false);
-        let [mut output, mut input, mut full, mut work] =
-            self.tiles(children.width(), parents.width());
-        for transfers in transfers.chunks(TILE) {
-            let (from, to): (Vec<_>, Vec<_>) =
-                transfers.iter().map(|t| (parents.start(t.from), children.start(t.to))).unzip();
-            gather(simd, parents.data(), &from, &mut input);
-            parent.expand(simd, &input, &mut full);
+        let [mut full, mut work] = self.tiles(parents.width());
+        Transfer::in_tiles(simd, transfers, parents, &mut children, |input, output| {
+            parent.expand(simd, input, &mut full);
             for (output, full) in
                 output.chunks_exact_mut(child.stored.len()).zip(full.chunks_exact_mut(work.len()))
             {
@@ -132,8 +123,7 @@ impl Shifter<'_> {
                 }
                 scale(simd, &factors, output);
             }
-            scatter_add(simd, &output, &to, children.data());
-        }
+        });
     }
 
     /// The signs that mirror the parent's full terms, along the axes where the child is upper or
@@ -155,10 +145,10 @@ impl Shifter<'_> {
         )
     }
 
-    /// Tiles for the child, the parent, the parent in full, and one channel of that.
-    fn tiles(&self, child_width: usize, parent_width: usize) -> [Vec<Row>; 4] {
+    /// Tiles for the parent in full, and for one channel of that.
+    fn tiles(&self, parent_width: usize) -> [Vec<Row>; 2] {
         let (channels, full) = (parent_width / self.parent.stored.len(), self.parent.full.len());
-        [child_width, parent_width, channels * full, full].map(|rows| vec![Row::ZERO; rows])
+        [channels * full, full].map(|rows| vec![Row::ZERO; rows])
     }
 }
 

@@ -64,13 +64,14 @@ impl Waves {
     ) {
         let (simd, len) = (self.simd, outgoing.width());
         let longest = self.axes.iter().flat_map(|axis| &axis.passes).map(|rings| rings.modes).max();
-let [mut series, mut turned, mut modes] = [len, len, longest.unwrap_or(0)].map(|rows| vec![Row::ZERO; rows]);
-let (factors, mut store, mut waves) = (vec![factor; len], Store::new(), [Row::ZERO; _]);
+        let [mut series, mut turned, mut modes] =
+            [len, len, longest.unwrap_or(0)].map(|rows| vec![Row::ZERO; rows]);
+        let (factors, mut store, mut waves) = (vec![factor; len], Store::new(), [Row::ZERO; _]);
 
-for Axis { exchange, cells, passes } in &self.axes {
+        for Axis { exchange, cells, passes } in &self.axes {
             let routes = Routes::new(cells, batch);
             let units = passes.iter().map(|rings| rings.units.len()).sum();
-store.reset(routes.slots, units);
+            store.reset(routes.slots, units);
             let exchange = |series: &mut Vec<Row>, turned: &mut Vec<Row>| {
                 if let Some(exchange) = exchange {
                     exchange.apply(simd, series, turned);
@@ -79,40 +80,48 @@ store.reset(routes.slots, units);
             };
             for step in &routes.steps {
                 for first in step.sources.clone().step_by(TILE) {
-let (sources, next) = routes.sources[first..].split_at(TILE.min(step.sources.end - first));
-let mut ahead = Ahead::new(outgoing.data(), next.iter().map(|source| outgoing.start(source.row)), len, units);
+                    let (sources, next) =
+                        routes.sources[first..].split_at(TILE.min(step.sources.end - first));
+                    let mut ahead = Ahead::new(
+                        outgoing.data(),
+                        next.iter().map(|source| outgoing.start(source.row)),
+                        len,
+                        units,
+                    );
                     let starts: Vec<_> =
                         sources.iter().map(|source| outgoing.start(source.row)).collect();
                     gather(simd, outgoing.data(), &starts, &mut series);
                     exchange(&mut series, &mut turned);
                     let mut numbers = 0..;
-for rings in passes {
-rings.radial[0].apply(simd, &series, &mut modes);
-for (unit, number) in rings.units.iter().zip(&mut numbers) {
-ahead.advance();
-unit.angular[0].apply(simd, &modes, &mut waves);
-dispatch!(simd, |isa| store.deposit(isa, unit, number, sources, &waves));
-}
-}
-}
+                    for rings in passes {
+                        rings.radial[0].apply(simd, &series, &mut modes);
+                        for (unit, number) in rings.units.iter().zip(&mut numbers) {
+                            ahead.advance();
+                            unit.angular[0].apply(simd, &modes, &mut waves);
+                            dispatch!(simd, |isa| store
+                                .deposit(isa, unit, number, sources, &waves));
+                        }
+                    }
+                }
 
-let targets = routes.targets[step.targets.clone()].iter();
-let starts: Vec<_> = targets.map(|target| incoming.start(target.row)).collect();
-let mut ahead = Ahead::new(incoming.data(), starts.iter().copied(), len, units);
-series.fill(Row::ZERO);
-let mut numbers = 0..;
-for rings in passes {
-modes[..rings.modes].fill(Row::ZERO);
-for (unit, number) in rings.units.iter().zip(&mut numbers) {
-dispatch!(simd, |isa| store.deliver(isa, unit, number, &routes, step, &mut waves));
-ahead.advance();
-unit.angular[1].apply_add(simd, &waves, &mut modes);
-}
-rings.radial[1].apply_add(simd, &modes, &mut series);
-}
-exchange(&mut series, &mut turned);
+                let targets = routes.targets[step.targets.clone()].iter();
+                let starts: Vec<_> = targets.map(|target| incoming.start(target.row)).collect();
+                let mut ahead = Ahead::new(incoming.data(), starts.iter().copied(), len, units);
+                series.fill(Row::ZERO);
+                let mut numbers = 0..;
+                for rings in passes {
+                    modes[..rings.modes].fill(Row::ZERO);
+                    for (unit, number) in rings.units.iter().zip(&mut numbers) {
+                        dispatch!(simd, |isa| store
+                            .deliver(isa, unit, number, &routes, step, &mut waves));
+                        ahead.advance();
+                        unit.angular[1].apply_add(simd, &waves, &mut modes);
+                    }
+                    rings.radial[1].apply_add(simd, &modes, &mut series);
+                }
+                exchange(&mut series, &mut turned);
                 scale(simd, &factors, &mut series);
-                
+
                 scatter_add(simd, &series, &starts, incoming.data());
             }
         }
@@ -121,25 +130,25 @@ exchange(&mut series, &mut turned);
 
 /// Fetches the expansions of a tile into the cache, a share at a time, while other work goes on.
 struct Ahead {
-rows: [*const f64; TILE],
-/// The numbers of each row that are left, and how many go in a share.
-left: usize,
-share: usize,
+    rows: [*const f64; TILE],
+    /// The numbers of each row that are left, and how many go in a share.
+    left: usize,
+    share: usize,
 }
 
 impl Ahead {
-fn new(data: &[f64], starts: impl Iterator<Item = usize>, len: usize, shares: usize) -> Self {
-let mut rows = [data.as_ptr(); TILE];
-rows.iter_mut().zip(starts).for_each(|(row, start)| *row = row.wrapping_add(start));
-Self { rows, left: len, share: len.div_ceil(shares).next_multiple_of(8) }
-}
+    fn new(data: &[f64], starts: impl Iterator<Item = usize>, len: usize, shares: usize) -> Self {
+        let mut rows = [data.as_ptr(); TILE];
+        rows.iter_mut().zip(starts).for_each(|(row, start)| *row = row.wrapping_add(start));
+        Self { rows, left: len, share: len.div_ceil(shares).next_multiple_of(8) }
+    }
 
-fn advance(&mut self) {
-let share = self.share.min(self.left);
-for row in &mut self.rows {
-(0..share).step_by(8).for_each(|at| prefetch(row.wrapping_add(at)));
-*row = row.wrapping_add(share);
-}
-self.left -= share;
-}
+    fn advance(&mut self) {
+        let share = self.share.min(self.left);
+        for row in &mut self.rows {
+            (0..share).step_by(8).for_each(|at| prefetch(row.wrapping_add(at)));
+            *row = row.wrapping_add(share);
+        }
+        self.left -= share;
+    }
 }

@@ -25,34 +25,36 @@ pub(super) const ANGLES: usize = 8;
 pub(super) type Parts = [Row; 8 * ANGLES];
 
 pub(super) struct Rings {
-/// The rows of a tile of modes.
-pub modes: usize,
-/// From harmonics to modes, and its transpose.
-pub radial: [Blocks; 2],
-pub units: Vec<Unit>,
+    /// The rows of a tile of modes.
+    pub modes: usize,
+    /// From harmonics to modes, and its transpose.
+    pub radial: [Blocks; 2],
+    pub units: Vec<Unit>,
 }
 
 /// [`ANGLES`] angles, which may be of several rings. Spare ones have zero phases.
 pub(super) struct Unit {
-/// From modes to waves, and its transpose.
-pub angular: [Blocks; 2],
-/// By vector and phase: the real and imaginary parts at α, then those at π − α.
-pub phases: [Row; 4 * PHASES * ANGLES / TILE],
+    /// From modes to waves, and its transpose.
+    pub angular: [Blocks; 2],
+    /// By vector and phase: the real and imaginary parts at α, then those at π − α.
+    pub phases: [Row; 4 * PHASES * ANGLES / TILE],
 }
 
 fn push(
     maps: &mut [Blocks; 2],
     rows: &[usize],
-    columns: &[usize], twin: Option<(usize, usize)>, entry: impl Fn(usize, usize) -> f64,
+    columns: &[usize],
+    twin: Option<(usize, usize)>,
+    entry: impl Fn(usize, usize) -> f64,
 ) {
     maps[0].push_twins(rows, columns, twin, &entry);
-maps[1].push_twins(columns, rows, twin.map(|(down, right)| (right, down)), |j, i| entry(i, j));
+    maps[1].push_twins(columns, rows, twin.map(|(down, right)| (right, down)), |j, i| entry(i, j));
 }
 
 impl Rings {
     pub fn new(simd: Simd, order: usize, rings: &[Ring]) -> Self {
         let (lanes, families) = (simd.lanes(), 2 * order + 1);
-let mode = |ring: usize, odd: usize, family: usize| (2 * ring + odd) * families + family;
+        let mode = |ring: usize, odd: usize, family: usize| (2 * ring + odd) * families + family;
         let mut radial = Default::default();
 
         // Half of a ring stands for all of it, and each direction takes the root of its weight.
@@ -68,48 +70,62 @@ let mode = |ring: usize, odd: usize, family: usize| (2 * ring + odd) * families 
                 let terms = (m + odd..=order).step_by(2).map(|n| Term { n, m, sine: false });
                 let (columns, norms): (Vec<_>, Vec<_>) =
                     terms.map(|term| (term.place(), term.norm())).unzip();
-                let rows: Vec<_> = (0..rings.len()).map(|ring| mode(ring, odd, (2 * m).saturating_sub(1))).collect();
+                let rows: Vec<_> = (0..rings.len())
+                    .map(|ring| mode(ring, odd, (2 * m).saturating_sub(1)))
+                    .collect();
                 // Each sine follows its cosine.
-push(&mut radial, &rows, &columns, (m > 0).then_some((1, 1)), |ring, j| {
+                push(&mut radial, &rows, &columns, (m > 0).then_some((1, 1)), |ring, j| {
                     powers[ring][m + odd + 2 * j] * norms[j]
                 });
             }
         }
 
         let (mut units, mut filled) = (Vec::new(), 0);
-for (number, ring) in rings.iter().enumerate() {
-let steps = 8 * ring.angles;
-let circle: Vec<_> = (0..steps).map(|step| Complex64::cis(2.0 * PI * step as f64 / steps as f64)).collect();
-let mut first = 0;
-while first < ring.angles {
-if filled % ANGLES == 0 {
-units.push(Unit { angular: Default::default(), phases: [Row::ZERO; _] });
-}
-let (unit, at) = (&mut units[filled / ANGLES], filled % ANGLES);
-let count = (ring.angles - first).min(ANGLES - at);
-for part in 0..4 {
-let sine = part % 2 == 1;
-let wanted = Term::families(order).enumerate().filter(|&(_, (m, own))| own == sine && m % 2 == part / 2);
-let (columns, m): (Vec<_>, Vec<_>) = wanted.map(|(family, (m, _))| (mode(number, 0, family), m)).unzip();
-let rows: Vec<_> = (at..at + count).map(|angle| part * ANGLES + angle).collect();
-// The parts that are odd in z are the twins of those that are even.
-push(&mut unit.angular, &rows, &columns, Some((4 * ANGLES, families)), |angle, j| {
-let wave = circle[m[j] * (2 * (first + angle) + 1) % steps];
-[1.0, -1.0, -1.0, 1.0][m[j] % 4] * if sine { wave.im } else { wave.re }
-});
-}
-for angle in 0..count {
-let (vector, lane) = ((at + angle) / lanes, (at + angle) % lanes);
-let numbers = phases_of(ring.lambda, circle[2 * (first + angle) + 1]);
-for (place, &number) in (4 * PHASES * vector..).zip(numbers.as_flattened()) {
-flat_mut(&mut unit.phases)[place * lanes + lane] = number;
-}
-}
-(first, filled) = (first + count, filled + count);
-}
-}
-Self { modes: mode(rings.len(), 0, 0), radial, units }
-}
+        for (number, ring) in rings.iter().enumerate() {
+            let steps = 8 * ring.angles;
+            let circle: Vec<_> = (0..steps)
+                .map(|step| Complex64::cis(2.0 * PI * step as f64 / steps as f64))
+                .collect();
+            let mut first = 0;
+            while first < ring.angles {
+                if filled % ANGLES == 0 {
+                    units.push(Unit { angular: Default::default(), phases: [Row::ZERO; _] });
+                }
+                let (unit, at) = (&mut units[filled / ANGLES], filled % ANGLES);
+                let count = (ring.angles - first).min(ANGLES - at);
+                for part in 0..4 {
+                    let sine = part % 2 == 1;
+                    let wanted = Term::families(order)
+                        .enumerate()
+                        .filter(|&(_, (m, own))| own == sine && m % 2 == part / 2);
+                    let (columns, m): (Vec<_>, Vec<_>) =
+                        wanted.map(|(family, (m, _))| (mode(number, 0, family), m)).unzip();
+                    let rows: Vec<_> =
+                        (at..at + count).map(|angle| part * ANGLES + angle).collect();
+                    // The parts that are odd in z are the twins of those that are even.
+                    push(
+                        &mut unit.angular,
+                        &rows,
+                        &columns,
+                        Some((4 * ANGLES, families)),
+                        |angle, j| {
+                            let wave = circle[m[j] * (2 * (first + angle) + 1) % steps];
+                            [1.0, -1.0, -1.0, 1.0][m[j] % 4] * if sine { wave.im } else { wave.re }
+                        },
+                    );
+                }
+                for angle in 0..count {
+                    let (vector, lane) = ((at + angle) / lanes, (at + angle) % lanes);
+                    let numbers = phases_of(ring.lambda, circle[2 * (first + angle) + 1]);
+                    for (place, &number) in (4 * PHASES * vector..).zip(numbers.as_flattened()) {
+                        flat_mut(&mut unit.phases)[place * lanes + lane] = number;
+                    }
+                }
+                (first, filled) = (first + count, filled + count);
+            }
+        }
+        Self { modes: mode(rings.len(), 0, 0), radial, units }
+    }
 }
 
 /// e^(κ · step) for each of the [`PHASES`], for the rising waves at an angle and at its mirror image.

@@ -42,7 +42,7 @@ impl Kernel for Laplace2d {
     }
 
     fn pair_cost(&self, signature: &Signature) -> f64 {
-        near::radial_cost(signature, 34.0)
+        near::radial_cost(signature, 22.0)
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
@@ -99,7 +99,7 @@ impl Kernel for Laplace3d {
     }
 
     fn pair_cost(&self, signature: &Signature) -> f64 {
-        near::radial_cost(signature, 16.0)
+        near::radial_cost(signature, 12.0)
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {

@@ -24,25 +24,25 @@ use wave::Wave;
 /// G = (i/4) H₀⁽¹⁾(kr), for any complex k but 0.
 pub fn helmholtz2d(k: impl Into<Complex64>) -> Result<Arc<dyn Kernel>> {
     let k = wavenumber("helmholtz2d", 2, k.into())?;
-    Ok(radial("helmholtz2d", 2, Wave::<2>::new(2, -Complex64::I * k)))
+    Ok(radial("helmholtz2d", 2, Wave::<2, 2>::new(-Complex64::I * k)))
 }
 
 /// G = e^(ikr) / 4πr, for any complex k.
 pub fn helmholtz3d(k: impl Into<Complex64>) -> Result<Arc<dyn Kernel>> {
     let k = wavenumber("helmholtz3d", 3, k.into())?;
-    Ok(radial("helmholtz3d", 3, Wave::<2>::new(3, -Complex64::I * k)))
+    Ok(radial("helmholtz3d", 3, Wave::<3, 2>::new(-Complex64::I * k)))
 }
 
 /// G = K₀(kr) / 2π, for k > 0.
 pub fn yukawa2d(k: f64) -> Result<Arc<dyn Kernel>> {
     require("yukawa2d", "k", k >= 0.0, "must be positive")?;
-    Ok(radial("yukawa2d", 2, Wave::<1>::new(2, wavenumber("yukawa2d", 2, k.into())?)))
+    Ok(radial("yukawa2d", 2, Wave::<2, 1>::new(wavenumber("yukawa2d", 2, k.into())?)))
 }
 
 /// G = e^(−kr) / 4πr, for k ≥ 0.
 pub fn yukawa3d(k: f64) -> Result<Arc<dyn Kernel>> {
     require("yukawa3d", "k", k >= 0.0, "must be zero or positive")?;
-    Ok(radial("yukawa3d", 3, Wave::<1>::new(3, wavenumber("yukawa3d", 3, k.into())?)))
+    Ok(radial("yukawa3d", 3, Wave::<3, 1>::new(wavenumber("yukawa3d", 3, k.into())?)))
 }
 
 /// G = r² log r / 8π.

@@ -49,6 +49,16 @@ impl<F: RadialFunction> Values for Radial<F> {
     fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
         self.function.values(precision, square, g);
     }
+
+    #[inline(always)]
+    fn start<S: Isa>(&self, square: Wide<S>) -> [Wide<S>; 2] {
+        self.function.start(square)
+    }
+
+    #[inline(always)]
+    fn finish<S: Isa>(&self, precision: Precision, start: [Wide<S>; 2], g: &mut [Wide<S>]) {
+        self.function.finish(precision, start, g);
+    }
 }
 
 impl<F: RadialFunction> Kernel for Radial<F> {

@@ -12,8 +12,8 @@ use fmm_core::{Complex64, IndexSet, Pde, Precision, Row, Shape};
 use fmm_simd::{Isa, Wide};
 use std::f64::consts::PI;
 
-/// A kernel whose numbers have `P` parts: real or complex.
-pub(super) struct Wave<const P: usize> {
+/// A kernel in `D` dimensions whose numbers have `P` parts: real or complex.
+pub(super) struct Wave<const D: usize, const P: usize> {
     kappa: Complex64,
     /// Present in 2D.
     bessel: Option<Bessel>,
@@ -59,24 +59,21 @@ pub(super) fn decay<S: Isa, const P: usize>(
     parts
 }
 
-impl<const P: usize> Wave<P> {
-    pub fn new(dimension: usize, kappa: Complex64) -> Self {
-        Self { kappa, bessel: (dimension == 2).then(|| Bessel::new(kappa)) }
+impl<const D: usize, const P: usize> Wave<D, P> {
+    pub fn new(kappa: Complex64) -> Self {
+        Self { kappa, bessel: (D == 2).then(|| Bessel::new(kappa)) }
     }
 
-    fn dimension(&self) -> f64 {
-        if self.bessel.is_some() { 2.0 } else { 3.0 }
-    }
-
-    /// G and r G', and 1/r². An error in r would be multiplied by κr, so r is taken in full.
+    /// G and r G', and 1/r², from r and 1/r.
     #[inline(always)]
     fn value_and_slope<S: Isa>(
         &self,
         precision: Precision,
-        square: Wide<S>,
+        [r, inverse]: [Wide<S>; 2],
     ) -> ([[Wide<S>; P]; 2], Wide<S>) {
-        let [r, inverse] = square.sqrt_and_inverse();
-        if let Some(bessel) = &self.bessel {
+        if D == 2
+            && let Some(bessel) = &self.bessel
+        {
             return (
                 r.outlined(
                     #[inline(always)]
@@ -92,37 +89,49 @@ impl<const P: usize> Wave<P> {
     }
 }
 
-impl<const P: usize> Values for Wave<P> {
+impl<const D: usize, const P: usize> Values for Wave<D, P> {
     #[inline(always)]
     fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        let ([value, slope], inverse) = self.value_and_slope(precision, square);
+        self.finish(precision, self.start(square), g);
+    }
+
+    /// r and 1/r, or zeros. An error in r would be multiplied by κr, so it is taken in full.
+    #[inline(always)]
+    fn start<S: Isa>(&self, square: Wide<S>) -> [Wide<S>; 2] {
+        let [r, inverse] = square.sqrt_and_inverse();
+        [square.mask(r), square.mask(inverse)]
+    }
+
+    #[inline(always)]
+    fn finish<S: Isa>(&self, precision: Precision, start: [Wide<S>; 2], g: &mut [Wide<S>]) {
+        let (r, ([value, slope], inverse)) = (start[0], self.value_and_slope(precision, start));
         let (g, _) = g.as_chunks_mut::<P>();
-        for m in 0..g.len() {
-            let lower = if m < 2 {
-                slope
-            } else {
-                product(g[m - 2], times(square.constant(1.0), self.kappa * self.kappa))
-            };
+        // In 3D each value has a factor 1/r, and so is zero already where that is.
+        (g[0][0], g[0][P - 1]) = if D == 2 {
+            (r.mask(value[0]), r.mask(value[P - 1]))
+        } else {
+            (value[0], value[P - 1])
+        };
+        if let Some(g) = g.get_mut(1) {
+            let slope = [slope[0] * inverse, slope[P - 1] * inverse];
+            (g[0], g[P - 1]) =
+                if D == 2 { (r.mask(slope[0]), r.mask(slope[1])) } else { (slope[0], slope[1]) };
+        }
+        for m in 2..g.len() {
+            let lower = product(g[m - 2], times(r.constant(1.0), self.kappa * self.kappa));
             for part in 0..P {
-                g[m][part] = square.mask(match m {
-                    0 => value[part],
-                    1 => slope[part] * inverse,
-                    _ => {
-                        g[m - 1][part]
-                            .scale_add(4.0 - 2.0 * m as f64 - self.dimension(), lower[part])
-                            * inverse
-                    }
-                });
+                g[m][part] =
+                    g[m - 1][part].scale_add(4.0 - (2 * m + D) as f64, lower[part]) * inverse;
             }
         }
     }
 }
 
-impl<const P: usize> RadialFunction for Wave<P> {
+impl<const D: usize, const P: usize> RadialFunction for Wave<D, P> {
     const SHAPE: Shape = if P == 1 { Shape::REAL } else { Shape::COMPLEX };
 
     fn cost(&self) -> f64 {
-        (if self.bessel.is_some() { 130.0 } else { 30.0 } + 40.0) * (1.0 + P as f64) / 2.0
+        if D == 2 { 85.0 * (1 + P) as f64 } else { 55.0 * P as f64 }
     }
 
     #[inline(always)]
@@ -135,7 +144,8 @@ impl<const P: usize> RadialFunction for Wave<P> {
         out: &mut [Row],
     ) {
         let (square, len) = (recurrence::square(isa, points), set.len());
-        let ([value, slope], _) = self.value_and_slope(Precision::Full, square * (scale * scale));
+        let ([value, slope], _) =
+            self.value_and_slope(Precision::Full, self.start(square * (scale * scale)));
         let (inverse, mut slopes) = (square.recip(), vec![Row::ZERO; P * len]);
         let kappa_squared = times::<S, P>(isa.wide_splat(scale * scale), self.kappa * self.kappa);
         for part in 0..P {
@@ -150,10 +160,8 @@ impl<const P: usize> RadialFunction for Wave<P> {
                 g[place] = recurrence::from_slope(isa, set, place, inverse, points, g, h).row();
             }
             for (part, lower) in product(lower, kappa_squared).into_iter().enumerate() {
-                slopes[part * len + place] = isa
-                    .wide(out[part * len + place])
-                    .scale_add(2.0 - self.dimension(), lower)
-                    .row();
+                slopes[part * len + place] =
+                    isa.wide(out[part * len + place]).scale_add(2.0 - D as f64, lower).row();
             }
         }
     }

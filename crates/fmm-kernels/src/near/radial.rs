@@ -10,7 +10,7 @@ use fmm_core::{BLOCK, Column, Kernel, Pairs, Precision, Row, Signature, Simd, TI
 use fmm_simd::{Isa, Wide, dispatch, flat};
 
 /// Targets that go through the sweeps together.
-const GROUP: usize = 4;
+const GROUP: usize = 6;
 /// The highest profile that the contraction takes: Hessians of dipoles.
 pub(crate) const MAX_ORDER: usize = 3;
 
@@ -58,6 +58,19 @@ pub(crate) fn square<S: Isa, const D: usize>(
 pub(crate) trait Values {
     /// Fills `g` with g_0, g_1 …, each by part, at these squared distances. See [`Profile`].
     fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]);
+
+    /// The first half of [`values`](Self::values). The halves run in loops of their own, since the
+    /// processor overlaps several rows of a short chain of steps but not of a long one.
+    #[inline(always)]
+    fn start<S: Isa>(&self, square: Wide<S>) -> [Wide<S>; 2] {
+        [square; 2]
+    }
+
+    /// The second half.
+    #[inline(always)]
+    fn finish<S: Isa>(&self, precision: Precision, start: [Wide<S>; 2], g: &mut [Wide<S>]) {
+        self.values(precision, start[0], g);
+    }
 }
 
 impl<K: Kernel + Values> Profile for K {
@@ -83,17 +96,26 @@ fn fill<K: Values, const N: usize>(
     planes: &mut [Row],
 ) {
     let (rows, count) = (sources[0].len(), if N <= 4 { N } else { count });
+    let starts = &mut [[Row::ZERO; 2]; BLOCK / TILE][..rows];
     dispatch!(request.simd, |isa| for (place, target) in targets.iter().enumerate() {
-        for row in 0..rows {
+        for (row, start) in starts.iter_mut().enumerate() {
+            let [a, b] = kernel.start(square::<_, 3>(isa, target, &sources, row));
+            *start = [a.row(), b.row()];
+        }
+        for (row, &[a, b]) in starts.iter().enumerate() {
             let mut g = [isa.wide_splat(0.0); N];
-            kernel.values(
-                request.precision,
-                square::<_, 3>(isa, target, &sources, row),
-                &mut g[..count],
-            );
-            for (plane, g) in g[..count].iter().enumerate() {
-                planes[(plane * targets.len() + place) * rows + row] = g.row();
-            }
+            kernel.finish(request.precision, [isa.wide(a), isa.wide(b)], &mut g[..count]);
+            // As a loop, this would keep the values in memory.
+            let mut store = |plane: usize| {
+                if plane < count {
+                    planes[(plane * targets.len() + place) * rows + row] = g[plane % N].row();
+                }
+            };
+            store(0);
+            store(1);
+            store(2);
+            store(3);
+            (4..count).for_each(store);
         }
     });
 }

@@ -5,8 +5,8 @@
 
 use super::derivatives::{Derivatives, place_in_box};
 use crate::basis::Basis;
-use fmm_core::{MultiIndex, Row, Rows, RowsMut, Setup, TILE, Translations};
-use fmm_simd::{Pattern, gather, multiply_add, scatter_add};
+use fmm_core::{MultiIndex, Rows, RowsMut, Setup, Transfer, Translations};
+use fmm_simd::{Pattern, multiply_add};
 
 pub(crate) struct Dense {
     derivatives: Derivatives,
@@ -36,9 +36,6 @@ impl Dense {
         let (simd, couplings) = (setup.simd, setup.signature.couplings());
         let len = outgoing.width() / setup.signature.input_channels();
         let mut boxes = vec![vec![0.0; self.derivatives.sizes.iter().product()]; couplings.len()];
-        let [mut input, mut output] =
-            [outgoing.width(), incoming.width()].map(|rows| vec![Row::ZERO; rows]);
-        let (mut from, mut to) = (Vec::new(), Vec::new());
         for (offset, transfers) in batch.by_offset() {
             let values = &self.derivatives.values[batch.stencil().position(offset)];
             for (table, coupling) in boxes.iter_mut().zip(couplings) {
@@ -48,11 +45,7 @@ impl Dense {
                     table[place] = factor * coupling.sign * value;
                 }
             }
-            for transfers in transfers.chunks(TILE) {
-                from.splice(.., transfers.iter().map(|transfer| outgoing.start(transfer.from)));
-                to.splice(.., transfers.iter().map(|transfer| incoming.start(transfer.to)));
-                gather(simd, outgoing.data(), &from, &mut input);
-                output.fill(Row::ZERO);
+            Transfer::in_tiles(simd, &transfers, outgoing, &mut incoming, |input, output| {
                 for (table, coupling) in boxes.iter().zip(couplings) {
                     let (input, output) = (
                         &input[coupling.input * len..][..len],
@@ -60,8 +53,7 @@ impl Dense {
                     );
                     multiply_add(simd, &self.pattern, table, input, output);
                 }
-                scatter_add(simd, &output, &to, incoming.data());
-            }
+            });
         }
     }
 }

@@ -6,12 +6,14 @@ use fmm_core::{Costs, ExpansionFactory, LevelSetup, PerLevel, Reach, Schedule, T
 
 // The constants come from profiles of the Laplace kernels on uniform clouds of a million points.
 
+/// Surveying a tree and building tables, however small it is.
+const PLAN: f64 = 5e7;
 /// Sorting one point into the tree, and moving its strength and values in and out.
-const POINT: f64 = 2500.0;
-/// Listing one translation.
-const LISTING: f64 = 150.0;
+const POINT: f64 = 3500.0;
+/// Making one box and its lists.
+const BOX: f64 = 45_000.0;
 /// Listing and gathering one neighbour of a leaf.
-const NEIGHBOUR: f64 = 800.0;
+const NEIGHBOUR: f64 = 2200.0;
 /// What a pair costs when it is done once for both directions, as a share of doing it alone.
 const MUTUAL: f64 = 0.7;
 
@@ -30,17 +32,13 @@ pub(super) struct Draft {
     pub leaf_size: usize,
     /// The points in a box below which its list 3 and 4 pairs are cheaper done directly.
     pub direct_points: usize,
-    /// What the fast method costs at the least.
-    pub least_cost: f64,
 }
 
 pub(super) struct CostModel<'a> {
     request: &'a Request<'a>,
     sources: f64,
     targets: f64,
-    /// A pair in the direct sum.
-    pair: f64,
-    /// A pair in the near field.
+    /// A pair that is summed directly.
     near_pair: f64,
 }
 
@@ -57,7 +55,6 @@ impl<'a> CostModel<'a> {
             request,
             sources: request.sources.len() as f64,
             targets: request.targets.unwrap_or(request.sources).len() as f64,
-            pair,
             near_pair: if mutual { MUTUAL * pair } else { pair },
         }
     }
@@ -68,7 +65,12 @@ impl<'a> CostModel<'a> {
 
     /// The direct sum.
     pub fn direct(&self) -> f64 {
-        self.pairs() * self.pair
+        self.pairs() * self.near_pair
+    }
+
+    /// What the fast method costs at the least: no tree saves more than two thirds of few pairs.
+    pub fn least(&self) -> f64 {
+        1.5 * (PLAN + POINT * (self.sources + self.targets))
     }
 
     fn costs(&self, candidate: &Candidate<'_>, order: usize) -> Costs {
@@ -96,7 +98,7 @@ impl<'a> CostModel<'a> {
         let drafts = candidates.iter().map(|candidate| {
             let costs = self.costs(candidate, order.min(candidate.reach.max_order));
             let with_ancestors = 1.0 / (1.0 - 0.5_f64.powi(d));
-            let cell = with_ancestors * (separated * (costs.translation + LISTING) + costs.cell)
+            let cell = with_ancestors * (separated * costs.translation + costs.cell + BOX)
                 + near * NEIGHBOUR;
             // Leaves are counted by the more numerous kind of point, and each meets the other kind.
             let row = near * self.near_pair * (few / many.max(1.0)).max(1e-3);
@@ -109,7 +111,6 @@ impl<'a> CostModel<'a> {
             let draft = Draft {
                 leaf_size: (points * 2.0_f64.powi(d).sqrt()).ceil() as usize,
                 direct_points: (costs.far_point / self.near_pair) as usize,
-                least_cost: POINT * (self.sources + self.targets),
             };
             (total + if candidate.reach.max_order < order { f64::MAX / 2.0 } else { 0.0 }, draft)
         });

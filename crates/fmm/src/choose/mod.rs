@@ -28,11 +28,13 @@ pub(crate) fn choose(request: &Request<'_>) -> Result<(Method, Summary)> {
     if matches!(request.expansion, ExpansionChoice::Direct) {
         return Ok(direct(request));
     }
-    let factories = request.expansion.factories()?;
     let free = matches!(request.expansion, ExpansionChoice::Auto)
         && request.order.is_none()
         && request.leaf_size.is_none();
-    let outcome = candidates(request, factories)
+    if free && model.direct() <= model.least() {
+        return Ok(direct(request));
+    }
+    let outcome = candidates(request, request.expansion.factories()?)
         .and_then(|candidates| fast(request, &model, &candidates, free));
     match outcome {
         Ok(Some(fast)) => Ok(fast),
@@ -106,9 +108,7 @@ fn fast(
     free: bool,
 ) -> Result<Option<(Method, Summary)>> {
     let draft = model.draft(candidates, model.first_guess());
-    if free && model.direct() <= draft.least_cost {
-        return Ok(None);
-    }
+
     let farthest = candidates[candidates.len() - 1];
     let mut layout = Layout::new(request, &draft, farthest)?;
     // Where the guess was far off, so was the leaf size.

@@ -57,12 +57,11 @@ impl Method {
         }
     }
 
-    /// The user's index of the source in a row.
-    #[inline]
-    pub fn source_index(&self, row: usize) -> usize {
+    /// The user's index of the source in each row, unless they are in the user's order.
+    pub fn source_order(&self) -> Option<&[u32]> {
         match self {
-            Self::Direct { .. } => row,
-            Self::Fast(fast) => fast.tree.source_order()[row] as usize,
+            Self::Direct { .. } => None,
+            Self::Fast(fast) => Some(fast.tree.source_order()),
         }
     }
 

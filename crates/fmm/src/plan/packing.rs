@@ -7,7 +7,7 @@ use super::Plan;
 use crate::Scalar;
 use crate::strengths::Column;
 use fmm_core::{Error, Result, Rows, Signature, zeros};
-use ndarray::Array2;
+use ndarray::{Array2, s};
 use rayon::prelude::*;
 use std::marker::PhantomData;
 
@@ -74,8 +74,18 @@ impl<'a, T: Scalar> Packing<'a, T> {
                             part,
                         )
                     });
-                    for (index, row) in (chunk * CHUNK..).zip(rows.chunks_exact_mut(width)) {
-                        let value = values[plan.method.source_index(index) * inputs + component];
+                    let (values, own) = (
+                        values.slice(s![component..; inputs]),
+                        chunk * CHUNK..chunk * CHUNK + rows.len() / width,
+                    );
+                    // A loop that only copies keeps many loads in flight.
+                    let values: Vec<_> = match plan.method.source_order() {
+                        Some(order) => {
+                            order[own].iter().map(|&index| values[index as usize]).collect()
+                        }
+                        None => own.map(|index| values[index]).collect(),
+                    };
+                    for (value, row) in values.iter().zip(rows.chunks_exact_mut(width)) {
                         (0..T::PARTS).for_each(|part| row[at[part]] += value.part(part));
                     }
                 }

@@ -111,7 +111,9 @@ impl Convolution {
 
         let channels = transform.channels(self.passes[0].slabs.len());
 
-        let mut inputs = vec![Planes::new(simd, channels, products.sources().len()); shape.inputs];
+        let mut inputs: Vec<_> = (0..shape.inputs)
+            .map(|_| Planes::new(simd, channels, products.sources().len()))
+            .collect();
         let mut output = Planes::new(simd, channels, products.targets().len());
         let mut work = transform.workspace(self.passes[0].slabs.len());
         for Pass { slabs, kernel } in &self.passes {

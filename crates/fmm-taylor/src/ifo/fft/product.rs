@@ -2,8 +2,10 @@
 //!
 //! It runs over one vector of channels at a time. The kernel's values at all offsets then fit the
 //! first-level cache, and each source that is loaded is added to a whole family held in registers.
+//! That is still one load for each product. So where the tree is full, a *square* of four sources is
+//! taken at once: its 16 products with a square of targets need only 9 of the kernel's values.
 
-use fmm_core::{BySource, Family, Row, Simd, TILE, Translations};
+use fmm_core::{Buffer, BySource, Family, Fan, Octant, Row, Simd, TILE, Translations};
 use fmm_simd::{Isa, Lanes, dispatch, flat, flat_mut};
 
 use std::ops::Range;
@@ -12,12 +14,11 @@ use std::ops::Range;
 const SIBLINGS: usize = 8;
 
 /// Spectra laid out by vector of channels, then box, then lane.
-#[derive(Clone)]
 pub(super) struct Planes {
     simd: Simd,
     /// Numbers in a plane.
     plane_len: usize,
-    rows: Vec<Row>,
+    rows: Buffer,
 }
 
 impl Planes {
@@ -26,7 +27,7 @@ impl Planes {
         Self {
             simd,
             plane_len,
-            rows: vec![Row::ZERO; channels.div_ceil(simd.lanes()) * plane_len / TILE],
+            rows: Buffer::new(channels.div_ceil(simd.lanes()) * plane_len / TILE),
         }
     }
 
@@ -72,8 +73,10 @@ pub(super) struct Products {
     steps: Vec<usize>,
     /// A source, and the position of its offset.
     fans: Vec<(u32, u32)>,
-    /// At most [`SIBLINGS`] targets of one family, and its fans.
-    groups: Vec<(Range<usize>, Range<usize>)>,
+    /// Four sources, and the least position of their offsets.
+    squares: Vec<([u32; 4], u32)>,
+    /// At most [`SIBLINGS`] targets of one family, its fans, and its squares.
+    groups: Vec<[Range<usize>; 3]>,
     /// The numbers that a plane of the kernel must have.
     kernel_len: usize,
 }
@@ -87,21 +90,39 @@ impl Products {
             targets: vec![],
             steps: vec![],
             fans: vec![],
+            squares: vec![],
             groups: vec![],
             kernel_len: 0,
         };
         let narrow = |index: usize| {
             u32::try_from(index * lanes).expect("a plane has fewer than 2^32 numbers")
         };
-        let mut numbers = BySource::default();
+        let (stencil, mut numbers) = (batch.stencil(), BySource::default());
         for family in families {
             let (first_fan, first_target) = (products.fans.len(), products.targets.len());
-            for fan in family.fans() {
-                let number = numbers.get_or_insert_with(fan.source(), || {
+            let first_square = products.squares.len();
+            let mut number = |fan: &Fan| {
+                numbers.get_or_insert_with(fan.source(), || {
                     products.sources.push(fan.source());
                     narrow(products.sources.len() - 1)
+                })
+            };
+            let full = stencil.dimension() > 1
+                && batch.members(family).count() == 1 << stencil.dimension();
+            let mut fans = family.fans();
+            while let Some(fan) = fans.first() {
+                let square = fans.first_chunk::<4>().filter(|fans| {
+                    full && (0..4).all(|k| {
+                        fans[k].position() + stencil.step(Octant(k as u8)) == fan.position()
+                    })
                 });
-                products.fans.push((number, narrow(fan.position())));
+                match square {
+                    Some(four) => products
+                        .squares
+                        .push((four.each_ref().map(&mut number), narrow(four[3].position()))),
+                    None => products.fans.push((number(fan), narrow(fan.position()))),
+                }
+                fans = &fans[if square.is_some() { 4 } else { 1 }..];
             }
             let farthest = family.fans().iter().map(|fan| fan.position()).max().unwrap_or(0);
             for (octant, row) in batch.members(family) {
@@ -111,9 +132,9 @@ impl Products {
                 products.kernel_len = products.kernel_len.max((farthest + step + 1) * lanes);
             }
             let (end, fans) = (products.targets.len(), first_fan..products.fans.len());
-            let groups = (first_target..end)
-                .step_by(SIBLINGS)
-                .map(|at| (at..end.min(at + SIBLINGS), fans.clone()));
+            let groups = (first_target..end).step_by(SIBLINGS).map(|at| {
+                [at..end.min(at + SIBLINGS), fans.clone(), first_square..products.squares.len()]
+            });
             products.groups.extend(groups);
         }
         products
@@ -143,7 +164,7 @@ impl Products {
     #[inline(always)]
     fn plane<S: Isa>(&self, isa: S, kernel: &[f64], input: &[f64], output: &mut [Lanes<S>]) {
         assert!(kernel.len() >= self.kernel_len && input.len() >= self.sources.len() * S::LANES);
-        for (targets, fans) in &self.groups {
+        for [targets, fans, squares] in &self.groups {
             let group = Group {
                 kernel,
                 input,
@@ -151,7 +172,13 @@ impl Products {
                 fans: &self.fans[fans.clone()],
             };
             let output = &mut output[targets.clone()];
+            match (output.len(), &self.squares[squares.clone()]) {
+                (_, []) => {}
+                (4, squares) => group.add_squares::<S, 1, 2>(isa, squares, output),
+                (_, squares) => group.add_squares::<S, 2, 1>(isa, squares, output),
+            }
             match output.len() {
+                _ if fans.is_empty() => {}
                 1 => group.sum::<S, 1, 4>(isa, output),
                 2 => group.sum::<S, 2, 4>(isa, output),
                 3 => group.sum::<S, 3, 2>(isa, output),
@@ -174,6 +201,63 @@ struct Group<'a> {
 }
 
 impl Group<'_> {
+    /// Adds to `L` squares of targets. Each has `N` partial sums.
+    #[inline(always)]
+    fn add_squares<S: Isa, const L: usize, const N: usize>(
+        &self,
+        isa: S,
+        squares: &[([u32; 4], u32)],
+        output: &mut [Lanes<S>],
+    ) {
+        let line = self.steps[2] - self.steps[0];
+        let mut sums = [[[isa.splat(0.0); N]; 4]; L];
+        let mut lines = [[self.kernel; 3]; L];
+        for layer in 0..L {
+            for y in 0..3 {
+                lines[layer][y] = &self.kernel[self.steps[4 * layer] + y * line..];
+            }
+        }
+        for &(sources, position) in squares {
+            let mut x = [isa.splat(0.0); 4];
+            for s in 0..4 {
+                // SAFETY: a square names four of the sources, and the input has a vector for each.
+                x[s] = isa.load(unsafe {
+                    self.input.get_unchecked(sources[s] as usize..sources[s] as usize + S::LANES)
+                });
+            }
+            // The value at (i, j) takes the source (a, b) to the target (a + i − 1, b + j − 1).
+            macro_rules! products {
+    ($($i:literal $j:literal: $($source:literal > $target:literal),*;)*) => {$(
+        for layer in 0..L {
+            let at = position as usize + $i * S::LANES;
+            // SAFETY: this is the position of one of the fans plus a target's step.
+            let k = isa.load(unsafe { lines[layer][$j].get_unchecked(at..at + S::LANES) });
+            $(
+                let sum = &mut sums[layer][$target][$source % 2 * (N - 1)];
+                *sum = k.mul_add(x[$source], *sum);
+            )*
+        }
+    )*};
+}
+            products! {
+                1 1: 0 > 0, 1 > 1, 2 > 2, 3 > 3;
+                0 1: 1 > 0, 3 > 2;
+                2 1: 0 > 1, 2 > 3;
+                1 0: 2 > 0, 3 > 1;
+                1 2: 0 > 2, 1 > 3;
+                0 0: 3 > 0;
+                2 0: 2 > 1;
+                0 2: 1 > 2;
+                2 2: 0 > 3;
+            }
+        }
+        for t in 0..4 * L {
+            for n in 0..N {
+                output[t] += sums[t / 4][t % 4][n];
+            }
+        }
+    }
+
     /// Adds to `M` targets. Each has `N` partial sums, so that few targets still hide the latency.
     #[inline(always)]
     fn sum<S: Isa, const M: usize, const N: usize>(&self, isa: S, output: &mut [Lanes<S>]) {
