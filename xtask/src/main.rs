@@ -4,8 +4,10 @@ mod compare;
 mod kernels;
 mod memory;
 mod peers;
+mod phases;
 mod plot;
 mod quadratures;
+mod scaling;
 mod table;
 mod throughput;
 
@@ -19,10 +21,14 @@ enum Task {
     Compare(compare::Options),
     /// A user's kernel against the catalogue's, and many sets of strengths against one
     Kernels(kernels::Options),
-    /// Laplace in 3D against the fmm3dpy wheel, at equal measured error
+    /// Races against other libraries, at equal measured error
     Peers(peers::Options),
+    /// Each operator as a share of the core's peak
+    Phases(phases::Options),
     /// Computes the rules of the plane-wave expansion again, and rewrites their table
     Quadratures,
+    /// Time and memory over N, against the direct sum and against choices made by hand
+    Scaling(scaling::Options),
     /// The near field against the core's peak, and two threads against one
     Throughput(throughput::Options),
 }
@@ -32,6 +38,8 @@ fn main() -> Result<()> {
         Task::Compare(options) => compare::run(&options),
         Task::Kernels(options) => kernels::run(&options),
         Task::Peers(options) => peers::run(&options),
+        Task::Phases(options) => phases::run(&options),
+        Task::Scaling(options) => scaling::run(&options),
         Task::Quadratures => quadratures::run(),
         Task::Throughput(options) => throughput::run(&options),
     }

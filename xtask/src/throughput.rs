@@ -13,6 +13,9 @@ pub struct Options {
     /// How many points in the cube
     #[arg(long, default_value_t = 1_000_000)]
     count: usize,
+    /// The expansion
+    #[arg(long, default_value = "auto")]
+    expansion: String,
     /// The tolerance
     #[arg(long, default_value_t = 1e-6)]
     tolerance: f64,
@@ -25,7 +28,9 @@ pub fn run(options: &Options) -> Result<()> {
     let (points, charges) =
         (Distribution::Cube.points(options.count, 3, 1), charges(options.count, 1));
     let builder = Plan::builder(Laplace3d, &points).tolerance(options.tolerance).derivatives(1);
-    let fast = builder.clone().expansion("compressed-fft");
+    let fast = builder.clone().expansion(options.expansion.as_str());
+    let sets: Vec<_> = Simd::available().collect();
+    let narrower = fast.clone().simd(sets[sets.len().saturating_sub(2)]);
     let direct = builder
         .expansion("direct")
         .targets(points.slice(s![..DIRECT_TARGETS.min(options.count), ..]));
@@ -51,6 +56,10 @@ pub fn run(options: &Options) -> Result<()> {
                 pairs_per_second(&direct_one) / 1e9,
             ),
             ("Seconds on one thread, with set-up", one.total()),
+            (
+                "The next narrower instruction set, over that",
+                run(&narrower, 1)?.total() / one.total(),
+            ),
             ("Two threads against one, with set-up", one.total() / two.total()),
             ("Two threads against one, direct sum", direct_one.evaluate / direct_two.evaluate),
         ]);

@@ -1,6 +1,6 @@
 //! The seven operators between points and expansions.
 
-use crate::{Cell, Level, Octant, Offset, Rows, RowsMut};
+use crate::{Cell, Level, Octant, Offset, Operator, Rows, RowsMut};
 use crate::{SourceLeaf, TargetLeaf, Transfer, Translations};
 
 /// Source points with one set of strengths, laid out as the [`Signature`](crate::Signature) says.
@@ -79,6 +79,12 @@ pub trait Expansion: Send + Sync {
 
     /// Incoming from sources (P2L), for sources at least one side away from the cell.
     fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]);
+
+    /// The multiply-adds that an operator's tables hold at a level, if the expansion counts them: for
+    /// one point, for one child, or for `ifo` into one box from a full list.
+    fn multiply_adds(&self, _operator: Operator, _level: Level) -> Option<usize> {
+        None
+    }
 
     /// [`ofs`](Self::ofs) for distinct leaves of one level.
     fn ofs_batch(&self, leaves: &mut [SourceLeaf<'_>], mut outgoing: RowsMut<'_>) {

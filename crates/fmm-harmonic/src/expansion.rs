@@ -4,7 +4,7 @@ use crate::points::{Side, Walk};
 use crate::rotation::{Axial, Exchange, Move};
 use crate::solid::count;
 use crate::waves::{Choice, Waves};
-use fmm_core::{Cell, Expansion, Level, Octant, PerLevel, Rows, RowsMut, Setup, Sources};
+use fmm_core::{Cell, Expansion, Level, Octant, Operator, PerLevel, Rows, RowsMut, Setup, Sources};
 use fmm_core::{Targets, Transfer, Translations};
 use fmm_simd::Blocks;
 use std::sync::{Arc, OnceLock};
@@ -123,6 +123,22 @@ impl Expansion for HarmonicExpansion {
     }
 
     fmm_core::single_translations_from_batches!(|this, level| this.setup.levels[level].stencil);
+
+    fn multiply_adds(&self, operator: Operator, level: Level) -> Option<usize> {
+        let (tables, len) = (&self.tables[level], self.outgoing_len(level));
+        // Four exchanges, and four turns at two steps for each coefficient.
+        let moved = |axial: &Blocks| 4 * tables.exchange.steps() + 8 * len + axial.steps();
+        match (operator, &*self.shifts[level], &*self.translators[level]) {
+            (Operator::Ofs, ..) => Some(tables.ofs.steps(false)),
+            (Operator::Tfi, ..) => Some(tables.tfi.steps(true)),
+            (Operator::Ofo, Some([axial, _]), _) | (Operator::Ifi, Some([_, axial]), _) => {
+                Some(moved(axial))
+            }
+            (Operator::Ifo, _, Some(Translator::Rotation(axial))) => Some(189 * moved(axial)),
+            (Operator::Ifo, _, Some(Translator::Waves(waves))) => Some(waves.steps()),
+            _ => None,
+        }
+    }
 
     fn ofo_batch(
         &self,

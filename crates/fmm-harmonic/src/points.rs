@@ -99,6 +99,12 @@ impl Walk {
         Self { side, order, recurrence, terms }
     }
 
+    /// The multiply-adds for one point. The recurrence takes three, and each series two.
+    pub fn steps(&self, evaluating: bool) -> usize {
+        let walks = if evaluating { self.terms.len().div_ceil(GROUP) } else { self.terms.len() };
+        self.recurrence.len() * (3 * walks + 2 * self.terms.len())
+    }
+
     /// `tfi` for points inside, and `tfo` for points outside, times `factor`.
     pub fn evaluate(
         &self,

@@ -64,6 +64,16 @@ impl Blocks {
         }
     }
 
+    /// The multiply-adds that the map takes in each lane.
+    pub fn steps(&self) -> usize {
+        self.bands
+            .iter()
+            .map(|band| {
+                (band.height as usize * band.width as usize) << u8::from(band.twin.is_some())
+            })
+            .sum()
+    }
+
     /// Sets the blocks' rows of `output` to their products with `input`. Other rows stay.
     ///
     /// # Panics

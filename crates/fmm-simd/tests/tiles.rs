@@ -74,3 +74,28 @@ fn transposed_shears_are_the_adjoint() {
         assert_eq!(dot(&forward, &y), dot(&x, &backward), "{simd}");
     }
 }
+
+#[test]
+fn blocks_and_their_twins_match_a_plain_product() {
+    let input: Vec<_> = (0..30)
+        .map(|row| Row(std::array::from_fn(|lane| ((row * 7 + lane * 3) % 11) as f64)))
+        .collect();
+    let (rows, columns, entry) =
+        ([9, 0, 3, 4, 8, 1, 6], [12, 2, 5], |i: usize, j: usize| (3 * i + j) as f64 - 8.0);
+    let (mut blocks, mut expected) = (fmm_simd::Blocks::default(), vec![Row::ZERO; 21]);
+    blocks.push_twins(&rows, &columns, Some((10, 15)), entry);
+    blocks.push(&[20], &columns, entry);
+    for (rows, down, right) in [(&rows[..], 0, 0), (&rows, 10, 15), (&[20], 0, 0)] {
+        for (i, j, lane) in (0..rows.len() * 48).map(|at| (at / 48, at / 16 % 3, at % 16)) {
+            expected[rows[i] + down].0[lane] +=
+                2.0 * entry(i, j) * input[columns[j] + right].0[lane];
+        }
+    }
+    for simd in Simd::available() {
+        let mut output = vec![Row::ZERO; 21];
+        output[20] = Row([5.0; _]);
+        blocks.apply(simd, &input, &mut output);
+        blocks.apply_add(simd, &input, &mut output);
+        assert_eq!(output, expected, "{simd}");
+    }
+}

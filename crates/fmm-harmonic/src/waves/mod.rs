@@ -18,7 +18,7 @@ pub(crate) use quadrature::Choice;
 use crate::rotation::Exchange;
 use fmm_core::{Row, Rows, RowsMut, Simd, TILE, Translations};
 use fmm_simd::{Blocks, dispatch, gather, prefetch, scale, scatter_add};
-use rings::Rings;
+use rings::{ANGLES, Rings};
 use routes::{Cells, Routes};
 use transport::Store;
 
@@ -52,6 +52,19 @@ impl Waves {
             }
         });
         Self { simd, axes }
+    }
+
+    /// The multiply-adds for one box of a full tree, there and back.
+    pub fn steps(&self) -> usize {
+        let axis = |Axis { exchange, cells, passes }: &Axis| {
+            let units = || passes.iter().flat_map(|rings| &rings.units);
+            let radial = passes.iter().map(|rings| &rings.radial[0]);
+            let maps = exchange.iter().chain(radial).chain(units().map(|unit| &unit.angular[0]));
+            // Each angle takes 32 additions, and 8 steps for each of a box's products.
+            2 * maps.map(Blocks::steps).sum::<usize>()
+                + units().count() * ANGLES * (32 + 8 * 4 + cells.count())
+        };
+        self.axes.iter().map(axis).sum()
     }
 
     /// Adds `factor` times the batch's translations to the incoming expansions.

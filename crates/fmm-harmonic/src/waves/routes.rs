@@ -59,6 +59,11 @@ impl Cells {
             |((direction, octants, phase, _), boxes)| Cell { direction, octants, phase, boxes };
         Self { frame, cells: cells.into_iter().map(cell).collect() }
     }
+
+    /// How many groups act on a family of a full tree.
+    pub fn count(&self) -> usize {
+        self.cells.len()
+    }
 }
 
 /// A box whose waves are made.

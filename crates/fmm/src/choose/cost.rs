@@ -6,8 +6,8 @@ use fmm_core::{Costs, ExpansionFactory, LevelSetup, PerLevel, Reach, Schedule, T
 
 // The constants come from profiles of the Laplace kernels on uniform clouds of a million points.
 
-/// Surveying a tree and building tables, however small it is.
-const PLAN: f64 = 5e7;
+/// Surveying a tree and building tables, however small it is, for each of the 2^d octants.
+const PLAN: f64 = 3e7;
 /// Sorting one point into the tree, and moving its strength and values in and out.
 const POINT: f64 = 3500.0;
 /// Making one box and its lists.
@@ -32,6 +32,8 @@ pub(super) struct Draft {
     pub leaf_size: usize,
     /// The points in a box below which its list 3 and 4 pairs are cheaper done directly.
     pub direct_points: usize,
+    /// Building the tables of one level.
+    pub tables: f64,
 }
 
 pub(super) struct CostModel<'a> {
@@ -70,7 +72,8 @@ impl<'a> CostModel<'a> {
 
     /// What the fast method costs at the least: no tree saves more than two thirds of few pairs.
     pub fn least(&self) -> f64 {
-        1.5 * (PLAN + POINT * (self.sources + self.targets))
+        let plan = PLAN * f64::from(1 << self.request.signature.dimension());
+        1.5 * (plan + POINT * (self.sources + self.targets))
     }
 
     fn costs(&self, candidate: &Candidate<'_>, order: usize) -> Costs {
@@ -111,6 +114,7 @@ impl<'a> CostModel<'a> {
             let draft = Draft {
                 leaf_size: (points * 2.0_f64.powi(d).sqrt()).ceil() as usize,
                 direct_points: (costs.far_point / self.near_pair) as usize,
+                tables,
             };
             (total + if candidate.reach.max_order < order { f64::MAX / 2.0 } else { 0.0 }, draft)
         });

@@ -109,6 +109,9 @@ fn fast(
 ) -> Result<Option<(Method, Summary)>> {
     let draft = model.draft(candidates, model.first_guess());
 
+    if free && model.direct() <= model.least() + 2.0 * draft.tables {
+        return Ok(None);
+    }
     let farthest = candidates[candidates.len() - 1];
     let mut layout = Layout::new(request, &draft, farthest)?;
     // Where the guess was far off, so was the leaf size.

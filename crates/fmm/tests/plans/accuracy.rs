@@ -50,8 +50,14 @@ fn each_expansion_keeps_every_tolerance_in_2d() {
 #[test]
 fn each_expansion_keeps_the_tolerance_in_3d() {
     // Full Taylor at twelve digits takes minutes. Its operators are those of the compressed one.
-    let reaches =
-        [("compressed", 1e-12), ("compressed-fft", 1e-12), ("taylor", 1e-9), ("taylor-fft", 1e-9)];
+    let reaches = [
+        ("compressed", 1e-12),
+        ("compressed-fft", 1e-12),
+        ("harmonic", 1e-12),
+        ("plane-wave", 1e-12),
+        ("taylor", 1e-9),
+        ("taylor-fft", 1e-9),
+    ];
     for (expansion, finest) in reaches {
         for (&distribution, tolerance) in
             Distribution::ALL.iter().flat_map(|d| [1e-3, 1e-6, 1e-9, 1e-12].map(|t| (d, t)))

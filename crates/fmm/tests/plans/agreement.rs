@@ -1,11 +1,11 @@
 //! For Laplace kernels, all expansions of one order are the same series.
 
 use crate::builder;
-use fmm::{Compressed, ExpansionChoice, Laurent, Taylor};
+use fmm::{Compressed, ExpansionChoice, Harmonic, Laurent, Taylor};
 use fmm_bench::{Distribution, charges, relative_error};
 
 #[test]
-fn compressed_full_and_laurent_agree_to_rounding() {
+fn compressed_full_laurent_and_harmonic_agree_to_rounding() {
     for (dimension, order) in [(2, 0), (2, 1), (2, 5), (2, 20), (3, 0), (3, 1), (3, 2), (3, 9)] {
         let (points, charges) =
             (Distribution::Plummer.points(3000, dimension, 1), charges(3000, 1));
@@ -24,7 +24,7 @@ fn compressed_full_and_laurent_agree_to_rounding() {
         let (_, full) = field(Taylor::dense().into());
         let mut others =
             vec![Taylor::fft().into(), Compressed::dense().into(), Compressed::fft().into()];
-        others.extend((dimension == 2).then(|| Laurent.into()));
+        others.push(if dimension == 2 { Laurent.into() } else { Harmonic::rotation().into() });
         for (summary, other) in others.into_iter().map(field) {
             let potential = relative_error(other.potential(), full.potential());
             let gradient = relative_error(other.gradient().unwrap(), full.gradient().unwrap());

@@ -10,7 +10,18 @@ use std::f64::consts::PI;
 #[test]
 fn the_registry_is_sorted_by_name() {
     let names: Vec<_> = registry::expansions().iter().map(|factory| factory.name()).collect();
-    assert_eq!(names, ["compressed", "compressed-fft", "laurent", "taylor", "taylor-fft"]);
+    assert_eq!(
+        names,
+        [
+            "compressed",
+            "compressed-fft",
+            "harmonic",
+            "laurent",
+            "plane-wave",
+            "taylor",
+            "taylor-fft"
+        ]
+    );
 }
 
 #[test]
@@ -18,7 +29,12 @@ fn every_expansion_conforms() {
     for factory in registry::expansions() {
         let served =
             [2, 3].map(|dimension| conformance::check(factory.name(), &laplace(dimension)));
-        assert_eq!(served, [3, if factory.name() == "laurent" { 0 } else { 3 }]);
+        let expected = match factory.name() {
+            "laurent" => [3, 0],
+            "harmonic" | "plane-wave" => [0, 3],
+            _ => [3, 3],
+        };
+        assert_eq!(served, expected);
     }
 }
 

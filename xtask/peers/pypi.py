@@ -1,0 +1,91 @@
+"""The peers from PyPI, behind the exchange that docs/performance.md describes.
+
+pypi.py PEER KERNEL K DISTRIBUTION TOLERANCE SOURCES FIELD
+"""
+
+import importlib
+import math
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+NOT_SERVED = 3
+
+
+class Race(NamedTuple):
+    kernel: str
+    k: float
+    tolerance: float
+    points: NDArray[np.float64]
+    charges: NDArray[np.float64]
+
+
+class Outcome(NamedTuple):
+    field: NDArray[Any]
+    setup: float
+    evaluate: float
+    settings: str
+
+
+def fmm3dpy(peer: Any, race: Race) -> Outcome:
+    common = {"eps": race.tolerance, "sources": np.asfortranarray(race.points.T), "pg": 2}
+    start = time.perf_counter()
+    if race.kernel == "laplace3d":
+        result = peer.lfmm3d(charges=race.charges, **common)
+    else:
+        k = complex(race.k) if race.kernel == "helmholtz3d" else 1j * race.k
+        result = peer.hfmm3d(zk=k, charges=race.charges.astype(complex), **common)
+    seconds = time.perf_counter() - start
+    field = np.column_stack([result.pot, result.grad.T])
+    field = field if race.kernel == "helmholtz3d" else field.real
+    return Outcome(field, 0.0, seconds, f"eps {race.tolerance:g}")
+
+
+def pyfmmlib(peer: Any, race: Race) -> Outcome:
+    precision = round(-math.log10(race.tolerance) / 3)
+    start = time.perf_counter()
+    potential, gradient = peer.fmm_part(
+        "pg", precision, peer.LaplaceKernel(), race.points, mop_charge=race.charges
+    )
+    seconds = time.perf_counter() - start
+    # Its kernel is log r.
+    field = np.column_stack([potential, gradient]).real / (-2 * math.pi)
+    return Outcome(field, 0.0, seconds, f"iprec {precision}")
+
+
+def ferreus_bbfmm(peer: Any, race: Race) -> Outcome:
+    order, weights = round(-math.log10(race.tolerance)) + 1, race.charges[:, None]
+    start = time.perf_counter()
+    kernel = peer.KernelParams(peer.FmmKernelType.ThinPlateSplineRbf)
+    tree = peer.FmmTree(race.points, order, kernel, True)
+    setup = time.perf_counter() - start
+    tree.set_weights(weights)
+    parts = tree.evaluate_with_gradients(weights, race.points)
+    evaluate = time.perf_counter() - start - setup
+    return Outcome(np.column_stack(parts), setup, evaluate, f"order {order}")
+
+
+PEERS: dict[str, tuple[Callable[[Any, Race], Outcome], list[str]]] = {
+    "fmm3dpy": (fmm3dpy, ["laplace3d", "helmholtz3d", "yukawa3d"]),
+    "pyfmmlib": (pyfmmlib, ["laplace2d"]),
+    "ferreus_bbfmm": (ferreus_bbfmm, ["thin-plate3d"]),
+}
+
+
+def main(name: str, kernel: str, k: str, _: str, tolerance: str, sources: str, field: str) -> None:
+    run, kernels = PEERS[name]
+    if kernel not in kernels:
+        sys.exit(NOT_SERVED)
+    table = np.fromfile(sources, "<f8").reshape(-1, 3 if kernel.endswith("2d") else 4)
+    race = Race(kernel, float(k), float(tolerance), table[:, :-1].copy(), table[:, -1].copy())
+    outcome = run(importlib.import_module(name), race)
+    outcome.field.tofile(field)
+    print(outcome.setup, outcome.evaluate, outcome.settings)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
