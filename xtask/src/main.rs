@@ -1,8 +1,10 @@
 //! Benchmarks. Each prints a Markdown table; docs/performance.md has the current ones.
 
 mod compare;
+mod hard;
 mod kernels;
 mod memory;
+mod mixtures;
 mod peers;
 mod phases;
 mod plot;
@@ -19,8 +21,12 @@ use clap::Parser;
 enum Task {
     /// Every registered expansion side by side, as a table and as plots
     Compare(compare::Options),
+    /// Hard inputs at full size: errors, times and memory
+    Hard(hard::Options),
     /// A user's kernel against the catalogue's, and many sets of strengths against one
     Kernels(kernels::Options),
+    /// The accuracy promise on random problems
+    Mixtures(mixtures::Options),
     /// Races against other libraries, at equal measured error
     Peers(peers::Options),
     /// Each operator as a share of the core's peak
@@ -36,6 +42,8 @@ enum Task {
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Compare(options) => compare::run(&options),
+        Task::Hard(options) => hard::run(&options),
+        Task::Mixtures(options) => mixtures::run(&options),
         Task::Kernels(options) => kernels::run(&options),
         Task::Peers(options) => peers::run(&options),
         Task::Phases(options) => phases::run(&options),

@@ -87,7 +87,8 @@ impl<T: Scalar> Job<T> {
             "orders": summary.orders(),
             "depth": summary.depth(),
             "leaf_size": summary.leaf_size(),
-            "simd": summary.simd().name(),
+            "memory": summary.memory(),
+        "simd": summary.simd().name(),
             "threads": rayon::current_num_threads(),
             "seconds": seconds,
         });

@@ -62,6 +62,10 @@ pub enum Error {
     )]
     TooOscillatory { kernel: String, tolerance: f64, boxes: usize, finest: f64 },
 
+    /// The plan would not fit in this machine's memory. The sizes are in bytes.
+    #[error("the sum needs about {:.1} GB, and this machine has {:.1} GB", *needed as f64 / 1e9, *limit as f64 / 1e9)]
+    Memory { needed: u64, limit: u64 },
+
     /// The strengths or the field are not of the kind that the plan was built for.
     #[error("{0}")]
     Mismatch(String),

@@ -42,12 +42,15 @@ pub struct Reach {
     pub max_order: usize,
     /// The finest tolerance that rounding errors allow.
     pub finest_tolerance: f64,
+    /// Whether `ifo` leaves out the waves that fall below the tolerance over one side of a box. Pairs
+    /// of points in corners then converge much faster than by a Taylor series, and orders are lower.
+    pub band_limited: bool,
 }
 
 impl Reach {
     /// These limits.
     pub fn new(max_order: usize, finest_tolerance: f64) -> Self {
-        Self { max_order, finest_tolerance }
+        Self { max_order, finest_tolerance, band_limited: false }
     }
 
     /// The reach of an expansion for a kernel and signature.
@@ -74,7 +77,7 @@ impl Reach {
     }
 }
 
-/// Estimated times, in multiply-adds at the processor's peak.
+/// Estimated times, in multiply-adds at the processor's peak, and sizes in bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Costs {
@@ -90,6 +93,12 @@ pub struct Costs {
     pub cell: f64,
     /// Building the tables of one offset.
     pub table: f64,
+    /// The size of those tables.
+    pub table_bytes: f64,
+    /// The size of an expansion.
+    pub box_bytes: f64,
+    /// What `ifo` takes besides, for each box of a batch.
+    pub batch_bytes: f64,
 }
 
 impl Costs {
@@ -105,6 +114,9 @@ impl Costs {
             translation: matrix,
             cell: 2.0 * matrix,
             table: matrix,
+            table_bytes: 8.0 * coefficients.pow(2) as f64,
+            box_bytes: 8.0 * coefficients as f64,
+            batch_bytes: 0.0,
         }
     }
 }
@@ -149,12 +161,15 @@ pub struct Slack {
     pub value: f64,
     /// For the highest derivative of the signature.
     pub derivative: f64,
+    /// Whether the level lacks close pairs. A [band-limited](Reach::band_limited) expansion must not
+    /// limit its band there, as a quadrature's error would be large against such small terms.
+    pub distant: bool,
 }
 
 impl Slack {
     /// These factors.
     pub fn new(value: f64, derivative: f64) -> Self {
-        Self { value, derivative }
+        Self { value, derivative, distant: false }
     }
 }
 

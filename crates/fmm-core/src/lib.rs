@@ -34,7 +34,7 @@ pub use factory::{Costs, ExpansionFactory, LevelSetup, Reach, Setup, Slack};
 pub use geometry::{Cell, Level, MAX_DIMENSION, Octant, Offset, PerLevel, Stencil, Vector};
 pub use kernel::{Kernel, Shape};
 pub use matrices::Matrices;
-pub use memory::{Buffer, zeros};
+pub use memory::{Buffer, physical_memory, zeros};
 pub use multi_index::{IndexSet, MultiIndex};
 pub use pairs::{BLOCK, Column, NearField, Pairs, Reaction};
 pub use pde::Pde;

@@ -69,8 +69,14 @@ impl ExpansionFactory for Harmonic {
         }
     }
 
-    fn reach(&self, kernel: &dyn Kernel, _: &Signature) -> Result<Reach, String> {
-        strength(kernel).map(|_| Reach::new(64, 1e-12))
+    fn reach(&self, kernel: &dyn Kernel, signature: &Signature) -> Result<Reach, String> {
+        strength(kernel)?;
+        let mut reach = Reach::new(64, 1e-12);
+        if self.plane_waves {
+            reach.finest_tolerance = waves::finest_tolerance(signature).max(reach.finest_tolerance);
+            reach.band_limited = true;
+        }
+        Ok(reach)
     }
 
     /// The constants are fitted to the times of `cargo xtask compare`.
@@ -84,6 +90,8 @@ impl ExpansionFactory for Harmonic {
             (if signature.target_order() == 0 { 5.0 } else { 11.0 } * len + 450.0) * walks;
         costs.far_point = 1.5 * costs.source.max(costs.target);
         costs.cell = 4.0 * cube + (620.0 + 250.0 * walks) * len + 5000.0;
+        (costs.box_bytes, costs.table_bytes, costs.batch_bytes) =
+            (8.0 * len, 0.3 * cube + 2000.0, 6.0 * len + 3000.0);
         if self.plane_waves {
             costs.cell += 30.0 * cube + 1700.0 * len + 50_000.0;
             costs.table = 300.0 * len + 20_000.0;

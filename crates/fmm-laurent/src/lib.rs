@@ -55,6 +55,7 @@ impl ExpansionFactory for Laurent {
         costs.target = (22.0 * terms + 300.0) * (1 + signature.target_order()) as f64;
         costs.far_point = costs.source.max(costs.target) + 200.0;
         costs.translation = 6.8 * terms * terms + 350.0;
+        costs.box_bytes = 16.0 * terms;
         costs.cell = 50.0 * terms * terms + 5000.0;
         costs
     }

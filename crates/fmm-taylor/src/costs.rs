@@ -73,6 +73,8 @@ impl Translation {
         costs.target = (2.4 * full + 300.0) * signature.value_width() as f64 + 600.0;
         costs.far_point = stored * (35.0 * planes + 3.0 * terms * couplings) + 200.0;
         costs.cell = channels * (4.0 * stored * (order * dimension) as f64 + 50.0 * full + 300.0);
+        (costs.box_bytes, costs.table_bytes, costs.batch_bytes) =
+            (4.0 * channels * stored, 8.0 * planes * points, 3000.0);
         let fits = spectra_fit(Stencil::standard(dimension), shape, points);
         match if fits { self } else { Self::Dense } {
             Self::Dense => {
@@ -83,6 +85,8 @@ impl Translation {
             Self::Fft => {
                 costs.translation = 3.2 * planes * points + 200.0;
                 costs.cell += channels * points * (130.0 + 6.0 * order as f64);
+                costs.table_bytes *= 2.5;
+                costs.batch_bytes += 3.0 * costs.box_bytes + 8000.0;
                 costs.table = 550.0 * planes * points + 10_000.0;
             }
         }

@@ -4,5 +4,6 @@ mod adaptive;
 mod points;
 mod root;
 
-pub use adaptive::{AdaptiveTree, TreeOptions};
+pub use adaptive::{AdaptiveTree, Duplicates, TreeOptions};
+pub use points::Duplicate;
 pub use root::Bounds;

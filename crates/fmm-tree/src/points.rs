@@ -15,6 +15,16 @@ pub(crate) struct Points {
     order: Vec<u32>,
 }
 
+/// A point that was taken out of a tree, since an equal one stays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Duplicate {
+    /// Its index in the user's order.
+    pub index: u32,
+    /// The place in tree order of the one that stays.
+    pub row: u32,
+}
+
 /// The points of one box.
 pub(crate) struct Run<'a> {
     dimension: usize,
@@ -63,6 +73,32 @@ impl Points {
         self.rows().slice(run).iter().all(|other| other == point)
     }
 
+    /// Keeps one of each set of equal points within each of some rising runs. Gives the others, and
+    /// how many were taken out before each run and in all.
+    pub fn merge(&mut self, runs: &[Range<usize>]) -> (Vec<Duplicate>, Vec<usize>) {
+        let (rows, mut kept, mut done) = (self.rows(), Vec::new(), 0);
+        let (mut duplicates, mut removed) = (Vec::new(), vec![0]);
+        for run in runs {
+            kept.extend(std::mem::replace(&mut done, run.end)..run.start);
+            let mut sorted: Vec<_> = run.clone().collect();
+            sorted
+                .sort_by(|&a, &b| rows.row(a).partial_cmp(rows.row(b)).expect("points are finite"));
+            for equal in sorted.chunk_by(|&a, &b| rows.row(a) == rows.row(b)) {
+                duplicates.extend(
+                    equal[1..]
+                        .iter()
+                        .map(|&at| Duplicate { index: self.order[at], row: kept.len() as u32 }),
+                );
+                kept.push(equal[0]);
+            }
+            removed.push(duplicates.len());
+        }
+        kept.extend(done..rows.len());
+        self.coordinates = kept.iter().flat_map(|&at| rows.row(at)).copied().collect();
+        self.order = kept.iter().map(|&at| self.order[at]).collect();
+        (duplicates, removed)
+    }
+
     /// Cuts out runs, which are in rising order.
     pub fn runs(&mut self, runs: impl Iterator<Item = Range<usize>>) -> Vec<Run<'_>> {
         let dimension = self.dimension;
@@ -93,6 +129,47 @@ impl Run<'_> {
         }
     }
 
+    /// [`sort`](Self::sort) on all threads: it sorts a copy of each chunk, then joins their octants.
+    pub fn sort_in_parallel(self, center: &Vector) -> Tally {
+        if self.order.len() < 4 * CHUNK {
+            return self.sort(center, &mut Scratch::default());
+        }
+        let Self { dimension, mut coordinates, mut order } = self;
+        let (mut points, mut indices) =
+            (zeros::<f64>(coordinates.len()), zeros::<u32>(order.len()));
+        let chunks = coordinates.par_chunks(CHUNK * dimension).zip(order.par_chunks(CHUNK));
+        let copies = points.par_chunks_mut(CHUNK * dimension).zip(indices.par_chunks_mut(CHUNK));
+        let tallies = chunks.zip(copies).map_init(
+            Scratch::default,
+            |scratch, (from, (coordinates, order))| {
+                coordinates.copy_from_slice(from.0);
+                order.copy_from_slice(from.1);
+                Run { dimension, coordinates, order }.sort(center, scratch)
+            },
+        );
+        let tallies: Vec<_> = tallies.collect();
+
+        let mut pieces = Vec::new();
+        for octant in 0..1 << dimension {
+            for (chunk, tally) in tallies.iter().enumerate() {
+                let (points, indices);
+                (points, coordinates) =
+                    std::mem::take(&mut coordinates).split_at_mut(tally[octant] * dimension);
+                (indices, order) = std::mem::take(&mut order).split_at_mut(tally[octant]);
+                pieces.push((
+                    chunk * CHUNK + tally[..octant].iter().sum::<usize>(),
+                    points,
+                    indices,
+                ));
+            }
+        }
+        pieces.into_par_iter().for_each(|(first, coordinates, order)| {
+            coordinates.copy_from_slice(&points[first * dimension..][..coordinates.len()]);
+            order.copy_from_slice(&indices[first..][..order.len()]);
+        });
+        std::array::from_fn(|octant| tallies.iter().map(|tally| tally[octant]).sum())
+    }
+
     fn sort_in<const D: usize>(self, center: &Vector, scratch: &mut Scratch) -> Tally {
         let (points, _) = self.coordinates.as_chunks_mut::<D>();
         let octant = |point: &[f64; D]| {
@@ -101,7 +178,13 @@ impl Run<'_> {
         scratch.octants.clear();
         scratch.octants.extend(points.iter().map(octant));
         let mut tally = Tally::default();
-        scratch.octants.iter().for_each(|&octant| tally[usize::from(octant)] += 1);
+        for (octant, count) in tally[..1 << D].iter_mut().enumerate() {
+            // Counting each octant apart is vectorised, and no count waits for the one before.
+            let block = |block: &[u8]| {
+                usize::from(block.iter().map(|&own| u8::from(own == octant as u8)).sum::<u8>())
+            };
+            *count = scratch.octants.chunks(224).map(block).sum();
+        }
         if tally.contains(&points.len()) {
             return tally;
         }

@@ -80,13 +80,27 @@ impl Bounds {
                 .map(move |at| cloud.slice(at..cloud.len().min(at + CHUNK)))
         };
         let widen = |(mut low, mut high): (Vector, Vector), run: Rows<'_>| {
-            for axis in 0..dimension {
-                for &x in
-                    run.data()[run.start(0) + axis..].iter().step_by(run.start(1) - run.start(0))
-                {
-                    low[axis] = if x < low[axis] { x } else { low[axis] };
-                    high[axis] = if x > high[axis] { x } else { high[axis] };
+            // Sixty numbers are whole points in every dimension, so each lane keeps to one axis.
+            let (mut lanes, contiguous) = (
+                [[f64::INFINITY; 60], [f64::NEG_INFINITY; 60]],
+                run.data().len() == run.len() * dimension,
+            );
+            let mut include = |numbers: &[f64]| {
+                let [low, high] = &mut lanes;
+                for ((low, high), &x) in low.iter_mut().zip(high).zip(numbers) {
+                    (*low, *high) =
+                        (if x < *low { x } else { *low }, if x > *high { x } else { *high });
                 }
+            };
+            if contiguous {
+                run.data().chunks(60).for_each(&mut include)
+            } else {
+                run.iter().for_each(&mut include)
+            }
+            for lane in 0..60 {
+                let axis = lane % dimension;
+                (low[axis], high[axis]) =
+                    (low[axis].min(lanes[0][lane]), high[axis].max(lanes[1][lane]));
             }
             (low, high)
         };

@@ -4,6 +4,7 @@ use crate::plan::Packing;
 use crate::{Field, Plan, Scalar, Strengths};
 use fmm_core::{Error, Kernel, NearField, Precision, Result, Rows, RowsMut};
 use fmm_kernels::SquaredTerms;
+use std::borrow::Cow;
 
 /// The measured errors of a field, in the norm of the [accuracy promise](crate#accuracy).
 #[derive(Clone, Debug, PartialEq)]
@@ -44,22 +45,23 @@ impl Plan {
         samples: usize,
     ) -> Result<Verification> {
         let (signature, targets) = (&self.signature, self.method.targets());
+        let (count, sources) = (self.method.target_count(), self.method.sources());
         let (outputs, terms) = (signature.shape().outputs, signature.target_terms());
         if samples == 0 {
             return Err(Error::out_of_range("the number of samples", 0, "1 or more"));
         }
-        if field.values.dim() != (targets.len() * outputs, terms.len()) {
+        if field.values.dim() != (count * outputs, terms.len()) {
             return Err(Error::Mismatch(
                 "the field has other targets or derivatives than the plan".into(),
             ));
         }
         let packing = Packing::<T>::new(signature)?;
-        let strengths = packing
-            .pack(self, &[strengths.into().columns(signature, self.method.sources().len())?]);
+        let strengths =
+            packing.pack(self, &[strengths.into().columns(signature, self.method.source_count())?]);
 
         // One target from each of equal stretches, so that no pattern in the input is missed.
-        let (samples, mut rng) = (samples.min(targets.len()), fastrand::Rng::with_seed(0));
-        let edge = |sample: usize| (sample as u64 * targets.len() as u64 / samples as u64) as usize;
+        let (samples, mut rng) = (samples.min(count), fastrand::Rng::with_seed(0));
+        let edge = |sample: usize| (sample as u64 * count as u64 / samples as u64) as usize;
         let chosen: Vec<_> =
             (0..samples).map(|sample| rng.usize(edge(sample)..edge(sample + 1))).collect();
         let points: Vec<_> = chosen
@@ -67,10 +69,14 @@ impl Plan {
             .flat_map(|&target| targets.row(self.method.target_row(target)))
             .copied()
             .collect();
+        let mut all_sources = Cow::from(sources.data());
+        for duplicate in self.method.duplicates() {
+            all_sources.to_mut().extend(sources.row(duplicate.row as usize));
+        }
         let sum = |kernel: &dyn Kernel| {
             let mut values = vec![0.0; samples * packing.value_width(1)];
             NearField::new(kernel, signature, self.summary().simd(), Precision::Full).sum(
-                self.method.sources(),
+                Rows::new(&all_sources, sources.width()),
                 Rows::new(&strengths, packing.strength_width(1)),
                 Rows::new(&points, signature.dimension()),
                 RowsMut::new(&mut values, packing.value_width(1)),

@@ -10,7 +10,16 @@ fn it_is_listed_in_order_with_the_built_in_expansions() {
     let names: Vec<_> = registry::expansions().iter().map(|factory| factory.name()).collect();
     assert_eq!(
         names,
-        ["chebyshev", "compressed", "compressed-fft", "laurent", "taylor", "taylor-fft"]
+        [
+            "chebyshev",
+            "compressed",
+            "compressed-fft",
+            "harmonic",
+            "laurent",
+            "plane-wave",
+            "taylor",
+            "taylor-fft"
+        ]
     );
 }
 

@@ -64,6 +64,7 @@ fn sum<T: Number>(
         .tolerance(eval.tol)
         .derivatives(eval.derivatives.into())
         .source_derivatives(dipoles.is_some().into())
+        .sets(sets.len())
         .expansion(eval.expansion.as_str());
     if let Some(targets) = targets {
         builder = builder.targets(targets);

@@ -26,6 +26,11 @@ impl Columns {
             count == dimension + 1 || (count == dimension && !wanted.strengths),
             "there are {count} columns, but {dimension} coordinates{strength} are expected"
         );
+        ensure!(
+            dimension <= Pde::AXES.len(),
+            "there are {count} columns, but points have at most {} coordinates",
+            Pde::AXES.len()
+        );
         let charge_parts = usize::from(wanted.strengths);
         Ok(Self { indices: (0..dimension + charge_parts).collect(), dimension, charge_parts })
     }

@@ -1,6 +1,8 @@
 //! Sources and targets from files. The format is told from the contents, and PQR from the name.
 
 mod columns;
+#[cfg(test)]
+mod fuzz;
 mod numpy;
 mod pqr;
 mod table;
@@ -79,15 +81,17 @@ pub fn extension(path: &Path) -> String {
 
 fn read(path: &Path, wanted: Wanted) -> Result<Sources> {
     let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let extension = extension(path);
-    let sources = if bytes.starts_with(b"\x93NUMPY") || extension == "npy" {
-        numpy::npy(&bytes, wanted)
+    parse(&bytes, &extension(path), wanted).with_context(|| path.display().to_string())
+}
+
+fn parse(bytes: &[u8], extension: &str, wanted: Wanted) -> Result<Sources> {
+    if bytes.starts_with(b"\x93NUMPY") || extension == "npy" {
+        numpy::npy(bytes, wanted)
     } else if bytes.starts_with(b"PK\x03\x04") || extension == "npz" {
-        numpy::npz(&bytes, wanted)
+        numpy::npz(bytes, wanted)
     } else if extension == "pqr" {
-        text::decode(&bytes).and_then(|text| pqr::read(&text))
+        pqr::read(&text::decode(bytes)?)
     } else {
-        text::decode(&bytes).and_then(|text| table::read(&text, wanted))
-    };
-    sources.with_context(|| path.display().to_string())
+        table::read(&text::decode(bytes)?, wanted)
+    }
 }

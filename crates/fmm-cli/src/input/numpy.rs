@@ -4,6 +4,7 @@ use super::columns::Columns;
 use super::{Numbers, Sources, Wanted};
 use anyhow::{Context, Result, bail, ensure};
 use fmm::Complex64;
+use fmm::plugin::MAX_DIMENSION;
 use ndarray::{Array, Array2, ArrayD, Axis, Dimension, Ix2, IxDyn};
 use ndarray_npy::ReadNpyExt;
 use ndarray_npy::npy::header::Header;
@@ -49,6 +50,10 @@ pub fn npz(bytes: &[u8], wanted: Wanted) -> Result<Sources> {
         Numbers::Complex(_) => bail!("the array points is complex"),
     };
     let (count, dimension) = points.dim();
+    ensure!(
+        (1..=MAX_DIMENSION).contains(&dimension),
+        "the array points has {dimension} columns, but must have a row for each point and 1 to {MAX_DIMENSION} columns"
+    );
     let (charges, dipoles) =
         if wanted.strengths { (member("charges")?, member("dipoles")?) } else { (None, None) };
     ensure!(
@@ -127,7 +132,21 @@ fn matrix(array: ArrayD<f64>) -> Result<Array2<f64>> {
         .with_context(|| format!("its shape is {shape:?}, but a row for each point is expected"))
 }
 
+/// The header's parser allocates the length that it claims, and is slow on nested brackets.
+fn check_header(bytes: &[u8]) -> Result<()> {
+    let (len, rest) = match bytes.strip_prefix(b"\x93NUMPY").context("it is not an .npy array")? {
+        [1, _, a, b, rest @ ..] => (u32::from_le_bytes([*a, *b, 0, 0]), rest),
+        [_, _, a, b, c, d, rest @ ..] => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
+        _ => bail!("it ends within its header"),
+    };
+    let header = rest.get(..len as usize).context("it ends within its header")?;
+    let brackets = header.iter().filter(|byte| b"([{".contains(byte)).count();
+    ensure!(brackets <= 3, "its type is a record, but plain numbers are expected");
+    Ok(())
+}
+
 fn array(bytes: &[u8]) -> Result<Numbers<IxDyn>> {
+    check_header(bytes)?;
     let mut data = bytes;
     let header = Header::from_reader(&mut data).context("it is not an .npy array")?;
     let descriptor = header

@@ -1,9 +1,12 @@
 //! Bytes to lines, and words to numbers, for all text formats.
 
 use crate::progress;
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::borrow::Cow;
+
+/// The most bytes in a line. A row of a table takes a few hundred.
+const MAX_LINE: usize = 1 << 16;
 
 /// Decodes UTF-8, UTF-16 or a legacy code page, with any line ending.
 ///
@@ -18,11 +21,18 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
     // A byte-order mark overrides the guess.
     let text = encoding.decode(bytes).0;
     ensure!(!text.contains('\0'), "it is neither text nor a NumPy file");
-    Ok(if text.contains('\r') {
+    let text = if text.contains('\r') {
         text.replace("\r\n", "\n").replace('\r', "\n").into()
     } else {
         text
-    })
+    };
+    if let Some(line) = text.lines().position(|line| line.len() > MAX_LINE) {
+        bail!(
+            "line {} is longer than {MAX_LINE} bytes; put each point on a line of its own",
+            line + 1
+        );
+    }
+    Ok(text)
 }
 
 /// The lines with their numbers from 1, behind a progress bar.

@@ -4,7 +4,7 @@
 //! relative error over all pairs of points that it serves. Then come λ, w and M / 4 for each ring.
 
 use crate::solid::factorial;
-use fmm_core::{LevelSetup, Setup, Stencil};
+use fmm_core::{LevelSetup, Setup, Signature, Stencil};
 use std::sync::LazyLock;
 
 /// The share of a level's tolerance that a rule's largest error may take. Its mean error is some
@@ -42,28 +42,47 @@ static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
     include_str!("quadratures.txt").lines().map(rule).collect()
 });
 
+/// What derivatives multiply the relative error by, for a rule that ends at this λ. Each multiplies
+/// the error by λ, and the kernel by its number over the distance, which is about 2.5 sides.
+fn growth(lambda: f64, signature: &Signature) -> f64 {
+    let k = signature.source_order() + signature.target_order();
+    (0..=k).map(|k| (2.5 * lambda).powi(k as i32) / 2.5 / factorial(k)).fold(1.0, f64::max)
+}
+
+/// The power of ten that the finest rules keep. They end near λ = 30, and on all clouds tried their
+/// errors are below 2e-15.
+pub(crate) fn finest_tolerance(signature: &Signature) -> f64 {
+    10.0_f64.powi((2e-15 * growth(30.0, signature)).log10().ceil() as i32)
+}
+
 /// A rule for each axis.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Choice([usize; 3]);
 
 impl Choice {
-    /// The cheapest rules that are accurate enough for a level, if any serve it.
+    /// The cheapest rules that are accurate enough for a level, or else the finest. They serve
+    /// only the standard stencil, and only levels with close pairs.
     pub fn new(setup: &Setup, level: &LevelSetup) -> Option<Self> {
-        if level.stencil != Some(Stencil::standard(3)) {
+        if level.stencil != Some(Stencil::standard(3))
+            || level.slack.is_some_and(|slack| slack.distant)
+        {
             return None;
         }
-        let k = setup.signature.source_order() + setup.signature.target_order();
         let suffices = |rule: &Rule| match level.slack {
-            // A derivative multiplies the error by the highest λ, and the kernel by its number.
             Some(slack) => {
-                let growth = rule.rings[rule.rings.len() - 1].lambda.powi(k as i32) / factorial(k);
+                let growth = growth(rule.rings[rule.rings.len() - 1].lambda, &setup.signature);
                 rule.error <= SHARE * setup.tolerance * slack.value.min(slack.derivative / growth)
             }
             // Its mean error is then below that of truncation on a uniform cloud.
-            None => rule.error <= 10.0_f64.powf(-1.0 - 0.4 * level.order as f64).max(1e-13),
+            None => rule.error <= 10.0_f64.powf(-1.0 - 0.4 * level.order as f64),
         };
-        let [z, y, x] =
-            [0, 1, 2].map(|turn| RULES.iter().position(|rule| rule.turn == turn && suffices(rule)));
+        let finest = |turn| RULES.iter().rposition(|rule| rule.turn == turn);
+        let [z, y, x] = [0, 1, 2].map(|turn| {
+            RULES
+                .iter()
+                .position(|rule| rule.turn == turn && suffices(rule))
+                .or_else(|| finest(turn))
+        });
         Some(Self([z?, y?, x?]))
     }
 

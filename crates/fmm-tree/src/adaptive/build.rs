@@ -95,10 +95,12 @@ fn sort(
     run: fn(&Node) -> Range<usize>,
 ) -> Vec<Tally> {
     let runs = points.runs(parents.iter().map(|&index| run(&nodes[index])));
+    let few = parents.len() < rayon::current_num_threads();
     (runs, parents)
         .into_par_iter()
         .map_init(Scratch::default, |scratch, (run, &index)| {
-            run.sort(&nodes[index].center, scratch)
+            let center = &nodes[index].center;
+            if few { run.sort_in_parallel(center) } else { run.sort(center, scratch) }
         })
         .collect()
 }

@@ -4,8 +4,11 @@
 //! parent to child. There is no integer key, so only the spacing of `f64` limits the depth.
 
 mod build;
+mod duplicates;
 mod lists;
 mod steps;
+
+pub use duplicates::Duplicates;
 
 use crate::Bounds;
 use crate::points::Points;

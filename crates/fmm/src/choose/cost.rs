@@ -34,6 +34,8 @@ pub(super) struct Draft {
     pub direct_points: usize,
     /// Building the tables of one level.
     pub tables: f64,
+    /// Whether the expansion that is cheapest is [band limited](Reach::band_limited).
+    pub band_limited: bool,
 }
 
 pub(super) struct CostModel<'a> {
@@ -115,6 +117,7 @@ impl<'a> CostModel<'a> {
                 leaf_size: (points * 2.0_f64.powi(d).sqrt()).ceil() as usize,
                 direct_points: (costs.far_point / self.near_pair) as usize,
                 tables,
+                band_limited: candidate.reach.band_limited,
             };
             (total + if candidate.reach.max_order < order { f64::MAX / 2.0 } else { 0.0 }, draft)
         });

@@ -38,8 +38,8 @@ impl Layout {
                 let orders = PerLevel::new(Level(0), vec![(order, None); tree.levels()]);
                 break (tree, orders);
             }
-            let survey = Survey::new(&tree, policy.direct_points);
-            match ErrorModel::new(request, &survey).orders(farthest.reach.max_order) {
+            let survey = Survey::new(&tree, policy.direct_points, farthest.reach.band_limited);
+            match ErrorModel::new(request, &survey, farthest.reach).orders() {
                 Ok(orders) => break (tree, orders),
                 Err(shortfall) => options = smaller_boxes(request, options, &shortfall, farthest)?,
             }

@@ -3,12 +3,14 @@
 //! 1. A first guess of the order ranks the expansions, and gives the leaf size ([`cost`]).
 //! 2. The root is widened so that leaves come near their best size ([`stretch`]).
 //! 3. A sample of the tree's pairs ([`survey`]) and the sizes of the kernel's Taylor terms
-//!    ([`series`]) give the order of each level ([`orders`]).
+//!    ([`series`]) give the error that each level may have ([`budget`]), and its order ([`orders`]).
 //! 4. With the work counted, the cheapest expansion that has those orders is built, unless the
 //!    direct sum is cheaper.
 
+mod budget;
 mod cost;
 mod layout;
+mod memory;
 mod orders;
 mod series;
 mod stretch;
@@ -17,7 +19,9 @@ mod survey;
 use crate::ExpansionChoice;
 use crate::plan::{Method, Request, Summary};
 use cost::{Candidate, CostModel};
-use fmm_core::{Counts, Error, ExpansionFactory, LevelSetup, Reach, Result, Schedule, Setup, Tree};
+use fmm_core::{
+    Counts, Error, ExpansionFactory, Level, LevelSetup, Reach, Result, Schedule, Setup, Tree,
+};
 use layout::Layout;
 
 /// Where no expansion reaches the tolerance, `auto` sums up to this many pairs directly.
@@ -26,35 +30,36 @@ const LAST_RESORT_PAIRS: f64 = 4e9;
 pub(crate) fn choose(request: &Request<'_>) -> Result<(Method, Summary)> {
     let model = CostModel::new(request);
     if matches!(request.expansion, ExpansionChoice::Direct) {
-        return Ok(direct(request));
+        return direct(request);
     }
     let free = matches!(request.expansion, ExpansionChoice::Auto)
         && request.order.is_none()
         && request.leaf_size.is_none();
     if free && model.direct() <= model.least() {
-        return Ok(direct(request));
+        return direct(request);
     }
     let outcome = candidates(request, request.expansion.factories()?)
         .and_then(|candidates| fast(request, &model, &candidates, free));
     match outcome {
         Ok(Some(fast)) => Ok(fast),
-        Ok(None) => Ok(direct(request)),
+        Ok(None) => direct(request),
         Err(
             Error::Unreachable { .. }
             | Error::TooOscillatory { .. }
             | Error::Unserved { .. }
             | Error::UnknownName { .. },
-        ) if free && model.pairs() <= LAST_RESORT_PAIRS => Ok(direct(request)),
+        ) if free && model.pairs() <= LAST_RESORT_PAIRS => direct(request),
         Err(error) => Err(error),
     }
 }
 
-fn direct(request: &Request<'_>) -> (Method, Summary) {
+fn direct(request: &Request<'_>) -> Result<(Method, Summary)> {
+    let memory = memory::check(memory::direct(request))?;
     let method = Method::direct(request.sources, request.targets);
     let mut counts = Counts::default();
     counts.near_pairs = method.sources().len() as u64 * method.targets().len() as u64;
     let (expansion, simd) = ("direct".into(), request.simd);
-    (
+    Ok((
         method,
         Summary {
             expansion,
@@ -64,8 +69,9 @@ fn direct(request: &Request<'_>) -> (Method, Summary) {
             leaf_size: None,
             simd,
             counts,
+            memory,
         },
-    )
+    ))
 }
 
 /// The expansions that serve the request, or the reason of the one that comes closest.
@@ -112,6 +118,10 @@ fn fast(
     if free && model.direct() <= model.least() + 2.0 * draft.tables {
         return Ok(None);
     }
+    // The orders of a band-limited expansion would not do for the others.
+    let mut candidates = candidates.to_vec();
+    candidates.retain(|candidate| candidate.reach.band_limited == draft.band_limited);
+    let candidates = &candidates[..];
     let farthest = candidates[candidates.len() - 1];
     let mut layout = Layout::new(request, &draft, farthest)?;
     // Where the guess was far off, so was the leaf size.
@@ -122,11 +132,15 @@ fn fast(
     {
         layout = Layout::new(request, &better, farthest)?;
     }
-    let Layout { tree, leaf_size, policy, orders } = layout;
+    let Layout { mut tree, leaf_size, policy, orders } = layout;
+    // The orders have counted every duplicate, as the norm of the error does.
+    let duplicates = tree.merge_duplicates(leaf_size);
+    check_depth(&tree, leaf_size)?;
     let schedule = Schedule::new(&tree, policy)?;
     let levels = schedule.stencils().map(|level, &stencil| {
         let mut setup = LevelSetup::new(tree.side(level), orders[level].0, stencil);
         setup.slack = orders[level].1;
+
         setup
     });
 
@@ -134,6 +148,8 @@ fn fast(
     if free && model.direct() <= cost {
         return Ok(None);
     }
+    let memory = memory::check(memory::fast(request, factory, &tree, &levels))?;
+
     // An order set by hand should give that order's error, so rounding may add nothing to it.
     let tolerance = if request.order.is_some() { 1e-13 } else { request.tolerance };
     let setup = Setup::new(
@@ -158,6 +174,28 @@ fn fast(
         leaf_size: Some(leaf_size),
         simd: request.simd,
         counts: schedule.counts(),
+        memory,
     };
-    Ok(Some((Method::fast(tree, schedule, expansion), summary)))
+    Ok(Some((
+        Method::fast(tree, duplicates, schedule, expansion, request.order.is_none()),
+        summary,
+    )))
+}
+
+/// Refuses a crowd of distinct points that no box is small enough to part.
+fn check_depth(tree: &dyn Tree, leaf_size: usize) -> Result<()> {
+    let deepest = Level(tree.levels() - 1);
+    let crowds = tree
+        .nodes(deepest)
+        .iter()
+        .map(|leaf| leaf.sources.len() as f64 * leaf.targets.len() as f64);
+    if crowds.fold(0.0, f64::max) > LAST_RESORT_PAIRS.max((leaf_size as f64).powi(2)) {
+        let width = format!("{:.0e}", tree.side(deepest));
+        return Err(Error::out_of_range(
+            "a crowd of points within",
+            width,
+            "1e-60 or wider; scale the points",
+        ));
+    }
+    Ok(())
 }

@@ -10,35 +10,32 @@
 //! and take over at high orders or when points sit in corners.
 //!
 //! The squares, summed over the dropped degrees and the [`Survey`]'s pairs,
-//! are the level's error. The same sum over the pairs' own terms is the s² of the accuracy promise.
-//! Each level gets a share of tolerance² × s², and the lowest order that stays within it. Sums are
+//! are the level's error. Each level gets the lowest order that stays within its [`Budget`]. Sums are
 //! kept as logarithms, because a deep tree spans more than the range of `f64`.
 
-use super::series::Series;
+use super::budget::{Budget, Budgets};
+use super::series::{NOTHING, Series, log_add};
 use super::survey::{Expanded, Histogram, Survey};
 use crate::plan::Request;
-use fmm_core::{Level, MultiIndex, PerLevel, Slack};
+use fmm_core::{Level, MultiIndex, PerLevel, Reach, Slack};
 
-/// The tolerance over the error that the model aims at. Measured errors scatter about the model's
-/// by a factor of 2 or so, with the strengths and the sample of targets.
-const MARGIN: f64 = 2.5;
-/// The weight of the terms in both radii. Half of it fits lattices in 3D; the rest is because a
-/// few pairs of corners make up their sum, so that it scatters more.
-const MIXED: f64 = 0.8;
+/// The weight of the terms in both radii: up to two dimensions, and in more. Half of it fits
+/// lattices; the rest is because a few pairs of corners make up their sum, so that it scatters more.
+const MIXED: [f64; 2] = [0.8, 2.4];
+
 /// The rounding error of a series, relative to its largest term.
 const ROUNDING: f64 = 2e-15;
 /// What compression multiplies the error by when the PDE has terms of mixed order. Shifts are then
 /// inexact, by about the truncation error (Theorem 19 of Fernando and Klöckner).
 const INEXACT_SHIFTS: f64 = 2.0;
+/// The errors of the n sources of a box add up in step if their strengths are smooth, and the sum may
+/// still cancel, as inside a charged shell. The squared error is then this share of n times larger.
+const IN_STEP: f64 = 0.01;
+
 /// Degrees past the order that the model sums.
 const TAIL: usize = 3;
 /// The most terms of a series that is longer than the orders need.
 const MAX_TERMS: usize = 40_000;
-/// How much larger than the tolerance a level's error may be against its own pairs alone, where
-/// other levels outweigh it: for the potential, and for derivatives. Strengths are not known when
-/// orders are chosen, and may favour that level.
-const MOST_SLACK: [f64; 2] = [10.0, 100.0];
-
 /// No order keeps the tolerance.
 pub(super) struct Shortfall {
     /// The tolerance that the highest order keeps.
@@ -55,26 +52,8 @@ pub(super) struct ErrorModel<'a> {
     /// log k!
     factorials: Vec<f64>,
     inexact_shifts: f64,
-}
-
-/// log(e^a + e^b)
-fn log_add(a: f64, b: f64) -> f64 {
-    let (low, high) = (a.min(b), a.max(b));
-    if high - low < 40.0 { high + (low - high).exp().ln_1p() } else { high }
-}
-
-const NOTHING: f64 = f64::NEG_INFINITY;
-
-/// For each degree n, the logarithm of Σ N_n² over the pairs of a histogram.
-fn kernel_sums(series: &mut Series<'_>, level: usize, histogram: &Histogram) -> Vec<f64> {
-    let mut sums = vec![NOTHING; series.degree() + 1];
-    for (distance, weight) in histogram.bins() {
-        let weight = weight.ln();
-        sums.iter_mut()
-            .zip(series.log_sizes(level, distance))
-            .for_each(|(sum, size)| *sum = log_add(*sum, weight + 2.0 * size));
-    }
-    sums
+    in_step: f64,
+    reach: Reach,
 }
 
 /// For each degree n up to twice the series', the logarithm of Σ N_n² over the pairs of centres.
@@ -120,14 +99,14 @@ impl Sums {
             });
         }
         Self {
-            kernel: kernel_sums(series, level, &pairs.distances),
+            kernel: series.log_sums(level, &pairs.distances),
             radii: radii.into_iter().map(f64::ln).collect(),
         }
     }
 }
 
 impl<'a> ErrorModel<'a> {
-    pub fn new(request: &'a Request<'a>, survey: &'a Survey) -> Self {
+    pub fn new(request: &'a Request<'a>, survey: &'a Survey, reach: Reach) -> Self {
         let logs = (1..256).scan(0.0, |sum, k| {
             *sum += f64::from(k).ln();
             Some(*sum)
@@ -138,33 +117,28 @@ impl<'a> ErrorModel<'a> {
             request,
             survey,
             inexact_shifts,
+            in_step: IN_STEP,
+            reach,
             factorials: std::iter::once(0.0).chain(logs).collect(),
         }
     }
 
     /// The order and the [slack](fmm_core::LevelSetup::slack) of each level, from the first whose
     /// far pairs matter.
-    pub fn orders(&self, max_order: usize) -> Result<PerLevel<(usize, Option<Slack>)>, Shortfall> {
-        let budgets = self.budgets();
+    pub fn orders(mut self) -> Result<PerLevel<(usize, Option<Slack>)>, Shortfall> {
+        let (budgets, max_order) = (Budgets::new(self.request, self.survey), self.reach.max_order);
         // Series of high degree are dear, so try those that usually do first.
         let mut limit = (-4.0 * self.request.tolerance.log10()) as usize;
         loop {
             match self.orders_up_to(limit.min(max_order), &budgets) {
                 Err(_) if limit < max_order => limit += limit / 2 + 4,
+                // That allowance is for a rare case, and not worth a refusal.
+                Err(_) if self.in_step > 0.0 => self.in_step = 0.0,
                 outcome => {
-                    let slack = |&(budget, own): &(f64, f64)| {
-                        if own == NOTHING {
-                            f64::INFINITY
-                        } else {
-                            ((budget - own) / 2.0).exp() * MARGIN / self.request.tolerance
-                        }
-                    };
                     return Ok(outcome?.map(|level, &order| {
-                        let ends = budgets[level.0].first().zip(budgets[level.0].last());
-                        (
-                            order,
-                            ends.map(|(value, highest)| Slack::new(slack(value), slack(highest))),
-                        )
+                        let mut slack = budgets.slack(level);
+                        slack.distant = self.survey.0[level.0].is_distant();
+                        (order, Some(slack))
                     }));
                 }
             }
@@ -175,52 +149,7 @@ impl<'a> ErrorModel<'a> {
         Series::new(&**self.request.kernel, self.request.simd, degree, self.survey.0[0].side)
     }
 
-    /// By level and by number of derivatives: the logarithms of the squared error that it may have,
-    /// and of its far pairs' squared terms, with lengths in its own sides.
-    fn budgets(&self) -> Vec<Vec<(f64, f64)>> {
-        let (levels, signature) = (&self.survey.0, self.request.signature);
-        let derivatives = signature.source_order() + signature.target_order();
-        let mut series = self.series(derivatives);
-        let per_side = |level: usize, k: usize| (2 * k * level) as f64 * 2.0_f64.ln();
-        let mut totals = vec![NOTHING; derivatives + 1];
-        let mut far = Vec::new();
-        for (level, survey) in levels.iter().enumerate() {
-            let [own, near] = [&survey.far, &survey.near].map(|pairs| {
-                let sums = kernel_sums(&mut series, level, pairs).into_iter().zip(&self.factorials);
-                sums.map(|(sum, factorial)| sum + 2.0 * factorial).collect::<Vec<_>>()
-            });
-            (0..=derivatives).for_each(|k| {
-                totals[k] = log_add(totals[k], log_add(own[k], near[k]) + per_side(level, k))
-            });
-            far.push(own);
-        }
-
-        // Half is shared evenly, and half by boxes, since that is where an order costs.
-        let active = || levels.iter().filter(|survey| survey.far.total() > 0.0);
-        let (count, boxes) =
-            (active().count().max(1), active().map(|survey| survey.boxes).sum::<usize>().max(1));
-        let aim = 2.0 * (self.request.tolerance / MARGIN).ln();
-        let budget = |(level, own): (usize, Vec<f64>)| {
-            let share = (0.5 / count as f64 + 0.5 * levels[level].boxes as f64 / boxes as f64).ln();
-            // A kernel that dies away faster than r^−8 makes a level negligible for any strengths.
-            let screened = series.log_sizes(level, 1.5)[0] - series.log_sizes(level, 3.0)[0]
-                > 8.0 * 2.0_f64.ln()
-                || series.log_sizes(level, 1.5)[0] < -700.0;
-            let each = |k: usize| {
-                let most =
-                    if screened { f64::INFINITY } else { own[k] + 2.0 * MOST_SLACK[k.min(1)].ln() };
-                (aim + (share + totals[k] - per_side(level, k)).min(most), own[k])
-            };
-            (0..=derivatives).map(each).collect()
-        };
-        far.into_iter().enumerate().map(budget).collect()
-    }
-
-    fn orders_up_to(
-        &self,
-        limit: usize,
-        budgets: &[Vec<(f64, f64)>],
-    ) -> Result<PerLevel<usize>, Shortfall> {
+    fn orders_up_to(&self, limit: usize, budgets: &Budgets) -> Result<PerLevel<usize>, Shortfall> {
         let (levels, signature) = (&self.survey.0, self.request.signature);
         let degree = limit + TAIL + signature.source_order().max(signature.target_order());
         // The terms of a wave rise and then fall, so they cannot be continued from a low degree.
@@ -228,39 +157,45 @@ impl<'a> ErrorModel<'a> {
         let affordable = (degree..=2 * limit + 2)
             .take_while(|&n| waves && MultiIndex::count(signature.dimension(), n) <= MAX_TERMS);
         let mut series = self.series(affordable.last().unwrap_or(degree));
-        let negligible = |budgets: &&Vec<(f64, f64)>| {
-            budgets.iter().all(|&(budget, own)| own == NOTHING || own < budget)
-        };
-        // Levels without far pairs in the sample are kept, unless a coarser one is dropped.
-        let unneeded = budgets.iter().take_while(negligible).count();
-        let first = budgets[..unneeded]
-            .iter()
-            .rposition(|budgets| budgets[0].1 > NOTHING)
-            .map_or(0, |last| last + 1);
-
+        let first = budgets.first_level().0;
         let (mut orders, mut excess, mut failed) = (vec![0; levels.len()], NOTHING, 0);
         for level in (first..levels.len()).filter(|&level| levels[level].far.total() > 0.0) {
             let mut sums = [&levels[level].outgoing, &levels[level].incoming]
                 .map(|pairs| Sums::new(&mut series, level, pairs));
             let centers = center_sums(&mut series, level, &levels[level].centers);
-            let mut allowance = 0.0;
+            let in_step = (self.in_step * levels[level].crowding).ln_1p();
+            let corner = |sums: &mut [Sums; 2], halvings: usize| {
+                let radius = (signature.dimension() as f64).sqrt() * 0.5_f64.powi(halvings as i32);
+                for sums in sums {
+                    (0..)
+                        .zip(&mut sums.radii)
+                        .for_each(|(n, mean)| *mean = f64::from(2 * n) * radius.ln());
+                }
+            };
+            // Where the kernel is steep, the few points nearest to a corner make up the sum.
+            if budgets.is_steep(Level(level)) {
+                corner(&mut sums, 1);
+            }
+            let (banded, mut allowance) =
+                (self.reach.band_limited && !levels[level].is_distant(), 0.0);
             // The level's pairs also pass through the expansions of all deeper levels, each with
             // half the radius, at worst from a corner, and a smaller allowance.
             for deeper in level..levels.len() {
-                let over =
-                    |order: usize| self.excess(&sums, &centers, order, &budgets[level]) - allowance;
+                let over = |order: usize| {
+                    self.excess(&sums, &centers, banded, order, budgets.at(Level(level))) + in_step
+                        - allowance
+                };
                 let order = (orders[deeper]..=limit).find(|&order| over(order) <= 0.0);
                 if order.is_none() {
                     (excess, failed) = (excess.max(over(limit)), level);
                 }
                 orders[deeper] = order.unwrap_or(limit);
-                let radius = (signature.dimension() as f64).sqrt()
-                    * 0.5_f64.powi((deeper - level + 2) as i32);
-                for sums in &mut sums {
-                    (0..)
-                        .zip(&mut sums.radii)
-                        .for_each(|(n, mean)| *mean = f64::from(2 * n) * radius.ln());
+                // Their centres are nearer to the points, so the distances are those between points.
+                if deeper == level && deeper + 1 < levels.len() {
+                    let between = series.log_sums(level, &levels[level].far);
+                    sums.iter_mut().for_each(|sums| sums.kernel.clone_from(&between));
                 }
+                corner(&mut sums, deeper - level + 2);
                 allowance = -2.0 * ((deeper - level + 2) as f64).ln();
             }
         }
@@ -269,10 +204,22 @@ impl<'a> ErrorModel<'a> {
             let finest =
                 10.0_f64.powf((2.0 * self.request.tolerance * (excess / 2.0).exp()).log10().ceil());
             let sizes = series.log_sizes(failed, 2.0);
-            let oscillatory = sizes.iter().skip(2).any(|&size| size > sizes[0].max(sizes[1]));
+            let oscillatory = budgets.is_screened(Level(failed))
+                || sizes.iter().skip(2).any(|&size| size > sizes[0].max(sizes[1]));
             return Err(Shortfall { finest, level: Level(failed), oscillatory });
         }
         Ok(PerLevel::new(Level(first), orders.split_off(first)))
+    }
+
+    /// The logarithm of the share of a term that a band-limited expansion has at all.
+    ///
+    /// As waves, a term of degree n at a distance R is ∫ λ^n e^(−Rλ) dλ. A band ends near
+    /// λ = log(1 / tolerance), or later for derivatives. The share is an incomplete gamma function, here
+    /// by its normal limit, with a logistic curve for the error function.
+    fn within_band(&self, n: usize, distance: f64, derivatives: usize) -> f64 {
+        let (end, mean) =
+            (distance * (1.5 * derivatives as f64 - self.request.tolerance.ln()), (n + 1) as f64);
+        -log_add(0.0, 1.7 * (mean - end) / mean.sqrt())
     }
 
     /// The logarithm of the squared error at an order over its budget, for the worst derivatives.
@@ -280,13 +227,18 @@ impl<'a> ErrorModel<'a> {
         &self,
         [outgoing, incoming]: &[Sums; 2],
         centers: &[f64],
+        banded: bool,
         order: usize,
-        budgets: &[(f64, f64)],
+        budgets: &[Budget],
     ) -> f64 {
+        let band = |n, distance, derivatives| {
+            if banded { self.within_band(n, distance, derivatives) } else { 0.0 }
+        };
         let dropped = |sums: &Sums, inside: usize, outside: usize| {
             let degrees = (order + 1).max(inside)..sums.kernel.len() - outside;
             let term = |n: usize| {
-                2.0 * (self.factorials[n + outside] - self.factorials[n - inside])
+                2.0 * (self.factorials[n + outside] - self.factorials[n - inside]
+                    + band(n + outside, 1.5, inside + outside))
                     + sums.radii[n - inside]
                     + sums.kernel[n + outside]
             };
@@ -295,7 +247,9 @@ impl<'a> ErrorModel<'a> {
         let both = |s: usize, t: usize| {
             let n = (order + 1).max(s).max(t);
             let ways = self.factorials[2 * n] - self.factorials[n - s] - self.factorials[n - t];
-            2.0 * (ways + MIXED.ln())
+            2.0 * (ways
+                + MIXED[usize::from(self.request.signature.dimension() > 2 && !banded)].ln()
+                + band(2 * n, 2.0, s + t))
                 + outgoing.radii[n - s]
                 + incoming.radii[n - t]
                 + centers[2 * n]
@@ -306,15 +260,27 @@ impl<'a> ErrorModel<'a> {
                 (0..=order).map(|n| sums.radii[n] + sums.kernel[n]).fold(NOTHING, f64::max);
             if largest == NOTHING { 0.0 } else { largest - sums.kernel[0] }
         };
-        let rounding = 2.0 * ROUNDING.ln() + growth(outgoing) + growth(incoming);
+        let over_own = (centers[0] - budgets[0].own).max(0.0);
+        let rounding = 2.0 * ROUNDING.ln() + growth(outgoing) + growth(incoming) + over_own;
+        // Where a kernel dies away within a box, the terms that make up its sum may all lie beyond these.
+        let rising = |sums: &Sums| {
+            let term = |back: usize| {
+                sums.radii[sums.kernel.len() - back] + sums.kernel[sums.kernel.len() - back]
+            };
+            term(1).max(term(2)) > term(3).max(term(4))
+        };
+        let unfinished = rising(outgoing) || rising(incoming);
         let error = |s: usize, t: usize| {
+            if unfinished && budgets[s + t].most > budgets[s + t].allowed {
+                return budgets[s + t].most;
+            }
             let truncation =
                 log_add(log_add(dropped(outgoing, s, t), dropped(incoming, t, s)), both(s, t));
-            log_add(truncation + 2.0 * self.inexact_shifts.ln(), rounding + budgets[s + t].1)
+            log_add(truncation + 2.0 * self.inexact_shifts.ln(), rounding + budgets[s + t].own)
         };
         let signature = self.request.signature;
         let pairs = (0..=signature.source_order())
             .flat_map(|s| (0..=signature.target_order()).map(move |t| (s, t)));
-        pairs.map(|(s, t)| error(s, t) - budgets[s + t].0).fold(NOTHING, f64::max)
+        pairs.map(|(s, t)| error(s, t) - budgets[s + t].allowed).fold(NOTHING, f64::max)
     }
 }

@@ -1,14 +1,28 @@
 //! How large the terms of the kernel's Taylor series are, by degree and distance.
 //!
 //! N_n(r) is the root mean square of the term of degree n in G(x + t), for |x| = r and a unit step
-//! t, over sixteen pairs of directions. It is computed at distances a factor √2 apart, and between
-//! them taken as a power of r, which is exact for a kernel without a length scale.
+//! t, over sixteen pairs of directions. It is computed at distances a factor √2 apart, or closer
+//! where the kernel is steep. Between them it is taken as a power of r, which is exact for a kernel
+//! without a length scale.
 
+use super::survey::Histogram;
 use fmm_core::{IndexSet, Kernel, Row, Simd, TILE};
 use std::collections::HashMap;
 
 /// A distance at which sizes are computed: the least from a box's centre to a far point, in sides.
 const ANCHOR: f64 = 1.5;
+
+/// The finest steps between distances in a doubling.
+const STEPS: f64 = 32.0;
+
+/// The logarithm of zero.
+pub(super) const NOTHING: f64 = f64::NEG_INFINITY;
+
+/// log(e^a + e^b)
+pub(super) fn log_add(a: f64, b: f64) -> f64 {
+    let (low, high) = (a.min(b), a.max(b));
+    if high - low < 40.0 { high + (low - high).exp().ln_1p() } else { high }
+}
 
 pub(super) struct Series<'a> {
     kernel: &'a dyn Kernel,
@@ -18,7 +32,7 @@ pub(super) struct Series<'a> {
     directions: Vec<Row>,
     /// By index m: t^m / m!.
     monomials: Vec<Row>,
-    /// By distance, as its number of half-octaves from the anchor at the root: log N_n + n log r.
+    /// By distance, as its number of steps from the anchor at the root: log N_n + n log r.
     known: HashMap<i32, Vec<f64>>,
     root_side: f64,
 }
@@ -36,9 +50,7 @@ impl<'a> Series<'a> {
             }
             rows
         };
-        let (directions, mut steps) = (unit_vectors(), unit_vectors());
-        // Points in line with a centre give the largest terms, and rods and lattices have many.
-        steps.iter_mut().zip(&directions).for_each(|(step, direction)| step.0[0] = direction.0[0]);
+        let (directions, steps) = (unit_vectors(), unit_vectors());
         let set = IndexSet::full(dimension, degree);
         let monomials = set.monomials(&steps);
         Self { kernel, simd, set, directions, monomials, known: HashMap::new(), root_side }
@@ -50,15 +62,36 @@ impl<'a> Series<'a> {
 
     /// log N_n for each degree n, with the distance and the step in sides of a level.
     pub fn log_sizes(&mut self, level: usize, distance: f64) -> Vec<f64> {
-        let place = 2.0 * ((distance / ANCHOR).log2() - level as f64);
-        let (below, share) = (place.floor() as i32, place - place.floor());
-        self.compute(below);
-        self.compute(below + 1);
-        let ends = self.known[&below].iter().zip(&self.known[&(below + 1)]);
+        let (place, mut gap) =
+            (STEPS * ((distance / ANCHOR).log2() - level as f64), STEPS as i32 / 2);
+        let below = loop {
+            let below = (place / f64::from(gap)).floor() as i32 * gap;
+            self.compute(below);
+            self.compute(below + gap);
+            let fall = self.known[&below][0] - self.known[&(below + gap)][0];
+            if gap == 1 || fall < 4.0 || self.kernel.homogeneity().is_some() {
+                break below;
+            }
+            gap /= 2;
+        };
+        let share = (place - f64::from(below)) / f64::from(gap);
+        let ends = self.known[&below].iter().zip(&self.known[&(below + gap)]);
         (0..)
             .zip(ends)
             .map(|(n, (low, high))| low + share * (high - low) - f64::from(n) * distance.ln())
             .collect()
+    }
+
+    /// For each degree n, the logarithm of Σ N_n² over the pairs of a histogram.
+    pub fn log_sums(&mut self, level: usize, histogram: &Histogram) -> Vec<f64> {
+        let mut sums = vec![NOTHING; self.degree() + 1];
+        for (distance, weight) in histogram.bins() {
+            let weight = weight.ln();
+            sums.iter_mut()
+                .zip(self.log_sizes(level, distance))
+                .for_each(|(sum, size)| *sum = log_add(*sum, weight + 2.0 * size));
+        }
+        sums
     }
 
     fn compute(&mut self, place: i32) {
@@ -69,10 +102,10 @@ impl<'a> Series<'a> {
             self.compute(0);
             self.known[&0]
                 .iter()
-                .map(|size| size + degree * f64::from(place) * 0.5 * 2.0_f64.ln())
+                .map(|size| size + degree * f64::from(place) / STEPS * 2.0_f64.ln())
                 .collect()
         } else {
-            self.measure(self.root_side * ANCHOR * (f64::from(place) / 2.0).exp2())
+            self.measure(self.root_side * ANCHOR * (f64::from(place) / STEPS).exp2())
         };
         self.known.insert(place, sizes);
     }

@@ -16,6 +16,11 @@ const BOXES: f64 = 48.0;
 const CLOSE_SAMPLES: usize = 12;
 const OTHER_SAMPLES: usize = 1;
 
+/// Waves that are far apart sideways should cancel, but a quadrature does that less well for what a
+/// series drops. This share of such pairs counts as if only the axis that parts them did. It was set
+/// from `cargo xtask mixtures`, and from dipoles on a sphere seen from inside.
+const ALIASED: f64 = 0.02;
+
 /// How many pairs have each length, in box sides, by its logarithm.
 #[derive(Clone, Default)]
 pub(super) struct Histogram {
@@ -78,21 +83,41 @@ pub(super) struct LevelSurvey {
     pub far: Histogram,
     /// Between the two points of the pairs that are summed directly at leaves of this level.
     pub near: Histogram,
+    /// The mean number of sources in a box that has any.
+    pub crowding: f64,
+}
+
+impl LevelSurvey {
+    /// Whether the far pairs are mostly over 3.2 sides apart, each weighed as for a gradient. In a
+    /// uniform cloud they are at about 2.6.
+    pub fn is_distant(&self) -> bool {
+        let moment = |power| {
+            self.far.bins().map(|(distance, weight)| weight * distance.powi(power)).sum::<f64>()
+        };
+        moment(-3) > 3.2 * moment(-4)
+    }
 }
 
 /// By level, from the root.
 pub(super) struct Survey(pub Vec<LevelSurvey>);
 
 impl Survey {
-    /// Surveys a tree whose list 3 and 4 pairs go direct up to `direct_points`.
-    pub fn new(tree: &dyn Tree, direct_points: usize) -> Self {
+    /// Surveys a tree whose list 3 and 4 pairs go direct up to `direct_points`, for an expansion that
+    /// may be [band limited](fmm_core::Reach::band_limited).
+    pub fn new(tree: &dyn Tree, direct_points: usize, band_limited: bool) -> Self {
         let levels = || (0..tree.levels()).map(Level);
         let found: Vec<_> = levels()
             .collect::<Vec<_>>()
             .into_par_iter()
-            .map(|level| Sampler::level(tree, direct_points, level))
+            .map(|level| Sampler::level(tree, direct_points, band_limited, level))
             .collect();
+        let crowding = |level| {
+            let counts = || tree.nodes(level).iter().map(|node| node.sources.len());
+            counts().sum::<usize>() as f64
+                / counts().filter(|&count| count > 0).count().max(1) as f64
+        };
         let empty = |level| LevelSurvey {
+            crowding: crowding(level),
             side: tree.side(level),
             boxes: tree.nodes(level).len(),
             ..LevelSurvey::default()
@@ -125,6 +150,7 @@ enum Route {
 
 struct Sampler<'a> {
     tree: &'a dyn Tree,
+    band_limited: bool,
     rng: fastrand::Rng,
     found: BTreeMap<Level, LevelSurvey>,
 }
@@ -134,6 +160,7 @@ impl<'a> Sampler<'a> {
     fn level(
         tree: &'a dyn Tree,
         direct_points: usize,
+        band_limited: bool,
         level: Level,
     ) -> BTreeMap<Level, LevelSurvey> {
         let nodes = tree.nodes(level);
@@ -142,6 +169,7 @@ impl<'a> Sampler<'a> {
         loop {
             let mut sampler = Self {
                 tree,
+                band_limited,
                 rng: fastrand::Rng::with_seed(level.0 as u64),
                 found: BTreeMap::new(),
             };
@@ -241,7 +269,7 @@ impl<'a> Sampler<'a> {
         let (sources, targets) = (tree.sources(), tree.targets());
         // The closest pairs of all make up most of a derivative's norm, but at few targets. Leaving
         // out those far below the mean spacing keeps the tolerance at typical targets too.
-        let closest = (from.sources.len() as f64).powf(-2.0 / sources.width() as f64) / 16.0;
+        let closest = (from.sources.len() as f64).powf(-2.0 / sources.width() as f64) / 100.0;
         let squared = |a: &[f64], b: &[f64]| {
             a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>() * scale
         };
@@ -249,9 +277,15 @@ impl<'a> Sampler<'a> {
             expanded.radii.add(squared(inside, center), weight);
             expanded.distances.add(squared(outside, center), weight);
         };
+
         if route == Route::Both {
             found.centers.add(squared(&to.center, &from.center), weight * samples as f64);
         }
+        let apart = |axis: &usize| (to.center[*axis] - from.center[*axis]).abs();
+        let axes = (0..sources.width()).filter(|axis| {
+            self.band_limited && route == Route::Both && apart(axis) > 1.5 * tree.side(level)
+        });
+        let parting = axes.min_by(|a, b| apart(a).total_cmp(&apart(b)));
         for _ in 0..samples {
             let (x, y) = (
                 targets.row(self.rng.usize(to.targets.clone())),
@@ -261,6 +295,16 @@ impl<'a> Sampler<'a> {
                 (Route::Direct, 0.0) => {}
                 (Route::Direct, square) => found.near.add(square.max(closest), weight),
                 (_, square) => found.far.add(square, weight),
+            }
+            if let Some(axis) = parting {
+                found
+                    .outgoing
+                    .distances
+                    .add(squared(&[x[axis]], &[from.center[axis]]), ALIASED * weight);
+                found
+                    .incoming
+                    .distances
+                    .add(squared(&[y[axis]], &[to.center[axis]]), ALIASED * weight);
             }
             if matches!(route, Route::Outgoing | Route::Both) {
                 add(&mut found.outgoing, &from.center, y, x);

@@ -2,7 +2,9 @@
 
 use super::Plan;
 use crate::{ExpansionChoice, Points};
-use fmm_core::{Error, Kernel, MAX_DIMENSION, Precision, Result, Rows, Signature, Simd};
+use fmm_core::{
+    Error, Kernel, MAX_DIMENSION, MultiIndex, Precision, Result, Rows, Signature, Simd,
+};
 use fmm_tree::Bounds;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -10,6 +12,9 @@ use std::sync::Arc;
 const TOLERANCES: RangeInclusive<f64> = 1e-12..=1e-1;
 /// The highest order of a derivative at the sources, and at the targets.
 const MAX_DERIVATIVES: usize = 12;
+
+/// The most partial derivatives at a point. Order 12 has 455 in 3D, and 6188 in 5D.
+const MAX_TERMS: usize = 1000;
 
 /// The settings of a [`Plan`]. Whatever is not set is chosen from a cost model, without timing.
 #[derive(Clone)]
@@ -130,8 +135,11 @@ impl<'a> PlanBuilder<'a> {
         for (name, order) in
             [("derivatives", self.derivatives), ("source derivatives", self.source_derivatives)]
         {
-            if order > MAX_DERIVATIVES {
-                return Err(Error::out_of_range(name, order, format!("0 to {MAX_DERIVATIVES}")));
+            let highest = (0..=MAX_DERIVATIVES)
+                .rfind(|&order| MultiIndex::count(dimension, order) <= MAX_TERMS)
+                .unwrap_or(0);
+            if order > highest {
+                return Err(Error::out_of_range(name, order, format!("0 to {highest}")));
             }
         }
         if self.leaf_size == Some(0) {

@@ -2,6 +2,7 @@
 
 mod builder;
 mod method;
+mod outliers;
 mod packing;
 mod pde_check;
 mod summary;
@@ -78,7 +79,7 @@ impl Plan {
         &self,
         sets: impl IntoIterator<Item = impl Into<Strengths<'a, T>>>,
     ) -> Result<Vec<Field<T>>> {
-        let (sources, targets) = (self.method.sources().len(), self.method.targets().len());
+        let (sources, targets) = (self.method.source_count(), self.method.targets().len());
         let packing = Packing::new(&self.signature)?;
         let sets = sets.into_iter().map(|set| set.into().columns(&self.signature, sources));
         let sets = sets.collect::<Result<Vec<_>>>()?;
@@ -89,9 +90,13 @@ impl Plan {
         for sets in sets.chunks(SETS_AT_ONCE) {
             let (strengths, width) = (packing.pack(self, sets), packing.value_width(sets.len()));
             let mut values = fmm_core::zeros(targets * width);
-            let rows = Rows::new(&strengths, packing.strength_width(sets.len()));
-            self.method.evaluate(near, rows, RowsMut::new(&mut values, width), &mut timings);
-            drop(strengths);
+            self.method.evaluate(
+                near,
+                strengths,
+                packing.strength_width(sets.len()),
+                RowsMut::new(&mut values, width),
+                &mut timings,
+            );
             for set in 0..sets.len() {
                 arrays.push(packing.unpack(self, Rows::new(&values, width), set)?);
             }

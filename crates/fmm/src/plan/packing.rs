@@ -57,10 +57,10 @@ impl<'a, T: Scalar> Packing<'a, T> {
         }
     }
 
-    /// The rows of strengths for some sets.
+    /// The rows of strengths for some sets: those of the method's sources, then of its duplicates.
     pub fn pack(&self, plan: &Plan, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
         let (width, inputs) = (self.strength_width(sets.len()), self.signature.shape().inputs);
-        let mut rows: Vec<f64> = zeros(plan.method.sources().len() * width);
+        let mut rows: Vec<f64> = zeros(plan.method.source_count() * width);
         rows.par_chunks_mut(CHUNK * width).enumerate().for_each(|(chunk, rows)| {
             for (set, columns) in sets.iter().enumerate() {
                 for ((term, values), component) in
@@ -80,8 +80,17 @@ impl<'a, T: Scalar> Packing<'a, T> {
                     );
                     // A loop that only copies keeps many loads in flight.
                     let values: Vec<_> = match plan.method.source_order() {
-                        Some(order) => {
+                        Some(order) if own.end <= order.len() => {
                             order[own].iter().map(|&index| values[index as usize]).collect()
+                        }
+                        Some(order) => {
+                            let duplicate =
+                                |row: usize| plan.method.duplicates()[row - order.len()].index;
+                            own.map(|row| {
+                                values[order.get(row).copied().unwrap_or_else(|| duplicate(row))
+                                    as usize]
+                            })
+                            .collect()
                         }
                         None => own.map(|index| values[index]).collect(),
                     };
@@ -104,7 +113,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
         let places: Vec<_> = (0..width)
             .map(|at| [0, 1].map(|part| self.value_at(0, at % terms, at / terms, part)))
             .collect();
-        let mut numbers = zeros::<T>(values.len() * width);
+        let mut numbers = zeros::<T>(plan.method.target_count() * width);
         let overflow =
             numbers.par_chunks_mut(CHUNK * width).enumerate().filter_map(|(chunk, numbers)| {
                 // Rows lie all over memory. A loop that only copies keeps many of them in flight.
@@ -136,7 +145,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
         if let Some(target) = overflow.min() {
             return Err(Error::Overflow { target });
         }
-        Ok(Array2::from_shape_vec((values.len() * outputs, terms), numbers)
+        Ok(Array2::from_shape_vec((plan.method.target_count() * outputs, terms), numbers)
             .expect("the shape has that many numbers"))
     }
 }

@@ -13,6 +13,7 @@ pub struct Summary {
     pub(crate) leaf_size: Option<usize>,
     pub(crate) simd: Simd,
     pub(crate) counts: Counts,
+    pub(crate) memory: usize,
 }
 
 impl Summary {
@@ -49,6 +50,12 @@ impl Summary {
     /// The instruction set.
     pub fn simd(&self) -> Simd {
         self.simd
+    }
+
+    /// About the most bytes that the plan and one evaluation hold at once, the field included. It
+    /// is for the threads and the [sets](crate::PlanBuilder::sets) that the plan was built with.
+    pub fn memory(&self) -> usize {
+        self.memory
     }
 
     /// How much work one evaluation is.

@@ -16,11 +16,16 @@ fn measure(
 ) -> Result<f64, Error> {
     let (points, charges) = (distribution.points(count, dimension, 1), charges(count, 1));
     let plan = builder(&points).tolerance(tolerance).derivatives(1).expansion(expansion).build()?;
-    let error = plan.verify(&charges, &plan.evaluate(&charges)?, 1000)?.worst();
+    let field = plan.evaluate(&charges)?;
+    let error = plan.verify(&charges, &field, 1000)?.worst();
     let case = format!("{distribution} in {dimension}D at {tolerance:e}, {}", plan.summary());
     assert!(plan.summary().counts().translations > 0, "{case}: no translations");
     assert!(error <= tolerance, "{case}: {error:.1e}");
-    if distribution == Distribution::Cube {
+    if distribution == Distribution::Cube && error < tolerance / 100.0 {
+        // At high orders a few targets in corners make up the error, and a sample may miss them all.
+        let direct =
+            builder(&points).derivatives(1).expansion("direct").build()?.evaluate(&charges)?;
+        let error = relative_error(field.gradient().unwrap(), direct.gradient().unwrap());
         assert!(error >= tolerance / 100.0, "{case}: {error:.1e} is needlessly small");
     }
     Ok(error)

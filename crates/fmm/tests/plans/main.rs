@@ -5,6 +5,7 @@ mod agreement;
 mod errors;
 mod expansions;
 mod geometry;
+mod hard;
 mod kernels;
 mod state;
 mod strengths;

@@ -9,7 +9,7 @@
 //! Even the best t leaves an error that doubles with each order, 1e-10 at p = 28, because the
 //! scaled derivatives are large at both ends of the degrees and tiny between. Where that is too
 //! much, the lowest degrees become a *band* of their own, with a small transform and its own t.
-//! Splitting at p/4 costs a sixteenth more work. Twelve digits at the highest orders take three bands.
+//! Splitting at p/4 costs a sixteenth more work. Twelve digits at the highest orders take three or four bands.
 
 use crate::basis::Basis;
 use crate::ifo::derivatives::Derivatives;
@@ -17,8 +17,8 @@ use fmm_core::{IndexSet, LevelSetup, Row, Setup, TILE};
 use std::ops::RangeInclusive;
 
 /// The error that is seen over the estimate above, times the root of the number of points.
-/// Measured for Laplace kernels at orders 24 to 42, in 2D and 3D.
-const SEEN: f64 = 0.03;
+/// Measured for Laplace kernels at orders 24 to 42: in 2D, and in 3D.
+const SEEN: [f64; 2] = [0.015, 0.001];
 
 /// The derivatives that one convolution applies, and its scale.
 pub(in crate::ifo) struct Band {
@@ -26,7 +26,7 @@ pub(in crate::ifo) struct Band {
     pub t: f64,
 }
 
-/// The cheapest bands whose rounding error is within half the tolerance, if there are any.
+/// The cheapest bands whose rounding error is within a quarter of the tolerance, if there are any.
 pub(in crate::ifo) fn bands(
     setup: &Setup,
     level: &LevelSetup,
@@ -52,17 +52,26 @@ pub(in crate::ifo) fn bands(
             .map(|eighths| Band { degrees: degrees.clone(), t: (f64::from(eighths) / 8.0).exp2() });
         bands.min_by(|a, b| error(a).total_cmp(&error(b))).expect("there are scales to try")
     };
-    // Each derivative of the result multiplies its noise by t.
+    // Each derivative of the result multiplies its noise by t, and the sum falls with distance too.
     let within = |bands: &[Band], k: usize, allowed: f64| {
         let noise: f64 =
-            bands.iter().map(|band| error(band) * band.t.max(1.0).powi(k as i32)).sum();
+            bands.iter().map(|band| error(band) * (2.0 * band.t).max(1.0).powi(k as i32)).sum();
         let size =
             kernel.iter().skip(k).take(2).fold(f64::MIN_POSITIVE, |most, size| size.max(most));
-        SEEN * f64::EPSILON * noise / (points as f64).sqrt() / size <= 0.5 * allowed
+        SEEN[usize::from(set.dimension() > 2)] * f64::EPSILON * noise
+            / (points as f64).sqrt()
+            / size
+            <= 0.25 * allowed
     };
     let highest = set.order().min(setup.signature.source_order() + setup.signature.target_order());
     let (order, end) = (basis.stored.order(), set.order() + 1);
-    let splits: [&[usize]; 4] = [&[], &[order / 4], &[order / 2], &[order / 4, 3 * order / 4]];
+    let splits: [&[usize]; 5] = [
+        &[],
+        &[order / 4],
+        &[order / 2],
+        &[order / 4, 3 * order / 4],
+        &[order / 6, order / 2, order],
+    ];
     let bands = |splits: &[usize]| {
         let starts: Vec<_> =
             [0].into_iter().chain(splits.iter().map(|split| split + 1)).chain([end]).collect();
@@ -78,13 +87,13 @@ pub(in crate::ifo) fn bands(
     })
 }
 
-/// The largest of the sizes of each degree.
+/// The root of the sum of the squares of the sizes of each degree.
 fn by_degree(set: &IndexSet, sizes: Vec<f64>) -> Vec<f64> {
-    let mut largest = vec![0.0; set.order() + 1];
+    let mut norms = vec![0.0; set.order() + 1];
     for (index, size) in set.indices().iter().zip(sizes) {
-        largest[index.degree()] = size.max(largest[index.degree()]);
+        norms[index.degree()] = size.hypot(norms[index.degree()]);
     }
-    largest
+    norms
 }
 
 /// The root mean square of each stored moment of a unit source, over points spread in the box.

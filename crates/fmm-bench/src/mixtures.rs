@@ -1,0 +1,157 @@
+//! Random problems, for testing the accuracy promise as a property.
+
+use crate::{Distribution, Problem};
+use fastrand::Rng;
+use fmm::{Complex64, Error, Kernel, Result, registry};
+use ndarray::{Array1, Array2, Axis, s};
+use std::fmt;
+use std::sync::Arc;
+
+/// A random problem, with a tolerance and a leaf size that gives its few points a deep tree.
+#[derive(Clone)]
+pub struct Mixture {
+    problem: Problem,
+    tolerance: f64,
+    leaf_size: usize,
+}
+
+/// A number whose logarithm is uniform.
+fn decades(rng: &mut Rng, low: f64, high: f64) -> f64 {
+    10.0_f64.powf(low + (high - low) * rng.f64())
+}
+
+/// Up to four clusters within about the unit cube.
+fn cloud(rng: &mut Rng, d: usize) -> Array2<f64> {
+    let (mut points, clusters) = (Array2::zeros((0, d)), rng.usize(1..=4));
+    for _ in 0..clusters {
+        let count = rng.usize(1..=1000 / clusters);
+        let mut cluster = Distribution::ALL[rng.usize(..3)].points(count, d, rng.u64(..));
+        let side = (count as f64).powf(1.0 / d as f64).ceil() as usize;
+        match rng.u8(..9) {
+            0 | 1 => {
+                cluster = Array2::from_shape_fn((count, d), |(i, axis)| {
+                    (i / side.pow(axis as u32) % side) as f64 / side.next_power_of_two() as f64
+                })
+            }
+            2 => {
+                cluster = cluster
+                    .select(Axis(0), &(0..count).map(|i| i % (1 + count / 20)).collect::<Vec<_>>())
+            }
+            3 => cluster.column_mut(rng.usize(..d)).fill(0.0),
+            4 => {
+                let direction =
+                    Array1::from_shape_fn(d, |axis| f64::from(u8::from(axis == 0 || rng.bool())));
+                cluster = &cluster.slice(s![.., ..1]) * &direction;
+            }
+            _ => {}
+        }
+        // Some clusters sit at the corners of boxes.
+        let (size, aligned) =
+            (if rng.bool() { 1.0 } else { decades(rng, -4.0, 0.0) }, rng.u8(..3) == 0);
+        let center = Array1::from_shape_simple_fn(d, || {
+            if aligned { f64::from(rng.u8(..5)) / 4.0 } else { rng.f64() }
+        });
+        points.append(Axis(0), (cluster * size + center).view()).expect("the dimensions agree");
+    }
+    points
+}
+
+/// A registered scalar kernel whose length scale, if it has one, is near `scale`.
+fn kernel(rng: &mut Rng, d: usize, scale: f64) -> Result<(Arc<dyn Kernel>, String)> {
+    let laplace = d > 1 && rng.bool();
+    let mut entries = registry::kernels();
+    entries.retain(|entry| {
+        entry.dimension().is_none_or(|own| own == d)
+            && (!laplace || entry.name().starts_with("laplace"))
+    });
+    let entry = entries[rng.usize(..entries.len())];
+    let mut value = |name| match name {
+        "k" if entry.name().starts_with("helmholtz") => Complex64::from_polar(
+            decades(rng, -3.0, 0.7) / scale,
+            1.5 * rng.f64() * f64::from(rng.u8(..2)),
+        ),
+        "k" => (decades(rng, -3.0, 3.0) / scale).into(),
+        "nu" => (6.0 * rng.f64() - 3.0).into(),
+        _ => (decades(rng, -2.0, 0.5) * scale).into(),
+    };
+    let parameters: Vec<_> = entry.parameters().iter().map(|&name| (name, value(name))).collect();
+    let text: String =
+        parameters.iter().map(|(name, value)| format!(", {name} = {value:.2e}")).collect();
+    Ok((entry.build(d, &parameters)?, format!("{} in {d}D{text}", entry.name())))
+}
+
+/// Strengths that are random, equal, alternating, spread over decades, or with a few large ones.
+fn strengths(rng: &mut Rng, count: usize, columns: usize, kind: usize) -> Array2<f64> {
+    Array2::from_shape_fn((count, columns), |(i, _)| {
+        let random = 2.0 * rng.f64() - 1.0;
+        match kind {
+            0 => 1.0,
+            1 => [1.0, -1.0][i % 2],
+            2 => random * decades(rng, -3.0, 0.0),
+            3 if rng.usize(..count) < 3 => random * 1e6,
+            _ => random,
+        }
+    })
+}
+
+impl Mixture {
+    /// The mixture that a seed stands for.
+    ///
+    /// # Errors
+    /// If a registered kernel refuses its parameters.
+    pub fn new(seed: u64) -> Result<Self> {
+        let mut rng = Rng::with_seed(seed);
+        let d = [1, 2, 2, 2, 3, 3, 3][rng.usize(..7)];
+        let scale = if rng.bool() { 1.0 } else { decades(&mut rng, -9.0, 9.0) };
+        let shift = if rng.u8(..4) == 0 { decades(&mut rng, 0.0, 8.0) } else { 0.0 };
+        let (kernel, name) = kernel(&mut rng, d, scale)?;
+        let sources = (cloud(&mut rng, d) + shift) * scale;
+        let targets = rng
+            .bool()
+            .then(|| (cloud(&mut rng, d) + shift + f64::from(rng.u8(..4) / 3) * 3.0) * scale);
+        let (count, kind) = (sources.nrows(), rng.usize(..7));
+        let charges = strengths(&mut rng, count, 1, kind).remove_axis(Axis(1));
+        let dipoles = (rng.u8(..3) == 0)
+            .then(|| strengths(&mut rng, count, d, kind) * (scale * decades(&mut rng, -2.0, 1.0)));
+        // In 3D the kernels without a special expansion take seconds at high orders.
+        let digits = match (d, kernel.pde()) {
+            (3, None) => 4.0,
+            (3, _) if kernel.name() != "laplace3d" => 6.0,
+            _ => 10.0,
+        };
+        let (tolerance, leaf_size, derivatives) =
+            (decades(&mut rng, -digits, -1.0), rng.usize(4 * d..=32 * d), rng.usize(..3));
+        let name = format!("seed {seed}: {name}, strengths of kind {kind}");
+        Ok(Self {
+            problem: Problem { name, kernel, sources, targets, charges, dipoles, derivatives },
+            tolerance,
+            leaf_size,
+        })
+    }
+
+    /// The error over the tolerance at all targets, unless the plan says that it cannot reach that.
+    ///
+    /// # Errors
+    /// Any other error of the plan.
+    pub fn excess(&self) -> Result<Option<f64>> {
+        match self.problem.builder(self.tolerance).leaf_size(self.leaf_size).build() {
+            Err(Error::Unreachable { .. } | Error::TooOscillatory { .. }) => Ok(None),
+            plan => Ok(Some(self.problem.solve(&plan?, usize::MAX)?.error / self.tolerance)),
+        }
+    }
+}
+
+impl fmt::Display for Mixture {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Problem { name, sources, targets, dipoles, derivatives, .. } = &self.problem;
+        let targets =
+            targets.as_ref().map_or("the same".into(), |targets| targets.nrows().to_string());
+        let kind = if dipoles.is_some() { "dipoles" } else { "charges" };
+        write!(
+            f,
+            "{name}, {} {kind}, {targets} targets, {derivatives} derivatives, tolerance {:.1e}",
+            sources.nrows(),
+            self.tolerance
+        )
+    }
+}

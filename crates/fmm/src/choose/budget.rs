@@ -1,0 +1,140 @@
+//! The error that each level may have.
+//!
+//! The squares of the pairs' own terms, summed over the [`Survey`], are the s² of the accuracy
+//! promise. Each level gets a share of tolerance² × s². All sums are logarithms of squares, with
+//! lengths in the level's own sides.
+
+use super::series::{NOTHING, Series, log_add};
+use super::survey::Survey;
+use crate::plan::Request;
+use fmm_core::{Level, Slack};
+use std::f64::consts::LN_2;
+
+/// The tolerance over the error that the model aims at, for many points: on a line or in a plane,
+/// and in space. Measured errors scatter by a factor of 2 or so, with the strengths and the sample
+/// of targets. In space the model's own is some three times too high.
+const MARGIN: [f64; 2] = [2.5, 1.0];
+
+/// In a small cloud a few points make up the error, and this over the root of their number is added.
+const FEW_POINTS: f64 = 140.0;
+
+/// How much larger than the tolerance a level's error may be against its own pairs alone, where
+/// other levels outweigh it: for the potential, and for derivatives. Strengths are not known when
+/// orders are chosen, and may favour that level.
+const MOST_SLACK: [f64; 2] = [5.0, 20.0];
+
+/// Kernels below e to this power have underflowed.
+const UNDERFLOW: f64 = -690.0;
+
+/// For one level and one number of derivatives.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    /// The error that it may have.
+    pub allowed: f64,
+    /// Its far pairs' terms.
+    pub own: f64,
+    /// The most that those can be. A sample misses the closest pairs, which are all that counts
+    /// where the kernel is screened.
+    pub most: f64,
+}
+
+pub(super) struct Budgets {
+    /// By level, and then by number of derivatives.
+    levels: Vec<Vec<Budget>>,
+    /// By level: whether the kernel dies away faster than r^−8.
+    screened: Vec<bool>,
+    /// By level: whether it falls by e^14 within 1.5 sides, from the closest of the far pairs.
+    steep: Vec<bool>,
+    /// The squared error that the model aims at, relative to s².
+    aim: f64,
+}
+
+impl Budgets {
+    pub fn new(request: &Request<'_>, Survey(levels): &Survey) -> Self {
+        let derivatives = request.signature.source_order() + request.signature.target_order();
+        let mut series = Series::new(&**request.kernel, request.simd, derivatives, levels[0].side);
+        let per_side = |level: usize, k: usize| (2 * k * level) as f64 * LN_2;
+        let factorial = |k: usize| 2.0 * (1..=k).map(|i| (i as f64).ln()).sum::<f64>();
+        let (mut totals, mut far) = (vec![NOTHING; derivatives + 1], Vec::new());
+        for (level, survey) in levels.iter().enumerate() {
+            let [own, near] =
+                [&survey.far, &survey.near].map(|pairs| series.log_sums(level, pairs));
+            for (k, total) in totals.iter_mut().enumerate() {
+                *total =
+                    log_add(*total, log_add(own[k], near[k]) + factorial(k) + per_side(level, k));
+            }
+            far.push(own);
+        }
+
+        let fewest = request.sources.len().min(request.targets.unwrap_or(request.sources).len());
+        let margin = MARGIN[usize::from(request.signature.dimension() > 2)]
+            + FEW_POINTS / (fewest.max(200) as f64).sqrt();
+        let aim = 2.0 * (request.tolerance / margin).ln();
+        // There a few sources may also make up the norm, and happen to be weak.
+        let most_slack = MOST_SLACK.map(|most| most.min((fewest as f64).sqrt() / 4.0).max(1.0));
+        let active = || levels.iter().filter(|survey| survey.far.total() > 0.0);
+        let (count, boxes) =
+            (active().count().max(1), active().map(|survey| survey.boxes).sum::<usize>().max(1));
+        let mut budgets = Self { levels: Vec::new(), screened: Vec::new(), steep: Vec::new(), aim };
+        for (level, (survey, own)) in levels.iter().zip(far).enumerate() {
+            // Half is shared evenly, and half by boxes, since that is where an order costs.
+            let share = (0.5 / count as f64 + 0.5 * survey.boxes as f64 / boxes as f64).ln();
+            let [closest, close, far] =
+                [1.0, 1.5, 3.0].map(|distance| series.log_sizes(level, distance));
+            let screened = close[0] - far[0] > 8.0 * LN_2 || close[0] < UNDERFLOW;
+            let each = |k: usize| {
+                let (own, shared) = (own[k] + factorial(k), share + totals[k] - per_side(level, k));
+                let (allowed, most) = match screened {
+                    // Such a level is negligible for any strengths, if it is for random ones.
+                    true if closest[0] < UNDERFLOW => (shared, NOTHING),
+                    true => (shared, survey.far.total().ln() + 2.0 * closest[k] + factorial(k)),
+                    false => (shared.min(own + 2.0 * most_slack[k.min(1)].ln()), own),
+                };
+                Budget { allowed: aim + allowed, own, most }
+            };
+            budgets.levels.push((0..=derivatives).map(each).collect());
+            budgets.screened.push(screened);
+            let least = survey.far.bins().next().map_or(1.5, |(distance, _)| distance.max(1.5));
+            let [here, beyond] =
+                [least, least + 1.5].map(|distance| series.log_sizes(level, distance)[0]);
+            budgets.steep.push(here - beyond > 14.0 || beyond < UNDERFLOW);
+        }
+        budgets
+    }
+
+    /// By number of derivatives.
+    pub fn at(&self, level: Level) -> &[Budget] {
+        &self.levels[level.0]
+    }
+
+    pub fn is_steep(&self, level: Level) -> bool {
+        self.steep[level.0]
+    }
+
+    pub fn is_screened(&self, level: Level) -> bool {
+        self.screened[level.0]
+    }
+
+    /// The first level whose far pairs matter. Levels without any in the sample are kept, unless a
+    /// finer one is dropped.
+    pub fn first_level(&self) -> Level {
+        let negligible =
+            |budgets: &&Vec<Budget>| budgets.iter().all(|budget| budget.most <= budget.allowed);
+        let unneeded = self.levels.iter().take_while(negligible).count();
+        Level(
+            self.levels[..unneeded]
+                .iter()
+                .rposition(|budgets| budgets[0].own > NOTHING)
+                .map_or(0, |last| last + 1),
+        )
+    }
+
+    pub fn slack(&self, level: Level) -> Slack {
+        let slack = |&Budget { allowed, own, .. }: &Budget| {
+            // Pairs that the sample has missed are few.
+            if own == NOTHING { MOST_SLACK[0] } else { ((allowed - own - self.aim) / 2.0).exp() }
+        };
+        let budgets = self.at(level);
+        Slack::new(slack(&budgets[0]), slack(&budgets[budgets.len() - 1]))
+    }
+}
