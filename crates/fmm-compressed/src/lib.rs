@@ -10,7 +10,9 @@
 
 mod reduction;
 
-use fmm_core::{Costs, Expansion, ExpansionFactory, Kernel, Reach, Result, Setup, Signature};
+use fmm_core::{
+    Costs, Error, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach, Result, Setup, Signature,
+};
 use fmm_taylor::Translation;
 use reduction::Reduction;
 
@@ -57,7 +59,31 @@ impl ExpansionFactory for Compressed {
 
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
         let storage = Reduction::of(&*setup.kernel)
-            .map_err(|reason| fmm_core::Error::unserved(self, &*setup.kernel, reason))?;
+            .map_err(|reason| Error::unserved(self, &*setup.kernel, reason))?;
+        let noise = setup
+            .levels
+            .values()
+            .iter()
+            .map(|level| corner_noise(setup, level))
+            .fold(0.0, f64::max);
+        if noise > setup.tolerance {
+            // A looser tolerance takes a lower order too, so its noise is lower still.
+            let finest = 10.0_f64.powf((noise * setup.tolerance).sqrt().log10().ceil());
+            return Err(Error::Unreachable {
+                expansion: self.name().into(),
+                tolerance: setup.tolerance,
+                finest,
+            });
+        }
         Ok(self.0.build(&storage, setup))
     }
+}
+
+/// The rounding error of a level. From three dimensions up, the stored terms of a point in a corner
+/// are far larger than their sum. This is fitted to Laplace on lattices, at orders 50 to 60.
+fn corner_noise(setup: &Setup, level: &LevelSetup) -> f64 {
+    let Some(slack) = level.slack.filter(|_| setup.signature.dimension() > 2) else { return 0.0 };
+    let derivatives = setup.signature.source_order() + setup.signature.target_order();
+    let at_60 = if derivatives == 0 { 2.5e-10 } else { 2.5e-8 };
+    slack.corners * at_60 * 1.47_f64.powi(level.order as i32 - 60)
 }

@@ -164,12 +164,15 @@ pub struct Slack {
     /// Whether the level lacks close pairs. A [band-limited](Reach::band_limited) expansion must not
     /// limit its band there, as a quadrature's error would be large against such small terms.
     pub distant: bool,
+    /// The share of the level's points that are in corners of their boxes, as terms of its order weigh
+    /// them. Rounding errors that grow towards the corners grow with it.
+    pub corners: f64,
 }
 
 impl Slack {
     /// These factors.
     pub fn new(value: f64, derivative: f64) -> Self {
-        Self { value, derivative, distant: false }
+        Self { value, derivative, distant: false, corners: 0.0 }
     }
 }
 

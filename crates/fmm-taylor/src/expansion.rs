@@ -6,7 +6,7 @@ use crate::ifo::Translator;
 use crate::point_tiles::Derived;
 use crate::shift::{Shift, Shifter};
 use crate::{Storage, Translation};
-use fmm_core::{Cell, Expansion, Level, LevelSetup, Octant, PerLevel, Rows, RowsMut, Setup};
+use fmm_core::{Cell, Expansion, Level, Octant, PerLevel, Rows, RowsMut, Setup};
 use fmm_core::{SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
 
 use std::sync::Arc;
@@ -55,9 +55,15 @@ impl Translation {
                 .levels()
                 .filter(|&other| kinds[other] == *kind)
                 .map(|other| setup.levels[other]);
-            let slack = |level: &LevelSetup| level.slack.map_or(1.0, |slack| slack.derivative);
-            let level =
-                sharers.min_by(|a, b| slack(a).total_cmp(&slack(b))).unwrap_or(setup.levels[at]);
+            let mut level = setup.levels[at];
+            for other in sharers.filter_map(|other| other.slack) {
+                if let Some(strictest) = &mut level.slack {
+                    (strictest.derivative, strictest.corners) = (
+                        strictest.derivative.min(other.derivative),
+                        strictest.corners.max(other.corners),
+                    );
+                }
+            }
             let translator = level
                 .stencil
                 .map(|stencil| Translator::new(self, setup, &tables[at].basis, &level, stencil));

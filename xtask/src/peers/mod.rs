@@ -25,6 +25,9 @@ pub struct Options {
     /// Another peer, built elsewhere. docs/performance.md says what it must do
     #[arg(long, value_name = "NAME=PROGRAM", value_parser = Peer::external)]
     external: Vec<Peer>,
+    /// Our expansion
+    #[arg(long, default_value = "auto")]
+    expansion: String,
     /// Leave out the peers from PyPI
     #[arg(long)]
     no_pypi: bool,
@@ -113,7 +116,7 @@ pub fn run(options: &Options) -> Result<()> {
 
 fn duels<'a>(options: &Options, race: &Race, peers: &'a [Peer]) -> Result<Vec<Duel<'a>>> {
     let (sources, field) = (options.folder.join("sources.bin"), options.folder.join("field.bin"));
-    let course = Course::new(race)?;
+    let course = Course::new(race, &options.expansion)?;
     std::fs::write(&sources, course.sources())?;
     let times = |setup: f64, evaluate: f64| [evaluate, setup + evaluate];
 

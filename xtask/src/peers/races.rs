@@ -63,6 +63,7 @@ pub struct Course {
     points: Array2<f64>,
     charges: Array1<f64>,
     exact: Vec<f64>,
+    expansion: String,
 }
 
 /// One run of ours.
@@ -75,11 +76,16 @@ pub struct Lap {
 }
 
 impl Course {
-    pub fn new(race: &Race) -> Result<Self> {
+    pub fn new(race: &Race, expansion: &str) -> Result<Self> {
         let kernel = race.kernel()?;
         let points = race.distribution.points(race.count, kernel.dimension(), 1);
-        let mut course =
-            Self { kernel, points, charges: charges(race.count, 1), exact: Vec::new() };
+        let mut course = Self {
+            kernel,
+            points,
+            charges: charges(race.count, 1),
+            exact: Vec::new(),
+            expansion: expansion.into(),
+        };
         let direct =
             course.builder().targets(course.points.slice(s![..SAMPLES, ..])).expansion("direct");
         course.exact = course.lap(direct)?.field;
@@ -96,7 +102,9 @@ impl Course {
 
     /// Our run on one thread, with all else left to the plan.
     pub fn run(&self, tolerance: f64) -> Result<Lap> {
-        with_threads(1, || self.lap(self.builder().tolerance(tolerance)))
+        with_threads(1, || {
+            self.lap(self.builder().tolerance(tolerance).expansion(self.expansion.as_str()))
+        })
     }
 
     /// The errors of the potential and of the gradient. One that a field lacks is NaN.

@@ -137,7 +137,10 @@ impl<'a> ErrorModel<'a> {
                 outcome => {
                     return Ok(outcome?.map(|level, &order| {
                         let mut slack = budgets.slack(level);
-                        slack.distant = self.survey.0[level.0].is_distant();
+                        let (survey, dimension) =
+                            (&self.survey.0[level.0], self.request.signature.dimension());
+                        (slack.distant, slack.corners) =
+                            (survey.is_distant(), survey.corners(dimension, order));
                         (order, Some(slack))
                     }));
                 }

@@ -88,6 +88,17 @@ pub(super) struct LevelSurvey {
 }
 
 impl LevelSurvey {
+    /// The mean of (radius / radius of a corner)^(2 order), for sources or for targets.
+    pub fn corners(&self, dimension: usize, order: usize) -> f64 {
+        let share = |Expanded { radii, .. }: &Expanded| {
+            let weigh = |(radius, weight): (f64, f64)| {
+                weight * (4.0 * radius * radius / dimension as f64).powi(order as i32)
+            };
+            radii.bins().map(weigh).sum::<f64>() / radii.total().max(f64::MIN_POSITIVE)
+        };
+        share(&self.outgoing).max(share(&self.incoming)).min(1.0)
+    }
+
     /// Whether the far pairs are mostly over 3.2 sides apart, each weighed as for a gradient. In a
     /// uniform cloud they are at about 2.6.
     pub fn is_distant(&self) -> bool {

@@ -17,7 +17,7 @@ use fmm_core::{IndexSet, LevelSetup, Row, Setup, TILE};
 use std::ops::RangeInclusive;
 
 /// The error that is seen over the estimate above, times the root of the number of points.
-/// Measured for Laplace kernels at orders 24 to 42: in 2D, and in 3D.
+/// Measured for Laplace kernels on random clouds, at orders 24 to 42: in 2D, and in 3D.
 const SEEN: [f64; 2] = [0.015, 0.001];
 
 /// The derivatives that one convolution applies, and its scale.
@@ -52,16 +52,16 @@ pub(in crate::ifo) fn bands(
             .map(|eighths| Band { degrees: degrees.clone(), t: (f64::from(eighths) / 8.0).exp2() });
         bands.min_by(|a, b| error(a).total_cmp(&error(b))).expect("there are scales to try")
     };
+    // The moments have one corner among their sixteen points, and a lattice may have more.
+    let corners = level.slack.map_or(0.0, |slack| slack.corners);
+    let seen = SEEN[usize::from(set.dimension() > 2)].max(8.0 * corners);
     // Each derivative of the result multiplies its noise by t, and the sum falls with distance too.
     let within = |bands: &[Band], k: usize, allowed: f64| {
         let noise: f64 =
             bands.iter().map(|band| error(band) * (2.0 * band.t).max(1.0).powi(k as i32)).sum();
         let size =
             kernel.iter().skip(k).take(2).fold(f64::MIN_POSITIVE, |most, size| size.max(most));
-        SEEN[usize::from(set.dimension() > 2)] * f64::EPSILON * noise
-            / (points as f64).sqrt()
-            / size
-            <= 0.25 * allowed
+        seen * f64::EPSILON * noise / (points as f64).sqrt() / size <= 0.25 * allowed
     };
     let highest = set.order().min(setup.signature.source_order() + setup.signature.target_order());
     let (order, end) = (basis.stored.order(), set.order() + 1);
