@@ -12,6 +12,7 @@ mod reduction;
 
 use fmm_core::{
     Costs, Error, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach, Result, Setup, Signature,
+    Slack,
 };
 use fmm_taylor::Translation;
 use reduction::Reduction;
@@ -82,7 +83,9 @@ impl ExpansionFactory for Compressed {
 /// The rounding error of a level. From three dimensions up, the stored terms of a point in a corner
 /// are far larger than their sum. This is fitted to Laplace on lattices, at orders 50 to 60.
 fn corner_noise(setup: &Setup, level: &LevelSetup) -> f64 {
-    let Some(slack) = level.slack.filter(|_| setup.signature.dimension() > 2) else { return 0.0 };
+    // In a random cloud the share of corners comes from lone points, which do not meet each other.
+    let lattice = |slack: &Slack| setup.signature.dimension() > 2 && slack.corners > 0.005;
+    let Some(slack) = level.slack.filter(lattice) else { return 0.0 };
     let derivatives = setup.signature.source_order() + setup.signature.target_order();
     let at_60 = if derivatives == 0 { 2.5e-10 } else { 2.5e-8 };
     slack.corners * at_60 * 1.47_f64.powi(level.order as i32 - 60)

@@ -98,3 +98,13 @@ pub fn direct<'a, T: Scalar>(
         .build()?;
     Ok(plan.evaluate(strengths)?.potential().to_vec())
 }
+
+/// The examples in the README and the manual run as tests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../../README.md")]
+    struct Readme;
+
+    #[doc = include_str!("../../../docs/kernels.md")]
+    struct Kernels;
+}

@@ -12,10 +12,11 @@ const MAX_BATCH: usize = 4096;
 /// The fewest boxes that are worth a batch of their own.
 const MIN_BATCH: usize = 32;
 
-/// How many of a level's boxes to put in a batch, so that each thread gets several.
+/// How many of a level's boxes to put in a batch, so that each thread gets as many as the others.
 fn batch_size(boxes: usize) -> usize {
-    let batches = 4 * rayon::current_num_threads() - 3;
-    boxes.div_ceil(batches).clamp(MIN_BATCH, MAX_BATCH)
+    let threads = rayon::current_num_threads();
+    let batches = boxes.div_ceil(MAX_BATCH).max(2 * threads - 2).max(1).next_multiple_of(threads);
+    boxes.div_ceil(batches).max(MIN_BATCH)
 }
 
 impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {

@@ -18,7 +18,8 @@ pub(super) fn best(request: &Request<'_>, leaf_size: usize) -> Result<f64> {
         .targets
         .filter(|targets| targets.len() > request.sources.len())
         .unwrap_or(request.sources);
-    if points.len() <= 4 * leaf_size {
+    // So few points fit the first level that has far pairs, and another would not repay its tables.
+    if points.len() <= leaf_size.saturating_mul(1 << (2 * points.width())) {
         return Ok(1.0);
     }
     let sample_leaf = leaf_size.clamp(64, 256);
