@@ -193,6 +193,7 @@ fn errors_name_the_cause_and_leave_the_old_output() {
         ("short.txt", "0 0 0 1\n1 1 1\n", "line 2 has 3 columns, but line 1 has 4"),
         ("word.txt", "0 0 O 1\n1 1 1 1\n", "line 1, column 3: 'O' is not a number"),
         ("nan.txt", "0 0 0 1\n1 1 1 NaN\n", "line 2, column 4: 'NaN' is not finite"),
+        ("cell.csv", "0,0,0,1\n#DIV/0!,1,1,1\n", "line 2, column 1: '#DIV/0!' is not a number"),
         ("flat.txt", "0 0 1\n", "3 columns, but 3 coordinates and a strength are expected"),
         ("marks.txt", "0;0;0;1,5\n1;1;1;1.500\n", "line 2 has a decimal point and line 1 a comma"),
         (

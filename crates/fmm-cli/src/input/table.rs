@@ -83,11 +83,20 @@ pub fn read(text: &str, wanted: Wanted) -> Result<Sources> {
 
 /// A line without its comment.
 fn content(line: &str) -> &str {
-    if line.trim_start().trim_start_matches('"').starts_with(COMMENT_MARKS) {
+    let start = line.trim_start().trim_start_matches('"');
+    if start.starts_with(COMMENT_MARKS) && !is_spreadsheet_error(start) {
         return "";
     }
     // A mark straight after a delimiter is a cell such as #N/A, which must not vanish.
     line.find(" #").or_else(|| line.find(" !")).map_or(line, |at| &line[..at]).trim_matches(' ')
+}
+
+/// Whether a line begins with a cell such as #N/A or #DIV/0!, in any language, and not a comment.
+fn is_spreadsheet_error(line: &str) -> bool {
+    let cell = line.split([',', ';', '\t', '|', ' ', '"']).next().unwrap_or(line);
+    let capitals = cell.chars().any(char::is_uppercase) && !cell.chars().any(char::is_lowercase);
+    let marked = cell.ends_with(['!', '?']) || ["#N/A", "#NV", "#N/D"].contains(&cell);
+    cell.starts_with('#') && capitals && marked
 }
 
 /// The delimiter that gives the most numbers, if they are more than half of the fields.
