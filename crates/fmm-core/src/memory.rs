@@ -9,8 +9,8 @@ const LARGE_PAGE: usize = 2 << 20;
 
 /// A vector of zeros that is cheap to touch for the first time.
 ///
-/// A sum over a million points fills 200 MB of fresh memory, and a fault for every 4 KiB of it would
-/// take a fifth of the time. So on Linux this asks for large pages, as NumPy does.
+/// A sum over a million points fills 200 MB of fresh memory, and a fault for every 4 KiB of it is
+/// slow. So on Linux this asks for large pages, as NumPy does.
 pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
     let mut zeros = bytemuck::zeroed_vec::<T>(len);
     let (start, bytes) = (zeros.as_mut_ptr().cast::<u8>(), size_of_val(&zeros[..]));
