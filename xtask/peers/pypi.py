@@ -34,6 +34,11 @@ class Outcome(NamedTuple):
 def fmm3dpy(peer: Any, race: Race) -> Outcome:
     common = {"eps": race.tolerance, "sources": np.asfortranarray(race.points.T), "pg": 2}
     start = time.perf_counter()
+    if race.kernel == "stokes3d":
+        forces = np.asfortranarray(race.charges.T)
+        result = peer.stfmm3d(eps=race.tolerance, sources=common["sources"], stoklet=forces, ifppreg=1)
+        velocity = np.ascontiguousarray(result.pot.reshape(3, -1).T)
+        return Outcome(velocity, 0.0, time.perf_counter() - start, f"eps {race.tolerance:g}")
     if race.kernel == "laplace3d":
         result = peer.lfmm3d(charges=race.charges, **common)
     else:
@@ -70,7 +75,7 @@ def ferreus_bbfmm(peer: Any, race: Race) -> Outcome:
 
 
 PEERS: dict[str, tuple[Callable[[Any, Race], Outcome], list[str]]] = {
-    "fmm3dpy": (fmm3dpy, ["laplace3d", "helmholtz3d", "yukawa3d"]),
+    "fmm3dpy": (fmm3dpy, ["laplace3d", "helmholtz3d", "yukawa3d", "stokes3d"]),
     "pyfmmlib": (pyfmmlib, ["laplace2d"]),
     "ferreus_bbfmm": (ferreus_bbfmm, ["thin-plate3d"]),
 }
@@ -80,8 +85,10 @@ def main(name: str, kernel: str, k: str, _: str, tolerance: str, sources: str, f
     run, kernels = PEERS[name]
     if kernel not in kernels:
         sys.exit(NOT_SERVED)
-    table = np.fromfile(sources, "<f8").reshape(-1, 3 if kernel.endswith("2d") else 4)
-    race = Race(kernel, float(k), float(tolerance), table[:, :-1].copy(), table[:, -1].copy())
+    dimension = 2 if kernel.endswith("2d") else 3
+    table = np.fromfile(sources, "<f8").reshape(-1, dimension + (3 if kernel == "stokes3d" else 1))
+    points, charges = table[:, :dimension].copy(), table[:, dimension:].squeeze().copy()
+    race = Race(kernel, float(k), float(tolerance), points, charges)
     outcome = run(importlib.import_module(name), race)
     outcome.field.tofile(field)
     print(outcome.setup, outcome.evaluate, outcome.settings)

@@ -12,11 +12,14 @@ pub struct Options {
     /// The seed of the first
     #[arg(long, default_value_t = 0)]
     first: u64,
+    /// Take the kernels with several components, and not the scalar ones
+    #[arg(long)]
+    vectors: bool,
 }
 
-pub fn run(&Options { count, first }: &Options) -> Result<()> {
+pub fn run(&Options { count, first, vectors }: &Options) -> Result<()> {
     let excess = |seed| {
-        let mixture = Mixture::new(seed)?;
+        let mixture = if vectors { Mixture::of_vectors(seed) } else { Mixture::new(seed) }?;
         let excess = mixture.excess().with_context(|| mixture.to_string())?;
         match excess {
             Some(excess) if excess > 1.0 => println!("{mixture}: {excess:.1} times the tolerance"),

@@ -56,12 +56,30 @@ fn cloud(rng: &mut Rng, d: usize) -> Array2<f64> {
     points
 }
 
-/// A registered scalar kernel whose length scale, if it has one, is near `scale`.
-fn kernel(rng: &mut Rng, d: usize, scale: f64) -> Result<(Arc<dyn Kernel>, String)> {
-    let laplace = d > 1 && rng.bool();
+/// The scalar kernels, in the order that the seeds rely on.
+const SCALAR: [&str; 13] = [
+    "biharmonic2d",
+    "biharmonic3d",
+    "cauchy1d",
+    "gaussian",
+    "helmholtz2d",
+    "helmholtz3d",
+    "laplace2d",
+    "laplace3d",
+    "multiquadric",
+    "power",
+    "softened",
+    "yukawa2d",
+    "yukawa3d",
+];
+
+/// A registered kernel, scalar or not, whose length scale, if it has one, is near `scale`.
+fn kernel(rng: &mut Rng, d: usize, scale: f64, scalar: bool) -> Result<(Arc<dyn Kernel>, String)> {
+    let laplace = scalar && d > 1 && rng.bool();
     let mut entries = registry::kernels();
     entries.retain(|entry| {
         entry.dimension().is_none_or(|own| own == d)
+            && SCALAR.contains(&entry.name()) == scalar
             && (!laplace || entry.name().starts_with("laplace"))
     });
     let entry = entries[rng.usize(..entries.len())];
@@ -71,6 +89,7 @@ fn kernel(rng: &mut Rng, d: usize, scale: f64) -> Result<(Arc<dyn Kernel>, Strin
             1.5 * rng.f64() * f64::from(rng.u8(..2)),
         ),
         "k" => (decades(rng, -3.0, 3.0) / scale).into(),
+        "nu" if !scalar => (rng.f64() - 0.5).into(),
         "nu" => (6.0 * rng.f64() - 3.0).into(),
         _ => (decades(rng, -2.0, 0.5) * scale).into(),
     };
@@ -100,16 +119,28 @@ impl Mixture {
     /// # Errors
     /// If a registered kernel refuses its parameters.
     pub fn new(seed: u64) -> Result<Self> {
+        Self::with(seed, true)
+    }
+
+    /// The same for a kernel with several components.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn of_vectors(seed: u64) -> Result<Self> {
+        Self::with(seed, false)
+    }
+
+    fn with(seed: u64, scalar: bool) -> Result<Self> {
         let mut rng = Rng::with_seed(seed);
-        let d = [1, 2, 2, 2, 3, 3, 3][rng.usize(..7)];
+        let d = [1, 2, 2, 2, 3, 3, 3][rng.usize(..7)].max(2 - usize::from(scalar));
         let scale = if rng.bool() { 1.0 } else { decades(&mut rng, -9.0, 9.0) };
         let shift = if rng.u8(..4) == 0 { decades(&mut rng, 0.0, 8.0) } else { 0.0 };
-        let (kernel, name) = kernel(&mut rng, d, scale)?;
+        let (kernel, name) = kernel(&mut rng, d, scale, scalar)?;
         let sources = (cloud(&mut rng, d) + shift) * scale;
         let targets = rng
             .bool()
             .then(|| (cloud(&mut rng, d) + shift + f64::from(rng.u8(..4) / 3) * 3.0) * scale);
-        let (count, kind) = (sources.nrows(), rng.usize(..7));
+        let (count, kind) = (sources.nrows() * kernel.shape().inputs, rng.usize(..7));
         let charges = strengths(&mut rng, count, 1, kind).remove_axis(Axis(1));
         let dipoles = (rng.u8(..3) == 0)
             .then(|| strengths(&mut rng, count, d, kind) * (scale * decades(&mut rng, -2.0, 1.0)));

@@ -64,7 +64,19 @@ fn arrays<T: Number>(field: &Field<T>) -> Vec<Named<T>> {
     let potential = ("potential", field.potential().to_owned().into_dyn());
     let gradient = field.gradient().map(|gradient| ("gradient", gradient.to_owned().into_dyn()));
     let hessian = field.hessian().map(|hessian| ("hessian", hessian.into_dyn()));
-    [Some(potential), gradient, hessian].into_iter().flatten().collect()
+    let (targets, components) = field.vectors().dim();
+    let by_component = |(name, array): Named<T>| {
+        let shape = [&[targets, components], &array.shape()[1..]].concat();
+        (
+            name,
+            if components == 1 {
+                array
+            } else {
+                array.into_shape_clone(shape).expect("the size is the same")
+            },
+        )
+    };
+    [Some(potential), gradient, hessian].into_iter().flatten().map(by_component).collect()
 }
 
 fn npz<T: Number>(out: &mut dyn Write, sets: &[Vec<Named<T>>], has_sets: bool) -> Result<()> {
@@ -87,9 +99,11 @@ fn table<T: Number>(sets: &[Vec<Named<T>>], has_sets: bool) -> Result<(Vec<Strin
         for (name, array) in set {
             let (rows, each) = (array.shape()[0], &array.shape()[1..]);
             for index in ndarray::indices(each) {
-                let axes: String = index.slice().iter().map(|&axis| Pde::AXES[axis]).collect();
+                // A component is numbered, and a derivative is named by its axes.
+                let (component, axes) = index.slice().split_at(set[0].1.ndim() - 1);
+                let axes: String = axes.iter().map(|&axis| Pde::AXES[axis]).collect();
                 let parts = [
-                    Some(name.to_string()),
+                    Some(component.iter().fold(name.to_string(), |name, c| format!("{name}{c}"))),
                     (!axes.is_empty()).then_some(axes),
                     has_sets.then(|| number.to_string()),
                 ];

@@ -248,3 +248,39 @@ fn a_formula_with_parameters_matches_the_catalogue() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn vector_kernels_take_and_give_a_column_for_each_component() {
+    let folder = Folder::new();
+    folder.write("plain.txt", "0 0 0 0 3 0\n2 0 0 0 0 0\n");
+    folder.write("named.csv", "fz,fy,fx,id,x,y,z\n0,3,0,a,0,0,0\n0,0,0,b,2,0,0\n");
+    let plain = folder.run("eval plain.txt --kernel stokes3d").unwrap();
+    assert!(plain.starts_with("potential0,potential1,potential2\n"));
+    assert!((numbers(&plain)[4] - 3.0 / (16.0 * PI)).abs() < 1e-8);
+    assert_eq!(folder.run("eval named.csv --kernel stokes3d --targets plain.txt").unwrap(), plain);
+    assert!(
+        folder.run("eval clean.txt --kernel biot-savart").unwrap_err().contains("3 components")
+    );
+
+    let mut archive = NpzWriter::new(File::create(folder.path("in.npz")).unwrap());
+    archive.add_array("points", &array![[0.0, 0.0, 0.0], [2.0, 0.0, 0.0]]).unwrap();
+    archive.add_array("charges", &array![[0.0, 3.0, 0.0], [0.0, 0.0, 0.0]]).unwrap();
+    archive.finish().unwrap();
+    folder.run("eval in.npz --kernel biot-savart --derivatives 1 --output out.npz").unwrap();
+    let field: Array2<f64> = folder.archive("out.npz").by_name("potential").unwrap();
+    let gradient: Array3<f64> = folder.archive("out.npz").by_name("gradient").unwrap();
+    assert!((field[[1, 2]] + 3.0 / (16.0 * PI)).abs() < 1e-8);
+    assert!((gradient[[1, 2, 0]] - 3.0 / (16.0 * PI)).abs() < 1e-8);
+}
+
+#[test]
+fn a_markdown_table_is_read() {
+    let folder = Folder::new();
+    let rows: String =
+        CLEAN.lines().map(|line| format!("| {} |\n", line.replace(' ', " | "))).collect();
+    folder.write("table.md", format!("| x | y | z | q |\n|---|--:|:-:|---|\n{rows}"));
+    folder.write("fenced.md", format!("```text\n{CLEAN}```\n"));
+    for name in ["table.md", "fenced.md"] {
+        assert_eq!(folder.eval(name), folder.eval("clean.txt"));
+    }
+}

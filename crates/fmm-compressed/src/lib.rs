@@ -5,6 +5,8 @@
 //! together, and leaves C(p + d, d) − C(p − c + d, d) of them free: O(p^(d−1)), as many as the
 //! special functions of that equation would need. Shifts then take O(p^d) steps.
 //!
+//! A [system](fmm_core::System) does the same across the components of a field.
+//!
 //! This crate works out from the PDE which derivatives to keep and how the rest follow. The seven
 //! operators are those of `fmm-taylor`, which takes any [`Storage`](fmm_taylor::Storage).
 
@@ -50,16 +52,19 @@ impl ExpansionFactory for Compressed {
     }
 
     fn reach(&self, kernel: &dyn Kernel, signature: &Signature) -> Result<Reach, String> {
-        Ok(self.0.reach(&Reduction::of(kernel)?, signature))
+        let [outgoing, incoming] = &Reduction::of(kernel)?;
+        Ok(self.0.reach([outgoing, incoming], signature))
     }
 
     fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
-        Reduction::of(kernel)
-            .map_or_else(|_| Costs::default(), |storage| self.0.costs(&storage, signature, order))
+        Reduction::of(kernel).map_or_else(
+            |_| Costs::default(),
+            |[outgoing, incoming]| self.0.costs([&outgoing, &incoming], signature, order),
+        )
     }
 
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
-        let storage = Reduction::of(&*setup.kernel)
+        let [outgoing, incoming] = &Reduction::of(&*setup.kernel)
             .map_err(|reason| Error::unserved(self, &*setup.kernel, reason))?;
         let noise = setup
             .levels
@@ -76,7 +81,7 @@ impl ExpansionFactory for Compressed {
                 finest,
             });
         }
-        Ok(self.0.build(&storage, setup))
+        Ok(self.0.build([outgoing, incoming], setup))
     }
 }
 

@@ -1,81 +1,126 @@
-//! Solving a PDE for its leading derivative (section 3.1 of Fernando and Klöckner).
+//! The derivatives that a kernel's equations leave independent, and the rules for the rest.
 //!
-//! Order multi-indices by degree, then by their entries along the axes in a fixed sequence. Let t
-//! be the greatest index of the operator Σ a_m ∂^m. Differentiating the equation by any n gives
+//! [`System::relations`] solves the equations for their leading derivatives, D_t = Σ w_m D_m.
+//! Differentiating one by any n gives
 //!
-//! D_(t + n) = −Σ_(m ≠ t) (a_m / a_t) h^(|t| − |m|) D_(m + n)
+//! D_(t + n) = Σ w_m h^(|t| − |m|) D_(m + n)
 //!
-//! for derivatives scaled by h, and every index on the right is less than t + n. So the indices
-//! that are not above t are all that need storing.
+//! for derivatives scaled by h, and each on the right is less than the one on the left. So only those
+//! that are a multiple of no t need storing (section 3.1 of Fernando and Klöckner).
+//!
+//! Incoming expansions are of the field, so they obey the equations over the outputs. Outgoing ones
+//! pair with the kernel's derivatives over the inputs. Where there is reciprocity, as in Stokes flow,
+//! those obey the same system. Otherwise each input is compressed by an equation of its own.
 
-use fmm_core::{Complex64, Kernel, MAX_DIMENSION, MultiIndex, Pde};
+use fmm_core::{Along, Kernel, MultiIndex, Partial, Relation, System};
 use fmm_taylor::{Rule, Storage};
 
 pub(crate) struct Reduction {
-    pde: Pde,
-    /// The axes, from the one that counts most in the ordering.
-    priority: Vec<usize>,
-    leading: (MultiIndex, Complex64),
+    /// It says in which order the rules apply.
+    system: System,
+    components: usize,
+    relations: Vec<Relation>,
 }
 
 impl Reduction {
-    /// The reduction by a kernel's PDE, or why there is none.
-    pub fn of(kernel: &dyn Kernel) -> Result<Self, String> {
-        let pde = kernel.pde().ok_or("it has no PDE")?;
-        if !kernel.shape().complex && pde.terms().any(|(_, coefficient)| coefficient.im != 0.0) {
-            return Err(format!("it is real, and its PDE {pde} is complex"));
-        }
-        Self::new(pde, kernel.dimension()).ok_or_else(|| "its PDE has order 0".into())
-    }
-
-    fn new(pde: Pde, dimension: usize) -> Option<Self> {
-        // A pure leading derivative leaves a thin slab, whose transform has O(p^(d−1)) points. The
-        // one with the largest coefficient keeps the weights of the rules smallest.
-        let order = Some(pde.order()).filter(|&order| order > 0)?;
-        let pure = |axis: usize| {
-            pde.terms().find(|(index, _)| index.get(axis) == order).map_or(0.0, |(_, a)| a.norm())
+    /// The reductions of a kernel's outgoing and incoming expansions, or why there are none.
+    pub fn of(kernel: &dyn Kernel) -> Result<[Self; 2], String> {
+        let (dimension, shape) = (kernel.dimension(), kernel.shape());
+        let each =
+            |pde, components| Self::new(System::for_each(&pde, dimension, components), components);
+        let both = match (kernel.system(), kernel.pde()) {
+            (None, None) => return Err("it has no PDE".into()),
+            (None, Some(pde)) => [each(pde.clone(), shape.inputs)?, each(pde, shape.outputs)?],
+            (Some(system), pde) => {
+                let incoming = Self::new(system.clone(), shape.outputs)?;
+                let fits = (2..=system.components()).contains(&shape.inputs)
+                    || shape.inputs == shape.outputs;
+                let same = fits.then(|| Self::new(system.clone(), shape.inputs)).transpose()?;
+                let outgoing = match same.filter(|same| same.holds_over_inputs(kernel)) {
+                    Some(same) => same,
+                    None => match pde.or_else(|| system.common_pde(shape.outputs)) {
+                        Some(pde) => each(pde, shape.inputs)?,
+                        None => Self { system, components: shape.inputs, relations: Vec::new() },
+                    },
+                };
+                [outgoing, incoming]
+            }
         };
-        let mut priority: Vec<_> = (0..dimension).rev().collect();
-        priority.sort_by(|&a, &b| pure(b).total_cmp(&pure(a)));
-        let leading = pde.terms().max_by_key(|&(index, _)| key(&priority, index))?;
-        Some(Self { pde, priority, leading })
+        let terms =
+            both.iter().flat_map(|side| &side.relations).flat_map(|relation| &relation.terms);
+        if !shape.complex && { terms }.any(|(_, weight)| weight.im != 0.0) {
+            return Err("it is real, and its PDE is complex".into());
+        }
+        Ok(both)
     }
-}
 
-fn key(priority: &[usize], index: MultiIndex) -> (usize, [usize; MAX_DIMENSION]) {
-    (index.degree(), std::array::from_fn(|k| priority.get(k).map_or(0, |&axis| index.get(axis))))
+    fn new(system: System, components: usize) -> Result<Self, String> {
+        let relations =
+            system.relations(components).map_err(|problem| format!("its PDE {problem}"))?;
+        Ok(Self { system, components, relations })
+    }
+
+    /// The kernel is analytic, so one distance tells: that at which the terms are of one size.
+    fn holds_over_inputs(&self, kernel: &dyn Kernel) -> bool {
+        let lengths = self.relations.iter().flat_map(|Relation { leading, terms, .. }| {
+            let lower = terms.iter().filter(|((_, index), _)| index.degree() < leading.1.degree());
+            lower.map(|((_, index), weight)| {
+                weight.norm().powf(-1.0 / (leading.1.degree() - index.degree()) as f64)
+            })
+        });
+        let distance = lengths.reduce(f64::min).unwrap_or(1.0);
+        !self.relations.is_empty()
+            && Relation::residual(&self.relations, kernel, Along::Inputs, distance) < 1e-13
+    }
 }
 
 impl Storage for Reduction {
-    fn leading(&self) -> Option<MultiIndex> {
-        Some(self.leading.0)
+    fn components(&self) -> usize {
+        self.components
+    }
+
+    fn leading(&self, component: usize) -> Vec<MultiIndex> {
+        let all = self.relations.iter().map(|relation| relation.leading);
+        all.filter_map(|(own, index)| (own == component).then_some(index)).collect()
     }
 
     fn rules(&self, dimension: usize, order: usize, side: f64) -> Vec<Rule> {
-        let (leading, pivot) = self.leading;
-        let Some(rest) = order.checked_sub(leading.degree()) else { return Vec::new() };
-        let weight = |(index, a): (MultiIndex, Complex64)| {
-            (index, -a / pivot * side.powi((leading.degree() - index.degree()) as i32))
+        let relation = |to: Partial| {
+            let mut own = self.relations.iter().filter(|relation| relation.leading.0 == to.0);
+            own.find_map(|relation| Some((to, relation, to.1.checked_sub(relation.leading.1)?)))
         };
-        let terms: Vec<_> =
-            self.pde.terms().filter(|&(index, _)| index != leading).map(weight).collect();
-        let mut shifts: Vec<_> = MultiIndex::all(dimension, rest).collect();
-        shifts.sort_by_cached_key(|&n| key(&self.priority, n));
-        let rules = |n: MultiIndex| {
-            terms.iter().map(move |&(m, weight)| Rule { to: leading + n, from: m + n, weight })
-        };
-        shifts.into_iter().flat_map(rules).collect()
+        let all = MultiIndex::all(dimension, order)
+            .flat_map(|index| (0..self.components).map(move |c| (c, index)));
+        let (mut left_out, rank) =
+            (all.filter_map(relation).collect::<Vec<_>>(), self.system.rank());
+        left_out.sort_by_cached_key(|&(to, ..)| rank(to));
+        let mut rules = Vec::new();
+        for (to, Relation { leading, terms, .. }, shift) in left_out {
+            rules.extend(terms.iter().map(|&((component, index), weight)| Rule {
+                to,
+                from: (component, index + shift),
+                weight: weight * side.powi((leading.1.degree() - index.degree()) as i32),
+            }));
+        }
+        rules
     }
 
     fn is_scale_free(&self) -> bool {
-        self.pde.is_homogeneous()
+        self.relations.iter().all(|Relation { leading, terms, .. }| {
+            terms.iter().all(|((_, index), _)| index.degree() == leading.1.degree())
+        })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use fmm_core::{Complex64, Pde};
     use std::collections::HashMap;
+
+    fn scalar(pde: &Pde, dimension: usize) -> Reduction {
+        Reduction::new(System::for_each(pde, dimension, 1), 1).unwrap()
+    }
 
     /// Checks the rules on exp(k·x), whose scaled derivatives at 0 are (h k)^m, and counts what is
     /// stored at order 9.
@@ -86,14 +131,14 @@ mod tests {
                 .map(|axis| (side * k[axis]).powu(m.get(axis) as u32))
                 .product::<Complex64>()
         };
-        let reduction = Reduction::new(pde, dimension).unwrap();
+        let reduction = scalar(&pde, dimension);
         let stored = MultiIndex::all(dimension, order)
-            .filter(|m| m.checked_sub(reduction.leading.0).is_none());
+            .filter(|m| m.checked_sub(reduction.leading(0)[0]).is_none());
         let mut known: HashMap<_, _> = stored.map(|m| (m, exact(m))).collect();
         let count = known.len();
         for rule in reduction.rules(dimension, order, side) {
-            let term = rule.weight * known[&rule.from];
-            *known.entry(rule.to).or_default() += term;
+            let term = rule.weight * known[&rule.from.1];
+            *known.entry(rule.to.1).or_default() += term;
         }
         for m in MultiIndex::all(dimension, order) {
             assert!((known[&m] - exact(m)).norm() < 1e-10 * (1.0 + exact(m).norm()), "{m:?}");
@@ -129,7 +174,7 @@ mod tests {
         let d = Pde::derivative;
         for axis in 0..3 {
             let pde = d(axis) * d(axis) + d(0) * d(1) + d(1) * d(2) + d(0) * d(2);
-            assert_eq!(Reduction::new(pde, 3).unwrap().leading.0, MultiIndex::ZERO.with(axis, 2));
+            assert_eq!(scalar(&pde, 3).leading(0), [MultiIndex::ZERO.with(axis, 2)]);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! How a plan learns what an expansion can do, what it costs, and how to build it.
 
-use crate::{Error, Expansion, Kernel, Level, PerLevel, Result, Signature, Simd, Stencil};
+use crate::{Error, Expansion, Kernel, Level, PerLevel, Result, Signature, Simd, Stencil, Vector};
 use std::sync::Arc;
 
 /// A kind of expansion, before it meets a kernel and a tree.
@@ -136,6 +136,10 @@ pub struct Setup {
     pub tolerance: f64,
     /// The levels that have expansions.
     pub levels: PerLevel<LevelSetup>,
+    /// A point among the finest boxes, for expansions whose terms hold coordinates.
+    pub origin: Vector,
+    /// The farthest that any box lies from it, in the box's own sides.
+    pub spread: f64,
 }
 
 /// What an expansion must do at one level.
@@ -192,7 +196,7 @@ impl Setup {
         tolerance: f64,
         levels: PerLevel<LevelSetup>,
     ) -> Self {
-        Self { kernel, signature, simd, tolerance, levels }
+        Self { kernel, signature, simd, tolerance, levels, origin: Vector::default(), spread: 1.0 }
     }
 
     /// A set-up for studying operators apart from a tree: level 0 has boxes of side `side`, each

@@ -1,6 +1,6 @@
 //! The kernel G of the sum u(x) = Σ G(x − y) q(y).
 
-use crate::{IndexSet, Pairs, Pde, Row, Signature, Simd};
+use crate::{Decomposition, IndexSet, Pairs, Pde, Row, Signature, Simd, System};
 use std::sync::Arc;
 
 /// What a kernel's value is: a real or complex matrix from strengths to fields.
@@ -86,6 +86,16 @@ pub trait Kernel: Send + Sync {
         None
     }
 
+    /// Equations over the components of the field of any one input, away from the origin.
+    fn system(&self) -> Option<System> {
+        None
+    }
+
+    /// The kernel as a few sums with a scalar one, whose expansions then serve it too.
+    fn decomposition(&self) -> Option<&Decomposition> {
+        None
+    }
+
     /// The degree ν, if G(λx) = λ^ν G(x) for all λ > 0. All levels can then share their tables.
     fn homogeneity(&self) -> Option<f64> {
         None
@@ -128,6 +138,14 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn pde(&self) -> Option<Pde> {
         (**self).pde()
+    }
+
+    fn system(&self) -> Option<System> {
+        (**self).system()
+    }
+
+    fn decomposition(&self) -> Option<&Decomposition> {
+        (**self).decomposition()
     }
 
     fn homogeneity(&self) -> Option<f64> {

@@ -7,6 +7,7 @@
 //! To compute sums, depend on `fmm-rs` instead. This crate is for those who write a plug-in.
 
 mod batch;
+mod decomposition;
 mod driver;
 mod error;
 mod expansion;
@@ -22,11 +23,13 @@ pub mod registry;
 mod rows;
 mod schedule;
 mod signature;
+mod system;
 mod tiled;
 mod timings;
 mod tree;
 
 pub use batch::{BySource, Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
+pub use decomposition::{Decomposition, Factor};
 pub use driver::Driver;
 pub use error::{Error, Result};
 pub use expansion::{Expansion, Sources, Targets};
@@ -41,6 +44,7 @@ pub use pde::Pde;
 pub use rows::{Rows, RowsMut};
 pub use schedule::{Counts, Policy, Schedule};
 pub use signature::{Coupling, Signature};
+pub use system::{Along, Partial, Relation, System};
 pub use timings::{Operator, Timings};
 pub use tree::{BoxId, Cousin, Link, Node, Tree};
 

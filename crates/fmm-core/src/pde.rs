@@ -62,7 +62,7 @@ impl Pde {
         self.terms.keys().all(|index| index.degree() == self.order())
     }
 
-    fn from_terms(terms: impl IntoIterator<Item = (MultiIndex, Complex64)>) -> Self {
+    pub(crate) fn from_terms(terms: impl IntoIterator<Item = (MultiIndex, Complex64)>) -> Self {
         let mut sum = BTreeMap::<_, Complex64>::new();
         for (index, coefficient) in terms {
             *sum.entry(index).or_default() += coefficient;

@@ -4,6 +4,7 @@ use fmm_core::{
     Complex64, IndexSet, Kernel, MultiIndex, NearField, Precision, Row, Rows, RowsMut, Signature,
     Simd, TILE, registry,
 };
+use fmm_kernels::catalogue::Stokes;
 use fmm_kernels::{catalogue, parse};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -29,7 +30,8 @@ fn references() -> Vec<(Arc<dyn Kernel>, Values)> {
     assert!(
         registry::kernels()
             .iter()
-            .all(|entry| cases.keys().any(|(name, ..)| *name == entry.name()))
+            .all(|entry| cases.keys().any(|(name, ..)| *name == entry.name())
+                || vectors().any(|kernel| kernel.name() == entry.name()))
     );
     let kernel = |(name, parameter, dimension)| -> Arc<dyn Kernel> {
         let value = parse::number(parameter).unwrap();
@@ -44,6 +46,17 @@ fn references() -> Vec<(Arc<dyn Kernel>, Values)> {
         }
     };
     cases.into_iter().map(|(case, values)| (kernel(case), values)).collect()
+}
+
+/// The kernels whose derivatives come from those of Laplace. Whole plans check them against formulas.
+fn vectors() -> impl Iterator<Item = Arc<dyn Kernel>> {
+    let flows = [Stokes::FORCES, Stokes::STRESSLETS, Stokes::BOTH]
+        .into_iter()
+        .flat_map(|flow| [flow, flow.with_pressure()]);
+    let flows = flows.flat_map(|flow| [2, 3].map(|d| flow.kernel(d).unwrap()));
+    flows
+        .chain([2, 3].map(|d| catalogue::elasticity(d, 0.3).unwrap()))
+        .chain([catalogue::biot_savart()])
 }
 
 #[test]
@@ -148,6 +161,41 @@ fn the_vector_hankel_function_matches_the_scalar_one_for_any_wavenumber() {
                         "k = {k}, r = {r}, {simd}: {value} for {exact}"
                     );
                 }
+            }
+        }
+    }
+}
+
+#[test]
+fn vector_near_fields_agree_with_derivatives() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for (kernel, order) in vectors().flat_map(|kernel| [0, 1].map(|order| (kernel.clone(), order)))
+    {
+        let (d, plain, higher) = (
+            kernel.dimension(),
+            Signature::new(&*kernel, 0, order),
+            Signature::new(&*kernel, 0, 2),
+        );
+        let [points, strengths] = [d, 2 * plain.strength_width()]
+            .map(|width| (0..137 * width).map(|_| rng.f64()).collect::<Vec<_>>());
+        let sum = |signature: &Signature, simd| {
+            let mut values = vec![0.0; 137 * 2 * signature.value_width()];
+            NearField::new(&*kernel, signature, simd, Precision::Full).sum_among(
+                Rows::new(&points, d),
+                Rows::new(&strengths, strengths.len() / 137),
+                RowsMut::new(&mut values, 2 * signature.value_width()),
+            );
+            values
+        };
+        let exact = sum(&higher, Simd::SCALAR);
+        for simd in Simd::available() {
+            for (values, exact) in sum(&plain, simd)
+                .chunks(plain.value_width())
+                .zip(exact.chunks(higher.value_width()))
+            {
+                let size = exact[..values.len()].iter().copied().fold(0.0, f64::hypot);
+                let error = values.iter().zip(exact).map(|(a, b)| a - b).fold(0.0, f64::hypot);
+                assert!(error <= 1e-12 * size, "{}, {simd}: {:.1e}", kernel.name(), error / size);
             }
         }
     }

@@ -3,7 +3,8 @@
 //! Costs are counts of multiply-adds, divided by the share of the peak that each loop reached in
 //! `cargo xtask compare` on Laplace kernels.
 
-use crate::{Storage, Translation};
+use crate::storage::principal;
+use crate::{Storages, Translation};
 use fmm_core::{Costs, MultiIndex, Reach, Shape, Signature, Stencil};
 
 /// Above this order the derivatives of twice the order come close to overflow.
@@ -23,47 +24,62 @@ pub(crate) fn spectra_fit(stencil: Stencil, shape: Shape, points: f64) -> bool {
 /// The sizes of one order.
 struct Sizes {
     full: f64,
+    /// The mean over the components, or a little more.
     stored: f64,
     /// Points of the transform, which are also the places of the box of derivatives.
     points: f64,
 }
 
+/// The principal leading derivative of each component of both storages.
+fn principals(storages: Storages<'_>, dimension: usize) -> Vec<Option<MultiIndex>> {
+    let leading =
+        storages.iter().flat_map(|storage| (0..storage.components()).map(|c| storage.leading(c)));
+    leading.map(|leading| principal(&leading, dimension)).collect()
+}
+
 impl Sizes {
-    fn new(storage: &dyn Storage, dimension: usize, order: usize) -> Self {
-        let (leading, full) = (storage.leading(), MultiIndex::count(dimension, order));
-        let rest = leading.and_then(|leading| order.checked_sub(leading.degree()));
-        let extent = |axis| match leading {
-            Some(leading) if leading.get(axis) == leading.degree() => {
-                order.min(leading.degree() - 1)
-            }
-            _ => order,
+    fn new(principals: &[Option<MultiIndex>], dimension: usize, order: usize) -> Self {
+        let full = MultiIndex::count(dimension, order) as f64;
+        let rests =
+            principals.iter().flatten().filter_map(|leading| order.checked_sub(leading.degree()));
+        let left_out: usize = rests.map(|rest| MultiIndex::count(dimension, rest)).sum();
+        let extent = |axis| {
+            let own = |leading: &Option<MultiIndex>| match leading {
+                Some(leading) if leading.get(axis) == leading.degree() => {
+                    order.min(leading.degree().saturating_sub(1))
+                }
+                _ => order,
+            };
+            principals.iter().map(own).max().unwrap_or(0)
         };
         Self {
-            full: full as f64,
-            stored: (full - rest.map_or(0, |rest| MultiIndex::count(dimension, rest))) as f64,
+            full,
+            stored: full - left_out as f64 / principals.len() as f64,
             points: (0..dimension).map(|axis| (2 * extent(axis) + 1) as f64).product(),
         }
     }
 }
 
 impl Translation {
-    /// The limits of the expansion with this translation and a storage.
-    pub fn reach(self, storage: &dyn Storage, signature: &Signature) -> Reach {
+    /// The limits of the expansion with this translation and these storages.
+    pub fn reach(self, storages: Storages<'_>, signature: &Signature) -> Reach {
         let dimension = signature.dimension();
         let simplex = 1.0 / (1..=dimension).product::<usize>() as f64;
         let tables = simplex
             * (Stencil::standard(dimension).positions() * signature.shape().planes()) as f64;
+        let principals = principals(storages, dimension);
         let fits = |&order: &usize| {
-            let Sizes { full, stored, points } = Sizes::new(storage, dimension, order);
+            let Sizes { full, stored, points } = Sizes::new(&principals, dimension, order);
             full <= MAX_FULL as f64 && stored <= MAX_STORED as f64 && tables * points <= MAX_TABLE
         };
         Reach::new((0..=MAX_ORDER).take_while(fits).last().unwrap_or(0), 1e-12)
     }
 
-    /// The costs of the expansion with this translation and a storage.
-    pub fn costs(self, storage: &dyn Storage, signature: &Signature, order: usize) -> Costs {
+    /// The costs of the expansion with this translation and these storages.
+    pub fn costs(self, storages: Storages<'_>, signature: &Signature, order: usize) -> Costs {
         let (dimension, shape) = (signature.dimension(), signature.shape());
-        let Sizes { full, stored, points } = Sizes::new(storage, dimension, order);
+        let Sizes { full, stored, points } =
+            Sizes::new(&principals(storages, dimension), dimension, order);
         let (planes, couplings) = (shape.planes() as f64, signature.couplings().len() as f64);
         let channels = (signature.input_channels() + signature.output_channels()) as f64;
         let terms = signature.source_terms().len().max(signature.target_terms().len()) as f64;

@@ -1,11 +1,11 @@
 //! The tables of each level, and the [`Expansion`] that applies them.
 
-use crate::basis::Basis;
+use crate::basis::{Bases, Basis};
 use crate::far_points::{Context, FarPoints};
 use crate::ifo::Translator;
 use crate::point_tiles::Derived;
-use crate::shift::{Shift, Shifter};
-use crate::{Storage, Translation};
+use crate::shift::Shifter;
+use crate::{Storages, Translation};
 use fmm_core::{Cell, Expansion, Level, Octant, PerLevel, Rows, RowsMut, Setup};
 use fmm_core::{SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
 
@@ -20,8 +20,7 @@ struct TaylorExpansion {
 
 /// All that a level needs but for `ifo`.
 struct Tables {
-    basis: Basis,
-    shift: Shift,
+    bases: Bases,
     source_terms: Vec<Derived>,
     target_terms: Vec<Derived>,
     far_sources: FarPoints,
@@ -29,21 +28,20 @@ struct Tables {
 }
 
 impl Translation {
-    /// Builds the expansion with this translation and a storage.
-    pub fn build(self, storage: &dyn Storage, setup: &Setup) -> Box<dyn Expansion> {
+    /// Builds the expansion with this translation and these storages.
+    pub fn build(self, storages: Storages<'_>, setup: &Setup) -> Box<dyn Expansion> {
         let signature = &setup.signature;
-        let kinds =
-            setup.levels.map(|at, level| (level.order, (!storage.is_scale_free()).then_some(at)));
+        let scale_free = storages.iter().all(|storage| storage.is_scale_free());
+        let kinds = setup.levels.map(|at, level| (level.order, (!scale_free).then_some(at)));
         let tables = kinds.shared(|at, _| {
             let level = &setup.levels[at];
-            let basis = Basis::new(storage, signature, level.order, level.side);
+            let bases = Bases::new(storages, signature, level.order, level.side);
             Tables {
-                shift: Shift::new(&basis),
-                source_terms: Derived::all(&basis, signature.source_terms()),
-                target_terms: Derived::all(&basis, signature.target_terms()),
-                far_sources: FarPoints::new(&basis, signature.source_terms()),
-                far_targets: FarPoints::new(&basis, signature.target_terms()),
-                basis,
+                source_terms: Derived::all(&bases.outgoing, signature.source_terms()),
+                target_terms: Derived::all(&bases.incoming, signature.target_terms()),
+                far_sources: FarPoints::new(&bases.incoming, signature.source_terms()),
+                far_targets: FarPoints::new(&bases.outgoing, signature.target_terms()),
+                bases,
             }
         });
         let degree = setup.kernel.homogeneity();
@@ -66,7 +64,7 @@ impl Translation {
             }
             let translator = level
                 .stencil
-                .map(|stencil| Translator::new(self, setup, &tables[at].basis, &level, stencil));
+                .map(|stencil| Translator::new(self, setup, &tables[at].bases, &level, stencil));
             (translator.map(Arc::new), level.side)
         });
         let translators = translators.map(|at, shared| {
@@ -78,15 +76,10 @@ impl Translation {
 }
 
 impl TaylorExpansion {
-    fn shifter(&self, level: Level, octant: Octant) -> Shifter<'_> {
-        let (parent, child) = (&self.tables[level.coarser()], &self.tables[level].basis);
-        Shifter {
-            simd: self.setup.simd,
-            shift: &parent.shift,
-            parent: &parent.basis,
-            child,
-            octant,
-        }
+    fn shifter(&self, level: Level, octant: Octant, basis: fn(&Bases) -> &Basis) -> Shifter<'_> {
+        let [parent, child] =
+            [level.coarser(), level].map(|level| basis(&self.tables[level].bases));
+        Shifter { simd: self.setup.simd, parent, child, octant }
     }
 
     fn context(&self) -> Context<'_> {
@@ -100,11 +93,11 @@ impl TaylorExpansion {
 
 impl Expansion for TaylorExpansion {
     fn outgoing_len(&self, level: Level) -> usize {
-        self.setup.signature.input_channels() * self.tables[level].basis.stored.len()
+        self.tables[level].bases.outgoing.len()
     }
 
     fn incoming_len(&self, level: Level) -> usize {
-        self.setup.signature.output_channels() * self.tables[level].basis.stored.len()
+        self.tables[level].bases.incoming.len()
     }
 
     fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]) {
@@ -127,11 +120,11 @@ impl Expansion for TaylorExpansion {
 
     fn ofs_batch(&self, leaves: &mut [SourceLeaf<'_>], outgoing: RowsMut<'_>) {
         let Some(leaf) = leaves.first() else { return };
-        let Tables { basis, source_terms, .. } = &*self.tables[leaf.cell.level];
+        let Tables { bases, source_terms, .. } = &*self.tables[leaf.cell.level];
         crate::ofs::ofs(
             self.setup.simd,
             &self.setup.signature,
-            basis,
+            &bases.outgoing,
             source_terms,
             leaves,
             outgoing,
@@ -146,7 +139,7 @@ impl Expansion for TaylorExpansion {
         children: Rows<'_>,
         parents: RowsMut<'_>,
     ) {
-        self.shifter(level, octant).ofo(transfers, children, parents);
+        self.shifter(level, octant, |bases| &bases.outgoing).ofo(transfers, children, parents);
     }
 
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
@@ -163,16 +156,16 @@ impl Expansion for TaylorExpansion {
         parents: Rows<'_>,
         children: RowsMut<'_>,
     ) {
-        self.shifter(level, octant).ifi(transfers, parents, children);
+        self.shifter(level, octant, |bases| &bases.incoming).ifi(transfers, parents, children);
     }
 
     fn tfi_batch(&self, leaves: &mut [TargetLeaf<'_>], incoming: Rows<'_>) {
         let Some(leaf) = leaves.first() else { return };
-        let Tables { basis, target_terms, .. } = &*self.tables[leaf.cell.level];
+        let Tables { bases, target_terms, .. } = &*self.tables[leaf.cell.level];
         crate::tfi::tfi(
             self.setup.simd,
             &self.setup.signature,
-            basis,
+            &bases.incoming,
             target_terms,
             leaves,
             incoming,

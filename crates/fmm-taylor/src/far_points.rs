@@ -4,18 +4,21 @@
 //! derivatives reach. For a compressed expansion that is O(p^(d−1)) terms.
 
 use crate::basis::Basis;
-use crate::storage::stores;
+
 use fmm_core::{
     Cell, IndexSet, Kernel, MAX_DIMENSION, MultiIndex, Row, Rows, Signature, Simd, Sources, TILE,
     Targets,
 };
 use fmm_simd::{Isa, dispatch};
+use std::ops::Range;
 
 /// The derivatives that one of the two operators needs.
 pub(crate) struct FarPoints {
     set: IndexSet,
     /// For each term of the signature: its degree, and the place of its sum with each stored index.
     terms: Vec<(usize, Vec<usize>)>,
+    /// Where each channel is among the stored indices.
+    channels: Vec<Range<usize>>,
 }
 
 /// The kernel, and how to call it.
@@ -31,12 +34,14 @@ impl FarPoints {
         let (dimension, extra) = (basis.full.dimension(), terms[terms.len() - 1].degree());
         let set = IndexSet::filtered(dimension, basis.full.order() + extra, |index| {
             let lowered = |m: MultiIndex, axis| m.with(axis, m.get(axis).saturating_sub(extra));
-            stores(basis.leading, (0..dimension).fold(index, lowered))
+            basis.stores((0..dimension).fold(index, lowered))
         });
         let places = |&term: &MultiIndex| {
-            (term.degree(), basis.stored.indices().iter().map(|&m| set.at(m + term)).collect())
+            let stored = basis.channels.iter().flat_map(|channel| &channel.kept.indices);
+            (term.degree(), stored.map(|&m| set.at(m + term)).collect())
         };
-        Self { terms: terms.iter().map(places).collect(), set }
+        let channels = basis.channels.iter().map(|channel| channel.rows.clone()).collect();
+        Self { terms: terms.iter().map(places).collect(), channels, set }
     }
 
     pub fn tfo(
@@ -47,13 +52,15 @@ impl FarPoints {
         mut targets: Targets<'_>,
     ) {
         let signature = context.signature;
-        let len = outgoing.len() / signature.input_channels();
+
         self.for_tiles(context, cell, targets.points, 1.0, |first, planes| {
             for (t, (degree, places)) in self.terms.iter().enumerate() {
                 for coupling in signature.couplings() {
-                    let (plane, outgoing) = (
+                    let rows = self.channels[coupling.input].clone();
+                    let (plane, places, outgoing) = (
                         &planes[coupling.plane * self.set.len()..],
-                        &outgoing[coupling.input * len..],
+                        &places[rows.clone()],
+                        &outgoing[rows],
                     );
                     let sums = dispatch!(context.simd, |isa| {
                         let mut sum = isa.wide_splat(0.0);
@@ -79,7 +86,7 @@ impl FarPoints {
         incoming: &mut [f64],
     ) {
         let signature = context.signature;
-        let len = incoming.len() / signature.output_channels();
+
         let mut sums = vec![Row::ZERO; incoming.len()];
         self.for_tiles(context, cell, sources.points, -1.0, |first, planes| {
             for (s, (degree, places)) in self.terms.iter().enumerate() {
@@ -91,9 +98,11 @@ impl FarPoints {
                             * sources.strengths.row(point)
                                 [s * signature.input_channels() + coupling.input];
                     }
-                    let (plane, sums) = (
+                    let rows = self.channels[coupling.output].clone();
+                    let (plane, places, sums) = (
                         &planes[coupling.plane * self.set.len()..],
-                        &mut sums[coupling.output * len..],
+                        &places[rows.clone()],
+                        &mut sums[rows],
                     );
                     dispatch!(context.simd, |isa| for (&place, sum) in places.iter().zip(sums) {
                         *sum =

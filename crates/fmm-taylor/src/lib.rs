@@ -24,9 +24,10 @@ mod storage;
 mod tfi;
 
 pub use ifo::Translation;
-pub use storage::{Rule, Storage};
+pub use storage::{Rule, Storage, Storages};
 
 use fmm_core::{Costs, Expansion, ExpansionFactory, Kernel, Reach, Result, Setup, Signature};
+use storage::Full;
 
 /// The full Taylor expansion, with C(p + d, d) coefficients at order p.
 #[derive(Clone, Copy, Debug)]
@@ -63,14 +64,14 @@ impl ExpansionFactory for Taylor {
     }
 
     fn reach(&self, _: &dyn Kernel, signature: &Signature) -> Result<Reach, String> {
-        Ok(self.0.reach(&storage::Full, signature))
+        Ok(Full::with(signature, |full| self.0.reach(full, signature)))
     }
 
     fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
-        self.0.costs(&storage::Full, signature, order)
+        Full::with(signature, |full| self.0.costs(full, signature, order))
     }
 
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
-        Ok(self.0.build(&storage::Full, setup))
+        Ok(Full::with(&setup.signature, |full| self.0.build(full, setup)))
     }
 }

@@ -7,7 +7,7 @@
 //! octants differ only by the signs of odd terms, so one list of steps serves all.
 
 use crate::basis::Basis;
-use fmm_core::{MultiIndex, Octant, Row, Rows, RowsMut, Simd, Transfer};
+use fmm_core::{IndexSet, MultiIndex, Octant, Row, Rows, RowsMut, Simd, Transfer};
 use fmm_simd::{Shears, add_scaled, scale};
 
 /// The shift by a quarter side along every axis, at the order of the parent.
@@ -25,37 +25,44 @@ struct Slices {
 /// The two levels of a batch of shifts.
 pub(crate) struct Shifter<'a> {
     pub simd: Simd,
-    pub shift: &'a Shift,
+
     pub parent: &'a Basis,
     pub child: &'a Basis,
     pub octant: Octant,
 }
 
 impl Shift {
-    pub fn new(basis: &Basis) -> Self {
-        let dimension = basis.full.dimension();
+    /// For the stored terms at these places, none of which is a multiple of `leading`.
+    pub fn new(full: &IndexSet, places: &[usize], leading: Option<MultiIndex>) -> Self {
+        let dimension = full.dimension();
         // The axis to shift along last: the first along which the index is below the leading one.
         let across = |index: MultiIndex| {
             let below = |leading: MultiIndex| {
                 (0..dimension).find(|&axis| index.get(axis) < leading.get(axis))
             };
-            basis.leading.and_then(below).unwrap_or(0)
+            leading.and_then(below).unwrap_or(0)
         };
         let slices = (0..dimension).filter_map(|last| {
             let members: Vec<_> =
-                (0..basis.stored.len()).filter(|&at| across(basis.stored[at]) == last).collect();
+                (0..places.len()).filter(|&at| across(full[places[at]]) == last).collect();
             let axes = (0..dimension).filter(|&axis| axis != last).chain([last]);
-            (!members.is_empty()).then(|| Slices { steps: steps(basis, &members, axes), members })
+            (!members.is_empty()).then(|| Slices {
+                steps: steps(full, members.iter().map(|&at| places[at]), axes),
+                members,
+            })
         });
         Self { slices: slices.collect() }
     }
 }
 
-/// The steps that shift a series whose only terms are `members`, along each axis in turn.
-fn steps(basis: &Basis, members: &[usize], axes: impl Iterator<Item = usize>) -> Shears {
-    let (full, mut steps) = (&basis.full, Shears::default());
-    let mut present = vec![false; full.len()];
-    members.iter().for_each(|&member| present[basis.places[member]] = true);
+/// The steps that shift a series whose only terms are at some places, along each axis in turn.
+fn steps(
+    full: &IndexSet,
+    places: impl Iterator<Item = usize>,
+    axes: impl Iterator<Item = usize>,
+) -> Shears {
+    let (mut steps, mut present) = (Shears::default(), vec![false; full.len()]);
+    places.for_each(|place| present[place] = true);
     for axis in axes {
         let mut higher = vec![None; full.len()];
         for place in 0..full.len() {
@@ -80,18 +87,18 @@ impl Shifter<'_> {
     pub fn ofo(&self, transfers: &[Transfer], children: Rows<'_>, mut parents: RowsMut<'_>) {
         let Self { simd, parent, child, .. } = *self;
         let (signs, factors) = self.factors(true);
-        let [mut full, mut work] = self.tiles(parents.width());
+        let [mut full, mut work] = self.tiles();
         Transfer::in_tiles(simd, transfers, children, &mut parents, |input, output| {
             full.fill(Row::ZERO);
-            for (input, full) in
-                input.chunks_exact_mut(child.stored.len()).zip(full.chunks_exact_mut(work.len()))
-            {
-                scale(simd, &factors, input);
-                for slices in &self.shift.slices {
+            scale(simd, &factors, input);
+            for (channel, full) in full.chunks_exact_mut(work.len()).enumerate() {
+                let (input, kept) =
+                    (&input[child.channels[channel].rows.clone()], &parent.channels[channel].kept);
+                for slices in &kept.shift.slices {
                     work.fill(Row::ZERO);
                     for &member in slices.members.iter().take_while(|&&member| member < input.len())
                     {
-                        work[parent.places[member]] = input[member];
+                        work[kept.places[member]] = input[member];
                     }
                     slices.steps.apply(simd, &mut work);
                     add_scaled(simd, 1.0, &work, full);
@@ -105,29 +112,27 @@ impl Shifter<'_> {
     pub fn ifi(&self, transfers: &[Transfer], parents: Rows<'_>, mut children: RowsMut<'_>) {
         let Self { simd, parent, child, .. } = *self;
         let (signs, factors) = self.factors(false);
-        let [mut full, mut work] = self.tiles(parents.width());
+        let [mut full, mut work] = self.tiles();
         Transfer::in_tiles(simd, transfers, parents, &mut children, |input, output| {
             parent.expand(simd, input, &mut full);
-            for (output, full) in
-                output.chunks_exact_mut(child.stored.len()).zip(full.chunks_exact_mut(work.len()))
-            {
+            for (channel, full) in full.chunks_exact_mut(work.len()).enumerate() {
+                let (rows, kept) = (&child.channels[channel].rows, &parent.channels[channel].kept);
                 scale(simd, &signs, full);
-                for slices in &self.shift.slices {
+                for slices in &kept.shift.slices {
                     work.copy_from_slice(full);
                     slices.steps.apply_transposed(simd, &mut work);
-                    for &member in
-                        slices.members.iter().take_while(|&&member| member < child.stored.len())
+                    for &member in slices.members.iter().take_while(|&&member| member < rows.len())
                     {
-                        output[member] = work[parent.places[member]];
+                        output[rows.start + member] = work[kept.places[member]];
                     }
                 }
-                scale(simd, &factors, output);
             }
+            scale(simd, &factors, output);
         });
     }
 
     /// The signs that mirror the parent's full terms, along the axes where the child is upper or
-    /// where it is lower; and for the child's stored terms, those signs with the change of scale.
+    /// where it is lower; and for the child's coefficients, those signs with the change of scale.
     fn factors(&self, upper: bool) -> (Vec<f64>, Vec<f64>) {
         let sign = |index: &MultiIndex| {
             let mirrored = (0..self.parent.full.dimension())
@@ -139,50 +144,27 @@ impl Shifter<'_> {
             }
         };
         let factor = |index: &MultiIndex| sign(index) * 0.5_f64.powi(index.degree() as i32);
-        (
-            self.parent.full.indices().iter().map(sign).collect(),
-            self.child.stored.indices().iter().map(factor).collect(),
-        )
+        let stored = self.child.channels.iter().flat_map(|channel| &channel.kept.indices);
+        (self.parent.full.indices().iter().map(sign).collect(), stored.map(factor).collect())
     }
 
     /// Tiles for the parent in full, and for one channel of that.
-    fn tiles(&self, parent_width: usize) -> [Vec<Row>; 2] {
-        let (channels, full) = (parent_width / self.parent.stored.len(), self.parent.full.len());
-        [channels * full, full].map(|rows| vec![Row::ZERO; rows])
+    fn tiles(&self) -> [Vec<Row>; 2] {
+        [self.parent.channels.len(), 1]
+            .map(|channels| vec![Row::ZERO; channels * self.parent.full.len()])
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Rule, Storage};
-    use fmm_core::Signature;
-    use fmm_kernels::Laplace3d;
-
-    /// Leaves out the multiples of an index. The steps of a shift do not depend on the rules.
-    struct Without(Option<MultiIndex>);
-
-    impl Storage for Without {
-        fn leading(&self) -> Option<MultiIndex> {
-            self.0
-        }
-
-        fn rules(&self, _: usize, _: usize, _: f64) -> Vec<Rule> {
-            Vec::new()
-        }
-
-        fn is_scale_free(&self) -> bool {
-            true
-        }
-    }
+    use crate::basis::Kept;
 
     /// The power of the order by which the steps of a shift grow in 3D.
     fn growth(leading: Option<MultiIndex>) -> f64 {
         let steps = |order| {
-            let basis =
-                Basis::new(&Without(leading), &Signature::new(&Laplace3d, 0, 0), order, 1.0);
-            Shift::new(&basis).slices.iter().map(|slices| slices.steps.steps()).sum::<usize>()
-                as f64
+            let kept = Kept::new(&IndexSet::full(3, order), leading.into_iter().collect());
+            kept.shift.slices.iter().map(|slices| slices.steps.steps()).sum::<usize>() as f64
         };
         (steps(48) / steps(24)).log2()
     }

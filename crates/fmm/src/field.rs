@@ -2,14 +2,16 @@
 
 use crate::Scalar;
 use fmm_core::{MultiIndex, Timings};
-use ndarray::{Array2, Array3, ArrayView1, ArrayView2, s};
+use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis, s};
 
 /// The potential and its derivatives at each target, in the user's order.
 ///
 /// If the kernel has several output components, each target has that many consecutive rows.
+/// [`vectors`](Self::vectors) and [`jacobian`](Self::jacobian) give them an axis of their own.
 #[derive(Clone, Debug)]
 pub struct Field<T = f64> {
     pub(crate) dimension: usize,
+    pub(crate) components: usize,
     /// A column for each derivative, in graded order.
     pub(crate) values: Array2<T>,
     pub(crate) timings: Timings,
@@ -24,6 +26,22 @@ impl<T: Scalar> Field<T> {
     /// ∇u as an M×D array, if the plan has first [derivatives](crate::PlanBuilder::derivatives).
     pub fn gradient(&self) -> Option<ArrayView2<'_, T>> {
         (self.values.ncols() > 1).then(|| self.values.slice(s![.., 1..=self.dimension]))
+    }
+
+    /// u as an M×C array, for a kernel with C output components.
+    pub fn vectors(&self) -> ArrayView2<'_, T> {
+        self.by_target().index_axis_move(Axis(2), 0)
+    }
+
+    /// ∂u_c/∂x_k as an M×C×D array, if the plan has first derivatives.
+    pub fn jacobian(&self) -> Option<ArrayView3<'_, T>> {
+        (self.values.ncols() > 1)
+            .then(|| self.by_target().slice_move(s![.., .., 1..=self.dimension]))
+    }
+
+    fn by_target(&self) -> ArrayView3<'_, T> {
+        let shape = (self.values.nrows() / self.components, self.components, self.values.ncols());
+        self.values.view().into_shape_with_order(shape).expect("the rows are contiguous")
     }
 
     /// The second derivatives as an M×D×D array, if the plan has them.

@@ -29,6 +29,7 @@
 //! All work runs in rayon's current thread pool.
 
 mod choose;
+mod decomposed;
 mod field;
 mod plan;
 mod points;
@@ -45,7 +46,7 @@ pub use verify::Verification;
 
 pub use fmm_core::registry::ExpansionChoice;
 pub use fmm_core::{
-    Complex64, Counts, Error, Kernel, Operator, Pde, Result, Simd, Timings, registry,
+    Complex64, Counts, Error, Kernel, Operator, Pde, Result, Simd, System, Timings, registry,
 };
 pub use fmm_kernels::{
     Expr, Formula, Laplace2d, Laplace3d, Real, catalogue as kernels, near_field_from_derivatives,

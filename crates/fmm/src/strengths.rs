@@ -2,14 +2,15 @@
 
 use crate::Scalar;
 use fmm_core::{Error, MultiIndex, Result, Signature};
-use ndarray::{Array1, ArrayView1, ArrayView2, AsArray, Ix2};
+use ndarray::{Array1, ArrayView1, ArrayView2, AsArray, Axis, Ix2, s};
 
 /// What the sources carry: charges, dipoles, or higher derivatives.
 ///
 /// The field is Σ_j G(x − y_j) q_j + d_j · ∇_y G(x − y_j) + …. A slice, vector or array converts
 /// to charges. Anything more needs a plan with
 /// [`source_derivatives`](crate::PlanBuilder::source_derivatives). If the kernel has several input
-/// components, each source has that many consecutive entries, or rows of dipoles.
+/// components, an N×C array or a slice of `[T; C]` gives them, and each source has that many
+/// consecutive rows of dipoles.
 ///
 /// ```
 /// use fmm::{Laplace2d, Plan, Strengths};
@@ -28,17 +29,23 @@ pub struct Strengths<'a, T> {
 #[derive(Clone, Debug)]
 enum Term<'a, T> {
     Charges(ArrayView1<'a, T>),
+    Vectors(ArrayView2<'a, T>),
     Dipoles(ArrayView2<'a, T>),
     Derivative(Vec<usize>, ArrayView1<'a, T>),
 }
 
-/// The strengths of one source term: its place in the signature, and its values.
+/// One component of one source term: its place among a source's numbers, and its values.
 pub(crate) type Column<'a, T> = (usize, ArrayView1<'a, T>);
 
 impl<'a, T: Scalar> Strengths<'a, T> {
     /// A charge for each source.
     pub fn charges(charges: impl AsArray<'a, T>) -> Self {
         Self { terms: vec![Term::Charges(charges.into())] }
+    }
+
+    /// A vector for each source, such as a force, as an N×C array or a slice of `[T; C]`.
+    pub fn vectors(vectors: impl Into<Vectors<'a, T>>) -> Self {
+        Self { terms: vec![Term::Vectors(vectors.into().0)] }
     }
 
     /// A dipole for each source, as an N×D array or a slice of `[T; D]`.
@@ -66,7 +73,8 @@ impl<'a, T: Scalar> Strengths<'a, T> {
     ) -> Result<Vec<Column<'a, T>>> {
         let (dimension, inputs) = (signature.dimension(), signature.shape().inputs);
         let mut columns = Vec::new();
-        let mut add = |array, orders: &[usize], values: ArrayView1<'a, T>| {
+        // `values` has a row for each source, unless it is one column with all their components.
+        let mut add = |array, orders: &[usize], values: ArrayView2<'a, T>| {
             if orders.len() != dimension {
                 return Err(Error::Dimension { array, found: orders.len(), expected: dimension });
             }
@@ -89,15 +97,32 @@ impl<'a, T: Scalar> Strengths<'a, T> {
                 });
             }
             if let Some(index) = values.iter().position(|value| !value.is_finite()) {
-                return Err(Error::NotFinite { array, index });
+                return Err(Error::NotFinite { array, index: index / values.ncols() });
             }
-            columns.push((index.rank(dimension), values));
+            for component in 0..inputs {
+                let column = match values.ncols() {
+                    1 => values.slice_move(s![component.min(values.len())..;inputs, 0]),
+                    _ => values.index_axis_move(Axis(1), component),
+                };
+                columns.push((index.rank(dimension) * inputs + component, column));
+            }
             Ok(())
         };
         for term in &self.terms {
             match term {
-                Term::Charges(values) => add("charges", &vec![0; dimension], *values)?,
-                Term::Derivative(orders, values) => add("strengths", orders, *values)?,
+                Term::Charges(values) => {
+                    add("charges", &vec![0; dimension], values.insert_axis(Axis(1)))?
+                }
+                Term::Vectors(values) if values.ncols() != inputs => {
+                    let found = values.ncols();
+                    return Err(Error::Mismatch(format!(
+                        "charges have {found} components each, but the kernel takes {inputs}"
+                    )));
+                }
+                Term::Vectors(values) => add("charges", &vec![0; dimension], *values)?,
+                Term::Derivative(orders, values) => {
+                    add("strengths", orders, values.insert_axis(Axis(1)))?
+                }
                 Term::Dipoles(values) if values.ncols() != dimension => {
                     return Err(Error::Dimension {
                         array: "dipoles",
@@ -109,7 +134,7 @@ impl<'a, T: Scalar> Strengths<'a, T> {
                     for axis in 0..dimension {
                         let orders: Vec<_> =
                             (0..dimension).map(|other| usize::from(other == axis)).collect();
-                        add("dipoles", &orders, values.index_axis_move(ndarray::Axis(1), axis))?;
+                        add("dipoles", &orders, values.slice_move(s![.., axis..=axis]))?;
                     }
                 }
             }
@@ -146,5 +171,10 @@ convert! { Strengths:
     [N] &'a [T; N], |charges| Self::charges(charges.as_slice());
     [] ArrayView1<'a, T>, |charges| Self::charges(charges);
     [] &'a Array1<T>, |charges| Self::charges(charges);
+    [D] &'a [[T; D]], |rows| Self::vectors(rows);
+    [D] &'a Vec<[T; D]>, |rows| Self::vectors(rows);
+    [D, N] &'a [[T; D]; N], |rows| Self::vectors(rows);
+    [] ArrayView2<'a, T>, |rows| Self::vectors(rows);
+    [] &'a ndarray::Array<T, Ix2>, |rows| Self::vectors(rows);
     [] &Strengths<'a, T>, |strengths| strengths.clone();
 }

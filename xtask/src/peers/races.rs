@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use fmm::{Complex64, Field, Formula, Kernel, Plan, PlanBuilder, Real, Scalar, registry};
 use fmm_bench::Distribution::{self, Cube, Plummer, Sphere};
 use fmm_bench::{Run, charges, relative_error, with_threads};
-use ndarray::{Array1, Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2, s};
 use std::sync::Arc;
 
 /// The errors are measured at the first so many points, which lie at random.
@@ -27,7 +27,7 @@ const fn other(kernel: &'static str, k: f64) -> Race {
     Race { kernel, k, distribution: Cube, count: 200_000, tolerance: 1e-6 }
 }
 
-pub const RACES: [Race; 11] = [
+pub const RACES: [Race; 12] = [
     laplace("laplace3d", Cube, 1e-3),
     laplace("laplace3d", Cube, 1e-6),
     laplace("laplace3d", Cube, 1e-9),
@@ -39,6 +39,7 @@ pub const RACES: [Race; 11] = [
     other("helmholtz3d", 10.0),
     other("yukawa3d", 10.0),
     other("thin-plate3d", 0.0),
+    other("stokes3d", 0.0),
 ];
 
 impl Race {
@@ -61,7 +62,8 @@ impl Race {
 pub struct Course {
     kernel: Arc<dyn Kernel>,
     points: Array2<f64>,
-    charges: Array1<f64>,
+    /// A row for each point.
+    charges: Array2<f64>,
     exact: Vec<f64>,
     expansion: String,
 }
@@ -79,10 +81,11 @@ impl Course {
     pub fn new(race: &Race, expansion: &str) -> Result<Self> {
         let kernel = race.kernel()?;
         let points = race.distribution.points(race.count, kernel.dimension(), 1);
+        let inputs = kernel.shape().inputs;
         let mut course = Self {
             kernel,
             points,
-            charges: charges(race.count, 1),
+            charges: charges(race.count * inputs, 1).into_shape_with_order((race.count, inputs))?,
             exact: Vec::new(),
             expansion: expansion.into(),
         };
@@ -94,8 +97,8 @@ impl Course {
 
     /// The file of sources.
     pub fn sources(&self) -> Vec<u8> {
-        let rows = self.points.rows().into_iter().zip(&self.charges);
-        rows.flat_map(|(point, charge)| point.into_iter().chain([charge]))
+        let rows = self.points.rows().into_iter().zip(self.charges.rows());
+        rows.flat_map(|(point, charge)| point.into_iter().chain(charge))
             .flat_map(|x| x.to_le_bytes())
             .collect()
     }
@@ -110,7 +113,10 @@ impl Course {
     /// The errors of the potential and of the gradient. One that a field lacks is NaN.
     pub fn errors(&self, field: &[f64]) -> Result<[f64; 2]> {
         ensure!(field.len() >= self.exact.len(), "the field is too short");
-        let (shape, parts) = ((SAMPLES, self.exact.len() / SAMPLES), self.kernel.shape().parts());
+        let (shape, parts) = (
+            (SAMPLES, self.exact.len() / SAMPLES),
+            self.kernel.shape().parts() * self.kernel.shape().outputs,
+        );
         let (field, exact) =
             (ArrayView2::from_shape(shape, field)?, ArrayView2::from_shape(shape, &self.exact)?);
         Ok([s![.., ..parts], s![.., parts..]]
@@ -118,7 +124,9 @@ impl Course {
     }
 
     fn builder(&self) -> PlanBuilder<'_> {
-        Plan::builder(self.kernel.clone(), &self.points).derivatives(1)
+        // A vector kernel is raced without its gradient.
+        Plan::builder(self.kernel.clone(), &self.points)
+            .derivatives((self.kernel.shape().outputs == 1).into())
     }
 
     fn lap(&self, builder: PlanBuilder<'_>) -> Result<Lap> {
@@ -133,8 +141,9 @@ impl Course {
 impl Lap {
     fn of<T: Scalar>(run: Run<T>, parts: fn(T) -> Vec<f64>) -> Self {
         let row = |field: &Field<T>, at| {
-            let gradient = field.gradient().expect("the plan has a gradient");
-            [field.potential()[at]].into_iter().chain(gradient.row(at).to_vec()).flat_map(parts)
+            let gradient =
+                field.gradient().map_or(Vec::new(), |gradient| gradient.row(at).to_vec());
+            field.vectors().row(at).to_vec().into_iter().chain(gradient).flat_map(parts)
         };
         let field = (0..SAMPLES).flat_map(|at| row(&run.field, at)).collect();
         Self {

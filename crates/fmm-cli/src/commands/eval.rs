@@ -18,9 +18,13 @@ pub fn run(eval: &Eval) -> Result<()> {
             .context("cannot start the threads")?;
     }
     let entry = eval.kernel.as_deref().map(registry::kernel).transpose()?;
-    let sources = input::sources(&eval.sources, entry.and_then(|entry| entry.dimension()))?;
     let parameters: Vec<_> =
         eval.parameters.iter().map(|(name, value)| (name.as_str(), *value)).collect();
+    // A kernel of one dimension says how many columns to expect. The others take it from the file.
+    let dimension = entry.and_then(|entry| entry.dimension());
+    let known = entry.zip(dimension).map(|(entry, d)| entry.build(d, &parameters)).transpose()?;
+    let sources =
+        input::sources(&eval.sources, dimension, known.map_or(1, |kernel| kernel.shape().inputs))?;
     let kernel = match entry {
         Some(entry) => entry.build(sources.points.ncols(), &parameters)?,
         None => {
@@ -32,8 +36,11 @@ pub fn run(eval: &Eval) -> Result<()> {
             Arc::new(formula)
         }
     };
-    let targets =
-        eval.targets.as_ref().map(|path| input::targets(path, kernel.dimension())).transpose()?;
+    let targets = eval
+        .targets
+        .as_ref()
+        .map(|path| input::targets(path, kernel.dimension(), kernel.shape().inputs))
+        .transpose()?;
     if kernel.shape().complex || sources.is_complex() {
         sum::<Complex64>(eval, kernel, &sources, targets.as_ref())
     } else {

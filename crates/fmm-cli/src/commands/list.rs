@@ -10,7 +10,7 @@ pub fn run() -> Result<()> {
     for kernel in registry::kernels() {
         let parameters: String =
             kernel.parameters().iter().map(|name| format!("  --param {name}=…")).collect();
-        writeln!(out, "  {:16}{}{parameters}", kernel.name(), kernel.summary())?;
+        writeln!(out, "  {:22}{}{parameters}", kernel.name(), kernel.summary())?;
     }
     writeln!(out, "\nExpansions (--expansion)")?;
     let general =
@@ -18,7 +18,7 @@ pub fn run() -> Result<()> {
     let registered =
         registry::expansions().into_iter().map(|factory| (factory.name(), factory.summary()));
     for (name, summary) in general.into_iter().chain(registered) {
-        writeln!(out, "  {name:16}{summary}")?;
+        writeln!(out, "  {name:22}{summary}")?;
     }
     let available: Vec<_> = Simd::available().map(Simd::name).collect();
     Ok(writeln!(out, "\nSIMD: {} (this CPU has {})", Simd::best(), available.join(", "))?)

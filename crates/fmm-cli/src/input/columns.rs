@@ -13,17 +13,24 @@ pub struct Columns {
     /// The coordinates, then the charge if there is one, its imaginary part, and the dipole.
     pub indices: Vec<usize>,
     dimension: usize,
-    /// Columns of the charge: none, one or two.
+    /// Columns of the strength.
     charge_parts: usize,
+    /// Whether those are a real and an imaginary part, and not the components of a vector.
+    complex: bool,
 }
 
 impl Columns {
     /// Coordinates first, then the strength.
     pub fn by_position(count: usize, wanted: Wanted) -> Result<Self> {
         let dimension = wanted.dimension.unwrap_or(count.saturating_sub(1).max(1));
-        let strength = if wanted.strengths { " and a strength" } else { "" };
+        let strength = match (wanted.strengths, wanted.inputs) {
+            (false, _) => String::new(),
+            (_, 1) => " and a strength".into(),
+            (_, inputs) => format!(" and {inputs} components of a strength"),
+        };
         ensure!(
-            count == dimension + 1 || (count == dimension && !wanted.strengths),
+            count == dimension + wanted.inputs
+                || (!wanted.strengths && (0..=1).contains(&count.wrapping_sub(dimension))),
             "there are {count} columns, but {dimension} coordinates{strength} are expected"
         );
         ensure!(
@@ -31,8 +38,13 @@ impl Columns {
             "there are {count} columns, but points have at most {} coordinates",
             Pde::AXES.len()
         );
-        let charge_parts = usize::from(wanted.strengths);
-        Ok(Self { indices: (0..dimension + charge_parts).collect(), dimension, charge_parts })
+        let charge_parts = if wanted.strengths { wanted.inputs } else { 0 };
+        Ok(Self {
+            indices: (0..dimension + charge_parts).collect(),
+            dimension,
+            charge_parts,
+            complex: false,
+        })
     }
 
     /// By the names in a header, or `None` if it has no `x`. Other columns are passed over.
@@ -73,7 +85,27 @@ impl Columns {
             );
         }
         if !wanted.strengths {
-            return Ok(Some(Self { indices, dimension, charge_parts: 0 }));
+            return Ok(Some(Self { indices, dimension, charge_parts: 0, complex: false }));
+        }
+
+        if wanted.inputs > 1 {
+            // The components are qx, qy … or fx, fy …, or else all other columns in their order.
+            let mut choices = vec![axes("q", dimension)?, axes("f", dimension)?];
+            choices.push((0..names.len()).filter(|column| !indices.contains(column)).collect());
+            let Some(vector) = choices.into_iter().find(|vector| vector.len() == wanted.inputs)
+            else {
+                bail!(
+                    "the header does not say which {} columns are the strength; name them qx, qy and so on, or keep no others",
+                    wanted.inputs
+                );
+            };
+            indices.extend(vector);
+            return Ok(Some(Self {
+                indices,
+                dimension,
+                charge_parts: wanted.inputs,
+                complex: false,
+            }));
         }
 
         let dipole = axes("d", dimension)?;
@@ -92,7 +124,12 @@ impl Columns {
             _ => bail!("the header does not say which column is the strength; name it q"),
         };
         indices.extend(charge.iter().chain(&dipole));
-        Ok(Some(Self { indices, dimension, charge_parts: charge.len() }))
+        Ok(Some(Self {
+            indices,
+            dimension,
+            charge_parts: charge.len(),
+            complex: charge.len() == 2,
+        }))
     }
 
     /// The sources in rows of just these columns.
@@ -100,7 +137,10 @@ impl Columns {
         let (first, rest) = (self.dimension, self.dimension + self.charge_parts);
         let charges = match self.charge_parts {
             0 => Numbers::Real(Array2::zeros((1, rows.nrows()))),
-            1 => Numbers::Real(rows.column(first).to_owned().insert_axis(Axis(0))),
+            _ if !self.complex => Numbers::Real(
+                Array1::from_iter(rows.slice(s![.., first..rest]).iter().copied())
+                    .insert_axis(Axis(0)),
+            ),
             _ => {
                 let charges =
                     rows.rows().into_iter().map(|row| Complex64::new(row[first], row[first + 1]));

@@ -58,6 +58,7 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
     vec![
         ("txt", "# x y z q\n0 1 2 1.5D+00 ! one\n\n3 4 5 -1.0-100\n".into()),
         ("csv", "Title\nname;X (m);y;z;q_re;q_im;dx;dy;dz\n\"a;b\";0;1;2,5;1;0;1;2;3;;\n".into()),
+        ("md", "```\n| x | y | q |\n|---|--:|---|\n| 1 | 2 | 3 |\n```\n".into()),
         ("pqr", pqr.into()),
         ("npy", npy),
         ("npz", npz.finish().unwrap().into_inner()),
@@ -65,7 +66,7 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
 }
 
 fn check(extension: &str, bytes: &[u8], dimension: Option<usize>, strengths: bool) -> bool {
-    let Ok(sources) = parse(bytes, extension, Wanted { dimension, strengths }) else {
+    let Ok(sources) = parse(bytes, extension, Wanted { dimension, strengths, inputs: 1 }) else {
         return false;
     };
     let (count, dimension) = sources.points.dim();

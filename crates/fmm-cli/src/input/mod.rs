@@ -9,7 +9,7 @@ mod table;
 mod text;
 
 use crate::output::Number;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use fmm::Complex64;
 use ndarray::{Array, Array2, Array3, Dimension, Ix2, Ix3};
 use std::path::Path;
@@ -36,9 +36,9 @@ impl<D: Dimension> Numbers<D> {
 /// Points with their strengths.
 pub struct Sources {
     pub points: Array2<f64>,
-    /// By set, then point.
+    /// By set, then point and component.
     charges: Numbers<Ix2>,
-    /// By set, then point, then axis.
+    /// By set, then point and component, then axis.
     dipoles: Option<Numbers<Ix3>>,
     /// Whether the file has an axis of sets, which the output then has too.
     pub has_sets: bool,
@@ -62,16 +62,18 @@ struct Wanted {
     dimension: Option<usize>,
     /// Whether strengths are needed. Without them, the sources that are read have none.
     strengths: bool,
+    /// The components of a strength.
+    inputs: usize,
 }
 
-/// Reads sources, of a given dimension or of the file's own.
-pub fn sources(path: &Path, dimension: Option<usize>) -> Result<Sources> {
-    read(path, Wanted { dimension, strengths: true })
+/// Reads sources, of a given dimension or of the file's own, whose strengths have so many components.
+pub fn sources(path: &Path, dimension: Option<usize>, inputs: usize) -> Result<Sources> {
+    read(path, Wanted { dimension, strengths: true, inputs })
 }
 
 /// Reads points, and passes over any strengths.
-pub fn targets(path: &Path, dimension: usize) -> Result<Array2<f64>> {
-    Ok(read(path, Wanted { dimension: Some(dimension), strengths: false })?.points)
+pub fn targets(path: &Path, dimension: usize, inputs: usize) -> Result<Array2<f64>> {
+    Ok(read(path, Wanted { dimension: Some(dimension), strengths: false, inputs })?.points)
 }
 
 /// The ending of a file's name, in lower case.
@@ -90,6 +92,11 @@ fn parse(bytes: &[u8], extension: &str, wanted: Wanted) -> Result<Sources> {
     } else if bytes.starts_with(b"PK\x03\x04") || extension == "npz" {
         numpy::npz(bytes, wanted)
     } else if extension == "pqr" {
+        ensure!(
+            !wanted.strengths || wanted.inputs == 1,
+            "it has one charge for each atom, but the kernel takes {} components",
+            wanted.inputs
+        );
         pqr::read(&text::decode(bytes)?)
     } else {
         table::read(&text::decode(bytes)?, wanted)

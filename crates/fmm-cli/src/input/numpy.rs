@@ -5,7 +5,7 @@ use super::{Numbers, Sources, Wanted};
 use anyhow::{Context, Result, bail, ensure};
 use fmm::Complex64;
 use fmm::plugin::MAX_DIMENSION;
-use ndarray::{Array, Array2, ArrayD, Axis, Dimension, Ix2, IxDyn};
+use ndarray::{Array, Array2, ArrayD, Axis, Dimension, Ix2, IxDyn, s};
 use ndarray_npy::ReadNpyExt;
 use ndarray_npy::npy::header::Header;
 use num_complex::Complex32;
@@ -27,10 +27,11 @@ pub fn npy(bytes: &[u8], wanted: Wanted) -> Result<Sources> {
             imaginary.columns().into_iter().take(dimension).flatten().all(|&part| part == 0.0),
             "the coordinates are complex"
         );
-        let charge = |(_, row)| {
-            Complex64::new(table[[row, table.ncols() - 1]], imaginary[[row, table.ncols() - 1]])
-        };
-        sources.charges = Numbers::Complex(Array2::from_shape_fn((1, table.nrows()), charge));
+        let parts = [&table, &imaginary].map(|part| part.slice(s![.., dimension..]));
+        let charges = parts[0].iter().zip(parts[1]).map(|(&re, &im)| Complex64::new(re, im));
+        if wanted.strengths {
+            sources.charges = Numbers::Complex(Array::from_iter(charges).insert_axis(Axis(0)));
+        }
     }
     Ok(sources)
 }
@@ -61,14 +62,15 @@ pub fn npz(bytes: &[u8], wanted: Wanted) -> Result<Sources> {
         "it has no array named charges or dipoles"
     );
 
+    let one = if wanted.inputs == 1 { vec![count] } else { vec![count, wanted.inputs] };
     let charge_sets = charges
         .as_ref()
-        .map(|charges| sets("charges", charges.shape(), &[count]))
+        .map(|charges| sets("charges", charges.shape(), &one))
         .transpose()?
         .flatten();
     let dipole_sets = dipoles
         .as_ref()
-        .map(|dipoles| sets("dipoles", dipoles.shape(), &[count, dimension]))
+        .map(|dipoles| sets("dipoles", dipoles.shape(), &[&one[..], &[dimension]].concat()))
         .transpose()?
         .flatten();
     if let (Some(charges), Some(dipoles)) = (charge_sets, dipole_sets) {
@@ -78,14 +80,14 @@ pub fn npz(bytes: &[u8], wanted: Wanted) -> Result<Sources> {
         );
     }
     let sets = charge_sets.or(dipole_sets);
-    let shape = (sets.unwrap_or(1), count);
+    let shape = (sets.unwrap_or(1), count * wanted.inputs);
     Ok(Sources {
         points,
         charges: charges.map_or_else(
             || Numbers::Real(Array2::zeros(shape)),
             |charges| charges.spread(ndarray::Dim(shape)),
         ),
-        dipoles: dipoles.map(|dipoles| dipoles.spread(ndarray::Dim((shape.0, count, dimension)))),
+        dipoles: dipoles.map(|dipoles| dipoles.spread(ndarray::Dim((shape.0, shape.1, dimension)))),
         has_sets: sets.is_some(),
     })
 }

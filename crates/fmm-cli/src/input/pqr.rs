@@ -26,7 +26,7 @@ pub fn read(text: &str) -> Result<Sources> {
         }
     }
     ensure!(!atoms.is_empty(), "it has no ATOM or HETATM record");
-    Ok(Columns::by_position(4, Wanted { dimension: Some(3), strengths: true })?
+    Ok(Columns::by_position(4, Wanted { dimension: Some(3), strengths: true, inputs: 1 })?
         .sources(&Array2::from(atoms)))
 }
 

@@ -29,7 +29,7 @@ pub fn read(text: &str, wanted: Wanted) -> Result<Sources> {
                 .find_map(|&delimiter| header(&preamble, delimiter, None, wanted).ok()?);
             ensure!(blank || named.is_some(), "it has no rows of numbers");
             let columns = named.map_or_else(
-                || Columns::by_position(wanted.dimension.unwrap_or(3) + 1, wanted),
+                || Columns::by_position(wanted.dimension.unwrap_or(3) + wanted.inputs, wanted),
                 Ok,
             )?;
             return Ok(columns.sources(&Array2::zeros((0, columns.indices.len()))));
@@ -84,7 +84,13 @@ pub fn read(text: &str, wanted: Wanted) -> Result<Sources> {
 /// A line without its comment.
 fn content(line: &str) -> &str {
     let start = line.trim_start().trim_start_matches('"');
-    if start.starts_with(COMMENT_MARKS) && !is_spreadsheet_error(start) {
+    // Markdown has fences around a table, and a rule under its header.
+    let ruled =
+        start.starts_with('|') && start.contains("--") && start.chars().all(|c| "|-: ".contains(c));
+    if ruled
+        || start.starts_with("```")
+        || (start.starts_with(COMMENT_MARKS) && !is_spreadsheet_error(start))
+    {
         return "";
     }
     // A mark straight after a delimiter is a cell such as #N/A, which must not vanish.
@@ -145,6 +151,8 @@ fn header(
 /// Replaces `fields` by those of a line, trimmed, and without empty ones at the end.
 fn split<'a>(line: &'a str, delimiter: Delimiter, fields: &mut Vec<Cow<'a, str>>) {
     fields.clear();
+    let line =
+        if delimiter == Some(b'|') { line.trim_start().trim_start_matches('|') } else { line };
     match delimiter {
         None => fields.extend(line.split_whitespace().map(|field| field.trim_matches('"').into())),
         Some(delimiter) if line.contains('"') => {

@@ -114,16 +114,16 @@ impl<'a> Expr<'a> {
             .join(Self::of(self.tape, Node::Constant(value.im + 0.0)))
     }
 
-    /// The real part, and the imaginary one unless it is zero.
-    pub(super) fn parts(self) -> Vec<Id> {
-        if self.is_real() { vec![self.re] } else { vec![self.re, self.im] }
+    /// The real part, and the imaginary one.
+    pub(super) fn parts(self) -> [Id; 2] {
+        [self.re, self.im]
     }
 
     pub(super) fn problem(self) -> Option<&'static str> {
         self.tape.borrow().problem
     }
 
-    fn is_real(self) -> bool {
+    pub(super) fn is_real(self) -> bool {
         self.tape.borrow().constant(self.im) == Some(0.0)
     }
 

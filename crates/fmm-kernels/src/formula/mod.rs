@@ -18,7 +18,7 @@ pub use expr::{Expr, Real};
 
 use crate::near::{self, Distances, MAX_ORDER, Profile, ProfileRequest};
 use fmm_core::{
-    Error, IndexSet, Kernel, MAX_DIMENSION, Pairs, Pde, Result, Row, Shape, Signature, Simd,
+    Error, IndexSet, Kernel, MAX_DIMENSION, Pairs, Pde, Result, Row, Shape, Signature, Simd, System,
 };
 use program::Program;
 use std::cell::RefCell;
@@ -44,7 +44,9 @@ pub struct Formula {
     name: String,
     dimension: usize,
     pde: Option<Pde>,
-    /// The value, by part.
+    system: Option<System>,
+    shape: Shape,
+    /// The value, by plane.
     value: Program,
     /// For a radial formula, by order: its profile up to that order.
     profiles: Vec<Program>,
@@ -59,7 +61,7 @@ impl Formula {
         dimension: usize,
         function: impl for<'a> FnOnce(Expr<'a>) -> Expr<'a>,
     ) -> Result<Self> {
-        Self::record(dimension, |_, r| Ok(function(r)))
+        Self::record(dimension, (1, 1), |_, r| Ok(vec![function(r)]))
     }
 
     /// The kernel G = `function`(x, r), where x is the target less the source and r is its length.
@@ -70,7 +72,33 @@ impl Formula {
         dimension: usize,
         function: impl for<'a> FnOnce(&[Expr<'a>], Expr<'a>) -> Expr<'a>,
     ) -> Result<Self> {
-        Self::record(dimension, |x, r| Ok(function(x, r)))
+        Self::record(dimension, (1, 1), |x, r| Ok(vec![function(x, r)]))
+    }
+
+    /// The kernel with so many outputs and inputs whose entry G_ij is `function`(x, r, i, j).
+    ///
+    /// # Errors
+    /// As [`radial`](Self::radial), or if either size is not from 1 to 64.
+    pub fn matrix(
+        dimension: usize,
+        (outputs, inputs): (usize, usize),
+        function: impl for<'a> Fn(&[Expr<'a>], Expr<'a>, usize, usize) -> Expr<'a>,
+    ) -> Result<Self> {
+        if let Some(size) =
+            [outputs, inputs].into_iter().find(|size| !(1..=System::MAX_COMPONENTS).contains(size))
+        {
+            return Err(Error::out_of_range("the number of components", size, "1 to 64"));
+        }
+        Self::record(dimension, (outputs, inputs), |x, r| {
+            Ok((0..outputs * inputs).map(|at| function(x, r, at / inputs, at % inputs)).collect())
+        })
+    }
+
+    /// Adds equations that the field of each input obeys, which allows the compressed expansions. A
+    /// plan checks them.
+    #[must_use]
+    pub fn with_system(self, system: System) -> Self {
+        Self { system: Some(system), ..self }
     }
 
     /// Adds an equation that the formula obeys away from the origin, which allows the compressed
@@ -88,7 +116,8 @@ impl Formula {
 
     fn record(
         dimension: usize,
-        function: impl for<'a> FnOnce(&[Expr<'a>], Expr<'a>) -> Result<Expr<'a>>,
+        (outputs, inputs): (usize, usize),
+        function: impl for<'a> FnOnce(&[Expr<'a>], Expr<'a>) -> Result<Vec<Expr<'a>>>,
     ) -> Result<Self> {
         if !(1..=MAX_DIMENSION).contains(&dimension) {
             return Err(Error::out_of_range(
@@ -100,19 +129,34 @@ impl Formula {
         let tape = RefCell::new(Tape::default());
         let x: Vec<_> =
             (0..dimension).map(|axis| Expr::of(&tape, Node::Coordinate(axis))).collect();
-        let mut profile = function(&x, Expr::of(&tape, Node::Square).sqrt())?.parts();
+        let entries = function(&x, Expr::of(&tape, Node::Square).sqrt())?;
+        let number =
+            if entries.iter().all(|entry| entry.is_real()) { Shape::REAL } else { Shape::COMPLEX };
+        let shape = number.matrix(outputs, inputs);
+        let mut profile: Vec<_> = entries
+            .iter()
+            .flat_map(|entry| entry.parts().into_iter().take(shape.parts()))
+            .collect();
         let mut tape = tape.into_inner();
         if let Some(problem) = tape.problem.take() {
             return Err(Error::Mismatch(format!("the formula {problem}")));
         }
         let (value, parts) = (Program::new(&tape, &profile), profile.len());
         let mut profiles = Vec::new();
-        for _ in (0..=MAX_ORDER).filter(|_| value.is_radial()) {
+        for _ in (0..=MAX_ORDER).filter(|_| value.is_radial() && shape == number) {
             profiles.push(Program::new(&tape, &profile));
             let next = tape.radial_derivatives(&profile[profile.len() - parts..]);
             profile.extend(next);
         }
-        Ok(Self { name: "formula".into(), dimension, pde: None, value, profiles })
+        Ok(Self {
+            name: "formula".into(),
+            dimension,
+            pde: None,
+            system: None,
+            shape,
+            value,
+            profiles,
+        })
     }
 }
 
@@ -126,7 +170,7 @@ impl Kernel for Formula {
     }
 
     fn shape(&self) -> Shape {
-        if self.value.outputs.len() == 1 { Shape::REAL } else { Shape::COMPLEX }
+        self.shape
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
@@ -146,7 +190,9 @@ impl Kernel for Formula {
             Some(profile) => near::radial_cost(signature, profile.cost()),
             None => {
                 (100.0 + 3.0 * self.value.cost())
-                    * (signature.strength_width() * signature.value_width()) as f64
+                    * (signature.source_terms().len()
+                        * signature.target_terms().len()
+                        * self.shape.parts().pow(2)) as f64
             }
         }
     }
@@ -161,6 +207,10 @@ impl Kernel for Formula {
 
     fn pde(&self) -> Option<Pde> {
         self.pde.clone()
+    }
+
+    fn system(&self) -> Option<System> {
+        self.system.clone()
     }
 
     fn is_radial(&self) -> bool {

@@ -18,7 +18,9 @@ pub const MAX_NESTING: usize = 64;
 /// # Errors
 /// If the text is not a formula in that dimension, or is past a limit.
 pub fn formula(text: &str, dimension: usize, parameters: &[(&str, Complex64)]) -> Result<Formula> {
-    let formula = Formula::record(dimension, |x, r| read(&Symbols { x, r }, text, parameters))?;
+    let formula = Formula::record(dimension, (1, 1), |x, r| {
+        Ok(vec![read(&Symbols { x, r }, text, parameters)?])
+    })?;
     Ok(formula.named(text.split_whitespace().collect::<Vec<_>>().join(" ")))
 }
 

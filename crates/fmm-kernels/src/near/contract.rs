@@ -1,18 +1,9 @@
-//! The second sweep of a radial near field: from the profile to potentials and their derivatives.
-//!
-//! For a charge q and a dipole d at displacement x, let a_m = q g_m − (d · x) g_(m+1). Then
-//!
-//! u = a_0,  ∂_i u = x_i a_1 − d_i g_1,  ∂_i ∂_j u = δ_ij a_1 + x_i x_j a_2 − (d_i x_j + d_j x_i) g_2.
-//!
-//! A complex kernel takes four real sweeps.
+//! The second sweep of a near field: from a radial profile to values, by a rule for one pair.
 
-use super::radial::MAX_ORDER;
-use fmm_core::{BLOCK, Coupling, Pairs};
+use super::radial::{MAX_ORDER, ZEROS};
+use fmm_core::{BLOCK, Pairs};
 use fmm_simd::{Isa, Lanes, dispatch};
 use std::ops::Range;
-
-/// The terms up to the Hessian in three dimensions, rounded up to a multiple of four.
-const MAX_TERMS: usize = 12;
 
 /// The profile between a group of targets and a block of sources.
 pub(super) struct Contraction<'a> {
@@ -23,182 +14,150 @@ pub(super) struct Contraction<'a> {
     pub planes: &'a [f64],
 }
 
-/// Adds the group's pairs to the values, and to the reaction if there is one.
-pub(super) fn contract(pairs: &mut Pairs<'_>, work: &Contraction<'_>) {
-    let signature = pairs.signature;
-    macro_rules! choose {
-        ($($d:literal)*) => {
-            match (signature.dimension(), signature.target_order()) {
-                $(($d, 0) => choose!(@ $d, 0), ($d, 1) => choose!(@ $d, 1), ($d, 2) => choose!(@ $d, 2),)*
-                _ => unreachable!("the signature has a radial path"),
-            }
-        };
-        (@ $d:literal, $order:literal) => {
-            match (signature.source_order() > 0, pairs.reaction.is_some()) {
-                (false, false) => Sweep::<$d, $order, false, false>::run,
-                (false, true) => Sweep::<$d, $order, false, true>::run,
-                (true, false) => Sweep::<$d, $order, true, false>::run,
-                (true, true) => Sweep::<$d, $order, true, true>::run,
-            }
-        };
+/// A vector of pairs. A rule uses only the first few entries of each array.
+pub(super) struct Pair<S: Isa> {
+    /// The target less the source.
+    pub x: [Lanes<S>; 3],
+    /// The g_m.
+    pub g: [Lanes<S>; MAX_ORDER + 1],
+    /// At most a force and a stresslet.
+    pub strength: [Lanes<S>; 12],
+}
+
+/// At most a velocity and a pressure, with their gradients.
+pub(super) type Sums<S> = [Lanes<S>; 16];
+
+/// What one pair adds, and where its numbers lie within one set of strengths or values.
+pub(super) trait Rule: Copy {
+    const AXES: usize;
+    const PROFILES: usize;
+    const STRENGTHS: usize;
+    const TERMS: usize;
+
+    fn add_pair<S: Isa>(self, pair: &Pair<S>, sums: &mut Sums<S>);
+
+    /// The channel of a strength, unless it is zero. A mutual sweep needs all.
+    #[inline(always)]
+    fn input(self, strength: usize) -> Option<usize> {
+        Some(strength)
     }
-    let sweep: fn(&mut Pairs<'_>, &Contraction<'_>, usize, Coupling) = choose!(1 2 3);
-    for set in 0..pairs.sets {
-        for &coupling in signature.couplings() {
-            sweep(pairs, work, set, coupling);
-        }
+
+    /// The channel of a term, if it is wanted. A mutual sweep needs all, in rising order.
+    #[inline(always)]
+    fn output(self, term: usize) -> Option<usize> {
+        Some(term)
+    }
+
+    /// The part of the profile to use, and a factor of the result.
+    #[inline(always)]
+    fn part(self) -> (usize, f64) {
+        (0, 1.0)
     }
 }
 
-/// The sweep for one dimension and one order of derivatives at the targets.
-struct Sweep<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool>;
-
-/// A charge, then a dipole.
-type Strength<S> = [Lanes<S>; 4];
-
-impl<const D: usize, const ORDER: usize, const DIPOLES: bool, const MUTUAL: bool>
-    Sweep<D, ORDER, DIPOLES, MUTUAL>
-{
-    const TERMS: usize = [1, 1 + D, (1 + D) * (2 + D) / 2][ORDER];
-    const STRENGTHS: usize = if DIPOLES { 1 + D } else { 1 };
-    const PROFILES: usize = 1 + ORDER + DIPOLES as usize;
-
-    fn run(pairs: &mut Pairs<'_>, work: &Contraction<'_>, set: usize, coupling: Coupling) {
-        dispatch!(pairs.simd, |isa| Self::with(isa, pairs, work, set, coupling));
+/// Adds a group's pairs to the values of all sets, and to the reaction if there is one.
+pub(super) fn contract(rule: impl Rule, pairs: &mut Pairs<'_>, work: &Contraction<'_>) {
+    if pairs.reaction.is_some() {
+        sweep::<_, true>(rule, pairs, work)
+    } else {
+        sweep::<_, false>(rule, pairs, work)
     }
+}
 
-    #[inline(always)]
-    fn with<S: Isa>(
-        isa: S,
-        pairs: &mut Pairs<'_>,
-        work: &Contraction<'_>,
-        set: usize,
-        coupling: Coupling,
-    ) {
-        let parts = pairs.signature.shape().parts();
-        let input = set * Self::STRENGTHS * parts + coupling.input;
-        let output = set * Self::TERMS * parts + coupling.output;
-        let (zero, vectors) = (isa.splat(0.0), pairs.count.min(BLOCK).div_ceil(S::LANES));
+/// [`contract`], where it is known whether there is a reaction.
+pub(super) fn sweep<R: Rule, const MUTUAL: bool>(
+    rule: R,
+    pairs: &mut Pairs<'_>,
+    work: &Contraction<'_>,
+) {
+    for set in 0..pairs.sets {
+        dispatch!(pairs.simd, |isa| one_set::<_, R, MUTUAL>(isa, rule, pairs, work, set));
+    }
+}
 
-        let (mut sources, mut strengths) = ([&[][..]; D], [&[][..]; 4]);
-        for axis in 0..D {
-            sources[axis] = &isa.vectors(&pairs.sources[axis].0)[..vectors];
-        }
-        for k in 0..Self::STRENGTHS {
-            strengths[k] = &isa.vectors(&pairs.strengths[input + k * parts].0)[..vectors];
-        }
-        let mut reactions: [&mut [Lanes<S>]; MAX_TERMS] = Default::default();
-        let mut own_strengths = pairs.targets;
-        if MUTUAL {
-            let reaction = pairs.reaction.as_mut().expect("a mutual sweep has a reaction");
-            own_strengths = reaction.strengths;
-            let mut columns = reaction.values[output..].iter_mut().step_by(parts);
-            for term in 0..Self::TERMS {
-                let column = columns.next().expect("each term has a column");
-                reactions[term] = &mut isa.vectors_mut(&mut column.0)[..vectors];
-            }
-        }
-
-        for (place, target) in work.group.clone().enumerate() {
-            let (mut position, mut own, mut profiles) =
-                ([zero; D], [zero; 4], [&[][..]; MAX_ORDER + 1]);
-            for axis in 0..D {
-                position[axis] = isa.splat(pairs.targets.row(target)[axis]);
-            }
-            for k in 0..if MUTUAL { Self::STRENGTHS } else { 0 } {
-                own[k] = isa.splat(coupling.sign * own_strengths.row(target)[input + k * parts]);
-            }
-            for m in 0..Self::PROFILES {
-                let start = ((m * parts + coupling.plane) * work.group.len() + place) * work.stride;
-                profiles[m] = &isa.vectors(&work.planes[start..])[..vectors];
-            }
-
-            let mut sums = [zero; MAX_TERMS];
-            for v in 0..vectors {
-                let (mut x, mut g, mut strength) = (position, [zero; MAX_ORDER + 1], [zero; 4]);
-                for axis in 0..D {
-                    x[axis] -= sources[axis][v];
-                }
-                for m in 0..Self::PROFILES {
-                    g[m] = profiles[m][v];
-                }
-                for k in 0..Self::STRENGTHS {
-                    strength[k] = strengths[k][v];
-                }
-                Self::add_pair(&x, &g, &strength, &mut sums);
-                if MUTUAL {
-                    let mut back = [zero; MAX_TERMS];
-                    for term in 0..Self::TERMS {
-                        back[term] = reactions[term][v];
-                    }
-                    Self::add_reaction(x, &g, &own, &mut back);
-                    for term in 0..Self::TERMS {
-                        reactions[term][v] = back[term];
-                    }
-                }
-            }
-            let values = pairs.values.row(target);
-            for first in (0..Self::TERMS).step_by(4) {
-                let totals =
-                    isa.four_sums([sums[first], sums[first + 1], sums[first + 2], sums[first + 3]]);
-                for term in first..Self::TERMS.min(first + 4) {
-                    values[output + term * parts] += coupling.sign * totals[term - first];
-                }
-            }
+#[inline(always)]
+fn one_set<S: Isa, R: Rule, const MUTUAL: bool>(
+    isa: S,
+    rule: R,
+    pairs: &mut Pairs<'_>,
+    work: &Contraction<'_>,
+    set: usize,
+) {
+    let (signature, (part, sign)) = (pairs.signature, rule.part());
+    let (input, output) = (set * signature.strength_width(), set * signature.value_width());
+    let (zero, vectors) = (isa.splat(0.0), pairs.count.min(BLOCK).div_ceil(S::LANES));
+    let (mut sources, mut strengths) = ([&[][..]; 3], [&[][..]; 12]);
+    for axis in 0..R::AXES {
+        sources[axis] = &isa.vectors(&pairs.sources[axis].0)[..vectors];
+    }
+    for k in 0..R::STRENGTHS {
+        let column = rule.input(k).map_or(&ZEROS, |channel| &pairs.strengths[input + channel]);
+        strengths[k] = &isa.vectors(&column.0)[..vectors];
+    }
+    let mut reactions: [&mut [Lanes<S>]; 16] = Default::default();
+    let mut own_strengths = pairs.targets;
+    if MUTUAL {
+        let reaction = pairs.reaction.as_mut().expect("a mutual sweep has a reaction");
+        own_strengths = reaction.strengths;
+        let mut columns = reaction.values[output..].iter_mut().enumerate();
+        for term in 0..R::TERMS {
+            let column = columns.find(|&(channel, _)| Some(channel) == rule.output(term));
+            reactions[term] =
+                &mut isa.vectors_mut(&mut column.expect("each term has a column").1.0)[..vectors];
         }
     }
 
-    /// [`Self::add_pair`] in the opposite direction.
-    #[inline(always)]
-    fn add_reaction<S: Isa>(
-        mut x: [Lanes<S>; D],
-        g: &[Lanes<S>; MAX_ORDER + 1],
-        strength: &Strength<S>,
-        sums: &mut [Lanes<S>; MAX_TERMS],
-    ) {
-        for axis in 0..D {
-            x[axis] = -x[axis];
+    for (place, target) in work.group.clone().enumerate() {
+        let (mut position, mut own, mut profiles) =
+            ([zero; 3], [zero; 12], [&[][..]; MAX_ORDER + 1]);
+        for axis in 0..R::AXES {
+            position[axis] = isa.splat(pairs.targets.row(target)[axis]);
         }
-        Self::add_pair(&x, g, strength, sums);
-    }
-
-    #[inline(always)]
-    fn add_pair<S: Isa>(
-        x: &[Lanes<S>; D],
-        g: &[Lanes<S>; MAX_ORDER + 1],
-        &[charge, ref dipole @ ..]: &Strength<S>,
-        sums: &mut [Lanes<S>; MAX_TERMS],
-    ) {
-        let mut a = [charge * g[0], charge * g[1], charge * g[2]];
-        if DIPOLES {
-            let mut along = dipole[0] * x[0];
-            for i in 1..D {
-                along = dipole[i].mul_add(x[i], along);
-            }
-            for m in 0..=ORDER {
-                a[m] = along.neg_mul_add(g[m + 1], a[m]);
-            }
-            sums[0] += a[0];
-        } else {
-            sums[0] = charge.mul_add(g[0], sums[0]);
+        for k in 0..if MUTUAL { R::STRENGTHS } else { 0 } {
+            own[k] =
+                isa.splat(sign * own_strengths.row(target)[input + rule.input(k).unwrap_or(0)]);
         }
-        for i in 0..if ORDER >= 1 { D } else { 0 } {
-            sums[1 + i] = x[i].mul_add(a[1], sums[1 + i]);
-            if DIPOLES {
-                sums[1 + i] = dipole[i].neg_mul_add(g[1], sums[1 + i]);
-            }
+        for m in 0..R::PROFILES {
+            let plane = m * signature.shape().parts() + part;
+            profiles[m] = &isa
+                .vectors(&work.planes[(plane * work.group.len() + place) * work.stride..])
+                [..vectors];
         }
-        let mut term = 1 + D;
-        for i in 0..if ORDER >= 2 { D } else { 0 } {
-            let along =
-                if DIPOLES { dipole[i].neg_mul_add(g[2], x[i] * a[2]) } else { x[i] * a[2] };
-            sums[term] += a[1];
-            for j in i..D {
-                sums[term] = along.mul_add(x[j], sums[term]);
-                if DIPOLES {
-                    sums[term] = (x[i] * g[2]).neg_mul_add(dipole[j], sums[term]);
+        let mut sums = [zero; 16];
+        for v in 0..vectors {
+            let mut pair = Pair { x: position, g: [zero; _], strength: [zero; _] };
+            for axis in 0..R::AXES {
+                pair.x[axis] -= sources[axis][v];
+            }
+            for m in 0..R::PROFILES {
+                pair.g[m] = profiles[m][v];
+            }
+            for k in 0..R::STRENGTHS {
+                pair.strength[k] = strengths[k][v];
+            }
+            rule.add_pair(&pair, &mut sums);
+            if MUTUAL {
+                let mut back = [zero; 16];
+                for term in 0..R::TERMS {
+                    back[term] = reactions[term][v];
                 }
-                term += 1;
+                rule.add_pair(
+                    &Pair { x: [-pair.x[0], -pair.x[1], -pair.x[2]], g: pair.g, strength: own },
+                    &mut back,
+                );
+                for term in 0..R::TERMS {
+                    reactions[term][v] = back[term];
+                }
+            }
+        }
+        let values = &mut pairs.values.row(target)[output..];
+        for first in (0..R::TERMS).step_by(4) {
+            let totals =
+                isa.four_sums([sums[first], sums[first + 1], sums[first + 2], sums[first + 3]]);
+            for term in first..R::TERMS.min(first + 4) {
+                if let Some(channel) = rule.output(term) {
+                    values[channel] += sign * totals[term - first];
+                }
             }
         }
     }

@@ -4,6 +4,8 @@ mod contract;
 mod fused;
 mod general;
 mod radial;
+mod scalar;
+mod vector;
 
 pub(crate) use fused::{Unscaled, fused};
 pub use general::{SquaredTerms, near_field_from_derivatives};
@@ -11,3 +13,5 @@ pub(crate) use radial::{
     Distances, MAX_ORDER, Profile, ProfileRequest, Values, has_radial_path, radial, radial_cost,
     square,
 };
+
+pub(crate) use vector::{Kelvin, Law};

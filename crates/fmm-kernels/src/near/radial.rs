@@ -4,7 +4,7 @@
 //! Only the first sweep knows the kernel, and only the second knows the signature, so neither is
 //! compiled for every pair of the two. All sets of strengths share the first.
 
-use super::contract::{Contraction, contract};
+use super::contract::Contraction;
 use super::near_field_from_derivatives;
 use fmm_core::{BLOCK, Column, Kernel, Pairs, Precision, Row, Signature, Simd, TILE};
 use fmm_simd::{Isa, Wide, dispatch, flat};
@@ -13,6 +13,9 @@ use fmm_simd::{Isa, Wide, dispatch, flat};
 const GROUP: usize = 6;
 /// The highest profile that the contraction takes: Hessians of dipoles.
 pub(crate) const MAX_ORDER: usize = 3;
+
+/// The column of an axis or a strength that is not there.
+pub(super) static ZEROS: Column = Column([0.0; BLOCK]);
 
 /// A kernel that is a function of the distance alone.
 pub(crate) trait Profile: Kernel {
@@ -139,19 +142,26 @@ pub(crate) fn radial_cost(signature: &Signature, profile: f64) -> f64 {
 }
 
 /// [`Kernel::near_field`] for a radial kernel.
-pub(crate) fn radial(kernel: &dyn Profile, mut pairs: Pairs<'_>) {
+pub(crate) fn radial(kernel: &dyn Profile, pairs: Pairs<'_>) {
     if !has_radial_path(pairs.signature) {
         return near_field_from_derivatives(kernel, pairs);
     }
+    let order = pairs.signature.source_order() + pairs.signature.target_order();
+    sweeps(kernel, order, pairs, &super::scalar::scalar);
+}
+
+/// Takes a kernel's profile up to an order, for a few targets at a time, and hands it to `contract`.
+pub(super) fn sweeps(
+    kernel: &dyn Profile,
+    order: usize,
+    mut pairs: Pairs<'_>,
+    contract: &dyn Fn(&mut Pairs<'_>, &Contraction<'_>),
+) {
     let Pairs { simd, precision, signature, .. } = pairs;
-    let request = ProfileRequest {
-        simd,
-        precision,
-        order: signature.source_order() + signature.target_order(),
-    };
+    let request = ProfileRequest { simd, precision, order };
     let (plane_count, rows) =
         ((request.order + 1) * signature.shape().parts(), pairs.count.div_ceil(TILE));
-    static ZEROS: Column = Column([0.0; BLOCK]);
+
     let sources =
         std::array::from_fn(|axis| &pairs.sources.get(axis).unwrap_or(&ZEROS).rows()[..rows]);
     let mut scratch = std::mem::take(pairs.scratch);

@@ -1,6 +1,5 @@
 //! The kernel's derivatives at each offset of a stencil: the distinct entries of its matrices.
 
-use crate::basis::Basis;
 use fmm_core::{IndexSet, MAX_DIMENSION, MultiIndex, Row, Setup, Stencil, TILE};
 use rayon::prelude::*;
 
@@ -15,13 +14,13 @@ pub(super) struct Derivatives {
 }
 
 impl Derivatives {
-    pub fn new(setup: &Setup, basis: &Basis, side: f64, stencil: Stencil) -> Self {
+    pub fn new(setup: &Setup, stored: &IndexSet, side: f64, stencil: Stencil) -> Self {
         let (dimension, planes) = (stencil.dimension(), setup.signature.shape().planes());
-        let sizes: Vec<_> = (0..dimension).map(|axis| 2 * basis.stored.extent(axis) + 1).collect();
+        let sizes: Vec<_> = (0..dimension).map(|axis| 2 * stored.extent(axis) + 1).collect();
         let fits = |index: MultiIndex| {
             sizes.iter().enumerate().all(|(axis, &size)| index.get(axis) < size)
         };
-        let set = IndexSet::filtered(dimension, 2 * basis.stored.order(), fits);
+        let set = IndexSet::filtered(dimension, 2 * stored.order(), fits);
 
         let offsets: Vec<_> = stencil.offsets().collect();
         let tiles = offsets.par_chunks(TILE).map_init(

@@ -7,7 +7,7 @@ mod dense;
 mod derivatives;
 mod fft;
 
-use crate::basis::Basis;
+use crate::basis::Bases;
 use dense::Dense;
 use derivatives::Derivatives;
 use fft::Convolution;
@@ -36,23 +36,23 @@ impl Translator {
     pub fn new(
         translation: Translation,
         setup: &Setup,
-        basis: &Basis,
+        bases: &Bases,
         level: &LevelSetup,
         stencil: Stencil,
     ) -> Self {
-        let derivatives = Derivatives::new(setup, basis, level.side, stencil);
+        let derivatives = Derivatives::new(setup, &bases.envelope, level.side, stencil);
         let points = derivatives.sizes.iter().product::<usize>() as f64;
         let fits = crate::costs::spectra_fit(stencil, setup.signature.shape(), points);
         let bands = (translation == Translation::Fft && fits)
-            .then(|| fft::bands(setup, level, basis, &derivatives));
+            .then(|| fft::bands(setup, level, bases, &derivatives));
         match bands.flatten() {
             Some(bands) => Self::Fft(
                 bands
                     .iter()
-                    .map(|band| Convolution::new(setup, basis, &derivatives, band))
+                    .map(|band| Convolution::new(setup, bases, &derivatives, band))
                     .collect(),
             ),
-            None => Self::Dense(Box::new(Dense::new(basis, derivatives))),
+            None => Self::Dense(Box::new(Dense::new(setup, bases, derivatives))),
         }
     }
 

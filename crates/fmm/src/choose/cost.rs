@@ -50,9 +50,8 @@ impl<'a> CostModel<'a> {
     pub fn new(request: &'a Request<'a>) -> Self {
         // Each further set of strengths adds only its contraction with the kernel's values.
         let (alone, sets) = (request.kernel.pair_cost(request.signature), request.sets as f64);
-        let contraction = (CONTRACTION
-            * (request.signature.strength_width() * request.signature.value_width()) as f64)
-            .min(alone);
+        let products = request.signature.strength_width() * request.signature.value_width();
+        let contraction = (CONTRACTION * products as f64).min(alone);
         let pair = (alone + (sets - 1.0) * contraction) / sets;
         let mutual = request.targets.is_none() && request.kernel.is_mutual(request.signature);
         Self {

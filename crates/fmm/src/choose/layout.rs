@@ -5,7 +5,7 @@ use super::orders::{ErrorModel, Shortfall};
 use super::survey::Survey;
 use super::{stretch, unreachable};
 use crate::plan::Request;
-use fmm_core::{Error, Level, PerLevel, Policy, Result, Slack, Tree};
+use fmm_core::{Error, Level, PerLevel, Policy, Result, Slack, Tree, Vector};
 use fmm_tree::{AdaptiveTree, TreeOptions};
 
 /// The top level has at most 2 to this power of boxes, since all pairs of them are translated.
@@ -84,4 +84,18 @@ fn smaller_boxes(
         });
     }
     Ok(options)
+}
+
+/// The [origin](fmm_core::Setup::origin) and the [spread](fmm_core::Setup::spread) of some levels.
+pub(super) fn origin<T>(tree: &dyn Tree, levels: &PerLevel<T>) -> (Vector, f64) {
+    let finest = tree.nodes(Level(tree.levels() - 1));
+    let origin = finest[finest.len() / 2].center;
+    let farthest = |level| {
+        let steps = tree
+            .nodes(level)
+            .iter()
+            .flat_map(|node| node.center.iter().zip(origin).map(|(x, o)| (x - o).abs()));
+        steps.fold(0.0, f64::max) / tree.side(level)
+    };
+    (origin, levels.levels().map(farthest).fold(1.0, f64::max))
 }

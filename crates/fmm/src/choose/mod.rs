@@ -17,6 +17,7 @@ mod stretch;
 mod survey;
 
 use crate::ExpansionChoice;
+use crate::decomposed::Decomposed;
 use crate::plan::{Method, Request, Summary};
 use cost::{Candidate, CostModel};
 use fmm_core::{
@@ -38,8 +39,27 @@ pub(crate) fn choose(request: &Request<'_>) -> Result<(Method, Summary)> {
     if free && model.direct() <= model.least() {
         return direct(request);
     }
-    let outcome = candidates(request, request.expansion.factories()?)
-        .and_then(|candidates| fast(request, &model, &candidates, free));
+    let mut factories = request.expansion.factories()?;
+    let decomposed: Vec<_> = factories.iter().map(|&factory| Decomposed(factory)).collect();
+    for (factory, decomposed) in
+        factories.iter_mut().zip(&decomposed).filter(|_| request.kernel.decomposition().is_some())
+    {
+        if factory.reach(&**request.kernel, request.signature).is_err() {
+            *factory = decomposed;
+        }
+    }
+    // An expansion may learn only from the tree that it falls short. Another may then do.
+    let outcome = loop {
+        let outcome = candidates(request, &factories)
+            .and_then(|candidates| fast(request, &model, &candidates, free));
+        let before = factories.len();
+        if let Err(Error::Unreachable { expansion, .. }) = &outcome {
+            factories.retain(|factory| factory.name() != expansion);
+        }
+        if !(1..before).contains(&factories.len()) {
+            break outcome;
+        }
+    };
     match outcome {
         Ok(Some(fast)) => Ok(fast),
         Ok(None) => direct(request),
@@ -77,12 +97,12 @@ fn direct(request: &Request<'_>) -> Result<(Method, Summary)> {
 /// The expansions that serve the request, or the reason of the one that comes closest.
 fn candidates<'a>(
     request: &Request<'_>,
-    factories: Vec<&'a dyn ExpansionFactory>,
+    factories: &[&'a dyn ExpansionFactory],
 ) -> Result<Vec<Candidate<'a>>> {
     let mut refusal =
         Error::UnknownName { kind: "expansion", name: "auto".into(), known: vec!["direct".into()] };
     let mut serving = Vec::new();
-    for factory in factories {
+    for &factory in factories {
         match Reach::of(factory, &**request.kernel, request.signature) {
             Ok(reach) => serving.push(Candidate { factory, reach }),
             Err(error) => refusal = error,
@@ -152,13 +172,14 @@ fn fast(
 
     // An order set by hand should give that order's error, so rounding may add nothing to it.
     let tolerance = if request.order.is_some() { 1e-13 } else { request.tolerance };
-    let setup = Setup::new(
+    let mut setup = Setup::new(
         request.kernel.clone(),
         request.signature.clone(),
         request.simd,
         tolerance,
         levels,
     );
+    (setup.origin, setup.spread) = layout::origin(&tree, &setup.levels);
     let expansion = factory.build(&setup)?;
     let summary = Summary {
         expansion: if free && setup.levels.values().is_empty() { "direct" } else { factory.name() }

@@ -111,7 +111,10 @@ impl<'a> ErrorModel<'a> {
             *sum += f64::from(k).ln();
             Some(*sum)
         });
-        let mixed = request.kernel.pde().is_some_and(|pde| !pde.is_homogeneous());
+        let mixed = match request.kernel.pde() {
+            Some(pde) => !pde.is_homogeneous(),
+            None => request.kernel.system().is_some_and(|system| !system.is_homogeneous()),
+        };
         let inexact_shifts = if mixed { INEXACT_SHIFTS } else { 1.0 };
         Self {
             request,

@@ -150,7 +150,7 @@ impl<'a> PlanBuilder<'a> {
             self.targets.as_ref().map(|targets| targets.rows("targets", dimension)).transpose()?;
         let targets = targets.filter(|targets| targets.data() != sources.data());
         let bounds = Bounds::checked(sources, targets)?;
-        super::pde_check::check(&**kernel, self.simd, bounds.extent(), self.tolerance)?;
+        super::pde_check::check(&**kernel, bounds.extent(), self.tolerance)?;
         let signature = Signature::new(&**kernel, self.source_derivatives, self.derivatives);
         let (method, summary) = crate::choose::choose(&Request {
             kernel,

@@ -101,10 +101,10 @@ impl Plan {
                 arrays.push(packing.unpack(self, Rows::new(&values, width), set)?);
             }
         }
-        let dimension = self.signature.dimension();
+        let (dimension, components) = (self.signature.dimension(), self.signature.shape().outputs);
         Ok(arrays
             .into_iter()
-            .map(|values| Field { dimension, values, timings: timings.clone() })
+            .map(|values| Field { dimension, components, values, timings: timings.clone() })
             .collect())
     }
 }

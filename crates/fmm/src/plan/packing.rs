@@ -7,7 +7,7 @@ use super::Plan;
 use crate::Scalar;
 use crate::strengths::Column;
 use fmm_core::{Error, Result, Rows, Signature, zeros};
-use ndarray::{Array2, s};
+use ndarray::Array2;
 use rayon::prelude::*;
 use std::marker::PhantomData;
 
@@ -59,25 +59,14 @@ impl<'a, T: Scalar> Packing<'a, T> {
 
     /// The rows of strengths for some sets: those of the method's sources, then of its duplicates.
     pub fn pack(&self, plan: &Plan, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
-        let (width, inputs) = (self.strength_width(sets.len()), self.signature.shape().inputs);
+        let width = self.strength_width(sets.len());
         let mut rows: Vec<f64> = zeros(plan.method.source_count() * width);
         rows.par_chunks_mut(CHUNK * width).enumerate().for_each(|(chunk, rows)| {
             for (set, columns) in sets.iter().enumerate() {
-                for ((term, values), component) in
-                    columns.iter().flat_map(|column| (0..inputs).map(move |c| (column, c)))
-                {
-                    let at = [0, 1].map(|part| {
-                        self.at(
-                            self.signature.strength_width(),
-                            set,
-                            term * inputs + component,
-                            part,
-                        )
-                    });
-                    let (values, own) = (
-                        values.slice(s![component..; inputs]),
-                        chunk * CHUNK..chunk * CHUNK + rows.len() / width,
-                    );
+                for (number, values) in columns {
+                    let at = [0, 1]
+                        .map(|part| self.at(self.signature.strength_width(), set, *number, part));
+                    let own = chunk * CHUNK..chunk * CHUNK + rows.len() / width;
                     // A loop that only copies keeps many loads in flight.
                     let values: Vec<_> = match plan.method.source_order() {
                         Some(order) if own.end <= order.len() => {

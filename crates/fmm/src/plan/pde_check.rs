@@ -1,62 +1,31 @@
-//! Checking a kernel against its PDE. Compression by a wrong one would lose digits in silence.
+//! Checking a kernel against the equations that it states.
 
-use fmm_core::{Complex64, Error, IndexSet, Kernel, Pde, Result, Row, Simd, TILE};
+use fmm_core::{Along, Error, Kernel, Relation, Result, System};
 
-/// Checks the equation at seeded points, at distances from the extent of the cloud down.
-pub(super) fn check(kernel: &dyn Kernel, simd: Simd, extent: f64, tolerance: f64) -> Result<()> {
-    let Some(pde) = kernel.pde() else { return Ok(()) };
-    let refuse = |problem: String| Err(Error::Pde { pde: pde.to_string(), problem });
-    let (dimension, order, parts) = (kernel.dimension(), pde.order(), kernel.shape().parts());
-    if !(1..=Pde::MAX_ORDER).contains(&order) {
-        return refuse(format!("has order {order}, but it must be from 1 to {}", Pde::MAX_ORDER));
-    }
-    if pde.terms().any(|(_, coefficient)| !coefficient.is_finite()) {
-        return refuse("has a coefficient that is not finite".into());
-    }
-    if pde.terms().any(|(index, _)| {
-        (0..dimension).map(|axis| index.get(axis)).sum::<usize>() < index.degree()
-    }) {
-        return refuse(format!("has more axes than the kernel's {dimension}"));
-    }
-
-    let (set, mut rng) = (IndexSet::full(dimension, order), fastrand::Rng::with_seed(0));
-    let mut planes = vec![Row::ZERO; kernel.shape().planes() * set.len()];
-    let highest = pde
-        .terms()
-        .filter(|(index, _)| index.degree() == order)
-        .map(|(_, a)| a.norm())
-        .fold(0.0, f64::max);
-    for scale in (0..8).map(|step| if extent > 0.0 { extent } else { 1.0 } * 0.25_f64.powi(step)) {
-        let mut coordinate = |_| (0.2 + 0.8 * rng.f64()) * if rng.bool() { 1.0 } else { -1.0 };
-        let points: Vec<_> =
-            (0..dimension).map(|_| Row(std::array::from_fn(&mut coordinate))).collect();
-        kernel.derivatives(simd, &set, scale, &points, &mut planes);
-        for (entry, lane) in planes
-            .chunks_exact(parts * set.len())
-            .flat_map(|entry| (0..TILE).map(move |lane| (entry, lane)))
-        {
-            let at = |place: usize| {
-                Complex64::new(
-                    entry[place].0[lane],
-                    entry.get(set.len() + place).map_or(0.0, |row| row.0[lane]),
-                )
-            };
-            let terms = || {
-                pde.terms().map(|(index, a)| {
-                    a * at(set.at(index)) * scale.powi((order - index.degree()) as i32)
-                })
-            };
-            // The terms may all vanish, so lower derivatives also say what counts as small.
-            let largest = (0..set.len()).map(|place| at(place).norm()).fold(0.0, f64::max);
-            let residual = terms().sum::<Complex64>().norm()
-                / (highest * largest + terms().map(Complex64::norm).sum::<f64>());
-            if largest > 1e-250 && residual > tolerance.clamp(1e-11, 1e-8) {
-                return refuse(format!(
-                    "is not obeyed by the kernel {}: its terms cancel only to {residual:.0e}",
-                    kernel.name()
-                ));
-            }
+/// Checks them at distances from the extent of the cloud down.
+pub(super) fn check(kernel: &dyn Kernel, extent: f64, tolerance: f64) -> Result<()> {
+    let (dimension, outputs) = (kernel.dimension(), kernel.shape().outputs);
+    let check = |system: &System, name: String| {
+        let refuse = |problem: String| Error::Pde { pde: name.clone(), problem };
+        let relations = system.relations(outputs).map_err(refuse)?;
+        if system.dimension() != dimension || system.components() < outputs {
+            return Err(refuse(format!("is not for {outputs} components in {dimension}D")));
         }
+        let distances =
+            (0..8).map(|step| if extent > 0.0 { extent } else { 1.0 } * 0.25_f64.powi(step));
+        let residual = distances
+            .map(|distance| Relation::residual(&relations, kernel, Along::Outputs, distance))
+            .fold(0.0, f64::max);
+        if residual > tolerance.clamp(1e-11, 1e-8) {
+            let name = kernel.name();
+            return Err(refuse(format!(
+                "is not obeyed by the kernel {name}: its terms cancel only to {residual:.0e}"
+            )));
+        }
+        Ok(())
+    };
+    if let Some(pde) = kernel.pde() {
+        check(&System::for_each(&pde, dimension, outputs), pde.to_string())?;
     }
-    Ok(())
+    kernel.system().map_or(Ok(()), |system| check(&system, system.to_string()))
 }

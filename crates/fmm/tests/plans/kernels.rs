@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 /// Checks the promise for charges alone and, if the plan takes them, for dipoles alone.
 #[track_caller]
-fn check(
+pub fn check(
     kernel: &dyn Kernel,
     builder: PlanBuilder<'_>,
     count: usize,
@@ -53,7 +53,7 @@ fn check(
     plan.summary().clone()
 }
 
-fn catalogue(dimension: usize) -> impl Iterator<Item = Arc<dyn Kernel>> {
+pub fn catalogue(dimension: usize) -> impl Iterator<Item = Arc<dyn Kernel>> {
     let entries = registry::kernels()
         .into_iter()
         .filter(move |entry| entry.dimension().is_none_or(|own| own == dimension));
@@ -61,7 +61,7 @@ fn catalogue(dimension: usize) -> impl Iterator<Item = Arc<dyn Kernel>> {
         let value = |name: &'static str| match name {
             "k" if entry.name().starts_with("helm") => (name, Complex64::new(6.0, 0.5)),
             "k" => (name, 6.0.into()),
-            "nu" => (name, 0.7.into()),
+            "nu" if entry.name() == "power" => (name, 0.7.into()),
             _ => (name, 0.3.into()),
         };
         entry
@@ -71,10 +71,11 @@ fn catalogue(dimension: usize) -> impl Iterator<Item = Arc<dyn Kernel>> {
 }
 
 #[test]
-fn every_kernel_keeps_the_tolerance_up_to_hessians_of_dipoles() {
+fn every_scalar_kernel_keeps_the_tolerance_up_to_hessians_of_dipoles() {
     for dimension in 1..=3 {
-        for (kernel, tolerance) in
-            catalogue(dimension).flat_map(|kernel| [1e-3, 1e-6, 1e-9].map(|t| (kernel.clone(), t)))
+        for (kernel, tolerance) in catalogue(dimension)
+            .filter(|kernel| kernel.shape().inputs == 1)
+            .flat_map(|kernel| [1e-3, 1e-6, 1e-9].map(|t| (kernel.clone(), t)))
         {
             let [mut sources, mut targets] =
                 [1, 2].map(|seed| Distribution::Cube.points(1200, dimension, seed));

@@ -9,6 +9,7 @@ mod hard;
 mod kernels;
 mod state;
 mod strengths;
+mod vectors;
 
 use fmm::{Kernel, Laplace2d, Laplace3d, Plan, PlanBuilder};
 use ndarray::Array2;

@@ -13,7 +13,7 @@ mod transform;
 pub(super) use scale::bands;
 
 use super::derivatives::Derivatives;
-use crate::basis::Basis;
+use crate::basis::{Bases, Basis};
 use fmm_core::{Family, IndexSet, Row, Rows, RowsMut, Setup, TILE, Translations};
 use fmm_simd::{gather, scatter_add};
 use product::{Planes, Products};
@@ -30,6 +30,9 @@ pub(crate) struct Convolution {
     transform: Transform,
     /// t^|m| for each row of the transform's input.
     powers: Vec<f64>,
+    /// For outgoing and for incoming expansions, by channel and row of that input: the coefficient,
+    /// if the channel stores it.
+    rows: [Vec<Option<usize>>; 2],
     passes: Vec<Pass>,
 }
 
@@ -42,26 +45,38 @@ struct Pass {
 impl Convolution {
     pub(super) fn new(
         setup: &Setup,
-        basis: &Basis,
+        bases: &Bases,
         derivatives: &Derivatives,
         band: &Band,
     ) -> Self {
-        let (t, order) = (band.t, basis.stored.order().min(*band.degrees.end()));
-        let stored = IndexSet::filtered(basis.stored.dimension(), order, |index| {
-            basis.stored.find(index).is_some()
+        let (t, order) = (band.t, bases.envelope.order().min(*band.degrees.end()));
+        let stored = IndexSet::filtered(bases.envelope.dimension(), order, |index| {
+            bases.envelope.find(index).is_some()
         });
         let transform = Transform::new(&stored, setup.signature.shape().parts());
         let powers = transform
             .places()
             .iter()
-            .map(|&place| t.powi(basis.stored[place].degree() as i32))
+            .map(|&place| t.powi(bases.envelope[place].degree() as i32))
             .collect();
         let step = PASS_CHANNELS.div_ceil(transform.channels(1));
         let slabs = (0..transform.slabs())
             .step_by(step)
             .map(|first| first..transform.slabs().min(first + step));
         let passes = spectra::passes(setup, &transform, derivatives, band, slabs.collect());
-        Self { transform, powers, passes }
+        let rows = |basis: &Basis| {
+            let mut rows = Vec::new();
+            for channel in &basis.channels {
+                let row = |&place: &usize| {
+                    channel.kept.places.binary_search(&basis.full.at(stored[place])).ok()
+                };
+                rows.extend(
+                    transform.places().iter().map(|place| Some(channel.rows.start + row(place)?)),
+                );
+            }
+            rows
+        };
+        Self { rows: [rows(&bases.outgoing), rows(&bases.incoming)], transform, powers, passes }
     }
 
     pub(super) fn translate(
@@ -92,17 +107,15 @@ impl Convolution {
         let products = Products::new(simd, batch, families);
         let component = shape.parts() * self.powers.len();
 
-        // A band of low degrees takes only the first of each channel's coefficients.
-        let stride = outgoing.width() / setup.signature.input_channels();
         let mut tile = vec![Row::ZERO; outgoing.width()];
         let mut sources =
             Vec::with_capacity(products.sources().len().div_ceil(TILE) * shape.inputs * component);
         for rows in products.sources().chunks(TILE) {
             let starts: Vec<_> = rows.iter().map(|&row| outgoing.start(row)).collect();
             gather(simd, outgoing.data(), &starts, &mut tile);
-            for channel in tile.chunks_exact(stride) {
+            for rows in self.rows[0].chunks_exact(self.powers.len()) {
                 let first = sources.len();
-                sources.extend(transform.places().iter().map(|&place| channel[place]));
+                sources.extend(rows.iter().map(|row| row.map_or(Row::ZERO, |row| tile[row])));
                 fmm_simd::scale(simd, &self.powers, &mut sources[first..]);
             }
         }
@@ -143,11 +156,11 @@ impl Convolution {
         for (rows, target) in
             products.targets().chunks(TILE).zip(targets.chunks_exact_mut(shape.outputs * component))
         {
-            let channels =
-                target.chunks_exact_mut(self.powers.len()).zip(tile.chunks_exact_mut(stride));
-            for (channel, (from, to)) in channels.enumerate() {
+            for (channel, from) in target.chunks_exact_mut(self.powers.len()).enumerate() {
                 fmm_simd::scale(simd, &scales[channel % shape.parts()], from);
-                transform.places().iter().zip(&*from).for_each(|(&place, &row)| to[place] = row);
+            }
+            for (&row, &value) in self.rows[1].iter().zip(&*target) {
+                row.into_iter().for_each(|row| tile[row] = value);
             }
             let starts: Vec<_> = rows.iter().map(|&row| incoming.start(row)).collect();
             scatter_add(simd, &tile, &starts, incoming.data());

@@ -11,9 +11,9 @@
 //! much, the lowest degrees become a *band* of their own, with a small transform and its own t.
 //! Splitting at p/4 costs a sixteenth more work. Twelve digits at the highest orders take three or four bands.
 
-use crate::basis::Basis;
+use crate::basis::{Bases, Basis};
 use crate::ifo::derivatives::Derivatives;
-use fmm_core::{IndexSet, LevelSetup, Row, Setup, TILE};
+use fmm_core::{LevelSetup, MultiIndex, Row, Setup, TILE};
 use std::ops::RangeInclusive;
 
 /// The error that is seen over the estimate above, times the root of the number of points.
@@ -30,7 +30,7 @@ pub(in crate::ifo) struct Band {
 pub(in crate::ifo) fn bands(
     setup: &Setup,
     level: &LevelSetup,
-    basis: &Basis,
+    bases: &Bases,
     derivatives: &Derivatives,
 ) -> Option<Vec<Band>> {
     let set = &derivatives.set;
@@ -38,8 +38,8 @@ pub(in crate::ifo) fn bands(
     for plane in derivatives.values.iter().flat_map(|values| values.chunks_exact(set.len())) {
         largest.iter_mut().zip(plane).for_each(|(most, value)| *most = value.abs().max(*most));
     }
-    let kernel = by_degree(set, largest);
-    let moments = by_degree(&basis.stored, typical_moments(setup, basis));
+    let kernel = by_degree(set.indices().iter().zip(largest), set.order());
+    let moments = typical_moments(setup, &bases.outgoing);
     let points: usize = derivatives.sizes.iter().product();
 
     let error = |Band { degrees, t }: &Band| {
@@ -64,7 +64,7 @@ pub(in crate::ifo) fn bands(
         seen * f64::EPSILON * noise / (points as f64).sqrt() / size <= 0.25 * allowed
     };
     let highest = set.order().min(setup.signature.source_order() + setup.signature.target_order());
-    let (order, end) = (basis.stored.order(), set.order() + 1);
+    let (order, end) = (bases.envelope.order(), set.order() + 1);
     let splits: [&[usize]; 5] = [
         &[],
         &[order / 4],
@@ -88,17 +88,17 @@ pub(in crate::ifo) fn bands(
 }
 
 /// The root of the sum of the squares of the sizes of each degree.
-fn by_degree(set: &IndexSet, sizes: Vec<f64>) -> Vec<f64> {
-    let mut norms = vec![0.0; set.order() + 1];
-    for (index, size) in set.indices().iter().zip(sizes) {
+fn by_degree<'a>(sizes: impl Iterator<Item = (&'a MultiIndex, f64)>, order: usize) -> Vec<f64> {
+    let mut norms = vec![0.0; order + 1];
+    for (index, size) in sizes {
         norms[index.degree()] = size.hypot(norms[index.degree()]);
     }
     norms
 }
 
-/// The root mean square of each stored moment of a unit source, over points spread in the box.
+/// By degree: the root mean square of the stored moments of a unit source, over points spread in the box.
 fn typical_moments(setup: &Setup, basis: &Basis) -> Vec<f64> {
-    let (full, parts) = (&basis.full, setup.signature.shape().parts());
+    let full = &basis.full;
     // Each axis takes sixteen even steps from face to face, in another order.
     let coordinate = |axis: usize, lane: usize| {
         (lane * (2 * axis * axis + 1) % TILE) as f64 / (TILE - 1) as f64 - 0.5
@@ -107,17 +107,13 @@ fn typical_moments(setup: &Setup, basis: &Basis) -> Vec<f64> {
         .map(|axis| Row(std::array::from_fn(|lane| coordinate(axis, lane))))
         .collect();
     let mut moments = full.monomials(&points);
-    moments.resize(parts * full.len(), Row::ZERO);
-    let mut stored = vec![Row::ZERO; parts * basis.stored.len()];
+    moments.resize(basis.channels.len() * full.len(), Row::ZERO);
+    let mut stored = vec![Row::ZERO; basis.len()];
     basis.compress(setup.simd, &mut moments, &mut stored);
-    let squares = |place| {
-        stored[place..]
-            .iter()
-            .step_by(basis.stored.len())
-            .flat_map(|row: &Row| row.0)
-            .map(|x| x * x)
-    };
-    (0..basis.stored.len())
-        .map(|place| (squares(place).sum::<f64>() / TILE as f64).sqrt())
-        .collect()
+    let sizes =
+        stored.iter().map(|row| (row.0.iter().map(|x| x * x).sum::<f64>() / TILE as f64).sqrt());
+    by_degree(
+        basis.channels.iter().flat_map(|channel| &channel.kept.indices).zip(sizes),
+        full.order(),
+    )
 }

@@ -1,0 +1,93 @@
+//! The pairs of a scalar radial kernel.
+//!
+//! For a charge q and a dipole d at displacement x, let a_m = q g_m − (d · x) g_(m+1). Then
+//!
+//! u = a_0,  ∂_i u = x_i a_1 − d_i g_1,  ∂_i ∂_j u = δ_ij a_1 + x_i x_j a_2 − (d_i x_j + d_j x_i) g_2.
+//!
+//! A complex kernel takes four real sweeps.
+
+use super::contract::{Contraction, Pair, Rule, Sums, contract};
+use fmm_core::{Coupling, Pairs};
+use fmm_simd::Isa;
+
+/// The contraction for any signature that [has a radial path](super::has_radial_path).
+pub(super) fn scalar(pairs: &mut Pairs<'_>, work: &Contraction<'_>) {
+    let (signature, parts) = (pairs.signature, pairs.signature.shape().parts());
+    for &coupling in signature.couplings() {
+        macro_rules! choose {
+            ($($d:literal $order:literal),*) => {
+                match (signature.dimension(), signature.target_order(), signature.source_order()) {
+                    $(
+                        ($d, $order, 0) => contract(Scalar::<$d, $order, false>(coupling, parts), pairs, work),
+                        ($d, $order, 1) => contract(Scalar::<$d, $order, true>(coupling, parts), pairs, work),
+                    )*
+                    _ => unreachable!("the signature has a radial path"),
+                }
+            };
+        }
+        choose!(1 0, 1 1, 1 2, 2 0, 2 1, 2 2, 3 0, 3 1, 3 2);
+    }
+}
+
+/// One coupling of numbers with so many parts, for one dimension and order at the targets.
+#[derive(Clone, Copy)]
+struct Scalar<const D: usize, const ORDER: usize, const DIPOLES: bool>(Coupling, usize);
+
+impl<const D: usize, const ORDER: usize, const DIPOLES: bool> Rule for Scalar<D, ORDER, DIPOLES> {
+    const AXES: usize = D;
+    const PROFILES: usize = 1 + ORDER + DIPOLES as usize;
+    const STRENGTHS: usize = if DIPOLES { 1 + D } else { 1 };
+    const TERMS: usize = [1, 1 + D, (1 + D) * (2 + D) / 2][ORDER];
+
+    #[inline(always)]
+    fn input(self, strength: usize) -> Option<usize> {
+        Some(self.0.input + strength * self.1)
+    }
+
+    #[inline(always)]
+    fn output(self, term: usize) -> Option<usize> {
+        Some(self.0.output + term * self.1)
+    }
+
+    #[inline(always)]
+    fn part(self) -> (usize, f64) {
+        (self.0.plane, self.0.sign)
+    }
+
+    #[inline(always)]
+    fn add_pair<S: Isa>(self, Pair { x, g, strength }: &Pair<S>, sums: &mut Sums<S>) {
+        let &[charge, ref dipole @ ..] = strength;
+        let mut a = [charge * g[0], charge * g[1], charge * g[2]];
+        if DIPOLES {
+            let mut along = dipole[0] * x[0];
+            for i in 1..D {
+                along = dipole[i].mul_add(x[i], along);
+            }
+            for m in 0..=ORDER {
+                a[m] = along.neg_mul_add(g[m + 1], a[m]);
+            }
+            sums[0] += a[0];
+        } else {
+            sums[0] = charge.mul_add(g[0], sums[0]);
+        }
+        for i in 0..if ORDER >= 1 { D } else { 0 } {
+            sums[1 + i] = x[i].mul_add(a[1], sums[1 + i]);
+            if DIPOLES {
+                sums[1 + i] = dipole[i].neg_mul_add(g[1], sums[1 + i]);
+            }
+        }
+        let mut term = 1 + D;
+        for i in 0..if ORDER >= 2 { D } else { 0 } {
+            let along =
+                if DIPOLES { dipole[i].neg_mul_add(g[2], x[i] * a[2]) } else { x[i] * a[2] };
+            sums[term] += a[1];
+            for j in i..D {
+                sums[term] = along.mul_add(x[j], sums[term]);
+                if DIPOLES {
+                    sums[term] = (x[i] * g[2]).neg_mul_add(dipole[j], sums[term]);
+                }
+                term += 1;
+            }
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! The pairs of the vector kernels, from the profile g_m of the Laplace kernel, up to the gradient.
+//!
+//! In 2D and 3D alike, a force f and a stresslet S at displacement x give
+//!
+//! u = a g_0 f − β x and p = −2β − 2 g_1 tr S, where β = b g_1 (f · x) + g_2 (x · S x).
+//!
+//! Stokes flow has a = b = 1/2. A current element q gives B = g_1 x × q.
+
+use super::contract::{Pair, Rule, Sums, contract, sweep};
+use super::radial::sweeps;
+use crate::{Laplace2d, Laplace3d};
+use fmm_core::{Pairs, Signature};
+use fmm_simd::{Isa, Lanes};
+
+/// Which vector kernel it is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Law {
+    Kelvin(Kelvin),
+    BiotSavart,
+}
+
+/// The forces come before the stresslets, and the velocity before the pressure.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Kelvin {
+    pub a: f64,
+    pub b: f64,
+    pub forces: bool,
+    pub stresslets: bool,
+    pub pressure: bool,
+}
+
+impl Law {
+    /// Whether [`near_field`](Self::near_field) covers a signature.
+    pub fn covers(signature: &Signature) -> bool {
+        signature.source_order() == 0 && signature.target_order() <= 1
+    }
+
+    /// The others have too many sums for the registers as it is.
+    pub fn is_mutual(self, signature: &Signature) -> bool {
+        Self::covers(signature)
+            && match self {
+                Self::Kelvin(kelvin) => {
+                    !kelvin.stresslets && !kelvin.pressure && signature.target_order() == 0
+                }
+                Self::BiotSavart => true,
+            }
+    }
+
+    pub fn near_field(self, pairs: Pairs<'_>) {
+        let (order, lean) = (pairs.signature.target_order(), self.is_mutual(pairs.signature));
+        macro_rules! run {
+            ($profile:expr, $sweep:expr, $rule:expr) => {
+                sweeps(&$profile, profiles($rule) - 1, pairs, &|pairs, work| $sweep($rule, pairs, work))
+            };
+            ($profile:expr, $d:literal, $kelvin:expr => $($stresslets:literal $order:literal),*) => {
+                match ($kelvin.stresslets, order) {
+                    _ if lean => run!($profile, contract, Velocity::<$d>($kelvin)),
+                    $(($stresslets, $order) => {
+                        run!($profile, sweep::<_, false>, Flow::<$d, $stresslets, $order>($kelvin))
+                    })*
+                    _ => unreachable!("the signature is covered"),
+                }
+            };
+        }
+        match (self, pairs.signature.dimension()) {
+            (Self::BiotSavart, _) if order == 0 => run!(Laplace3d, contract, Current::<0>),
+            (Self::BiotSavart, _) => run!(Laplace3d, contract, Current::<1>),
+            (Self::Kelvin(kelvin), 2) => {
+                run!(Laplace2d, 2, kelvin => false 0, false 1, true 0, true 1)
+            }
+            (Self::Kelvin(kelvin), _) => {
+                run!(Laplace3d, 3, kelvin => false 0, false 1, true 0, true 1)
+            }
+        }
+    }
+}
+
+fn profiles<R: Rule>(_: R) -> usize {
+    R::PROFILES
+}
+
+#[inline(always)]
+fn dot<S: Isa, const D: usize>(a: &[Lanes<S>], b: &[Lanes<S>]) -> Lanes<S> {
+    let mut sum = a[0] * b[0];
+    for i in 1..D {
+        sum = a[i].mul_add(b[i], sum);
+    }
+    sum
+}
+
+/// The u of forces.
+#[derive(Clone, Copy)]
+struct Velocity<const D: usize>(Kelvin);
+
+impl<const D: usize> Rule for Velocity<D> {
+    const AXES: usize = D;
+    const PROFILES: usize = 2;
+    const STRENGTHS: usize = D;
+    const TERMS: usize = D;
+
+    #[inline(always)]
+    fn add_pair<S: Isa>(self, Pair { x, g, strength }: &Pair<S>, sums: &mut Sums<S>) {
+        let (plain, beta) = (g[0] * self.0.a, g[1] * self.0.b * dot::<S, D>(strength, x));
+        for i in 0..D {
+            sums[i] = x[i].neg_mul_add(beta, strength[i].mul_add(plain, sums[i]));
+        }
+    }
+}
+
+/// u and p, of forces and perhaps stresslets. What the kernel lacks is zero, or is dropped.
+#[derive(Clone, Copy)]
+struct Flow<const D: usize, const STRESSLETS: bool, const ORDER: usize>(Kelvin);
+
+impl<const D: usize, const STRESSLETS: bool, const ORDER: usize> Rule
+    for Flow<D, STRESSLETS, ORDER>
+{
+    const AXES: usize = D;
+    const PROFILES: usize = 2 + ORDER + STRESSLETS as usize;
+    const STRENGTHS: usize = if STRESSLETS { D + D * D } else { D };
+    const TERMS: usize = (D + 1) * (1 + ORDER * D);
+
+    #[inline(always)]
+    fn input(self, strength: usize) -> Option<usize> {
+        strength.checked_sub(if self.0.forces { 0 } else { D })
+    }
+
+    #[inline(always)]
+    fn output(self, term: usize) -> Option<usize> {
+        if self.0.pressure {
+            Some(term)
+        } else {
+            (term % (D + 1) < D).then_some(term - term / (D + 1))
+        }
+    }
+
+    #[inline(always)]
+    fn add_pair<S: Isa>(self, pair: &Pair<S>, sums: &mut Sums<S>) {
+        let (Pair { x, g, strength }, Kelvin { a, b, .. }) = (pair, self.0);
+        let (force, stresslet) = strength.split_at(D);
+        let along = dot::<S, D>(force, x) * b;
+        // β, and its gradient as `radial` × x + `rest`.
+        let (mut beta, mut radial, mut rest) = (g[1] * along, g[2] * along, *x);
+        for k in 0..D {
+            rest[k] = force[k] * (g[1] * b);
+        }
+        if STRESSLETS {
+            let (mut both, mut trace) = (*x, stresslet[0]);
+            for k in 0..D {
+                both[k] = dot::<S, D>(&stresslet[k * D..], x);
+            }
+            let form = dot::<S, D>(&both, x);
+            (beta, radial) = (g[2].mul_add(form, beta), g[3].mul_add(form, radial));
+            for k in 0..D {
+                for j in 0..D {
+                    both[k] = stresslet[j * D + k].mul_add(x[j], both[k]);
+                }
+                rest[k] = g[2].mul_add(both[k], rest[k]);
+                if k > 0 {
+                    trace += stresslet[k * D + k];
+                }
+            }
+            sums[D] = g[1].mul_add(trace * -2.0, sums[D]);
+            for k in 0..ORDER * D {
+                sums[(k + 1) * (D + 1) + D] += g[2] * (trace * -2.0) * x[k];
+            }
+        }
+        for i in 0..D {
+            sums[i] = x[i].neg_mul_add(beta, force[i].mul_add(g[0] * a, sums[i]));
+        }
+        sums[D] -= beta + beta;
+        for k in 0..ORDER * D {
+            let (slope, first) = (radial.mul_add(x[k], rest[k]), (k + 1) * (D + 1));
+            for i in 0..D {
+                sums[first + i] =
+                    x[i].neg_mul_add(slope, force[i].mul_add(g[1] * a * x[k], sums[first + i]));
+            }
+            sums[first + k] -= beta;
+            sums[first + D] -= slope + slope;
+        }
+    }
+}
+
+/// B, of current elements.
+#[derive(Clone, Copy)]
+struct Current<const ORDER: usize>;
+
+impl<const ORDER: usize> Rule for Current<ORDER> {
+    const AXES: usize = 3;
+    const PROFILES: usize = 2 + ORDER;
+    const STRENGTHS: usize = 3;
+    const TERMS: usize = 3 + 9 * ORDER;
+
+    #[inline(always)]
+    fn add_pair<S: Isa>(self, Pair { x, g, strength: q }: &Pair<S>, sums: &mut Sums<S>) {
+        for i in 0..3 {
+            let (j, k) = ((i + 1) % 3, (i + 2) % 3);
+            let cross = x[k].neg_mul_add(q[j], x[j] * q[k]);
+            sums[i] = g[1].mul_add(cross, sums[i]);
+            if ORDER == 1 {
+                for axis in 0..3 {
+                    sums[3 + 3 * axis + i] =
+                        (g[2] * x[axis]).mul_add(cross, sums[3 + 3 * axis + i]);
+                }
+                sums[3 + 3 * j + i] = g[1].mul_add(q[k], sums[3 + 3 * j + i]);
+                sums[3 + 3 * k + i] = g[1].neg_mul_add(q[j], sums[3 + 3 * k + i]);
+            }
+        }
+    }
+}

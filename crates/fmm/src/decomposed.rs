@@ -1,0 +1,309 @@
+//! An expansion of a scalar kernel, serving a matrix kernel that [decomposes](Decomposition) into
+//! sums with it.
+//!
+//! Each box holds the expansions of all the sums side by side, so they take one pass over the tree.
+//! Truncation is the same for each sum, so the terms with coordinates cancel as they do in the
+//! kernel, and only rounding errors depend on how far a box is from the origin.
+
+use fmm_core::{
+    Cell, Costs, Decomposition, Error, Expansion, ExpansionFactory, Factor, Kernel, Level,
+    MultiIndex, Octant, Offset, Reach, Result, Rows, RowsMut, Setup, Signature, SourceLeaf,
+    Sources, TargetLeaf, Targets, Transfer, Translations, Vector,
+};
+
+/// The rounding error, for each side of a box that it lies from the origin. Ten times less was seen
+/// for Stokeslets in two far clusters.
+const ROUNDING: f64 = 2e-15;
+
+pub(crate) struct Decomposed<'a>(pub &'a dyn ExpansionFactory);
+
+/// The decomposition, the signature of its scalar sums, and the orders that their derivatives cost.
+fn scalar<'a>(
+    kernel: &'a dyn Kernel,
+    signature: &Signature,
+) -> Result<(&'a Decomposition, Signature, usize), String> {
+    let parts = kernel.decomposition().ok_or("it has no decomposition")?;
+    let [sources, targets] = parts.orders();
+    let scalar = Signature::new(
+        &*parts.scalar,
+        signature.source_order() + sources,
+        signature.target_order() + targets,
+    );
+    Ok((parts, scalar, sources.max(targets)))
+}
+
+impl ExpansionFactory for Decomposed<'_> {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn reach(&self, kernel: &dyn Kernel, signature: &Signature) -> Result<Reach, String> {
+        let (parts, scalar, extra) = scalar(kernel, signature)?;
+        let mut reach = self.0.reach(&*parts.scalar, &scalar)?;
+        reach.max_order = reach.max_order.saturating_sub(extra);
+        Ok(reach)
+    }
+
+    fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
+        let Ok((parts, scalar, extra)) = scalar(kernel, signature) else { return Costs::default() };
+        let mut costs = self.0.costs(&*parts.scalar, &scalar, order + extra);
+        let Costs { source, target, far_point, translation, cell, box_bytes, .. } = &mut costs;
+        for cost in [source, target, far_point, translation, cell, box_bytes] {
+            *cost *= parts.sums() as f64;
+        }
+        costs
+    }
+
+    fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
+        let (kernel, signature) = (&*setup.kernel, &setup.signature);
+        let (parts, scalar, extra) =
+            scalar(kernel, signature).map_err(|reason| Error::unserved(self, kernel, reason))?;
+        let sides = [
+            Map::new(
+                &parts.sources,
+                signature.source_terms(),
+                signature.shape().inputs,
+                scalar.strength_width(),
+                setup,
+            ),
+            Map::new(
+                &parts.targets,
+                signature.target_terms(),
+                signature.shape().outputs,
+                scalar.value_width(),
+                setup,
+            ),
+        ];
+        let moves = parts.targets.iter().any(|factor| factor.coordinate.is_some());
+        if moves && ROUNDING * setup.spread > setup.tolerance {
+            let finest = 10.0_f64.powf((ROUNDING * setup.spread).log10().ceil());
+            return Err(Error::Unreachable {
+                expansion: self.name().into(),
+                tolerance: setup.tolerance,
+                finest,
+            });
+        }
+        let mut inner = setup.clone();
+        (inner.kernel, inner.signature) = (parts.scalar.clone(), scalar);
+        setup.levels.levels().for_each(|level| inner.levels[level].order += extra);
+        let [sources, targets] = sides;
+        Ok(Box::new(Sums { inner: self.0.build(&inner)?, sums: parts.sums(), sources, targets }))
+    }
+}
+
+/// Between one point's numbers and those of the scalar sums, which lie side by side.
+struct Map {
+    origin: Vector,
+    dimension: usize,
+    /// The numbers of one scalar sum.
+    width: usize,
+    /// The point's channel, the scalar channel, the axis of the coordinate, and the weight.
+    entries: Vec<(usize, usize, Option<usize>, f64)>,
+}
+
+impl Map {
+    fn new(
+        factors: &[Factor],
+        terms: &[MultiIndex],
+        components: usize,
+        width: usize,
+        setup: &Setup,
+    ) -> Self {
+        let (dimension, mut entries) = (setup.signature.dimension(), Vec::new());
+        for (term, &index) in terms.iter().enumerate() {
+            entries.extend(factors.iter().flat_map(|factor| factor.leibniz(index)).map(|factor| {
+                let scalar = factor.sum * width + factor.derivative.rank(dimension);
+                (term * components + factor.component, scalar, factor.coordinate, factor.weight)
+            }));
+        }
+        Self { origin: setup.origin, dimension, width, entries }
+    }
+
+    /// The two channels and the factor of each entry, at a point.
+    fn at(&self, point: &[f64]) -> impl Iterator<Item = (usize, usize, f64)> {
+        let point = &point[..self.dimension];
+        self.entries.iter().map(move |&(own, scalar, axis, weight)| {
+            (own, scalar, axis.map_or(weight, |axis| weight * (point[axis] - self.origin[axis])))
+        })
+    }
+}
+
+struct Sums {
+    inner: Box<dyn Expansion>,
+    sums: usize,
+    sources: Map,
+    targets: Map,
+}
+
+impl Sums {
+    /// One sum's part of some rows.
+    fn part<'a>(&self, rows: Rows<'a>, sum: usize) -> Rows<'a> {
+        let width = rows.width() / self.sums;
+        rows.columns(sum * width..(sum + 1) * width)
+    }
+
+    fn part_mut<'a>(&self, rows: &'a mut RowsMut<'_>, sum: usize) -> RowsMut<'a> {
+        let width = rows.width() / self.sums;
+        rows.reborrow().columns(sum * width..(sum + 1) * width)
+    }
+
+    fn each(&self, from: Rows<'_>, mut to: RowsMut<'_>, apply: impl Fn(Rows<'_>, RowsMut<'_>)) {
+        (0..self.sums).for_each(|sum| apply(self.part(from, sum), self.part_mut(&mut to, sum)));
+    }
+
+    fn each_single(&self, from: &[f64], to: &mut [f64], apply: impl Fn(&[f64], &mut [f64])) {
+        self.each(Rows::single(from), RowsMut::single(to), |from, mut to| {
+            apply(from.row(0), to.row(0))
+        });
+    }
+
+    /// The strengths of the scalar sums.
+    fn spread(&self, sources: Sources<'_>) -> Vec<f64> {
+        let width = self.sums * self.sources.width;
+        let mut scalars = vec![0.0; sources.points.len() * width];
+        for (at, row) in scalars.chunks_exact_mut(width).enumerate() {
+            let strengths = sources.strengths.row(at);
+            self.sources
+                .at(sources.points.row(at))
+                .for_each(|(own, scalar, factor)| row[scalar] += factor * strengths[own]);
+        }
+        scalars
+    }
+
+    fn scalar_sources<'a>(&self, points: Rows<'a>, scalars: &'a [f64], sum: usize) -> Sources<'a> {
+        Sources::new(points, self.part(Rows::new(scalars, self.sums * self.sources.width), sum))
+    }
+
+    fn blank(&self, targets: &Targets<'_>) -> Vec<f64> {
+        vec![0.0; targets.points.len() * self.sums * self.targets.width]
+    }
+
+    fn scalar_targets<'a>(
+        &self,
+        points: Rows<'a>,
+        scalars: &'a mut [f64],
+        sum: usize,
+    ) -> Targets<'a> {
+        let width = self.targets.width;
+        Targets::new(
+            points,
+            RowsMut::new(scalars, self.sums * width).columns(sum * width..(sum + 1) * width),
+        )
+    }
+
+    /// Adds the field that the values of the scalar sums stand for.
+    fn collect(&self, scalars: &[f64], mut targets: Targets<'_>) {
+        for (at, row) in scalars.chunks_exact(self.sums * self.targets.width).enumerate() {
+            let values = targets.values.row(at);
+            self.targets
+                .at(targets.points.row(at))
+                .for_each(|(own, scalar, factor)| values[own] += factor * row[scalar]);
+        }
+    }
+}
+
+impl Expansion for Sums {
+    fn outgoing_len(&self, level: Level) -> usize {
+        self.sums * self.inner.outgoing_len(level)
+    }
+
+    fn incoming_len(&self, level: Level) -> usize {
+        self.sums * self.inner.incoming_len(level)
+    }
+
+    fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]) {
+        self.ofs_batch(&mut [SourceLeaf::new(*cell, sources, 0)], RowsMut::single(outgoing));
+    }
+
+    fn ofo(&self, level: Level, octant: Octant, child: &[f64], parent: &mut [f64]) {
+        self.each_single(child, parent, |from, to| self.inner.ofo(level, octant, from, to));
+    }
+
+    fn ifo(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]) {
+        self.each_single(outgoing, incoming, |from, to| self.inner.ifo(level, offset, from, to));
+    }
+
+    fn ifi(&self, level: Level, octant: Octant, parent: &[f64], child: &mut [f64]) {
+        self.each_single(parent, child, |from, to| self.inner.ifi(level, octant, from, to));
+    }
+
+    fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
+        self.tfi_batch(&mut [TargetLeaf::new(*cell, targets, 0)], Rows::single(incoming));
+    }
+
+    fn tfo(&self, cell: &Cell, outgoing: &[f64], targets: Targets<'_>) {
+        let mut scalars = self.blank(&targets);
+        for (sum, outgoing) in outgoing.chunks_exact(outgoing.len() / self.sums).enumerate() {
+            self.inner.tfo(cell, outgoing, self.scalar_targets(targets.points, &mut scalars, sum));
+        }
+        self.collect(&scalars, targets);
+    }
+
+    fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
+        let (scalars, len) = (self.spread(sources), incoming.len() / self.sums);
+        for (sum, incoming) in incoming.chunks_exact_mut(len).enumerate() {
+            self.inner.ifs(cell, self.scalar_sources(sources.points, &scalars, sum), incoming);
+        }
+    }
+
+    fn ofs_batch(&self, leaves: &mut [SourceLeaf<'_>], mut outgoing: RowsMut<'_>) {
+        let scalars: Vec<_> = leaves.iter().map(|leaf| self.spread(leaf.sources)).collect();
+        for sum in 0..self.sums {
+            let leaves = leaves.iter().zip(&scalars).map(|(leaf, scalars)| {
+                SourceLeaf::new(
+                    leaf.cell,
+                    self.scalar_sources(leaf.sources.points, scalars, sum),
+                    leaf.row,
+                )
+            });
+            self.inner
+                .ofs_batch(&mut leaves.collect::<Vec<_>>(), self.part_mut(&mut outgoing, sum));
+        }
+    }
+
+    fn ofo_batch(
+        &self,
+        level: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        from: Rows<'_>,
+        to: RowsMut<'_>,
+    ) {
+        self.each(from, to, |from, to| self.inner.ofo_batch(level, octant, transfers, from, to));
+    }
+
+    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
+        self.each(outgoing, incoming, |from, to| self.inner.ifo_batch(batch, from, to));
+    }
+
+    fn ifi_batch(
+        &self,
+        level: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        from: Rows<'_>,
+        to: RowsMut<'_>,
+    ) {
+        self.each(from, to, |from, to| self.inner.ifi_batch(level, octant, transfers, from, to));
+    }
+
+    fn tfi_batch(&self, leaves: &mut [TargetLeaf<'_>], incoming: Rows<'_>) {
+        // Few enough leaves that their scalar values stay in cache.
+        for leaves in leaves.chunks_mut(64) {
+            let mut scalars: Vec<_> = leaves.iter().map(|leaf| self.blank(&leaf.targets)).collect();
+            for sum in 0..self.sums {
+                let leaves = leaves.iter().zip(&mut scalars).map(|(leaf, scalars)| {
+                    TargetLeaf::new(
+                        leaf.cell,
+                        self.scalar_targets(leaf.targets.points, scalars, sum),
+                        leaf.row,
+                    )
+                });
+                self.inner.tfi_batch(&mut leaves.collect::<Vec<_>>(), self.part(incoming, sum));
+            }
+            for (leaf, scalars) in leaves.iter_mut().zip(&scalars) {
+                self.collect(scalars, leaf.targets.reborrow());
+            }
+        }
+    }
+}
