@@ -36,7 +36,9 @@ def fmm3dpy(peer: Any, race: Race) -> Outcome:
     start = time.perf_counter()
     if race.kernel == "stokes3d":
         forces = np.asfortranarray(race.charges.T)
-        result = peer.stfmm3d(eps=race.tolerance, sources=common["sources"], stoklet=forces, ifppreg=1)
+        result = peer.stfmm3d(
+            eps=race.tolerance, sources=common["sources"], stoklet=forces, ifppreg=1
+        )
         velocity = np.ascontiguousarray(result.pot.reshape(3, -1).T)
         return Outcome(velocity, 0.0, time.perf_counter() - start, f"eps {race.tolerance:g}")
     if race.kernel == "laplace3d":

@@ -11,8 +11,8 @@ use fmm_core::{
     Sources, TargetLeaf, Targets, Transfer, Translations, Vector,
 };
 
-/// The rounding error, for each side of a box that it lies from the origin. Ten times less was seen
-/// for Stokeslets in two far clusters.
+/// The rounding error, for each side of a box that it lies from the origin: a few roundings of the
+/// terms with coordinates, which cancel.
 const ROUNDING: f64 = 2e-15;
 
 pub(crate) struct Decomposed<'a>(pub &'a dyn ExpansionFactory);

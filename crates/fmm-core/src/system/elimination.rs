@@ -242,7 +242,8 @@ mod tests {
         let stokes = (u.laplacian() - p.grad()).and(u.div());
         // Lamb's solution has three families of harmonics, of degrees n − 1, n and n + 1.
         assert_eq!(independent(&stokes, 3, 7), 13 + 15 + 17);
-        assert_eq!(independent(&stokes, 4, 7), 13 + 15 + 17 + 15);
+        // The pressure of degree n is free as well, and takes the place of that of degree n − 1.
+        assert_eq!(independent(&stokes, 4, 7), 15 + 15 + 17);
         // The gradient of a harmonic of degree n + 1.
         assert_eq!(independent(&u.curl().and(u.div()), 3, 7), 17);
         let [u] = System::unknowns(2, [2]);

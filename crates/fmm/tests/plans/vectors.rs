@@ -215,7 +215,8 @@ fn the_coefficients_of_a_system_grow_as_the_square_of_the_order() {
         setup.levels[Level(0)].stencil = None;
         let expansion = Compressed::dense().build(&setup).unwrap();
         // Lamb's three families of velocities, and for the incoming one the pressures of degrees 0 and p.
-        let velocities = p * p + (p + 1) * (p + 1) + (p + 2) * (p + 2) - 2;
+        // Degree n has 6n + 3 of them, but a constant pressure drives no flow.
+        let velocities = 3 * (p + 1) * (p + 1) - 1;
         assert_eq!(expansion.outgoing_len(Level(0)), velocities);
         assert_eq!(expansion.incoming_len(Level(0)), velocities + 2 * p + 2);
     }
