@@ -76,8 +76,22 @@ def ferreus_bbfmm(peer: Any, race: Race) -> Outcome:
     return Outcome(np.column_stack(parts), setup, evaluate, f"order {order}")
 
 
+def pyfigtree(peer: Any, race: Race) -> Outcome:
+    """Its epsilon bounds the error against the sum of all weights, so the loosest that keeps the race's tolerance is sought."""
+    squares = (((race.points - target) ** 2).sum(axis=1) for target in race.points[:300])
+    exact = np.array([np.exp(-square / race.k**2) @ race.charges for square in squares])
+    for digits in range(2, 13):
+        start = time.perf_counter()
+        field = peer.figtree(race.points, race.points, race.charges, race.k, 10.0**-digits)
+        seconds = time.perf_counter() - start
+        if np.linalg.norm(field[:300] - exact) <= 3 * race.tolerance * np.linalg.norm(exact):
+            break
+    return Outcome(field, 0.0, seconds, f"epsilon 1e-{digits}")
+
+
 PEERS: dict[str, tuple[Callable[[Any, Race], Outcome], list[str]]] = {
     "fmm3dpy": (fmm3dpy, ["laplace3d", "helmholtz3d", "yukawa3d", "stokes3d"]),
+    "pyfigtree": (pyfigtree, ["gaussian2d", "gaussian3d"]),
     "pyfmmlib": (pyfmmlib, ["laplace2d"]),
     "ferreus_bbfmm": (ferreus_bbfmm, ["thin-plate3d"]),
 }

@@ -3,7 +3,7 @@
 use crate::{memory, plot};
 use anyhow::{Context, Result};
 use fmm::plugin::Signature;
-use fmm::{Error, Kernel, Operator, Plan, Summary, Timings, registry};
+use fmm::{Error, Kernel, Operator, Plan, PlanBuilder, Summary, Timings, registry};
 use fmm_bench::{Distribution, Run, charges, with_threads};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,9 +15,19 @@ const SCALING_TOLERANCE: f64 = 1e-6;
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// A real kernel without parameters
+    /// A real scalar kernel
     #[arg(long, default_value = "laplace3d")]
     kernel: String,
+    /// The value of its parameter, if it has one
+    #[arg(long, default_value_t = 1.0)]
+    parameter: f64,
+    /// The dimension, unless the kernel has its own
+    #[arg(long, default_value_t = 3)]
+    dimension: usize,
+    /// What to compare: each is an expansion, with any of a scheme, `uniform` and a neighbourhood, as in
+    /// harmonic,harmonic+reduced+2+uniform [default: every expansion]
+    #[arg(long, value_delimiter = ',')]
+    methods: Vec<String>,
     /// How many points. The plot against N halves this five times
     #[arg(long, default_value_t = 100_000)]
     count: usize,
@@ -52,18 +62,24 @@ struct Figures {
 
 pub fn run(options: &Options) -> Result<()> {
     let entry = registry::kernel(&options.kernel)?;
-    let kernel = entry.build(entry.dimension().unwrap_or(3), &[])?;
+    let parameters: Vec<_> =
+        entry.parameters().iter().map(|&name| (name, options.parameter.into())).collect();
+    let kernel = entry.build(entry.dimension().unwrap_or(options.dimension), &parameters)?;
     let signature = Signature::new(&*kernel, 0, options.derivatives);
     let serving = registry::expansions()
         .into_iter()
         .filter(|factory| factory.reach(&*kernel, &signature).is_ok());
-    let names: Vec<_> = serving.map(|factory| factory.name()).collect();
+    let names: Vec<_> = if options.methods.is_empty() {
+        serving.map(|factory| factory.name()).collect()
+    } else {
+        options.methods.iter().map(String::as_str).collect()
+    };
     let lines = || names.iter().map(|&name| (name, Vec::new())).collect::<Vec<_>>();
 
     let operators: String =
         Operator::ALL.iter().map(|operator| format!(" {} |", operator.name())).collect();
     println!(
-        "| Tolerance | Expansion | Error | Order | Coefficients | MB | Set-up |{operators} Total |"
+        "| Tolerance | Method | Error | Order | Coefficients | MB | Set-up |{operators} Total |"
     );
     println!("|{}", "---|".repeat(8 + Operator::ALL.len()));
     let mut by_error = lines();
@@ -115,7 +131,17 @@ pub fn run(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// The figures of each expansion on one problem, unless it cannot reach the tolerance.
+/// Applies each part of a method's name.
+fn with_method<'a>(builder: PlanBuilder<'a>, method: &str) -> PlanBuilder<'a> {
+    method.split('+').fold(builder, |builder, part| match (part, part.parse(), part.parse()) {
+        ("uniform", ..) => builder.tree(fmm::trees::Uniform),
+        (_, Ok(scheme), _) => builder.scheme(scheme),
+        (.., Ok(neighbourhood)) => builder.neighbourhood(neighbourhood),
+        _ => builder.expansion(part),
+    })
+}
+
+/// The figures of each method on one problem, unless it cannot reach the tolerance.
 fn race(
     options: &Options,
     kernel: &Arc<dyn Kernel>,
@@ -132,7 +158,7 @@ fn race(
                 .tolerance(tolerance)
                 .derivatives(options.derivatives);
             let (run, megabytes) = memory::peak(|| {
-                with_threads(options.threads, || Run::new(builder.expansion(name), &charges))
+                with_threads(options.threads, || Run::new(with_method(builder, name), &charges))
             });
             let run = match run {
                 Err(Error::Unreachable { .. }) => continue,

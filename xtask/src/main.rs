@@ -6,9 +6,11 @@ mod kernels;
 mod memory;
 mod mixtures;
 mod peers;
+mod periodic;
 mod phases;
 mod plot;
 mod quadratures;
+mod reproduce;
 mod scaling;
 mod table;
 mod throughput;
@@ -19,7 +21,7 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask")]
 enum Task {
-    /// Every registered expansion side by side, as a table and as plots
+    /// Expansions, trees and schemes side by side, as a table and as plots
     Compare(compare::Options),
     /// Hard inputs at full size: errors, times and memory
     Hard(hard::Options),
@@ -29,10 +31,14 @@ enum Task {
     Mixtures(mixtures::Options),
     /// Races against other libraries, at equal measured error
     Peers(peers::Options),
+    /// A periodic cube against the same points in free space
+    Periodic(periodic::Options),
     /// Each operator as a share of the core's peak
     Phases(phases::Options),
     /// Computes the rules of the plane-wave expansion again, and rewrites their table
     Quadratures,
+    /// The experiments of the papers, beside their published results
+    Reproduce(reproduce::Options),
     /// Time and memory over N, against the direct sum and against choices made by hand
     Scaling(scaling::Options),
     /// The near field against the core's peak, and two threads against one
@@ -48,6 +54,8 @@ fn main() -> Result<()> {
         Task::Peers(options) => peers::run(&options),
         Task::Phases(options) => phases::run(&options),
         Task::Scaling(options) => scaling::run(&options),
+        Task::Reproduce(options) => reproduce::run(&options),
+        Task::Periodic(options) => periodic::run(&options),
         Task::Quadratures => quadratures::run(),
         Task::Throughput(options) => throughput::run(&options),
     }

@@ -16,10 +16,25 @@ const COLOURS: [RGBColor; 7] = [
 ];
 
 /// A name, and its points.
-pub type Line<'a> = (&'a str, Vec<(f64, f64)>);
+pub type Line<N> = (N, Vec<(f64, f64)>);
 
-/// Draws seconds against some other quantity. Points that are not positive are left out.
-pub fn seconds_against(path: &Path, title: &str, quantity: &str, lines: &[Line<'_>]) -> Result<()> {
+/// Draws seconds against some other quantity.
+pub fn seconds_against(
+    path: &Path,
+    title: &str,
+    quantity: &str,
+    lines: &[Line<impl AsRef<str>>],
+) -> Result<()> {
+    draw(path, title, [quantity, "seconds, with set-up"], lines)
+}
+
+/// Draws one quantity against another. Points that are not positive are left out.
+pub fn draw(
+    path: &Path,
+    title: &str,
+    [x, y]: [&str; 2],
+    lines: &[Line<impl AsRef<str>>],
+) -> Result<()> {
     let positive = |points: &[(f64, f64)]| {
         points.iter().copied().filter(|&(x, y)| x > 0.0 && y > 0.0).collect::<Vec<_>>()
     };
@@ -30,6 +45,8 @@ pub fn seconds_against(path: &Path, title: &str, quantity: &str, lines: &[Line<'
             ..values().reduce(f64::max).unwrap_or(1.0) * room)
             .log_scale()
     };
+    let label =
+        |x: &f64| if (1.0..1000.0).contains(x) { format!("{x:.0}") } else { format!("{x:.0e}") };
     let canvas = SVGBackend::new(path, (720, 460)).into_drawing_area();
     canvas.fill(&WHITE)?;
     let mut chart = ChartBuilder::on(&canvas)
@@ -42,16 +59,17 @@ pub fn seconds_against(path: &Path, title: &str, quantity: &str, lines: &[Line<'
         .configure_mesh()
         .max_light_lines(0)
         .label_style(("sans-serif", 14))
-        .x_label_formatter(&|x| format!("{x:.0e}"))
-        .x_desc(quantity)
-        .y_desc("seconds, with set-up")
+        .x_label_formatter(&label)
+        .y_label_formatter(&label)
+        .x_desc(x)
+        .y_desc(y)
         .draw()?;
     for ((name, points), colour) in lines.iter().zip(COLOURS.into_iter().cycle()) {
         chart
             .draw_series(
                 LineSeries::new(positive(points), colour.filled().stroke_width(2)).point_size(3),
             )?
-            .label(*name)
+            .label(name.as_ref())
             .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(2)));
     }
     let mut legend = chart.configure_series_labels();

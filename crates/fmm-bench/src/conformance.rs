@@ -5,7 +5,7 @@
 
 use crate::{Distribution, charges, relative_error, with_threads};
 use fmm::plugin::{Cell, ExpansionFactory, Level, Matrices, NearField, Octant, Offset, Precision};
-use fmm::plugin::{Rows, RowsMut, Setup, Signature, Sources, Targets};
+use fmm::plugin::{Route, Rows, RowsMut, Setup, Signature, Sources, Targets, Transfer};
 use fmm::{Complex64, ExpansionChoice, Kernel, Plan, Simd};
 use ndarray::{Array1, Array2};
 use std::sync::Arc;
@@ -56,7 +56,9 @@ pub fn check(expansion: impl Into<ExpansionChoice>, kernel: &Arc<dyn Kernel>) ->
                 "{case}: {chain} has the errors {first:.1e}, {second:.1e}, {last:.1e}"
             );
         }
-        Bench::new(factory, kernel, signature, simd, ORDERS[0]).single_forms(&case);
+        let band_limited =
+            factory.reach(&**kernel, signature).is_ok_and(|reach| reach.band_limited);
+        Bench::new(factory, kernel, signature, simd, ORDERS[0]).single_forms(&case, band_limited);
     }
     if let Some(signature) = served.first() {
         whole_plans(&expansion, kernel, signature);
@@ -123,7 +125,7 @@ impl<'a> Bench<'a> {
     }
 
     /// The error of each chain, through the single-box forms.
-    fn chains(&self) -> [(&'static str, f64); 6] {
+    fn chains(&self) -> [(&'static str, f64); 9] {
         let (e, [[source_parent, source], [target_parent, target]]) =
             (self.matrices.expansion(), self.cells);
         let (child, parent) = (Level(1), Level(0));
@@ -140,8 +142,27 @@ impl<'a> Bench<'a> {
         let direct_outgoing =
             filled(e.outgoing_len(parent), |out| e.ofs(&source_parent, sources, out));
         let across = |outgoing| {
-            filled(e.incoming_len(parent), |out| e.ifo(parent, self.offset, outgoing, out))
+            filled(e.incoming_len(parent), |out| {
+                e.ifo(&source_parent, &target_parent, outgoing, out)
+            })
         };
+        let batched = filled(e.incoming_len(parent), |out| {
+            self.matrices.translate(parent, self.offset, &direct_outgoing, out)
+        });
+        let down_across = filled(e.incoming_len(child), |out| {
+            e.ifo(&source_parent, &target, &direct_outgoing, out)
+        });
+        // Enough copies to count as a lattice, whose weights add up to one.
+        let mut route = Route::between(&source_parent, &target_parent);
+        route.copies = vec![(route.copies[0].0, 1.0 / 32.0); 32];
+        let copied = filled(e.incoming_len(parent), |out| {
+            e.ifo_route(
+                &route,
+                Transfer::SINGLE,
+                Rows::single(&direct_outgoing),
+                RowsMut::single(out),
+            )
+        });
         let lowered = |incoming: Vec<f64>| {
             filled(e.incoming_len(child), |out| e.ifi(child, OCTANTS[1], &incoming, out))
         };
@@ -160,6 +181,18 @@ impl<'a> Bench<'a> {
                 values(&|targets| e.tfi(&target_parent, &across(&direct_outgoing), targets)),
             ),
             (
+                "ofs, ifo to a finer level, tfi",
+                values(&|targets| e.tfi(&target, &down_across, targets)),
+            ),
+            (
+                "ofs, ifo in a batch, tfi",
+                values(&|targets| e.tfi(&target_parent, &batched, targets)),
+            ),
+            (
+                "ofs, ifo from copies, tfi",
+                values(&|targets| e.tfi(&target_parent, &copied, targets)),
+            ),
+            (
                 "ofs, ofo, ifo, ifi, tfi",
                 values(&|targets| e.tfi(&target, &lowered(across(&raised)), targets)),
             ),
@@ -168,8 +201,8 @@ impl<'a> Bench<'a> {
     }
 
     /// Each single-box form adds to its result what the batch form gives.
-    fn single_forms(&self, case: &str) {
-        let (m, e, [[_, source], [_, target]]) =
+    fn single_forms(&self, case: &str, band_limited: bool) {
+        let (m, e, [[source_parent, source], [target_parent, target]]) =
             (&self.matrices, self.matrices.expansion(), self.cells);
         let ([from, to], child, parent) = (self.points(), Level(1), Level(0));
         let (inputs, outputs) = (self.signature.strength_width(), self.signature.value_width());
@@ -196,7 +229,11 @@ impl<'a> Bench<'a> {
         agree("tfo", m.tfo(&source, to), &|x, out| {
             e.tfo(&source, x, Targets::new(to, RowsMut::new(out, outputs)))
         });
-        agree("ifo", m.ifo(parent, self.offset), &|x, out| e.ifo(parent, self.offset, x, out));
+        agree("ifo", m.ifo(parent, self.offset), &|x, out| match band_limited {
+            // Only its batches are limited, so the two forms are judged by their chains.
+            true => m.translate(parent, self.offset, x, out),
+            false => e.ifo(&source_parent, &target_parent, x, out),
+        });
         for octant in Octant::all(self.signature.dimension()) {
             agree("ofo", m.ofo(child, octant), &|x, out| e.ofo(child, octant, x, out));
             agree("ifi", m.ifi(child, octant), &|x, out| e.ifi(child, octant, x, out));

@@ -7,6 +7,7 @@ mod hard;
 mod measure;
 mod mixtures;
 mod problem;
+pub mod ranks;
 mod snapshot;
 
 pub use clouds::{Distribution, charges};

@@ -1,8 +1,8 @@
 //! The command line.
 
 use clap::error::ErrorKind;
-use clap::{Args, Parser, value_parser};
-use fmm::Complex64;
+use clap::{Args, Parser, ValueEnum, value_parser};
+use fmm::{Complex64, Scheme};
 use fmm_bench::Distribution;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -55,9 +55,24 @@ pub struct Eval {
     /// 0 for the potential, 1 to add the gradient, 2 to add the Hessian
     #[arg(long, value_name = "0|1|2", default_value_t = 0, value_parser = value_parser!(u8).range(..=2))]
     pub derivatives: u8,
+    /// The period along each axis, or `none`, such as 1,1,none
+    #[arg(long, value_name = "LX,LY,LZ", value_delimiter = ',', value_parser = period)]
+    pub period: Option<Vec<Period>>,
+    /// Cancel the net charge of a periodic cell by a uniform background
+    #[arg(long, requires = "period")]
+    pub background: bool,
     /// The expansion, from `fmm list`
     #[arg(long, value_name = "NAME", default_value = "auto")]
     pub expansion: String,
+    /// The kind of tree [default: adaptive]
+    #[arg(long, value_name = "NAME")]
+    pub tree: Option<Tree>,
+    /// regular, reduced, tree-code or middleman [default: from the cost model]
+    #[arg(long, value_name = "NAME")]
+    pub scheme: Option<Scheme>,
+    /// Boxes are near unless so many fit between them [default: from the cost model]
+    #[arg(long, value_name = "K")]
+    pub neighbourhood: Option<usize>,
     /// One order for all levels [default: from the tolerance]
     #[arg(long, value_name = "P")]
     pub order: Option<usize>,
@@ -76,6 +91,21 @@ pub struct Eval {
     /// Where to write the choices, times and errors as JSON
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Tree {
+    Adaptive,
+    Uniform,
+}
+
+/// The period along one axis, if it has one.
+#[derive(Clone, Copy)]
+pub struct Period(pub Option<f64>);
+
+fn period(text: &str) -> Result<Period, &'static str> {
+    let length = (text.trim() != "none").then(|| text.trim().parse());
+    length.transpose().map(Period).map_err(|_| "expected a length, or none")
 }
 
 /// A count such as `1000000` or `1e6`.

@@ -2,7 +2,7 @@
 
 use crate::progress::during;
 use anyhow::Result;
-use fmm::{Field, Operator, PlanBuilder, Scalar, Strengths, Summary, Verification};
+use fmm::{Field, Network, Operator, PlanBuilder, Scalar, Strengths, Summary, Verification};
 use serde_json::{Map, Value, json};
 use std::time::Instant;
 
@@ -13,6 +13,7 @@ pub struct Job<T> {
     /// One for each set of strengths.
     pub fields: Vec<Field<T>>,
     summary: Summary,
+    ranks: usize,
     setup: f64,
     evaluate: f64,
     verifications: Vec<Verification>,
@@ -22,11 +23,12 @@ impl<T: Scalar> Job<T> {
     /// Runs the sum for one or more sets of strengths, and checks it at so many samples.
     pub fn run(
         builder: PlanBuilder<'_>,
+        network: &dyn Network,
         sets: &[Strengths<'_, T>],
         samples: Option<usize>,
     ) -> Result<Self> {
         let start = Instant::now();
-        let plan = during("building the plan", || builder.build())?;
+        let plan = during("building the plan", || builder.build_across(network))?;
         let setup = start.elapsed().as_secs_f64();
         let fields = during("evaluating", || plan.evaluate_many(sets))?;
         let evaluate = start.elapsed().as_secs_f64() - setup;
@@ -35,7 +37,14 @@ impl<T: Scalar> Job<T> {
             .zip(&fields)
             .filter_map(|(set, field)| Some(plan.verify(set, field, samples?)));
         let verifications = during("verifying", || checks.collect::<fmm::Result<_>>())?;
-        Ok(Self { fields, summary: plan.summary().clone(), setup, evaluate, verifications })
+        Ok(Self {
+            fields,
+            summary: plan.summary().clone(),
+            ranks: network.ranks(),
+            setup,
+            evaluate,
+            verifications,
+        })
     }
 
     /// The name of each order of derivative, with its largest error in any set.
@@ -52,8 +61,13 @@ impl<T: Scalar> Job<T> {
     /// Prints a few lines on standard error.
     pub fn print_summary(&self, tolerance: f64) {
         let threads = rayon::current_num_threads();
+        let ranks = if self.ranks > 1 {
+            format!(" on each of {} ranks", self.ranks)
+        } else {
+            String::new()
+        };
         eprintln!(
-            "plan:  {}, {threads} thread{}",
+            "plan:  {}, {threads} thread{}{ranks}",
             self.summary,
             if threads == 1 { "" } else { "s" }
         );
@@ -85,6 +99,9 @@ impl<T: Scalar> Job<T> {
             "expansion": summary.expansion(),
             "order": summary.order().unwrap_or(0),
             "orders": summary.orders(),
+            "scheme": summary.scheme().to_string(),
+            "neighbourhood": summary.neighbourhood(),
+            "ranks": self.ranks,
             "depth": summary.depth(),
             "leaf_size": summary.leaf_size(),
             "memory": summary.memory(),

@@ -7,6 +7,7 @@ mod input;
 mod job;
 mod output;
 mod progress;
+mod ranks;
 
 use arguments::Command;
 use clap::Parser;
@@ -18,10 +19,15 @@ fn main() -> ExitCode {
         Ok(command) => command,
         Err(error) => return arguments::explain(&error),
     };
+    ranks::with_network(|network| run(command, network))
+}
+
+fn run(command: Command, network: &dyn fmm::Network) -> ExitCode {
     let outcome = match command {
+        Command::Eval(eval) => commands::eval::run(&eval, network),
+        _ if network.rank() > 0 => Ok(()),
         Command::Demo(demo) => commands::demo::run(&demo),
         Command::List => commands::list::run(),
-        Command::Eval(eval) => commands::eval::run(&eval),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     // A reader such as `head` has all that it wants.
@@ -31,6 +37,8 @@ fn main() -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
-    eprintln!("error: {}", format!("{error:#}").replace('\n', " "));
+    if network.rank() == 0 {
+        eprintln!("error: {}", format!("{error:#}").replace('\n', " "));
+    }
     ExitCode::FAILURE
 }

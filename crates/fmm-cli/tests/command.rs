@@ -284,3 +284,23 @@ fn a_markdown_table_is_read() {
         assert_eq!(folder.eval(name), folder.eval("clean.txt"));
     }
 }
+
+#[test]
+fn periods_trees_and_schemes() {
+    let folder = Folder::new();
+    // Caesium chloride, whose Madelung constant is for the distance between neighbours.
+    folder.write("salt.txt", "0 0 0 1\n0.5 0.5 0.5 -1\n");
+    let potential = numbers(&folder.eval("salt.txt --period 1,1,1 --tol 1e-11").unwrap());
+    assert!((-4.0 * PI * potential[0] * 0.75_f64.sqrt() - 1.762674773071).abs() < 1e-10);
+    assert!(folder.eval("clean.txt --period 9,9,9").unwrap_err().contains("net charge of 3.25e0"));
+    folder.eval("clean.txt --period 9,9,9 --background").unwrap();
+    folder.eval("salt.txt --period 1,1,none").unwrap();
+    assert!(
+        folder.eval("salt.txt --period 1,x,1").unwrap_err().contains("expected a length, or none")
+    );
+
+    let exact = numbers(&folder.eval("clean.txt").unwrap());
+    let options = "--tree uniform --scheme reduced --neighbourhood 2 --leaf-size 1 --tol 1e-9";
+    let found = numbers(&folder.eval(&format!("clean.txt {options}")).unwrap());
+    assert!(fmm_bench::relative_error(&found, &exact) < 1e-9);
+}

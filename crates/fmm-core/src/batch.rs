@@ -1,6 +1,8 @@
 //! The batches of work that the driver hands to an expansion.
 
-use crate::{Cell, Level, Octant, Offset, Sources, Stencil, Targets, Vector};
+use crate::{
+    Cell, Expansion, Level, Octant, Offset, Route, Rows, RowsMut, Sources, Stencil, Targets, Vector,
+};
 use std::collections::HashMap;
 
 /// A leaf whose outgoing expansion is to be formed.
@@ -109,6 +111,7 @@ impl Family {
 #[derive(Clone, Copy, Debug)]
 pub struct Translations<'a> {
     pub(crate) level: Level,
+    pub(crate) side: f64,
     pub(crate) stencil: Stencil,
     pub(crate) families: &'a [Family],
     /// The index in the level of the box at row 0 of the incoming expansions.
@@ -120,8 +123,9 @@ impl<'a> Translations<'a> {
     ///
     /// # Panics
     /// If the offset is not in the stencil.
-    pub fn single<R>(
+    pub(crate) fn single<R>(
         level: Level,
+        side: f64,
         stencil: Stencil,
         offset: Offset,
         with: impl FnOnce(&Translations<'_>) -> R,
@@ -133,7 +137,7 @@ impl<'a> Translations<'a> {
         let position = (stencil.position(offset) - stencil.step(octant)) as u32;
         let (members, fans) = (vec![(octant, 0)], vec![Fan { source: 0, position }]);
         let family = Family { members, fans, center: Vector::default() };
-        with(&Translations { level, stencil, families: &[family], first: 0 })
+        with(&Translations { level, side, stencil, families: &[family], first: 0 })
     }
 
     /// The level of all the boxes.
@@ -144,6 +148,22 @@ impl<'a> Translations<'a> {
     /// The offsets that may occur.
     pub fn stencil(&self) -> Stencil {
         self.stencil
+    }
+
+    /// Does the batch through [`Expansion::ifo_route`], one offset at a time.
+    pub fn as_routes<E: Expansion + ?Sized>(
+        &self,
+        expansion: &E,
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        let cell = |offset: Offset| {
+            Cell::new(self.level, offset.vector().map(|step| step * self.side), self.side)
+        };
+        for (offset, transfers) in self.by_offset() {
+            let route = Route::between(&cell(Offset::default()), &cell(offset));
+            expansion.ifo_route(&route, &transfers, outgoing, incoming.reborrow());
+        }
     }
 
     /// The targets, by family.

@@ -1,6 +1,7 @@
 //! The one error type of the library.
 
 use crate::{ExpansionFactory, Kernel};
+use std::ops::RangeInclusive;
 
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -77,12 +78,43 @@ pub enum Error {
     /// A tree breaks the contract of [`Tree`](crate::Tree).
     #[error("the tree is invalid: {0}")]
     InvalidTree(String),
+
+    /// The settings are each in range, but do not go together or do not suit the kernel.
+    #[error("{0}")]
+    Unsupported(String),
+
+    /// A periodic sum of Laplace charges that do not cancel has no value.
+    #[error("the periodic cell has a net charge of {}; {remedy}", if charge.im == 0.0 { format!("{:e}", charge.re) } else { format!("{charge:e}") })]
+    NotNeutral { charge: crate::Complex64, remedy: &'static str },
+
+    /// The caller asked for the work to stop.
+    #[error("the work was interrupted")]
+    Interrupted,
+
+    /// Another process of a distributed sum failed, or was given other settings.
+    #[error("rank {rank}: {message}")]
+    Remote { rank: usize, message: String },
 }
 
 impl Error {
     /// An [`Error::Unserved`].
     pub fn unserved(factory: &dyn ExpansionFactory, kernel: &dyn Kernel, reason: String) -> Self {
         Self::Unserved { expansion: factory.name().into(), kernel: kernel.name().into(), reason }
+    }
+
+    /// Checks that a whole number is within a range.
+    ///
+    /// # Errors
+    /// [`Error::OutOfRange`] if it is not.
+    pub fn check_range(
+        name: &'static str,
+        value: usize,
+        range: RangeInclusive<usize>,
+    ) -> Result<()> {
+        if range.contains(&value) {
+            return Ok(());
+        }
+        Err(Self::out_of_range(name, value, format!("{} to {}", range.start(), range.end())))
     }
 
     /// An [`Error::OutOfRange`].

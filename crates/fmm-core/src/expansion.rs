@@ -1,6 +1,6 @@
 //! The seven operators between points and expansions.
 
-use crate::{Cell, Level, Octant, Offset, Operator, Rows, RowsMut};
+use crate::{Cell, Level, Octant, Operator, Route, Rows, RowsMut};
 use crate::{SourceLeaf, TargetLeaf, Transfer, Translations};
 
 /// Source points with one set of strengths, laid out as the [`Signature`](crate::Signature) says.
@@ -65,8 +65,9 @@ pub trait Expansion: Send + Sync {
     /// Outgoing from outgoing (M2M), from a child at `level` to its parent.
     fn ofo(&self, level: Level, octant: Octant, child: &[f64], parent: &mut [f64]);
 
-    /// Incoming from outgoing (M2L), between well separated boxes of one level.
-    fn ifo(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]);
+    /// Incoming from outgoing (M2L), between well separated boxes. The source is of the target's
+    /// level, or of the one above. If the kernel is smooth everywhere, the boxes may be one.
+    fn ifo(&self, source: &Cell, target: &Cell, outgoing: &[f64], incoming: &mut [f64]);
 
     /// Incoming from incoming (L2L), from a parent to its child at `level`.
     fn ifi(&self, level: Level, octant: Octant, parent: &[f64], child: &mut [f64]);
@@ -108,10 +109,24 @@ pub trait Expansion: Send + Sync {
     }
 
     /// [`ifo`](Self::ifo) for nearby boxes of one level, from all their well separated boxes.
-    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, mut incoming: RowsMut<'_>) {
-        for (offset, transfers) in batch.by_offset() {
-            for Transfer { from, to } in transfers {
-                self.ifo(batch.level(), offset, outgoing.row(from), incoming.row(to));
+    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
+        batch.as_routes(self, outgoing, incoming);
+    }
+
+    /// [`ifo`](Self::ifo) for pairs of boxes that all lie alike.
+    fn ifo_route(
+        &self,
+        route: &Route,
+        transfers: &[Transfer],
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        let mut weighted = Vec::new();
+        for (source, target, weight) in route.cells() {
+            for &Transfer { from, to } in transfers {
+                weighted.clear();
+                weighted.extend(outgoing.row(from).iter().map(|value| weight * value));
+                self.ifo(&source, &target, &weighted, incoming.row(to));
             }
         }
     }
@@ -139,24 +154,19 @@ pub trait Expansion: Send + Sync {
 }
 
 /// Writes [`ofo`](Expansion::ofo), [`ifo`](Expansion::ifo) and [`ifi`](Expansion::ifi) as batches of
-/// one, inside the `impl Expansion` of a type that overrides all three batch forms.
-///
-/// The closure takes the expansion and a level, and gives that level's
-/// [stencil](crate::LevelSetup::stencil).
+/// one, inside the `impl Expansion` of a type that overrides `ofo_batch`, `ifo_route` and `ifi_batch`.
 #[macro_export]
 macro_rules! single_translations_from_batches {
-    (|$this:ident, $level:ident| $stencil:expr) => {
+    () => {
         fn ofo(&self, level: $crate::Level, octant: $crate::Octant, from: &[f64], to: &mut [f64]) {
             let (from, to) = ($crate::Rows::single(from), $crate::RowsMut::single(to));
             self.ofo_batch(level, octant, $crate::Transfer::SINGLE, from, to);
         }
 
-        fn ifo(&self, $level: $crate::Level, offset: $crate::Offset, from: &[f64], to: &mut [f64]) {
-            let $this = self;
-            let stencil = $stencil.expect("the level has translations");
-            $crate::Translations::single($level, stencil, offset, |batch| {
-                self.ifo_batch(batch, $crate::Rows::single(from), $crate::RowsMut::single(to));
-            });
+        fn ifo(&self, source: &$crate::Cell, target: &$crate::Cell, from: &[f64], to: &mut [f64]) {
+            let (from, to) = ($crate::Rows::single(from), $crate::RowsMut::single(to));
+            let route = $crate::Route::between(source, target);
+            self.ifo_route(&route, $crate::Transfer::SINGLE, from, to);
         }
 
         fn ifi(&self, level: $crate::Level, octant: $crate::Octant, from: &[f64], to: &mut [f64]) {

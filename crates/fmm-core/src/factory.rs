@@ -1,6 +1,8 @@
 //! How a plan learns what an expansion can do, what it costs, and how to build it.
 
-use crate::{Error, Expansion, Kernel, Level, PerLevel, Result, Signature, Simd, Stencil, Vector};
+use crate::{
+    Error, Expansion, Kernel, Level, PerLevel, Result, Route, Signature, Simd, Stencil, Vector,
+};
 use std::sync::Arc;
 
 /// A kind of expansion, before it meets a kernel and a tree.
@@ -70,10 +72,7 @@ impl Reach {
     /// # Errors
     /// One that names the range, if it is not.
     pub fn check_order(self, order: usize) -> Result<()> {
-        if order > self.max_order {
-            return Err(Error::out_of_range("order", order, format!("0 to {}", self.max_order)));
-        }
-        Ok(())
+        Error::check_range("order", order, 0..=self.max_order)
     }
 }
 
@@ -89,6 +88,8 @@ pub struct Costs {
     pub far_point: f64,
     /// `ifo`, for one pair of boxes.
     pub translation: f64,
+    /// `ifo` along a [`Route`], for one pair of boxes.
+    pub route: f64,
     /// All else that each box needs: `ofo`, `ifi` and any transforms.
     pub cell: f64,
     /// Building the tables of one offset.
@@ -112,6 +113,7 @@ impl Costs {
             target: point,
             far_point: point,
             translation: matrix,
+            route: matrix,
             cell: 2.0 * matrix,
             table: matrix,
             table_bytes: 8.0 * coefficients.pow(2) as f64,
@@ -136,6 +138,8 @@ pub struct Setup {
     pub tolerance: f64,
     /// The levels that have expansions.
     pub levels: PerLevel<LevelSetup>,
+    /// The routes that [`Expansion::ifo_route`] will get, in the order of their indices.
+    pub routes: Vec<Route>,
     /// A point among the finest boxes, for expansions whose terms hold coordinates.
     pub origin: Vector,
     /// The farthest that any box lies from it, in the box's own sides.
@@ -150,7 +154,7 @@ pub struct LevelSetup {
     pub side: f64,
     /// The order.
     pub order: usize,
-    /// The offsets of `ifo`, unless the level has no well separated boxes.
+    /// The offsets of `ifo_batch`, unless the level has no well separated boxes.
     pub stencil: Option<Stencil>,
     /// What the level may be wrong by, unless the order was not chosen from a tolerance.
     pub slack: Option<Slack>,
@@ -196,7 +200,16 @@ impl Setup {
         tolerance: f64,
         levels: PerLevel<LevelSetup>,
     ) -> Self {
-        Self { kernel, signature, simd, tolerance, levels, origin: Vector::default(), spread: 1.0 }
+        Self {
+            kernel,
+            signature,
+            simd,
+            tolerance,
+            levels,
+            routes: Vec::new(),
+            origin: Vector::default(),
+            spread: 1.0,
+        }
     }
 
     /// A set-up for studying operators apart from a tree: level 0 has boxes of side `side`, each

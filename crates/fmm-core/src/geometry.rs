@@ -47,6 +47,11 @@ impl<T> PerLevel<T> {
         Self { first, values }
     }
 
+    pub(crate) fn prepend(&mut self, coarser: Vec<T>) {
+        self.first.0 -= coarser.len();
+        self.values.splice(..0, coarser);
+    }
+
     /// The coarsest level.
     pub fn first(&self) -> Level {
         self.first
@@ -117,6 +122,20 @@ impl Cell {
     #[inline]
     pub fn new(level: Level, center: Vector, side: f64) -> Self {
         Self { level, center, side }
+    }
+
+    /// The space between two cubes along an axis, which is negative where they overlap. Faces are
+    /// exact where centres are, so this holds between cubes of any sizes.
+    #[inline]
+    pub fn gap(&self, other: &Self, axis: usize) -> f64 {
+        let faces = |cell: &Self| [-0.5, 0.5].map(|half| cell.center[axis] + half * cell.side);
+        let ([low, high], [other_low, other_high]) = (faces(self), faces(other));
+        (low - other_high).max(other_low - high)
+    }
+
+    /// The distance between the nearest points of two cubes.
+    pub fn distance(&self, other: &Self) -> f64 {
+        (0..MAX_DIMENSION).map(|axis| self.gap(other, axis).max(0.0).powi(2)).sum::<f64>().sqrt()
     }
 
     /// The same cube, moved.
@@ -201,9 +220,20 @@ impl Stencil {
         self.dimension
     }
 
+    /// The k of k-neighbourhoods: the largest offset of a neighbour along any axis.
+    pub fn neighbourhood(self) -> usize {
+        self.near
+    }
+
     /// How many positions there are, those of neighbours included.
     pub fn positions(self) -> usize {
         self.width().pow(self.dimension as u32)
+    }
+
+    /// How many boxes are well separated from one deep inside a full tree.
+    pub fn translations(self) -> usize {
+        let across = |boxes: usize| boxes.pow(self.dimension as u32);
+        across(2 * self.reach).saturating_sub(across(2 * self.near + 1))
     }
 
     /// Whether boxes at this offset are well separated.

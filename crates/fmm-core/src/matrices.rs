@@ -54,12 +54,17 @@ impl Matrices {
     /// Incoming from outgoing.
     pub fn ifo(&self, level: Level, offset: Offset) -> Array2<f64> {
         let e = &self.expansion;
-        let stencil = self.setup.levels[level].stencil.expect("the level has a stencil");
-        matrix(e.incoming_len(level), e.outgoing_len(level), |outgoing, incoming| {
-            Translations::single(level, stencil, offset, |batch| {
-                e.ifo_batch(batch, outgoing, incoming)
-            });
+        matrix(e.incoming_len(level), e.outgoing_len(level), |outgoing, mut incoming| {
+            self.translate(level, offset, outgoing.row(0), incoming.row(0))
         })
+    }
+
+    /// Adds the product of [`ifo`](Self::ifo) with one expansion, without forming the matrix.
+    pub fn translate(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]) {
+        let stencil = self.setup.levels[level].stencil.expect("the level has a stencil");
+        Translations::single(level, self.setup.levels[level].side, stencil, offset, |batch| {
+            self.expansion.ifo_batch(batch, Rows::single(outgoing), RowsMut::single(incoming));
+        });
     }
 
     /// Incoming from incoming, to a child at `level`.

@@ -5,6 +5,7 @@ use crate::{Kernel, Precision, Row, Rows, RowsMut, Signature, Simd, TILE, Vector
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The most sources in a block.
 ///
@@ -78,6 +79,7 @@ pub struct NearField<'a> {
     pub(crate) signature: &'a Signature,
     simd: Simd,
     precision: Precision,
+    interrupt: Option<&'a AtomicBool>,
 }
 
 /// Consecutive sources that act on a leaf.
@@ -97,7 +99,19 @@ impl<'a> NearField<'a> {
         simd: Simd,
         precision: Precision,
     ) -> Self {
-        Self { kernel, signature, simd, precision }
+        Self { kernel, signature, simd, precision, interrupt: None }
+    }
+
+    /// Makes sums, and any [`Driver`](crate::Driver) with this near field, skip the rest of their
+    /// work once a flag is set. Their results are then of no use.
+    #[must_use]
+    pub fn interrupted_by(self, interrupt: Option<&'a AtomicBool>) -> Self {
+        Self { interrupt, ..self }
+    }
+
+    /// Whether that flag is set.
+    pub fn is_interrupted(&self) -> bool {
+        self.interrupt.is_some_and(|flag| flag.load(Relaxed))
     }
 
     /// Adds the sum over all sources to the values at all targets, in parallel.
@@ -172,7 +186,7 @@ impl<'a> Gatherer<'a> {
     ) {
         for run in runs {
             let mut next = run.sources.start;
-            while next < run.sources.end {
+            while next < run.sources.end && !self.near.is_interrupted() {
                 let taken = next..run.sources.end.min(next + BLOCK - self.count);
                 let lanes = self.count..self.count + taken.len();
                 fill(self.all_sources.slice(taken.clone()), &mut self.sources, lanes.start);
@@ -210,7 +224,7 @@ impl<'a> Gatherer<'a> {
             self.reactions.iter_mut().for_each(|column| column.0[..padded].fill(0.0));
             Reaction { strengths, values: &mut self.reactions }
         });
-        let NearField { kernel, signature, simd, precision } = self.near;
+        let NearField { kernel, signature, simd, precision, .. } = self.near;
         kernel.near_field(Pairs {
             signature,
             simd,

@@ -1,6 +1,7 @@
 //! What goes into a sum and what comes out, and how both are laid out for one point.
 
 use crate::{Kernel, MultiIndex, Shape};
+use std::ops::Range;
 
 /// The derivatives of the kernel that a sum takes.
 ///
@@ -107,6 +108,13 @@ impl Signature {
     #[inline]
     pub fn value_width(&self) -> usize {
         self.target_terms.len() * self.output_channels()
+    }
+
+    /// For each set in rows of strengths of some width: its columns there, and among the values.
+    pub fn sets(&self, width: usize) -> impl Iterator<Item = (Range<usize>, Range<usize>)> + use<> {
+        let (inputs, outputs) = (self.strength_width(), self.value_width());
+        (0..width / inputs)
+            .map(move |set| (set * inputs..(set + 1) * inputs, set * outputs..(set + 1) * outputs))
     }
 
     /// The kernel as a real matrix from input channels to output channels.

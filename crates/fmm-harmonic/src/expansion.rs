@@ -1,11 +1,12 @@
 //! The tables of each level, and the [`Expansion`] that applies them.
 
+use crate::lattice::Series;
 use crate::points::{Side, Walk};
 use crate::rotation::{Axial, Exchange, Move};
 use crate::solid::count;
 use crate::waves::{Choice, Waves};
 use fmm_core::{Cell, Expansion, Level, Octant, Operator, PerLevel, Rows, RowsMut, Setup, Sources};
-use fmm_core::{Targets, Transfer, Translations};
+use fmm_core::{Route, RouteCache, Targets, Transfer, Translations};
 use fmm_simd::Blocks;
 use std::sync::{Arc, OnceLock};
 
@@ -16,7 +17,10 @@ pub(crate) struct HarmonicExpansion {
     tables: PerLevel<Arc<Tables>>,
     /// `ofo` and `ifi` along z, between a level and the one above.
     shifts: PerLevel<Arc<Option<[Blocks; 2]>>>,
-    translators: PerLevel<Arc<Option<Translator>>>,
+    waves: PerLevel<Arc<Option<Waves>>>,
+    /// `ifo` along z into a level: from the same level, and from the one above.
+    axials: PerLevel<[OnceLock<Blocks>; 2]>,
+    lattices: RouteCache<Series>,
 }
 
 /// What all levels of one order share. Many trees never use the walks outside.
@@ -26,11 +30,6 @@ struct Tables {
     tfi: Walk,
     ifs: OnceLock<Walk>,
     tfo: OnceLock<Walk>,
-}
-
-enum Translator {
-    Rotation(Blocks),
-    Waves(Box<Waves>),
 }
 
 impl HarmonicExpansion {
@@ -55,17 +54,18 @@ impl HarmonicExpansion {
             })
         });
         let kinds = levels.map(|_, level| {
-            level.stencil.map(|_| (level.order, Choice::new(setup, level).filter(|_| plane_waves)))
+            Some((level.order, Choice::new(setup, level).filter(|_| plane_waves)?))
         });
-        let translators = kinds.shared(|_, kind| {
-            kind.map(|(order, choice)| match choice {
-                Some(choice) => {
-                    Translator::Waves(Box::new(Waves::new(setup.simd, order, choice, &exchanges)))
-                }
-                None => Translator::Rotation(Axial::Ifo.blocks(order, order)),
-            })
+        let waves = kinds.shared(|_, kind| {
+            kind.map(|(order, choice)| Waves::new(setup.simd, order, choice, &exchanges))
         });
-        Self { setup: setup.clone(), strength, tables, shifts, translators }
+        let (axials, lattices) = (levels.map(|_, _| Default::default()), RouteCache::new(setup));
+        Self { setup: setup.clone(), strength, tables, shifts, waves, axials, lattices }
+    }
+
+    fn axial(&self, source: Level, target: Level) -> &Blocks {
+        let [from, to] = [source, target].map(|level| self.setup.levels[level].order);
+        self.axials[target][target.0 - source.0].get_or_init(|| Axial::Ifo.blocks(from, to))
     }
 
     /// `ofo` from a child at `level`, or else `ifi` to one.
@@ -122,20 +122,22 @@ impl Expansion for HarmonicExpansion {
         walk.expand(self.setup.simd, self.strength / cell.side, cell, sources, incoming);
     }
 
-    fmm_core::single_translations_from_batches!(|this, level| this.setup.levels[level].stencil);
+    fmm_core::single_translations_from_batches!();
 
     fn multiply_adds(&self, operator: Operator, level: Level) -> Option<usize> {
         let (tables, len) = (&self.tables[level], self.outgoing_len(level));
         // Four exchanges, and four turns at two steps for each coefficient.
         let moved = |axial: &Blocks| 4 * tables.exchange.steps() + 8 * len + axial.steps();
-        match (operator, &*self.shifts[level], &*self.translators[level]) {
+        match (operator, &*self.shifts[level], &*self.waves[level]) {
             (Operator::Ofs, ..) => Some(tables.ofs.steps(false)),
             (Operator::Tfi, ..) => Some(tables.tfi.steps(true)),
             (Operator::Ofo, Some([axial, _]), _) | (Operator::Ifi, Some([_, axial]), _) => {
                 Some(moved(axial))
             }
-            (Operator::Ifo, _, Some(Translator::Rotation(axial))) => Some(189 * moved(axial)),
-            (Operator::Ifo, _, Some(Translator::Waves(waves))) => Some(waves.steps()),
+            (Operator::Ifo, _, Some(waves)) => Some(waves.steps()),
+            (Operator::Ifo, ..) => Some(
+                self.setup.levels[level].stencil?.translations() * moved(self.axial(level, level)),
+            ),
             _ => None,
         }
     }
@@ -162,26 +164,46 @@ impl Expansion for HarmonicExpansion {
         self.shift(false, level, octant).apply(self.setup.simd, transfers, from, to);
     }
 
-    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, mut incoming: RowsMut<'_>) {
-        let level = batch.level();
-        let factor = self.strength / self.setup.levels[level].side;
-        match self.translators[level].as_ref().as_ref().expect("the level has translations") {
-            Translator::Waves(waves) => waves.translate(factor, batch, outgoing, incoming),
-            Translator::Rotation(axial) => {
-                for (offset, transfers) in batch.by_offset() {
-                    let [x, y, z, ..] = offset.vector();
-                    let inverse = 1.0 / (x * x + y * y + z * z).sqrt();
-                    let across = Move {
-                        direction: [x, y, z],
-                        exchanges: [&self.tables[level].exchange; 2],
-                        axial,
-                        before: inverse,
-                        after: inverse,
-                        factor: factor * inverse,
-                    };
-                    across.apply(self.setup.simd, &transfers, outgoing, incoming.reborrow());
-                }
+    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
+        let factor = self.strength / self.setup.levels[batch.level()].side;
+        match &*self.waves[batch.level()] {
+            Some(waves) => waves.translate(factor, batch, outgoing, incoming),
+            None => batch.as_routes(self, outgoing, incoming),
+        }
+    }
+
+    fn ifo_route(
+        &self,
+        route: &Route,
+        transfers: &[Transfer],
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        let ([source, target], levels) = (route.sides, [route.source, route.target]);
+        if route.is_lattice() {
+            let order = levels.iter().map(|&level| self.setup.levels[level].order).sum();
+            let sums = self.lattices.get(route, || Series::lattice_sums(route, order));
+            for &Transfer { from, to } in transfers {
+                sums.translate(
+                    self.strength / source,
+                    target / source,
+                    outgoing.row(from),
+                    incoming.row(to),
+                );
             }
+            return;
+        }
+        for &([x, y, z, ..], weight) in &route.copies {
+            let inverse = 1.0 / (x * x + y * y + z * z).sqrt();
+            let across = Move {
+                direction: [x, y, z],
+                exchanges: levels.map(|level| &self.tables[level].exchange),
+                axial: self.axial(route.source, route.target),
+                before: source * inverse,
+                after: target * inverse,
+                factor: weight * self.strength * inverse,
+            };
+            across.apply(self.setup.simd, transfers, outgoing, incoming.reborrow());
         }
     }
 }

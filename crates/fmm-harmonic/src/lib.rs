@@ -12,6 +12,7 @@
 //! of a Taylor series of order p.
 
 mod expansion;
+mod lattice;
 mod points;
 mod rotation;
 mod solid;
@@ -92,11 +93,12 @@ impl ExpansionFactory for Harmonic {
         costs.cell = 4.0 * cube + (620.0 + 250.0 * walks) * len + 5000.0;
         (costs.box_bytes, costs.table_bytes, costs.batch_bytes) =
             (8.0 * len, 0.3 * cube + 2000.0, 6.0 * len + 3000.0);
+        costs.route = 4.5 * cube + 90.0 * len + 1500.0;
         if self.plane_waves {
             costs.cell += 30.0 * cube + 1700.0 * len + 50_000.0;
             costs.table = 300.0 * len + 20_000.0;
         } else {
-            costs.translation = 4.5 * cube + 90.0 * len + 1500.0;
+            costs.translation = costs.route;
         }
         costs
     }

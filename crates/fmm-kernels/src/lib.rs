@@ -6,7 +6,9 @@
 pub mod catalogue;
 mod formula;
 mod near;
+mod transposed;
 
 pub use catalogue::laplace::{Laplace2d, Laplace3d};
 pub use formula::{Expr, Formula, Real, parse};
 pub use near::{SquaredTerms, near_field_from_derivatives};
+pub use transposed::transposed;

@@ -19,7 +19,7 @@ use fmm_core::{
 use fmm_core::{
     Reach, Result, Row, Rows, RowsMut, Setup, Shape, Signature, Simd, Sources, TILE, Targets,
 };
-use fmm_core::{Transfer, Translations};
+use fmm_core::{Route, Transfer, Translations};
 use points::{Factors, Side};
 use translations::Binomials;
 
@@ -55,6 +55,7 @@ impl ExpansionFactory for Laurent {
         costs.target = (22.0 * terms + 300.0) * (1 + signature.target_order()) as f64;
         costs.far_point = costs.source.max(costs.target) + 200.0;
         costs.translation = 6.8 * terms * terms + 350.0;
+        costs.route = 1.3 * costs.translation;
         costs.box_bytes = 16.0 * terms;
         costs.cell = 50.0 * terms * terms + 5000.0;
         costs
@@ -121,7 +122,7 @@ impl Expansion for LaurentExpansion {
         self.expand(Side::Inside, cell, sources, outgoing);
     }
 
-    fmm_core::single_translations_from_batches!(|this, level| this.levels[level].stencil);
+    fmm_core::single_translations_from_batches!();
 
     fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
         self.evaluate(Side::Inside, cell, incoming, targets);
@@ -148,6 +149,16 @@ impl Expansion for LaurentExpansion {
 
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
         self.across(batch, outgoing, incoming);
+    }
+
+    fn ifo_route(
+        &self,
+        route: &Route,
+        transfers: &[Transfer],
+        outgoing: Rows<'_>,
+        incoming: RowsMut<'_>,
+    ) {
+        self.along(route, transfers, outgoing, incoming);
     }
 
     fn ifi_batch(

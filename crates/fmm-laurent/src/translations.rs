@@ -8,7 +8,9 @@
 //! - `ifo`: L_l = −a (−z)^(−l) Σ_k (k + l − 1)! / (k! l!) z^(−k) M_k, with G(h|z|) M_0 for k = l = 0.
 
 use crate::LaurentExpansion;
-use fmm_core::{Complex64, Octant, Offset, Row, Rows, RowsMut, Simd, Transfer, Translations};
+use fmm_core::{
+    Complex64, Octant, Offset, Route, Row, Rows, RowsMut, Simd, Transfer, Translations,
+};
 use fmm_simd::{Isa, Pattern, Wide, dispatch, multiply};
 
 /// The real matrices, at the highest order of any level.
@@ -36,7 +38,7 @@ impl Binomials {
     }
 }
 
-/// A translation: out_i gains `after`_i Σ_j table_ij `before`_j in_j, and out_0 `corner` × in_0.
+/// A translation: out_i gains `after`_i Σ_j table_ij `before`_j in_j, with `corner` added to table_00.
 struct Sandwich<'a> {
     before: Vec<Complex64>,
     table: &'a [f64],
@@ -79,17 +81,54 @@ impl LaurentExpansion {
         });
     }
 
+    /// `ifo` times a weight, over z sides of the source, between boxes of these sides and expansions
+    /// of these lengths.
+    fn sandwich(
+        &self,
+        z: Complex64,
+        weight: f64,
+        sides: [f64; 2],
+        [from, to]: [usize; 2],
+    ) -> Sandwich<'_> {
+        Sandwich {
+            before: powers(1.0, z.inv(), from),
+            table: &self.binomials.across,
+            pattern: Pattern::strided(to / 2, self.binomials.size, from / 2, 1),
+            after: powers(-self.slope * weight, -z.inv() * (sides[1] / sides[0]), to),
+            corner: self.kernel(sides[0] * z.norm()) / -self.slope,
+        }
+    }
+
+    pub(crate) fn along(
+        &self,
+        route: &Route,
+        transfers: &[Transfer],
+        from: Rows<'_>,
+        mut to: RowsMut<'_>,
+    ) {
+        let lengths = [from.width(), to.width()];
+        let copy = |&([x, y, ..], weight): &(fmm_core::Vector, f64)| {
+            self.sandwich(Complex64::new(x, y) / route.sides[0], weight, route.sides, lengths)
+        };
+        let sandwiches: Vec<_> = route.copies.iter().map(copy).collect();
+        let mut work = vec![Row::ZERO; lengths[0] + lengths[1]];
+        Transfer::in_tiles(self.simd, transfers, from, &mut to, |input, output| {
+            sandwiches
+                .iter()
+                .for_each(|sandwich| sandwich.add(self.simd, input, &mut work, output));
+        });
+    }
+
     pub(crate) fn across(&self, batch: &Translations<'_>, from: Rows<'_>, to: RowsMut<'_>) {
         let (stencil, len) = (batch.stencil(), from.width());
+        let side = self.levels[batch.level()].side;
         let sandwich = |offset: Offset| {
-            let z = Complex64::new(offset.0[0].into(), offset.0[1].into());
-            Sandwich {
-                before: powers(1.0, z.inv(), len),
-                table: &self.binomials.across,
-                pattern: Pattern::strided(len / 2, self.binomials.size, len / 2, 1),
-                after: powers(-self.slope, -z.inv(), len),
-                corner: self.kernel(self.levels[batch.level()].side * z.norm()),
-            }
+            self.sandwich(
+                Complex64::new(offset.0[0].into(), offset.0[1].into()),
+                1.0,
+                [side; 2],
+                [len; 2],
+            )
         };
         let mut sandwiches: Vec<_> = (0..stencil.positions()).map(|_| None).collect();
         let mut work = vec![Row::ZERO; 2 * len];
@@ -111,10 +150,7 @@ impl Sandwich<'_> {
         });
         multiply(simd, &self.pattern, self.table, turned, product);
         dispatch!(simd, |isa| {
-            product[0] = isa
-                .wide(input[0])
-                .scale_add(self.corner / self.after[0].re, isa.wide(product[0]))
-                .row();
+            product[0] = isa.wide(input[0]).scale_add(self.corner, isa.wide(product[0])).row();
             for ((to, from), &factor) in
                 output.as_chunks_mut::<2>().0.iter_mut().zip(product.as_chunks().0).zip(&self.after)
             {

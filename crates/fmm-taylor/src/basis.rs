@@ -77,6 +77,11 @@ impl Basis {
         self.channels.last().map_or(0, |last| last.rows.end)
     }
 
+    /// The multiply-adds of a compression, or of an expansion.
+    pub fn steps(&self) -> usize {
+        self.compression.steps()
+    }
+
     /// Whether any component would store an index, at a high enough order.
     pub fn stores(&self, index: MultiIndex) -> bool {
         self.channels.iter().any(|channel| stores(&channel.kept.leading, index))

@@ -18,7 +18,12 @@ const MAX_TABLE: f64 = (1 << 26) as f64;
 
 /// Whether the kernel's spectra for a stencil, with so many points each, may be kept.
 pub(crate) fn spectra_fit(stencil: Stencil, shape: Shape, points: f64) -> bool {
-    1.5 * (stencil.positions() * shape.planes()) as f64 * points <= MAX_TABLE
+    tables_fit(stencil, shape, 1.5 * points)
+}
+
+/// Whether so many numbers may be kept for each offset of a stencil and each plane of the kernel.
+pub(crate) fn tables_fit(stencil: Stencil, shape: Shape, numbers: f64) -> bool {
+    (stencil.positions() * shape.planes()) as f64 * numbers <= MAX_TABLE
 }
 
 /// The sizes of one order.
@@ -91,11 +96,11 @@ impl Translation {
         costs.cell = channels * (4.0 * stored * (order * dimension) as f64 + 50.0 * full + 300.0);
         (costs.box_bytes, costs.table_bytes, costs.batch_bytes) =
             (4.0 * channels * stored, 8.0 * planes * points, 3000.0);
+        costs.route = 1.5 * couplings * stored * stored + 35.0 * channels * stored + 1000.0;
         let fits = spectra_fit(Stencil::standard(dimension), shape, points);
         match if fits { self } else { Self::Dense } {
             Self::Dense => {
-                costs.translation =
-                    1.5 * couplings * stored * stored + 35.0 * channels * stored + 1000.0;
+                costs.translation = costs.route;
                 costs.table = 30.0 * planes * points;
             }
             Self::Fft => {

@@ -2,20 +2,25 @@
 
 use crate::basis::{Bases, Basis};
 use crate::far_points::{Context, FarPoints};
-use crate::ifo::Translator;
+use crate::ifo::{Hankel, Translator};
 use crate::point_tiles::Derived;
 use crate::shift::Shifter;
 use crate::{Storages, Translation};
-use fmm_core::{Cell, Expansion, Level, Octant, PerLevel, Rows, RowsMut, Setup};
+use fmm_core::{
+    Cell, Expansion, Level, Octant, Operator, PerLevel, Route, RouteCache, Rows, RowsMut, Setup,
+};
 use fmm_core::{SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 struct TaylorExpansion {
     setup: Setup,
     tables: PerLevel<Arc<Tables>>,
     /// With the factor by which the level's kernel differs from the one in the translator.
     translators: PerLevel<Option<(Arc<Translator>, f64)>>,
+    /// For routes into a level: from the same level, and from the one above.
+    hankels: PerLevel<[OnceLock<Hankel>; 2]>,
+    lattices: RouteCache<Vec<f64>>,
 }
 
 /// All that a level needs but for `ifo`.
@@ -62,16 +67,18 @@ impl Translation {
                     );
                 }
             }
-            let translator = level
-                .stencil
-                .map(|stencil| Translator::new(self, setup, &tables[at].bases, &level, stencil));
+            let translator = level.stencil.and_then(|stencil| {
+                Translator::new(self, setup, &tables[at].bases, &level, stencil)
+            });
             (translator.map(Arc::new), level.side)
         });
         let translators = translators.map(|at, shared| {
             let (translator, side) = &**shared;
             Some((translator.clone()?, (setup.levels[at].side / side).powf(degree.unwrap_or(0.0))))
         });
-        Box::new(TaylorExpansion { setup: setup.clone(), tables, translators })
+        let (hankels, lattices) =
+            (setup.levels.map(|_, _| Default::default()), RouteCache::new(setup));
+        Box::new(TaylorExpansion { setup: setup.clone(), tables, translators, hankels, lattices })
     }
 }
 
@@ -104,7 +111,7 @@ impl Expansion for TaylorExpansion {
         self.ofs_batch(&mut [SourceLeaf::new(*cell, sources, 0)], RowsMut::single(outgoing));
     }
 
-    fmm_core::single_translations_from_batches!(|this, level| this.setup.levels[level].stencil);
+    fmm_core::single_translations_from_batches!();
 
     fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
         self.tfi_batch(&mut [TargetLeaf::new(*cell, targets, 0)], Rows::single(incoming));
@@ -143,9 +150,56 @@ impl Expansion for TaylorExpansion {
     }
 
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
-        let (translator, factor) =
-            self.translators[batch.level()].as_ref().expect("the level has translations");
-        translator.translate(&self.setup, *factor, batch, outgoing, incoming);
+        match &self.translators[batch.level()] {
+            Some((translator, factor)) => {
+                translator.translate(&self.setup, *factor, batch, outgoing, incoming)
+            }
+            None => batch.as_routes(self, outgoing, incoming),
+        }
+    }
+
+    fn ifo_route(
+        &self,
+        route: &Route,
+        transfers: &[Transfer],
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        let hankel =
+            self.hankels[route.target][route.target.0 - route.source.0].get_or_init(|| {
+                let [source, target] =
+                    [route.source, route.target].map(|level| &self.tables[level].bases);
+                Hankel::new(&self.setup, source, target, route.sides[1] / route.sides[0])
+            });
+        let mut tables = hankel.tables();
+        let derivatives = self.lattices.get(route, || hankel.derivatives(&self.setup, route));
+        hankel.fill(&self.setup, 1.0, &derivatives, &mut tables);
+        hankel.apply(&self.setup, &tables, transfers, outgoing, &mut incoming);
+    }
+
+    fn multiply_adds(&self, operator: Operator, level: Level) -> Option<usize> {
+        let tables = &self.tables[level];
+        let monomials = |terms: &[Derived], basis: &Basis| {
+            basis.channels.len() * terms.iter().map(|term| term.places.len()).sum::<usize>()
+        };
+        let shift = |basis: &Basis| {
+            basis.steps()
+                + basis.channels.iter().map(|channel| channel.kept.shift.steps()).sum::<usize>()
+        };
+        let parent = || Some(&self.tables.get(Level(level.0.checked_sub(1)?))?.bases);
+        match operator {
+            Operator::Ofs => Some(monomials(&tables.source_terms, &tables.bases.outgoing)),
+            Operator::Tfi => Some(monomials(&tables.target_terms, &tables.bases.incoming)),
+            Operator::Ifs => Some(tables.far_sources.steps()),
+            Operator::Tfo => Some(tables.far_targets.steps()),
+            Operator::Ofo => Some(shift(&parent()?.outgoing)),
+            Operator::Ifi => Some(shift(&parent()?.incoming)),
+            Operator::Ifo => {
+                let translations = self.setup.levels[level].stencil?.translations();
+                Some(self.translators[level].as_ref()?.0.steps(&self.setup, translations))
+            }
+            _ => None,
+        }
     }
 
     fn ifi_batch(

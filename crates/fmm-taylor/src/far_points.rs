@@ -44,6 +44,11 @@ impl FarPoints {
         Self { terms: terms.iter().map(places).collect(), channels, set }
     }
 
+    /// For one point: the derivatives that the kernel is asked for, and their products.
+    pub fn steps(&self) -> usize {
+        self.set.len() + self.terms.iter().map(|(_, places)| places.len()).sum::<usize>()
+    }
+
     pub fn tfo(
         &self,
         context: Context<'_>,

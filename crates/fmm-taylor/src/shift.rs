@@ -53,6 +53,11 @@ impl Shift {
         });
         Self { slices: slices.collect() }
     }
+
+    /// Its multiply-adds.
+    pub fn steps(&self) -> usize {
+        self.slices.iter().map(|slices| slices.steps.steps()).sum()
+    }
 }
 
 /// The steps that shift a series whose only terms are at some places, along each axis in turn.
@@ -164,7 +169,7 @@ mod tests {
     fn growth(leading: Option<MultiIndex>) -> f64 {
         let steps = |order| {
             let kept = Kept::new(&IndexSet::full(3, order), leading.into_iter().collect());
-            kept.shift.slices.iter().map(|slices| slices.steps.steps()).sum::<usize>() as f64
+            kept.shift.steps() as f64
         };
         (steps(48) / steps(24)).log2()
     }

@@ -1,9 +1,20 @@
-//! Trees of cubes in one to five dimensions, with the lists of the adaptive fast multipole method.
+//! Trees of cubes in one to five dimensions, with the lists of the fast multipole method.
+//!
+//! [`Boxes`] sorts points into cubes. [`Adaptive`] and [`Uniform`] decide which cubes to split, and
+//! find the lists. [`Partition`] and [`Essential`] spread an adaptive tree over several processes.
 
 mod adaptive;
+mod boxes;
 mod points;
 mod root;
+mod spread;
+mod uniform;
 
-pub use adaptive::{AdaptiveTree, Duplicates, TreeOptions};
-pub use points::Duplicate;
+pub use adaptive::Adaptive;
+pub use boxes::Boxes;
 pub use root::Bounds;
+pub use spread::{Essential, Excerpt, Partition};
+pub use uniform::{Key, Uniform};
+
+#[doc(hidden)]
+pub use fmm_core as core;

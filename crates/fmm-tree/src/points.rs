@@ -1,6 +1,6 @@
 //! Points on their way into tree order.
 
-use fmm_core::{MAX_DIMENSION, Rows, Vector, zeros};
+use fmm_core::{Duplicate, MAX_DIMENSION, Rows, Vector, zeros};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -13,16 +13,6 @@ pub(crate) struct Points {
     dimension: usize,
     coordinates: Vec<f64>,
     order: Vec<u32>,
-}
-
-/// A point that was taken out of a tree, since an equal one stays.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Duplicate {
-    /// Its index in the user's order.
-    pub index: u32,
-    /// The place in tree order of the one that stays.
-    pub row: u32,
 }
 
 /// The points of one box.
@@ -60,6 +50,15 @@ impl Points {
         Self { dimension, coordinates, order }
     }
 
+    /// Points that are in tree order already.
+    pub fn sorted(dimension: usize, coordinates: Vec<f64>) -> Self {
+        Self {
+            dimension,
+            order: (0..(coordinates.len() / dimension) as u32).collect(),
+            coordinates,
+        }
+    }
+
     pub fn rows(&self) -> Rows<'_> {
         Rows::new(&self.coordinates, self.dimension)
     }
@@ -85,9 +84,7 @@ impl Points {
                 .sort_by(|&a, &b| rows.row(a).partial_cmp(rows.row(b)).expect("points are finite"));
             for equal in sorted.chunk_by(|&a, &b| rows.row(a) == rows.row(b)) {
                 duplicates.extend(
-                    equal[1..]
-                        .iter()
-                        .map(|&at| Duplicate { index: self.order[at], row: kept.len() as u32 }),
+                    equal[1..].iter().map(|&at| Duplicate::new(self.order[at], kept.len() as u32)),
                 );
                 kept.push(equal[0]);
             }

@@ -32,13 +32,7 @@ impl Bounds {
     /// there are 2³² points or more.
     pub fn checked(sources: Rows<'_>, targets: Option<Rows<'_>>) -> Result<Self> {
         let dimension = sources.width();
-        if dimension > MAX_DIMENSION {
-            return Err(Error::out_of_range(
-                "dimension",
-                dimension,
-                format!("1 to {MAX_DIMENSION}"),
-            ));
-        }
+        Error::check_range("dimension", dimension, 1..=MAX_DIMENSION)?;
         for (array, cloud) in
             std::iter::once(("sources", sources)).chain(targets.map(|t| ("targets", t)))
         {
@@ -127,7 +121,7 @@ impl Bounds {
     }
 
     /// A cube that holds the bounds in its lower corner, at least `stretch` times as wide.
-    pub(crate) fn root(&self, stretch: f64) -> Cell {
+    pub fn root(&self, stretch: f64) -> Cell {
         let magnitude = self.low.iter().chain(&self.high).fold(0.0, |most, x| x.abs().max(most));
         // At least 2^17 times the spacing of f64, so that every top level can be reached.
         let extent = (self.extent() * stretch).max(magnitude * 6e-11);
@@ -144,7 +138,15 @@ impl Bounds {
 }
 
 /// Whether the centres of a box's children are exact, and its side is far from underflow.
-pub(crate) fn can_split(center: &[f64], side: f64) -> bool {
+///
+/// A root whose side has many bits, such as a periodic cell, has no exact centres. Its boxes may be
+/// split while rounding is small against them.
+pub(crate) fn can_split(center: &[f64], side: f64, root: f64) -> bool {
     let exact = |x: f64, step: f64| (x + step) - x == step && (x + step) - step == x;
-    side > MIN_SIDE && center.iter().all(|&x| exact(x, side / 4.0) && exact(x, -side / 4.0))
+    let few_bits = root.to_bits().trailing_zeros() >= 44;
+    let resolved = |&x: &f64| match few_bits {
+        true => exact(x, side / 4.0) && exact(x, -side / 4.0),
+        false => side > 1e-11 * x.abs(),
+    };
+    side > MIN_SIDE && center.iter().all(resolved)
 }

@@ -4,18 +4,20 @@
 //! be made up for by another that is counted twice.
 
 use fmm_core::{
-    BoxId, Cell, Driver, Error, Expansion, IndexSet, Kernel, Level, Link, NearField, Node, Octant,
-    Offset, Pairs,
+    BoxId, Cell, Cousin, Driver, Error, Expansion, IndexSet, Kernel, Level, Link, NearField, Node,
+    Octant,
 };
 use fmm_core::{
-    Cousin, Policy, Precision, Row, Rows, RowsMut, Schedule, Signature, Simd, Sources, TILE,
-    Targets, Timings, Tree,
+    Pairs, Policy, Precision, Row, Rows, RowsMut, Schedule, Scheme, Signature, Simd, Sources, TILE,
+    Targets,
 };
-use fmm_tree::{AdaptiveTree, TreeOptions};
+use fmm_core::{Timings, Tree, TreeFactory, TreeOptions, Vector};
+use fmm_tree::{Adaptive, Bounds, Key, Uniform};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-struct Counting(usize);
+/// In a dimension, for boxes that translate only when so many sides apart.
+struct Counting(usize, f64);
 
 impl Kernel for Counting {
     fn name(&self) -> &str {
@@ -49,7 +51,7 @@ fn check(cell: &Cell, points: Rows<'_>, inside: bool) {
             .zip(cell.center)
             .map(|(x, center)| (x - center).abs() / cell.side)
             .fold(0.0, f64::max);
-        assert!(if inside { sides <= 0.5 } else { sides >= 1.5 }, "{point:?} and {cell:?}");
+        assert!(if inside { sides <= 0.5 } else { sides >= 1.499 }, "{point:?} and {cell:?}");
     }
 }
 
@@ -72,8 +74,11 @@ impl Expansion for Counting {
         parent[0] += child[0];
     }
 
-    fn ifo(&self, _: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]) {
-        assert!(offset.max_norm() >= 2);
+    fn ifo(&self, source: &Cell, target: &Cell, outgoing: &[f64], incoming: &mut [f64]) {
+        assert!(
+            source.distance(target) >= self.1 * 0.999 * target.side,
+            "{source:?} and {target:?}"
+        );
         incoming[0] += outgoing[0];
     }
 
@@ -98,8 +103,11 @@ impl Expansion for Counting {
 }
 
 /// How many times over each target gets the total strength.
-fn coverage(tree: &impl Tree, policy: Policy) -> Result<Vec<f64>, Error> {
-    let (counting, mut rng) = (Counting(tree.sources().width()), fastrand::Rng::with_seed(0));
+fn coverage(tree: &dyn Tree, policy: &Policy) -> Result<Vec<f64>, Error> {
+    let apart =
+        if policy.has_near_field() { tree.stencil(Level(0)).neighbourhood() as f64 } else { 0.0 };
+    let (counting, mut rng) =
+        (Counting(tree.sources().width(), apart), fastrand::Rng::with_seed(0));
     let strengths: Vec<_> = (0..tree.sources().len()).map(|_| f64::from(rng.u32(1..))).collect();
     let (schedule, signature) = (Schedule::new(tree, policy)?, Signature::new(&counting, 0, 0));
     let near = NearField::new(&counting, &signature, Simd::SCALAR, Precision::Full);
@@ -110,7 +118,10 @@ fn coverage(tree: &impl Tree, policy: Policy) -> Result<Vec<f64>, Error> {
         &mut Timings::default(),
     );
     let total: f64 = strengths.iter().sum();
-    Ok(values.into_iter().map(|value| if value == total { 1.0 } else { value / total }).collect())
+    Ok(values
+        .into_iter()
+        .map(|value| if total == 0.0 && value == 0.0 { 1.0 } else { value / total })
+        .collect())
 }
 
 /// Clusters of many sizes, some of them on a lattice, which also makes duplicates.
@@ -132,78 +143,146 @@ fn cloud(rng: &mut fastrand::Rng, count: usize, dimension: usize) -> Vec<f64> {
     coordinates
 }
 
+fn options(
+    sources: Rows<'_>,
+    targets: Option<Rows<'_>>,
+    leaf_size: usize,
+    stretch: f64,
+) -> TreeOptions {
+    TreeOptions::new(Bounds::checked(sources, targets).unwrap().root(stretch), leaf_size)
+}
+
 proptest! {
-    #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { cases: 600, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
     fn each_pair_is_covered_exactly_once(
         seed: u64,
         dimension in 1..=5_usize,
-        sources in 0..400_usize,
-        targets in prop::option::of(0..400_usize),
+        (sources, targets) in (0..400_usize, prop::option::of(0..400_usize)),
         (leaf_size, stretch, top_level) in (1..12_usize, 1.0..2.0, 0..5_usize),
         (mutual, direct_points) in (any::<bool>(), 0..12_usize),
+        (uniform, scheme, widening) in (any::<bool>(), prop::sample::select(Scheme::ALL), 0..3_usize),
     ) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let sources = cloud(&mut rng, sources, dimension);
         let targets = targets.map(|count| cloud(&mut rng, count, dimension));
-        let mut options = TreeOptions::new(leaf_size);
-        (options.stretch, options.top_level) = (stretch, Level(top_level.min(10 / dimension)));
-        let mut policy = Policy::default();
-        (policy.mutual, policy.direct_points) = (mutual, direct_points);
         let rows = |coordinates| Rows::new(coordinates, dimension);
-        let tree = AdaptiveTree::new(rows(&sources), targets.as_deref().map(rows), options)?;
-        prop_assert_eq!(coverage(&tree, policy)?, vec![1.0; tree.targets().len()]);
+        let (sources, targets) = (rows(&sources), targets.as_deref().map(rows));
+        let mut options = options(sources, targets, leaf_size, stretch);
+        options.top_level = Level(top_level.min(10 / dimension));
+        options.neighbourhood = scheme.least_neighbourhood(dimension) + if dimension < 4 { widening } else { 0 };
+        // The uniform tree follows the tightest cluster with all its boxes.
+        options.bottom_level = Level(if uniform { 6 } else { usize::MAX });
+        let mut policy = Policy::default();
+        (policy.mutual, policy.direct_points, policy.scheme, policy.top_level) = (mutual, direct_points, scheme, options.top_level);
+
+        let factory: &dyn TreeFactory = if uniform { &Uniform } else { &Adaptive };
+        let tree = factory.build(sources, targets, &options)?;
+        prop_assert_eq!(coverage(&*tree, &policy)?, vec![1.0; tree.targets().len()]);
         for (row, &index) in tree.source_order().iter().enumerate() {
-            prop_assert_eq!(tree.sources().row(row), rows(&sources).row(index as usize));
+            prop_assert_eq!(tree.sources().row(row), sources.row(index as usize));
         }
     }
+
+    #[test]
+    fn each_image_is_covered_exactly_once(
+        seed: u64,
+        dimension in 1..=3_usize,
+        (count, leaf_size, neighbourhood) in (1..200_usize, 1..12_usize, 1..=2_usize),
+        (mutual, direct_points) in (any::<bool>(), 0..12_usize),
+        periods in prop::array::uniform3(prop::sample::select(&[1.0, 0.875, 0.75, 0.61, 1.3][..])),
+    ) {
+        let points = cloud(&mut fastrand::Rng::with_seed(seed), count, dimension);
+        let sources = Rows::new(&points, dimension);
+        let (mut options, mut policy) = (options(sources, None, leaf_size, 1.0), Policy::default());
+        let side = options.root.side;
+        let shift = |number: usize| -> Vector {
+            let step = |axis: usize| (number / 3_usize.pow(axis as u32) + 1) % 3;
+            std::array::from_fn(|axis| if axis < dimension { (step(axis) as f64 - 1.0) * periods[axis] * side } else { 0.0 })
+        };
+        (options.neighbourhood, options.images) = (neighbourhood, (1..3_usize.pow(dimension as u32)).map(shift).collect());
+        (policy.mutual, policy.direct_points, policy.lattice) = (mutual, direct_points, vec![([9.0 * side, 0.0, 0.0, 0.0, 0.0], 2.0)]);
+        options.bottom_level = Level(12);
+        let tree = Adaptive.build(sources, None, &options)?;
+        prop_assert_eq!(coverage(&*tree, &policy)?, vec![3.0 + options.images.len() as f64; count]);
+    }
+}
+
+fn adaptive(points: &[f64], dimension: usize) -> Box<dyn Tree> {
+    let options = options(Rows::new(points, dimension), None, 1, 1.0);
+    Adaptive.build(Rows::new(points, dimension), None, &options).unwrap()
 }
 
 #[test]
 fn depth_is_not_capped_by_a_key() {
     let points: Vec<_> = (0..150).flat_map(|i| [0.5_f64.powi(i), 0.0, -0.5_f64.powi(i)]).collect();
-    let tree = AdaptiveTree::new(Rows::new(&points, 3), None, TreeOptions::new(1)).unwrap();
+    let tree = adaptive(&points, 3);
     assert!(tree.levels() > 145);
-    assert_eq!(coverage(&tree, Policy::default()).unwrap(), [1.0; 150]);
+    assert_eq!(coverage(&*tree, &Policy::default()).unwrap(), [1.0; 150]);
 }
 
 #[test]
-fn a_full_box_has_the_classical_number_of_translations() {
-    for (dimension, expected) in [(1, 3), (2, 27), (3, 189)] {
-        let digit = |at: usize| ((at / dimension) >> (3 * (at % dimension)) & 7) as f64;
-        let points: Vec<_> = (0..dimension << (3 * dimension)).map(digit).collect();
-        let tree =
-            AdaptiveTree::new(Rows::new(&points, dimension), None, TreeOptions::new(1)).unwrap();
-        let lengths = (0..tree.nodes(Level(3)).len()).map(|index| {
-            let (mut list, node) = (Vec::new(), &tree.nodes(Level(3))[index]);
-            tree.cousins(BoxId { level: Level(2), index: node.parent }, &mut list);
-            list.iter()
-                .filter(|cousin| {
-                    tree.stencil(Level(3)).contains(cousin.offset.to_sibling(node.octant))
-                })
-                .count()
-        });
-        assert_eq!(lengths.max(), Some(expected));
+fn keys_agree_with_the_boxes_of_a_tree() {
+    for dimension in 1..=5 {
+        let mut rng = fastrand::Rng::with_seed(2);
+        let points: Vec<_> = (0..300 * dimension).map(|_| rng.f64()).collect();
+        let (rows, center) =
+            (Rows::new(&points, dimension), Key::new(dimension, Level(0), 0).unwrap().center());
+        let root = Cell::new(Level(0), center, 1.0);
+        let (tree, level) = (
+            Uniform.build(rows, None, &TreeOptions::new(root, 4)).unwrap(),
+            Uniform::threshold_level(rows, root, 4),
+        );
+        let fullest =
+            |level| tree.nodes(level).iter().map(|node| node.sources.len()).max().unwrap();
+        assert!(
+            tree.levels() == level.0 + 1 && fullest(level) <= 4 && fullest(level.coarser()) > 4
+        );
+        for node in tree.nodes(level) {
+            let key = Key::of_point(tree.sources().row(node.sources.start), level).unwrap();
+            let parent = key.parent().unwrap();
+            assert_eq!(
+                (key.center(), parent.center()),
+                (node.center, tree.nodes(level.coarser())[node.parent].center)
+            );
+            assert_eq!(
+                parent.children().position(|child| child == key),
+                Some(node.octant.0.into())
+            );
+            let touches = |other: Key| {
+                other != key
+                    && (0..5).all(|axis| other.places()[axis].abs_diff(key.places()[axis]) <= 1)
+            };
+            let all = (0..1 << (dimension * level.0))
+                .map(|number| Key::new(dimension, level, number).unwrap());
+            assert_eq!(
+                key.neighbours(1).filter(|&other| touches(other)).count(),
+                all.filter(|&other| touches(other)).count()
+            );
+        }
     }
+    assert!(Key::of_point(&[1.5], Level(3)).is_err() && Key::new(2, Level(1), 4).is_err());
 }
 
-/// A tree from outside the library: the adaptive one with some lists changed.
-struct Altered {
-    tree: AdaptiveTree,
-    /// Every leaf also hears from an image of the whole cloud.
-    image: bool,
-    /// Some cousins are out of reach.
-    broken: bool,
-}
+/// A tree from outside the library, whose cousins are out of reach.
+struct Broken(Box<dyn Tree>);
 
-impl Tree for Altered {
+impl Tree for Broken {
     fn sources(&self) -> Rows<'_> {
-        self.tree.sources()
+        self.0.sources()
     }
 
     fn targets(&self) -> Rows<'_> {
-        self.tree.targets()
+        self.0.targets()
+    }
+
+    fn source_order(&self) -> &[u32] {
+        self.0.source_order()
+    }
+
+    fn target_order(&self) -> &[u32] {
+        self.0.target_order()
     }
 
     fn targets_are_sources(&self) -> bool {
@@ -211,63 +290,32 @@ impl Tree for Altered {
     }
 
     fn levels(&self) -> usize {
-        self.tree.levels()
+        self.0.levels()
     }
 
     fn side(&self, level: Level) -> f64 {
-        self.tree.side(level)
+        self.0.side(level)
     }
 
     fn nodes(&self, level: Level) -> &[Node] {
-        self.tree.nodes(level)
+        self.0.nodes(level)
     }
 
-    fn neighbours(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        self.tree.neighbours(leaf, list);
-    }
+    fn neighbours(&self, _: BoxId, _: &mut Vec<Link>) {}
 
     fn cousins(&self, id: BoxId, list: &mut Vec<Cousin>) {
-        self.tree.cousins(id, list);
-        list.iter_mut().filter(|_| self.broken).for_each(|cousin| cousin.offset.0[0] += 1);
+        self.0.cousins(id, list);
+        list.iter_mut().for_each(|cousin| cousin.offset.0[0] += 1);
     }
 
-    fn finer(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        self.tree.finer(leaf, list);
-        list.extend(
-            self.image.then(|| {
-                Link::image(BoxId { level: Level(0), index: 0 }, [5.0, 0.0, 0.0, 0.0, 0.0])
-            }),
-        );
-    }
+    fn finer(&self, _: BoxId, _: &mut Vec<Link>) {}
 
-    fn coarser(&self, id: BoxId, list: &mut Vec<Link>) {
-        self.tree.coarser(id, list);
-    }
-}
-
-fn altered(image: bool, broken: bool) -> Altered {
-    let mut rng = fastrand::Rng::with_seed(1);
-    let points: Vec<_> = (0..1000).map(|_| rng.f64()).collect();
-    Altered {
-        tree: AdaptiveTree::new(Rows::new(&points, 2), None, TreeOptions::new(8)).unwrap(),
-        image,
-        broken,
-    }
-}
-
-#[test]
-fn an_image_counts_once_more_whether_expanded_or_direct() {
-    for direct_points in [0, 500] {
-        let mut policy = Policy::default();
-        (policy.mutual, policy.direct_points) = (true, direct_points);
-        assert_eq!(coverage(&altered(true, false), policy).unwrap(), [2.0; 500]);
-    }
+    fn coarser(&self, _: BoxId, _: &mut Vec<Link>) {}
 }
 
 #[test]
 fn lists_that_break_the_contract_are_refused() {
-    assert!(matches!(
-        coverage(&altered(false, true), Policy::default()),
-        Err(Error::InvalidTree(_))
-    ));
+    let points: Vec<_> = (0..64).map(f64::from).collect();
+    let outcome = coverage(&Broken(adaptive(&points, 1)), &Policy::default());
+    assert!(matches!(outcome, Err(Error::InvalidTree(_))));
 }

@@ -7,8 +7,8 @@
 
 use fmm_core::{
     Cell, Costs, Decomposition, Error, Expansion, ExpansionFactory, Factor, Kernel, Level,
-    MultiIndex, Octant, Offset, Reach, Result, Rows, RowsMut, Setup, Signature, SourceLeaf,
-    Sources, TargetLeaf, Targets, Transfer, Translations, Vector,
+    MultiIndex, Octant, Reach, Result, Route, Rows, RowsMut, Setup, Signature, SourceLeaf, Sources,
+    TargetLeaf, Targets, Transfer, Translations, Vector,
 };
 
 /// The rounding error, for each side of a box that it lies from the origin: a few roundings of the
@@ -47,8 +47,9 @@ impl ExpansionFactory for Decomposed<'_> {
     fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
         let Ok((parts, scalar, extra)) = scalar(kernel, signature) else { return Costs::default() };
         let mut costs = self.0.costs(&*parts.scalar, &scalar, order + extra);
-        let Costs { source, target, far_point, translation, cell, box_bytes, .. } = &mut costs;
-        for cost in [source, target, far_point, translation, cell, box_bytes] {
+        let Costs { source, target, far_point, translation, route, cell, box_bytes, .. } =
+            &mut costs;
+        for cost in [source, target, far_point, translation, route, cell, box_bytes] {
             *cost *= parts.sums() as f64;
         }
         costs
@@ -151,12 +152,6 @@ impl Sums {
         (0..self.sums).for_each(|sum| apply(self.part(from, sum), self.part_mut(&mut to, sum)));
     }
 
-    fn each_single(&self, from: &[f64], to: &mut [f64], apply: impl Fn(&[f64], &mut [f64])) {
-        self.each(Rows::single(from), RowsMut::single(to), |from, mut to| {
-            apply(from.row(0), to.row(0))
-        });
-    }
-
     /// The strengths of the scalar sums.
     fn spread(&self, sources: Sources<'_>) -> Vec<f64> {
         let width = self.sums * self.sources.width;
@@ -215,17 +210,7 @@ impl Expansion for Sums {
         self.ofs_batch(&mut [SourceLeaf::new(*cell, sources, 0)], RowsMut::single(outgoing));
     }
 
-    fn ofo(&self, level: Level, octant: Octant, child: &[f64], parent: &mut [f64]) {
-        self.each_single(child, parent, |from, to| self.inner.ofo(level, octant, from, to));
-    }
-
-    fn ifo(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]) {
-        self.each_single(outgoing, incoming, |from, to| self.inner.ifo(level, offset, from, to));
-    }
-
-    fn ifi(&self, level: Level, octant: Octant, parent: &[f64], child: &mut [f64]) {
-        self.each_single(parent, child, |from, to| self.inner.ifi(level, octant, from, to));
-    }
+    fmm_core::single_translations_from_batches!();
 
     fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
         self.tfi_batch(&mut [TargetLeaf::new(*cell, targets, 0)], Rows::single(incoming));
@@ -274,6 +259,10 @@ impl Expansion for Sums {
 
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
         self.each(outgoing, incoming, |from, to| self.inner.ifo_batch(batch, from, to));
+    }
+
+    fn ifo_route(&self, route: &Route, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
+        self.each(from, to, |from, to| self.inner.ifo_route(route, transfers, from, to));
     }
 
     fn ifi_batch(

@@ -1,7 +1,7 @@
 //! The result of an evaluation.
 
 use crate::Scalar;
-use fmm_core::{MultiIndex, Timings};
+use fmm_core::{MultiIndex, Signature, Timings};
 use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis, s};
 
 /// The potential and its derivatives at each target, in the user's order.
@@ -10,14 +10,23 @@ use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis, s};
 /// [`vectors`](Self::vectors) and [`jacobian`](Self::jacobian) give them an axis of their own.
 #[derive(Clone, Debug)]
 pub struct Field<T = f64> {
-    pub(crate) dimension: usize,
-    pub(crate) components: usize,
+    dimension: usize,
+    components: usize,
     /// A column for each derivative, in graded order.
     pub(crate) values: Array2<T>,
-    pub(crate) timings: Timings,
+    timings: Timings,
 }
 
 impl<T: Scalar> Field<T> {
+    pub(crate) fn new(signature: &Signature, values: Array2<T>, timings: Timings) -> Self {
+        Self {
+            dimension: signature.dimension(),
+            components: signature.shape().outputs,
+            values,
+            timings,
+        }
+    }
+
     /// u at each target.
     pub fn potential(&self) -> ArrayView1<'_, T> {
         self.values.column(0)
@@ -62,6 +71,12 @@ impl<T: Scalar> Field<T> {
             .filter(|_| orders.len() == self.dimension)?
             .rank(self.dimension);
         (column < self.values.ncols()).then(|| self.values.column(column))
+    }
+
+    /// All of it: a row for each component of each target, and a column for each derivative. The
+    /// columns go by degree, and within a degree with the first axis falling: 1, x, y, xx, xy, yy.
+    pub fn into_array(self) -> Array2<T> {
+        self.values
     }
 
     /// The time of each operator, for all the sets of strengths in the call that gave this field.

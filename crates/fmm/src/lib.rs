@@ -30,15 +30,18 @@
 
 mod choose;
 mod decomposed;
+mod distributed;
 mod field;
+mod periodic;
 mod plan;
 mod points;
 mod scalar;
 mod strengths;
 mod verify;
 
+pub use distributed::{DistributedPlan, Network};
 pub use field::Field;
-pub use plan::{Plan, PlanBuilder, Summary};
+pub use plan::{Expanded, Plan, PlanBuilder, Summary, Traffic};
 pub use points::Points;
 pub use scalar::Scalar;
 pub use strengths::{Strengths, Vectors};
@@ -46,7 +49,8 @@ pub use verify::Verification;
 
 pub use fmm_core::registry::ExpansionChoice;
 pub use fmm_core::{
-    Complex64, Counts, Error, Kernel, Operator, Pde, Result, Simd, System, Timings, registry,
+    Complex64, Counts, Error, Kernel, Operator, Pde, Result, Scheme, Simd, System, Timings,
+    registry,
 };
 pub use fmm_kernels::{
     Expr, Formula, Laplace2d, Laplace3d, Real, catalogue as kernels, near_field_from_derivatives,
@@ -57,11 +61,18 @@ pub use ndarray;
 /// The traits and types with which to write a kernel, an expansion or a tree: the crate `fmm-core`.
 pub use fmm_core as plugin;
 
+/// The trees, and the parts from which to make another.
+pub mod trees {
+    pub use fmm_tree::{Adaptive, Bounds, Boxes, Key, Uniform, tree_methods_from_boxes};
+}
+
 // Naming these crates is also what links them, and so what registers their expansions.
 #[cfg(feature = "compressed")]
 pub use fmm_compressed::Compressed;
 #[cfg(feature = "harmonic")]
 pub use fmm_harmonic::Harmonic;
+#[cfg(feature = "hermite")]
+pub use fmm_hermite::Hermite;
 #[cfg(feature = "laurent")]
 pub use fmm_laurent::Laurent;
 #[cfg(feature = "taylor")]

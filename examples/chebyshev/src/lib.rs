@@ -4,9 +4,7 @@
 //! potential at each node. Every operator then either interpolates or sums directly. Only the seven
 //! single-box forms are written; the library batches them.
 
-use fmm::plugin::{
-    Cell, Costs, Expansion, ExpansionFactory, Level, NearField, Octant, Offset, Precision,
-};
+use fmm::plugin::{Cell, Costs, Expansion, ExpansionFactory, Level, NearField, Octant, Precision};
 use fmm::plugin::{Reach, Rows, RowsMut, Setup, Shape, Signature, Sources, Targets, Vector};
 use fmm::{Kernel, Result};
 use std::f64::consts::PI;
@@ -135,9 +133,8 @@ impl Expansion for Interpolation {
         self.ofs(&cell, self.sources(&grid, child), parent);
     }
 
-    fn ifo(&self, level: Level, offset: Offset, outgoing: &[f64], incoming: &mut [f64]) {
-        let grid = self.grid(&self.cell(level, Vector::default()));
-        self.ifs(&self.cell(level, offset.vector()), self.sources(&grid, outgoing), incoming);
+    fn ifo(&self, source: &Cell, target: &Cell, outgoing: &[f64], incoming: &mut [f64]) {
+        self.ifs(target, self.sources(&self.grid(source), outgoing), incoming);
     }
 
     fn ifi(&self, level: Level, octant: Octant, parent: &[f64], child: &mut [f64]) {

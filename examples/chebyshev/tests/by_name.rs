@@ -15,6 +15,7 @@ fn it_is_listed_in_order_with_the_built_in_expansions() {
             "compressed",
             "compressed-fft",
             "harmonic",
+            "hermite",
             "laurent",
             "plane-wave",
             "taylor",

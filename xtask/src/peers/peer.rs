@@ -7,8 +7,12 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 /// The module of each peer from PyPI, and the version that is raced.
-pub const WHEELS: [(&str, &str); 3] =
-    [("fmm3dpy", "2.1.0"), ("pyfmmlib", "2026.1"), ("ferreus_bbfmm", "0.3.0")];
+pub const WHEELS: [(&str, &str); 4] = [
+    ("pyfigtree", "1.0.1"),
+    ("fmm3dpy", "2.1.0"),
+    ("pyfmmlib", "2026.1"),
+    ("ferreus_bbfmm", "0.3.0"),
+];
 
 /// The exit status of a peer that does not take part in a race.
 const NOT_SERVED: i32 = 3;

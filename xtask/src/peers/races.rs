@@ -27,7 +27,12 @@ const fn other(kernel: &'static str, k: f64) -> Race {
     Race { kernel, k, distribution: Cube, count: 200_000, tolerance: 1e-6 }
 }
 
-pub const RACES: [Race; 12] = [
+/// `k` is the bandwidth.
+const fn gauss(kernel: &'static str, k: f64) -> Race {
+    Race { count: 100_000, ..other(kernel, k) }
+}
+
+pub const RACES: [Race; 18] = [
     laplace("laplace3d", Cube, 1e-3),
     laplace("laplace3d", Cube, 1e-6),
     laplace("laplace3d", Cube, 1e-9),
@@ -40,16 +45,30 @@ pub const RACES: [Race; 12] = [
     other("yukawa3d", 10.0),
     other("thin-plate3d", 0.0),
     other("stokes3d", 0.0),
+    gauss("gaussian2d", 0.002),
+    gauss("gaussian2d", 0.05),
+    gauss("gaussian2d", 1.0),
+    gauss("gaussian3d", 0.005),
+    gauss("gaussian3d", 0.1),
+    gauss("gaussian3d", 1.0),
 ];
 
 impl Race {
     pub fn name(&self) -> String {
-        format!("{}, {}, {:e}", self.kernel, self.distribution, self.tolerance)
+        let bandwidth = if self.kernel.starts_with("gaussian") {
+            format!(", h = {}", self.k)
+        } else {
+            String::new()
+        };
+        format!("{}{bandwidth}, {}, {:e}", self.kernel, self.distribution, self.tolerance)
     }
 
     fn kernel(&self) -> fmm::Result<Arc<dyn Kernel>> {
         if self.kernel == "thin-plate3d" {
             return Ok(Arc::new(Formula::radial(3, |r| r * r * r.ln())?));
+        }
+        if let Some(dimension) = self.kernel.strip_prefix("gaussian") {
+            return fmm::kernels::gaussian(if dimension == "2d" { 2 } else { 3 }, self.k);
         }
         let entry = registry::kernel(self.kernel)?;
         let parameters: Vec<_> =
@@ -124,9 +143,10 @@ impl Course {
     }
 
     fn builder(&self) -> PlanBuilder<'_> {
-        // A vector kernel is raced without its gradient.
-        Plan::builder(self.kernel.clone(), &self.points)
-            .derivatives((self.kernel.shape().outputs == 1).into())
+        // Vector kernels and Gaussians are raced without their gradients.
+        Plan::builder(self.kernel.clone(), &self.points).derivatives(
+            (self.kernel.shape().outputs == 1 && self.kernel.name() != "gaussian").into(),
+        )
     }
 
     fn lap(&self, builder: PlanBuilder<'_>) -> Result<Lap> {

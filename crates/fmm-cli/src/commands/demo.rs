@@ -15,7 +15,8 @@ pub fn run(&Demo { count, distribution }: &Demo) -> Result<()> {
     );
     let (points, charges) = (distribution.points(count, 3, 1), fmm_bench::charges(count, 1));
     let builder = Plan::builder(Laplace3d, &points).tolerance(TOLERANCE).derivatives(1);
-    let job = Job::run(builder, &[Strengths::charges(&charges)], Some(SAMPLES))?;
+    let job =
+        Job::run(builder, &crate::ranks::Alone, &[Strengths::charges(&charges)], Some(SAMPLES))?;
     job.print_summary(TOLERANCE);
     let energy = 0.5 * charges.dot(&job.fields[0].potential());
     Ok(writeln!(std::io::stdout(), "energy: {energy:.6e}")?)

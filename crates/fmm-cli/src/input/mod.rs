@@ -45,6 +45,30 @@ pub struct Sources {
 }
 
 impl Sources {
+    /// What another process must know to take part: the dimension, the sets, and whether the strengths
+    /// are complex and have dipoles.
+    pub fn outline(&self) -> [usize; 4] {
+        let sets = match &self.charges {
+            Numbers::Real(charges) => charges.nrows(),
+            Numbers::Complex(charges) => charges.nrows(),
+        };
+        [self.points.ncols(), sets, self.is_complex().into(), self.dipoles.is_some().into()]
+    }
+
+    /// No sources, of the kind that an [outline](Self::outline) gives.
+    pub fn none([dimension, sets, complex, dipoles]: [usize; 4]) -> Self {
+        Self {
+            points: Array2::zeros((0, dimension)),
+            charges: if complex > 0 {
+                Numbers::Complex(Array2::zeros((sets, 0)))
+            } else {
+                Numbers::Real(Array2::zeros((sets, 0)))
+            },
+            dipoles: (dipoles > 0).then(|| Numbers::Real(Array3::zeros((sets, 0, dimension)))),
+            has_sets: false,
+        }
+    }
+
     pub fn is_complex(&self) -> bool {
         self.charges.is_complex() || self.dipoles.as_ref().is_some_and(Numbers::is_complex)
     }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 /// The most boxes in a batch. Large batches fill more lanes and share more source boxes; this
 /// many keep their expansions in the last-level cache.
-const MAX_BATCH: usize = 4096;
+pub const MAX_BATCH: usize = 4096;
 /// The fewest boxes that are worth a batch of their own.
 const MIN_BATCH: usize = 32;
 
@@ -23,7 +23,10 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
     pub(super) fn ofs(&self, level: Level, strengths: Rows<'_>, outgoing: &mut [f64]) {
         self.in_batches(level, outgoing, |first, nodes, outgoing| {
             let mut leaves: Vec<_> = (nodes.iter().enumerate())
-                .filter(|(_, node)| node.is_leaf() && !node.sources.is_empty())
+                .filter(|(_, node)| node.is_leaf())
+                .filter(|(_, node)| {
+                    strengths.slice(node.sources.clone()).iter().flatten().any(|&q| q != 0.0)
+                })
                 .map(|(row, node)| {
                     let cell = self.tree.cell(BoxId { level, index: first + row });
                     SourceLeaf::new(cell, self.sources(node, strengths), row)
@@ -67,9 +70,42 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
             })
         };
         let incoming = RowsMut::new(incoming, self.expansion.incoming_len(level));
-        in_parallel(batches(), incoming, |families, first, incoming| {
-            let batch = Translations { level, stencil: far.stencil, families, first };
+        self.in_parallel(batches(), incoming, |families, first, incoming| {
+            let batch = Translations {
+                level,
+                side: self.tree.side(level),
+                stencil: far.stencil,
+                families,
+                first,
+            };
             self.expansion.ifo_batch(&batch, outgoing, incoming);
+        });
+    }
+
+    pub(super) fn ifo_routes(
+        &self,
+        level: Level,
+        outgoing: &PerLevel<Vec<f64>>,
+        incoming: &mut [f64],
+    ) {
+        let routes = &self.schedule.far[level].routes;
+        self.in_batches(level, incoming, |first, nodes, mut incoming| {
+            for (route, transfers) in routes.iter().take_while(|_| !self.near.is_interrupted()) {
+                let [start, end] = [first, first + nodes.len()]
+                    .map(|row| transfers.partition_point(|transfer| transfer.to < row));
+                let own = transfers[start..end]
+                    .iter()
+                    .map(|&Transfer { from, to }| Transfer { from, to: to - first });
+                if start < end {
+                    let outgoing = self.rows(route.source, &outgoing[route.source]);
+                    self.expansion.ifo_route(
+                        route,
+                        &own.collect::<Vec<_>>(),
+                        outgoing,
+                        incoming.reborrow(),
+                    );
+                }
+            }
         });
     }
 
@@ -77,7 +113,7 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
         let lists =
             self.schedule.far[level].coarser.iter().map(|list| (list, list.index..list.index + 1));
         let incoming = RowsMut::new(incoming, self.expansion.incoming_len(level));
-        in_parallel(lists, incoming, |list, index, mut incoming| {
+        self.in_parallel(lists, incoming, |list, index, mut incoming| {
             let cell = self.tree.cell(BoxId { level, index });
             for link in &list.links {
                 let sources = self.sources(self.tree.node(link.source), strengths);
@@ -110,25 +146,23 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
             })
             .collect();
         let (size, incoming) = (batch_size(leaves.len()), self.rows(level, incoming));
-        leaves.par_chunks_mut(size).for_each(|leaves| self.expansion.tfi_batch(leaves, incoming));
+        leaves
+            .par_chunks_mut(size)
+            .filter(|_| !self.near.is_interrupted())
+            .for_each(|leaves| self.expansion.tfi_batch(leaves, incoming));
     }
 
-    /// For the leaves of all levels.
+    /// For the boxes of all levels.
     pub(super) fn tfo(&self, outgoing: &PerLevel<Vec<f64>>, mut values: RowsMut<'_>) {
         for (level, lists) in self.schedule.finer.iter().enumerate() {
             let nodes = self.tree.nodes(Level(level));
             let lists = lists.iter().map(|list| (list, nodes[list.index].targets.clone()));
-            in_parallel(lists, values.reborrow(), |list, first, values| {
+            self.in_parallel(lists, values.reborrow(), |list, first, values| {
                 let points = self.tree.targets().slice(first..first + values.len());
                 let mut targets = Targets::new(points, values);
                 for link in &list.links {
-                    let BoxId { level, index } = link.source;
                     let cell = self.tree.cell(link.source).shifted(link.shift);
-                    self.expansion.tfo(
-                        &cell,
-                        self.rows(level, &outgoing[level]).row(index),
-                        targets.reborrow(),
-                    );
+                    self.tfo_one(&cell, link.source, outgoing, targets.reborrow());
                 }
             });
         }
@@ -144,13 +178,29 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
         let nodes = self.tree.nodes(level);
         let (size, width) = (batch_size(nodes.len()), expansions.len() / nodes.len());
         let batches = nodes.par_chunks(size).zip(expansions.par_chunks_mut(size * width));
-        batches.enumerate().for_each(|(batch, (nodes, rows))| {
-            work(batch * size, nodes, RowsMut::new(rows, width))
-        });
+        batches.enumerate().filter(|_| !self.near.is_interrupted()).for_each(
+            |(batch, (nodes, rows))| work(batch * size, nodes, RowsMut::new(rows, width)),
+        );
+    }
+
+    /// Calls `work` on each item, with the number of its first row and its own run of the rows.
+    fn in_parallel<I: Send>(
+        &self,
+        items: impl Iterator<Item = (I, Range<usize>)>,
+        rows: RowsMut<'_>,
+        work: impl Fn(I, usize, RowsMut<'_>) + Sync,
+    ) {
+        let (items, runs): (Vec<_>, Vec<_>) = items.unzip();
+        let rows: Vec<_> = rows.split(runs.iter().cloned()).collect();
+        (items, runs, rows)
+            .into_par_iter()
+            .with_max_len(1)
+            .filter(|_| !self.near.is_interrupted())
+            .for_each(|(item, run, rows)| work(item, run.start, rows));
     }
 
     /// A level's expansions, with a row for each box.
-    fn rows<'a>(&self, level: Level, expansions: &'a [f64]) -> Rows<'a> {
+    pub(super) fn rows<'a>(&self, level: Level, expansions: &'a [f64]) -> Rows<'a> {
         Rows::new(expansions, expansions.len() / self.tree.nodes(level).len())
     }
 
@@ -160,20 +210,6 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
             strengths.slice(node.sources.clone()),
         )
     }
-}
-
-/// Calls `work` on each item, with the number of its first row and its own run of the rows.
-fn in_parallel<I: Send>(
-    items: impl Iterator<Item = (I, Range<usize>)>,
-    rows: RowsMut<'_>,
-    work: impl Fn(I, usize, RowsMut<'_>) + Sync,
-) {
-    let (items, runs): (Vec<_>, Vec<_>) = items.unzip();
-    let rows: Vec<_> = rows.split(runs.iter().cloned()).collect();
-    (items, runs, rows)
-        .into_par_iter()
-        .with_max_len(1)
-        .for_each(|(item, run, rows)| work(item, run.start, rows));
 }
 
 /// Calls `work` on the transfers of each octant in turn.

@@ -4,11 +4,15 @@
 //! boxes to rayon. No two batches add to the same number, and each number gets its terms in a
 //! fixed order, so the result has the same bits at any number of threads.
 
+mod anywhere;
 mod far;
 mod near;
 
+pub use far::MAX_BATCH;
+
 use crate::Operator::{Ifi, Ifo, Ifs, Near, Ofo, Ofs, Tfi, Tfo};
-use crate::{Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, zeros};
+use crate::{BoxId, Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, zeros};
+use std::ops::Range;
 
 /// A tree, its schedule and an expansion built for it, ready to evaluate sums.
 pub struct Driver<'a, E: ?Sized, T: ?Sized> {
@@ -30,24 +34,26 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
     /// values in the near field. The far field gains nothing from that, being batched over boxes
     /// already, so they take it in turn and share its memory.
     pub fn evaluate(&self, strengths: Rows<'_>, mut values: RowsMut<'_>, timings: &mut Timings) {
-        let (tasks, sources, targets) =
-            (&self.schedule.near, self.tree.sources(), self.tree.targets());
-        timings.time(Near, || self.near.run(tasks, sources, strengths, targets, values.reborrow()));
-        let (inputs, outputs) =
-            (self.near.signature.strength_width(), self.near.signature.value_width());
-        for set in 0..strengths.width() / inputs {
-            let strengths = strengths.columns(set * inputs..(set + 1) * inputs);
-            let values = values.reborrow().columns(set * outputs..(set + 1) * outputs);
-            self.far_field(strengths, values, timings);
+        self.near_field(strengths, values.reborrow(), timings);
+        for (inputs, outputs) in self.near.signature.sets(strengths.width()) {
+            let strengths = strengths.columns(inputs);
+            let outgoing = self.upward(strengths, timings);
+            self.downward(outgoing, strengths, values.reborrow().columns(outputs), timings);
         }
     }
 
-    fn far_field(&self, strengths: Rows<'_>, mut values: RowsMut<'_>, timings: &mut Timings) {
-        let levels = &self.schedule.far;
+    /// Adds the pairs that are summed directly, for all sets.
+    pub fn near_field(&self, strengths: Rows<'_>, values: RowsMut<'_>, timings: &mut Timings) {
+        let (sources, targets) = (self.tree.sources(), self.tree.targets());
+        timings
+            .time(Near, || self.near.run(&self.schedule.near, sources, strengths, targets, values));
+    }
 
-        // Upward: each box gathers its own sources, or its children's expansions.
-        let mut outgoing: PerLevel<Vec<f64>> = levels.map(|_, _| Vec::new());
-        for level in levels.levels().rev() {
+    /// The outgoing expansions of one set, by level, with a row for each box.
+    pub fn upward(&self, strengths: Rows<'_>, timings: &mut Timings) -> PerLevel<Vec<f64>> {
+        // Each box gathers its own sources, or its children's expansions.
+        let mut outgoing: PerLevel<Vec<f64>> = self.schedule.far.map(|_, _| Vec::new());
+        for level in self.schedule.far.levels().rev() {
             let mut here = zeros(self.tree.nodes(level).len() * self.expansion.outgoing_len(level));
             timings.time(Ofs, || self.ofs(level, strengths, &mut here));
             if let Some(children) = outgoing.get(level.finer()) {
@@ -55,22 +61,42 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
             }
             outgoing[level] = here;
         }
+        outgoing
+    }
 
+    /// Where a box's expansion is among those that [`upward`](Self::upward) gives for its level.
+    pub fn outgoing_range(&self, id: BoxId) -> Range<usize> {
+        let len = self.expansion.outgoing_len(id.level);
+        id.index * len..(id.index + 1) * len
+    }
+
+    /// Adds the far field of one set, from its outgoing expansions.
+    pub fn downward(
+        &self,
+        mut outgoing: PerLevel<Vec<f64>>,
+        strengths: Rows<'_>,
+        mut values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) {
         // Small boxes that are far from a large leaf, though their parents are not (list 3).
         timings.time(Tfo, || self.tfo(&outgoing, values.reborrow()));
 
-        // Downward: each box hears from its parent, from well separated boxes (list 2) and from
-        // large leaves (list 4). Leaves pass the total on to their targets.
-        let mut parents: Option<Vec<f64>> = None;
-        for level in levels.levels() {
+        // Each box hears from its parent, from well separated boxes (list 2) and from large leaves
+        // (list 4). Leaves pass the total on to their targets.
+        let (levels, mut parents) = (&self.schedule.far, None::<Vec<f64>>);
+        for level in levels.levels().skip_while(|&level| levels[level].is_idle()) {
             let mut here = zeros(self.tree.nodes(level).len() * self.expansion.incoming_len(level));
             if let Some(parents) = parents.take() {
                 timings.time(Ifi, || self.ifi(level, &parents, &mut here));
             }
-            timings.time(Ifo, || self.ifo(level, &std::mem::take(&mut outgoing[level]), &mut here));
+            timings.time(Ifo, || self.ifo(level, &outgoing[level], &mut here));
+            timings.time(Ifo, || self.ifo_routes(level, &outgoing, &mut here));
             timings.time(Ifs, || self.ifs(level, strengths, &mut here));
             timings.time(Tfi, || self.tfi(level, &here, values.reborrow()));
             parents = Some(here);
+            if level > levels.first() {
+                outgoing[level.coarser()] = Vec::new();
+            }
         }
     }
 }

@@ -1,8 +1,10 @@
 //! The far lists of one level: translations by family, and lists 3 and 4.
 
-use super::Policy;
+use super::routes::{self, Routed};
+use super::{Policy, Scheme};
 use crate::{
-    BoxId, Cousin, Error, Family, Fan, Level, Link, Node, Octant, Offset, Result, Stencil, Tree,
+    BoxId, Cell, Cousin, Error, Family, Fan, Level, Link, Node, Octant, Offset, Result, Stencil,
+    Tree,
 };
 use rayon::prelude::*;
 use std::sync::OnceLock;
@@ -20,18 +22,49 @@ pub(crate) struct FarLevel {
     pub stencil: Stencil,
     /// In tree order; each has a member and a source.
     pub families: Vec<Family>,
+    /// How many translations the families stand for.
     pub translations: u64,
+    pub routes: Routed,
     /// The entries of list 4 that do not go direct.
     pub coarser: Vec<List>,
 }
 
 impl FarLevel {
-    pub fn new<T: Tree + ?Sized>(tree: &T, policy: Policy, level: Level) -> Result<Self> {
-        let stencil = tree.stencil(level);
-        let mut far = Self { stencil, families: vec![], translations: 0, coarser: vec![] };
-        if level < policy.first_level.max(Level(1)) {
+    pub fn new<T: Tree + ?Sized>(tree: &T, policy: &Policy, level: Level) -> Result<Self> {
+        let mut far = Self::idle(tree.stencil(level));
+        if level < policy.first_level {
             return Ok(far);
         }
+        let routed = lists(tree, level, |id, _, links| match policy.scheme {
+            Scheme::Regular => {
+                tree.irregular(id, links);
+                links.retain(|link| {
+                    policy.reaches(&tree.cell(id), &tree.cell(link.source).shifted(link.shift))
+                });
+            }
+            Scheme::TreeCode => {}
+            Scheme::Reduced | Scheme::Middleman => policy.separated(tree, id, links),
+        });
+        far.routes = routes::group(tree, level, routed);
+        far.coarser = lists(tree, level, |id, node, links| {
+            if policy.has_near_field() && !policy.is_small_target(node) {
+                tree.coarser(id, links);
+            }
+        });
+        if level == Level(0) {
+            far.routes.extend(routes::lattice(tree, policy));
+        } else if policy.scheme == Scheme::Regular {
+            far.add_families(tree, policy, level)?;
+        }
+        Ok(far)
+    }
+
+    fn add_families<T: Tree + ?Sized>(
+        &mut self,
+        tree: &T,
+        policy: &Policy,
+        level: Level,
+    ) -> Result<()> {
         let parents = tree.nodes(level.coarser()).par_iter().enumerate();
         let separated = OnceLock::new();
         let families: Vec<_> = parents
@@ -40,40 +73,44 @@ impl FarLevel {
                 cousins.clear();
                 tree.cousins(BoxId { level: level.coarser(), index }, cousins);
                 family(tree, level, parent, cousins, || {
-                    separated.get_or_init(|| octants_by_position(stencil))
+                    separated
+                        .get_or_init(|| octants_by_position(policy, self.stencil, tree.side(level)))
                 })
             })
             .collect::<Result<_>>()?;
-        far.translations = families.iter().map(|(_, translations)| translations).sum();
-        far.families = families
+        self.translations = families.iter().map(|(_, translations)| translations).sum();
+        self.families = families
             .into_iter()
             .filter(|(_, count)| *count > 0)
             .map(|(family, _)| family)
             .collect();
-        far.coarser = lists(tree, level, |id, node, links| {
-            if node.targets.len() > policy.direct_points {
-                tree.coarser(id, links);
-            }
-        });
-        Ok(far)
+        Ok(())
+    }
+
+    pub fn idle(stencil: Stencil) -> Self {
+        Self { stencil, families: vec![], translations: 0, routes: vec![], coarser: vec![] }
     }
 
     pub fn is_idle(&self) -> bool {
-        self.families.is_empty() && self.coarser.is_empty()
+        self.families.is_empty() && self.routes.is_empty() && self.coarser.is_empty()
     }
 }
 
-/// The entries of list 3 that do not go direct, for the leaves of a level.
-pub(super) fn finer_lists<T: Tree + ?Sized>(tree: &T, policy: Policy, level: Level) -> Vec<List> {
+/// What acts on the boxes of a level by `tfo`: the entries of list 3 that do not go direct, and in
+/// a tree code those of list 2.
+pub(super) fn finer_lists<T: Tree + ?Sized>(tree: &T, policy: &Policy, level: Level) -> Vec<List> {
     lists(tree, level, |id, node, links| {
-        if node.is_leaf() {
+        if node.is_leaf() && policy.has_near_field() {
             tree.finer(id, links);
             links.retain(|link| {
                 link.source.level >= policy.first_level
-                    && tree.node(link.source).sources.len() > policy.direct_points
+                    && !policy.is_small_source(tree.node(link.source))
             });
-            links.shrink_to_fit();
         }
+        if policy.scheme == Scheme::TreeCode && level >= policy.first_level {
+            policy.separated(tree, id, links);
+        }
+        links.shrink_to_fit();
     })
 }
 
@@ -123,12 +160,18 @@ fn family<'a, T: Tree + ?Sized>(
     Ok((Family { members, fans, center: parent.center }, translations))
 }
 
-/// By position of the offset to octant 0: a bit for each octant that is well separated from there.
-fn octants_by_position(stencil: Stencil) -> Vec<u32> {
+/// By position of the offset to octant 0: a bit for each octant that is well separated from there,
+/// or none if all are past the cut-off.
+fn octants_by_position(policy: &Policy, stencil: Stencil, side: f64) -> Vec<u32> {
+    let cell = |offset: Offset| Cell::new(Level(0), offset.vector().map(|step| step * side), side);
     let octants = |offset: Offset| {
-        let separated = Octant::all(stencil.dimension())
-            .filter(|&octant| stencil.contains(offset.to_sibling(octant)));
-        separated.map(|octant| 1 << octant.0).sum()
+        let separated = || {
+            Octant::all(stencil.dimension())
+                .filter(|&octant| stencil.contains(offset.to_sibling(octant)))
+        };
+        let reaches =
+            |octant| policy.reaches(&cell(offset.to_sibling(octant)), &cell(Offset::default()));
+        if separated().any(reaches) { separated().map(|octant| 1 << octant.0).sum() } else { 0 }
     };
     (0..stencil.positions()).map(|position| octants(stencil.offset(position))).collect()
 }

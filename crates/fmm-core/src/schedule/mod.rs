@@ -2,24 +2,14 @@
 
 mod far;
 mod near;
+mod policy;
+mod routes;
 
 pub(crate) use far::FarLevel;
 pub(crate) use near::NearTask;
+pub use policy::{Policy, Scheme};
 
-use crate::{BoxId, Level, PerLevel, Result, Stencil, Tree};
-
-/// The choices that shape a [`Schedule`].
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct Policy {
-    /// Whether to do each near pair once for both directions, when the targets are the sources.
-    /// Set it only if the kernel [is mutual](crate::Kernel::is_mutual).
-    pub mutual: bool,
-    /// A pair from list 3 or 4 goes direct if its smaller box has at most this many points.
-    pub direct_points: usize,
-    /// Far pairs whose smaller box is coarser than this are left out, as negligible.
-    pub first_level: Level,
-}
+use crate::{BoxId, Level, PerLevel, Result, Route, Stencil, Tree};
 
 /// How much work a schedule holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,7 +29,7 @@ pub struct Counts {
 #[derive(Debug)]
 pub struct Schedule {
     pub(crate) far: PerLevel<FarLevel>,
-    /// By level: each leaf with a list 3, and those of its entries that do not go direct.
+    /// By level: the boxes on which others act by `tfo`.
     pub(crate) finer: Vec<Vec<far::List>>,
     pub(crate) near: Vec<NearTask>,
     counts: Counts,
@@ -50,16 +40,21 @@ impl Schedule {
     ///
     /// # Errors
     /// If its lists break the contract of [`Tree::cousins`].
-    pub fn new<T: Tree + ?Sized>(tree: &T, mut policy: Policy) -> Result<Self> {
-        policy.mutual &= tree.targets_are_sources();
+    pub fn new<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> Result<Self> {
+        let policy =
+            &Policy { mutual: policy.mutual && tree.targets_are_sources(), ..policy.clone() };
         let all = || (0..tree.levels()).map(Level);
         let finer: Vec<_> = all().map(|level| far::finer_lists(tree, policy, level)).collect();
         let mut far =
             all().map(|level| FarLevel::new(tree, policy, level)).collect::<Result<Vec<_>>>()?;
+        for (index, (route, _)) in far.iter_mut().flat_map(|level| &mut level.routes).enumerate() {
+            route.index = Some(index);
+        }
         let finer_links = || finer.iter().flatten().flat_map(|list| &list.links);
         let first = finer_links()
             .map(|link| link.source.level.0)
             .chain(far.iter().position(|level| !level.is_idle()))
+            .chain(far.iter().flat_map(|level| &level.routes).map(|(route, _)| route.source.0))
             .min()
             .unwrap_or(far.len());
         let far = PerLevel::new(Level(first), far.split_off(first));
@@ -70,6 +65,8 @@ impl Schedule {
         for level in far.levels() {
             counts.boxes += tree.nodes(level).len() as u64;
             counts.translations += far[level].translations;
+            counts.translations +=
+                far[level].routes.iter().map(|(_, transfers)| transfers.len() as u64).sum::<u64>();
             let links = far[level].coarser.iter().flat_map(|list| &list.links);
             counts.far_points +=
                 links.map(|link| tree.node(link.source).sources.len() as u64).sum::<u64>();
@@ -83,12 +80,40 @@ impl Schedule {
         Ok(Self { far, finer, near, counts })
     }
 
+    /// A schedule that only forms outgoing expansions, from a level down, for [`Driver::at`](crate::Driver::at).
+    pub fn upward<T: Tree + ?Sized>(tree: &T, first: Level) -> Self {
+        let far = PerLevel::new(Level(tree.levels()), Vec::new());
+        let mut schedule = Self { far, finer: vec![], near: vec![], counts: Counts::default() };
+        schedule.extend_to(tree, first);
+        schedule
+    }
+
     /// The levels that need expansions, each with its stencil if it has translations.
     pub fn stencils(&self) -> PerLevel<Option<Stencil>> {
         self.far.map(|_, far| (far.translations > 0).then_some(far.stencil))
     }
 
-    /// How many pairs of boxes `ifo` has at a level.
+    /// The routes, in the order of their indices, each with how many pairs of boxes take it.
+    pub fn routes(&self) -> impl Iterator<Item = (&Route, usize)> {
+        let routes = self.far.values().iter().flat_map(|level| &level.routes);
+        routes.map(|(route, transfers)| (route, transfers.len()))
+    }
+
+    /// Begins expansions at a level, if that is coarser than the lists need, as when others are to
+    /// use them too.
+    ///
+    /// # Panics
+    /// If the tree is not this schedule's.
+    pub fn extend_to<T: Tree + ?Sized>(&mut self, tree: &T, first: Level) {
+        let idle =
+            (first.0..self.far.first().0).map(|level| FarLevel::idle(tree.stencil(Level(level))));
+        let boxes =
+            (first.0..self.far.first().0).map(|level| tree.nodes(Level(level)).len() as u64);
+        self.counts.boxes += boxes.sum::<u64>();
+        self.far.prepend(idle.collect());
+    }
+
+    /// How many pairs of boxes lie on the stencil of a level.
     pub fn translations(&self, level: Level) -> u64 {
         self.far.get(level).map_or(0, |far| far.translations)
     }

@@ -4,10 +4,11 @@
 //! tasks, so each task sums into a *window* of its own, and the windows are added up in the order
 //! of the tasks. The cut depends on the tree alone, so the bits do not depend on the threads.
 
-use super::Policy;
+use super::{Policy, Scheme};
 use crate::pairs::Run;
-use crate::{BoxId, Level, Link, TILE, Tree, Vector};
+use crate::{BoxId, Level, Link, MAX_DIMENSION, TILE, Tree, Vector};
 use rayon::prelude::*;
+use std::collections::HashMap;
 use std::ops::Range;
 
 /// Some leaves, and the sources that act on each directly.
@@ -16,7 +17,7 @@ pub(crate) struct NearTask {
     /// The targets of each leaf, and its segments.
     leaves: Vec<(Range<usize>, Range<usize>)>,
     segments: Vec<Segment>,
-    /// The distinct shifts of the segments.
+    /// The distinct shifts of the segments, from zero.
     shifts: Vec<Vector>,
     /// The targets that the task adds to, as rising runs, each with its first row in the window.
     window: Vec<(Range<usize>, usize)>,
@@ -37,9 +38,9 @@ impl Segment {
     }
 }
 
-pub(super) fn tasks<T: Tree + ?Sized>(tree: &T, policy: Policy) -> Vec<NearTask> {
+pub(super) fn tasks<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> Vec<NearTask> {
     let mut leaves = Vec::new();
-    for level in (0..tree.levels()).map(Level) {
+    for level in (0..tree.levels()).map(Level).filter(|_| policy.has_near_field()) {
         let nodes = tree.nodes(level).iter().enumerate();
         let wanted = nodes.filter(|(_, node)| node.is_leaf() && !node.targets.is_empty());
         leaves.extend(wanted.map(|(index, node)| (node.targets.start, BoxId { level, index })));
@@ -84,21 +85,25 @@ impl NearTask {
 
     fn new<T: Tree + ?Sized>(
         tree: &T,
-        policy: Policy,
+        policy: &Policy,
         leaves: impl Iterator<Item = BoxId>,
     ) -> Self {
-        let mut task = Self::default();
+        let mut task = Self { shifts: vec![Vector::default()], ..Self::default() };
+        let mut shifts = HashMap::new();
         let (mut links, mut segments, mut written) = (Vec::new(), Vec::new(), Vec::new());
         let mut recent = vec![0..0; 1021];
         for leaf in leaves {
-            direct_links(tree, policy, leaf, &mut links);
-            for link in links.drain(..) {
-                let mutual =
-                    policy.mutual && link.source != leaf && link.shift == Vector::default();
+            let both_ways = direct_links(tree, policy, leaf, &mut links);
+            for (place, link) in links.drain(..).enumerate() {
+                let mutual = policy.mutual
+                    && place >= both_ways
+                    && !tree.node(link.source).targets.is_empty()
+                    && link.source != leaf
+                    && link.shift == Vector::default();
                 // The coarser box of a mutual pair does the work, or else the earlier one.
                 if !mutual || leaf < link.source {
                     let Range { start, end } = tree.node(link.source).sources;
-                    let shift = task.shift_index(link.shift);
+                    let shift = task.shift_index(&mut shifts, link.shift);
                     segments.push(Segment { start: start as u32, end: end as u32, shift, mutual });
                 }
             }
@@ -137,12 +142,18 @@ impl NearTask {
         task
     }
 
-    fn shift_index(&mut self, shift: Vector) -> u16 {
-        let index = self.shifts.iter().position(|&known| known == shift).unwrap_or_else(|| {
+    fn shift_index(
+        &mut self,
+        known: &mut HashMap<[u64; MAX_DIMENSION], u16>,
+        shift: Vector,
+    ) -> u16 {
+        if shift == Vector::default() {
+            return 0;
+        }
+        *known.entry(shift.map(f64::to_bits)).or_insert_with(|| {
             self.shifts.push(shift);
-            self.shifts.len() - 1
-        });
-        index.try_into().expect("a leaf meets fewer than 2^16 images")
+            (self.shifts.len() - 1).try_into().expect("a tree has fewer than 2^16 images")
+        })
     }
 
     /// How many rows the window has.
@@ -191,15 +202,22 @@ impl NearTask {
 
 /// Fills an empty list with the boxes that act on a leaf directly: list 1, and the entries of its
 /// list 3 and of its own and its ancestors' list 4 that are too small to repay an expansion.
-fn direct_links<T: Tree + ?Sized>(tree: &T, policy: Policy, leaf: BoxId, links: &mut Vec<Link>) {
+///
+/// It gives the place from which the leaf acts directly on the entries too.
+fn direct_links<T: Tree + ?Sized>(
+    tree: &T,
+    policy: &Policy,
+    leaf: BoxId,
+    links: &mut Vec<Link>,
+) -> usize {
     tree.finer(leaf, links);
     links.retain(|link| {
-        link.source.level >= policy.first_level
-            && tree.node(link.source).sources.len() <= policy.direct_points
+        link.source.level >= policy.first_level && policy.is_small_source(tree.node(link.source))
     });
     std::iter::successors(Some(leaf), |&id| tree.parent(id))
-        .take_while(|&id| id.level >= policy.first_level)
-        .take_while(|&id| tree.node(id).targets.len() <= policy.direct_points)
+        .take_while(|&id| id.level >= policy.first_level && policy.is_small_target(tree.node(id)))
         .for_each(|id| tree.coarser(id, links));
+    let both_ways = if policy.scheme == Scheme::TreeCode { links.len() } else { 0 };
     tree.neighbours(leaf, links);
+    both_ways
 }

@@ -1,46 +1,73 @@
-//! The kernel's derivatives at each offset of a stencil: the distinct entries of its matrices.
+//! The kernel's derivatives between two centres: the distinct entries of the matrix of `ifo`.
 
-use fmm_core::{IndexSet, MAX_DIMENSION, MultiIndex, Row, Setup, Stencil, TILE};
+use fmm_core::{IndexSet, MAX_DIMENSION, MultiIndex, Row, Setup, Stencil, TILE, Vector};
 use rayon::prelude::*;
 
-pub(super) struct Derivatives {
-    pub stencil: Stencil,
-    /// It has every sum of two stored indices.
+/// Every sum of an index that sources store and one that targets store.
+#[derive(Clone)]
+pub(super) struct Support {
     pub set: IndexSet,
     /// By axis: one more than the highest entry of such a sum.
     pub sizes: Vec<usize>,
+}
+
+impl Support {
+    pub fn new(source: &IndexSet, target: &IndexSet) -> Self {
+        let size = |axis| source.extent(axis) + target.extent(axis) + 1;
+        let sizes: Vec<_> = (0..source.dimension()).map(size).collect();
+        let fits = |index: MultiIndex| {
+            sizes.iter().enumerate().all(|(axis, &size)| index.get(axis) < size)
+        };
+        Self {
+            set: IndexSet::filtered(source.dimension(), source.order() + target.order(), fits),
+            sizes,
+        }
+    }
+
+    /// The numbers in a box of these sizes.
+    pub fn points(&self) -> usize {
+        self.sizes.iter().product()
+    }
+
+    /// The derivatives at up to sixteen points, given in sides, by plane and then index.
+    pub fn at(
+        &self,
+        setup: &Setup,
+        side: f64,
+        points: impl Iterator<Item = Vector> + Clone,
+        rows: &mut Vec<Row>,
+    ) {
+        let mut axes = [Row::ZERO; MAX_DIMENSION];
+        for (lane, point) in points.cycle().take(TILE).enumerate() {
+            axes.iter_mut().zip(point).for_each(|(row, x)| row.0[lane] = x);
+        }
+        rows.resize(setup.signature.shape().planes() * self.set.len(), Row::ZERO);
+        setup.kernel.derivatives(setup.simd, &self.set, side, &axes[..self.set.dimension()], rows);
+    }
+}
+
+/// The derivatives at each offset of a stencil.
+pub(super) struct Derivatives {
+    pub stencil: Stencil,
+    pub support: Support,
     /// By position in the stencil, then plane, then index. Neighbours have none.
     pub values: Vec<Vec<f64>>,
 }
 
 impl Derivatives {
-    pub fn new(setup: &Setup, stored: &IndexSet, side: f64, stencil: Stencil) -> Self {
-        let (dimension, planes) = (stencil.dimension(), setup.signature.shape().planes());
-        let sizes: Vec<_> = (0..dimension).map(|axis| 2 * stored.extent(axis) + 1).collect();
-        let fits = |index: MultiIndex| {
-            sizes.iter().enumerate().all(|(axis, &size)| index.get(axis) < size)
-        };
-        let set = IndexSet::filtered(dimension, 2 * stored.order(), fits);
-
+    pub fn new(setup: &Setup, support: Support, side: f64, stencil: Stencil) -> Self {
         let offsets: Vec<_> = stencil.offsets().collect();
-        let tiles = offsets.par_chunks(TILE).map_init(
-            || vec![Row::ZERO; planes * set.len()],
-            |rows, offsets| {
-                let mut points = [Row::ZERO; MAX_DIMENSION];
-                for (lane, (_, offset)) in offsets.iter().cycle().take(TILE).enumerate() {
-                    points.iter_mut().zip(offset.vector()).for_each(|(row, x)| row.0[lane] = x);
-                }
-                setup.kernel.derivatives(setup.simd, &set, side, &points[..dimension], rows);
-                (0..offsets.len())
-                    .map(|lane| rows.iter().map(|row| row.0[lane]).collect())
-                    .collect::<Vec<_>>()
-            },
-        );
+        let tiles = offsets.par_chunks(TILE).map_init(Vec::new, |rows, offsets| {
+            support.at(setup, side, offsets.iter().map(|(_, offset)| offset.vector()), rows);
+            (0..offsets.len())
+                .map(|lane| rows.iter().map(|row| row.0[lane]).collect())
+                .collect::<Vec<_>>()
+        });
         let mut values = vec![Vec::new(); stencil.positions()];
         for ((position, _), table) in offsets.iter().zip(tiles.flatten_iter().collect::<Vec<_>>()) {
             values[*position] = table;
         }
-        Self { stencil, set, sizes, values }
+        Self { stencil, support, values }
     }
 }
 

@@ -8,8 +8,9 @@ mod derivatives;
 mod fft;
 
 use crate::basis::Bases;
-use dense::Dense;
-use derivatives::Derivatives;
+use crate::costs::{spectra_fit, tables_fit};
+pub(crate) use dense::Hankel;
+use derivatives::{Derivatives, Support};
 use fft::Convolution;
 use fmm_core::{LevelSetup, Rows, RowsMut, Setup, Stencil, Translations};
 
@@ -27,33 +28,41 @@ pub enum Translation {
 
 /// The tables of `ifo` for one order and stencil.
 pub(crate) enum Translator {
-    Dense(Box<Dense>),
+    /// With the derivatives by position.
+    Dense(Box<Hankel>, Vec<Vec<f64>>),
     /// One for each band of degrees.
     Fft(Vec<Convolution>),
 }
 
 impl Translator {
+    /// The tables, unless the stencil is too large for any. Its offsets then go as routes.
     pub fn new(
         translation: Translation,
         setup: &Setup,
         bases: &Bases,
         level: &LevelSetup,
         stencil: Stencil,
-    ) -> Self {
-        let derivatives = Derivatives::new(setup, &bases.envelope, level.side, stencil);
-        let points = derivatives.sizes.iter().product::<usize>() as f64;
-        let fits = crate::costs::spectra_fit(stencil, setup.signature.shape(), points);
+    ) -> Option<Self> {
+        let (support, shape) =
+            (Support::new(&bases.envelope, &bases.envelope), setup.signature.shape());
+        if !tables_fit(stencil, shape, support.set.len() as f64) {
+            return None;
+        }
+        let fits = spectra_fit(stencil, shape, support.points() as f64);
+        let derivatives = Derivatives::new(setup, support, level.side, stencil);
         let bands = (translation == Translation::Fft && fits)
             .then(|| fft::bands(setup, level, bases, &derivatives));
-        match bands.flatten() {
+        Some(match bands.flatten() {
             Some(bands) => Self::Fft(
                 bands
                     .iter()
                     .map(|band| Convolution::new(setup, bases, &derivatives, band))
                     .collect(),
             ),
-            None => Self::Dense(Box::new(Dense::new(setup, bases, derivatives))),
-        }
+            None => {
+                Self::Dense(Box::new(Hankel::new(setup, bases, bases, 1.0)), derivatives.values)
+            }
+        })
     }
 
     /// Adds `factor` times the batch's translations to the incoming expansions.
@@ -66,11 +75,32 @@ impl Translator {
         mut incoming: RowsMut<'_>,
     ) {
         match self {
-            Self::Dense(dense) => dense.translate(setup, factor, batch, outgoing, incoming),
+            Self::Dense(hankel, derivatives) => {
+                let mut tables = hankel.tables();
+                for (offset, transfers) in batch.by_offset() {
+                    hankel.fill(
+                        setup,
+                        factor,
+                        &derivatives[batch.stencil().position(offset)],
+                        &mut tables,
+                    );
+                    hankel.apply(setup, &tables, &transfers, outgoing, &mut incoming);
+                }
+            }
             Self::Fft(bands) => {
                 for band in bands {
                     band.translate(setup, factor, batch, outgoing, incoming.reborrow());
                 }
+            }
+        }
+    }
+
+    /// The multiply-adds for a box with so many translations.
+    pub fn steps(&self, setup: &Setup, translations: usize) -> usize {
+        match self {
+            Self::Dense(hankel, _) => translations * hankel.steps(),
+            Self::Fft(bands) => {
+                bands.iter().map(|band| band.steps(setup.signature.shape(), translations)).sum()
             }
         }
     }

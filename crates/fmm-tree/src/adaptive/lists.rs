@@ -1,165 +1,119 @@
-//! The four lists, from what touches each box.
-//!
-//! A box keeps its *colleagues*, the near boxes of its level, and the larger leaves that touch its
-//! parent. Both follow from its parent's by whole-number arithmetic. The lists are read off them
-//! on demand, so the longest, that of well separated boxes, is never stored.
+//! The four lists. They are read off the surroundings of boxes on demand, so the longest, that of
+//! well separated boxes, is never stored.
 
 use super::AdaptiveTree;
-use super::steps::Steps;
-use fmm_core::{BoxId, Cousin, Level, Link, Node, Octant, Tree};
-use rayon::prelude::*;
+use super::surroundings::{Member, Surroundings};
+use fmm_core::{BoxId, Cell, Cousin, Level, Link, MAX_DIMENSION, Node, Offset, Stencil, Tree};
 
-#[derive(Debug, Default)]
-pub(super) struct Surroundings {
-    /// The near boxes of the same level, this one among them: the index of each, and this box's
-    /// position less theirs.
-    colleagues: Vec<(u32, Steps)>,
-    /// The larger leaves that touch this box, each with the direction from it to this box.
-    touching: Vec<(BoxId, Steps)>,
-    /// The larger leaves that touch the parent but not this box.
-    coarser: Vec<BoxId>,
-    /// Whether any colleague has children.
-    has_nephews: bool,
-    /// Whether any has none.
-    has_leaves: bool,
+impl Tree for AdaptiveTree {
+    crate::tree_methods_from_boxes!(boxes);
+
+    fn stencil(&self, level: Level) -> Stencil {
+        self.options.stencil(self.boxes.dimension(), level)
+    }
+
+    fn neighbours(&self, leaf: BoxId, list: &mut Vec<Link>) {
+        let around = self.around(leaf);
+        list.extend(around.touching.iter().map(|&other| self.link(other)));
+        if around.has_nephews {
+            self.descend(leaf, &mut |link| list.push(link), &mut |_| {});
+        } else {
+            list.extend(around.colleagues.iter().map(|&other| self.link((leaf.level, other))));
+        }
+    }
+
+    fn cousins(&self, parent: BoxId, list: &mut Vec<Cousin>) {
+        if parent.level.finer() < self.options.top_level {
+            return;
+        }
+        let (center, scale) = (&self.node(parent).center, self.side(parent.level).recip());
+        for uncle in self.uncles(parent, true) {
+            let (other, shift) = (
+                &self.nodes(parent.level)[uncle.index as usize].center,
+                &self.shifts[usize::from(uncle.image)],
+            );
+            // The bias makes truncation round to the nearest.
+            let steps: [i16; MAX_DIMENSION] = std::array::from_fn(|axis| {
+                ((center[axis] - other[axis] - shift[axis]) * scale + 1024.5) as i16 - 1024
+            });
+            for (index, node) in self.children(parent.level, uncle) {
+                let step = |axis: usize| 2 * steps[axis] - i16::from(node.octant.is_upper(axis));
+                list.push(Cousin::new(index, Offset([0, 1, 2, 3, 4].map(step))));
+            }
+        }
+    }
+
+    fn irregular(&self, id: BoxId, list: &mut Vec<Link>) {
+        let Some(parent) = self.parent(id).filter(|_| self.shifts.len() > 1) else { return };
+        for uncle in self.uncles(parent, false) {
+            let near = self.near_children(id.level, self.node(id), uncle);
+            let far = self
+                .children(parent.level, uncle)
+                .filter(|(_, node)| near >> node.octant.0 & 1 == 0);
+            list.extend(far.map(|(index, _)| self.link((id.level, uncle.with_index(index)))));
+        }
+    }
+
+    fn finer(&self, leaf: BoxId, list: &mut Vec<Link>) {
+        if self.around(leaf).has_nephews {
+            self.descend(leaf, &mut |_| {}, &mut |link| list.push(link));
+        }
+    }
+
+    fn coarser(&self, id: BoxId, list: &mut Vec<Link>) {
+        list.extend(self.around(id).coarser.iter().map(|&leaf| self.link(leaf)));
+    }
 }
 
 impl AdaptiveTree {
-    /// Finds what surrounds each box, in parallel.
-    pub(super) fn survey(&self) -> Vec<Vec<Surroundings>> {
-        let root = Surroundings {
-            colleagues: vec![(0, Steps::default())],
-            has_nephews: true,
-            ..Surroundings::default()
-        };
-        let mut levels = vec![vec![root]];
-        for level in (1..self.levels()).map(Level) {
-            let above = &levels[level.0 - 1];
-            let nodes = self.nodes(level).par_iter();
-            levels.push(nodes.map(|node| self.inherit(level, node, &above[node.parent])).collect());
-        }
-        levels
-    }
-
-    fn inherit(&self, level: Level, node: &Node, parent: &Surroundings) -> Surroundings {
-        let mut own = Surroundings::default();
-        if node.targets.is_empty() {
-            return own;
-        }
-        own.colleagues.reserve(parent.colleagues.len());
-        let (above, nodes, all_near) =
-            (self.nodes(level.coarser()), self.nodes(level), level < self.top_level);
-        for &(uncle, steps) in &parent.colleagues {
-            if !all_near && !steps.stays_in_touch(node.octant) {
-                continue;
-            }
-            for index in above[uncle as usize].children.clone() {
-                let (cousin, steps) =
-                    (&nodes[index], steps.between(node.octant, nodes[index].octant));
-                if (all_near || steps.is_adjacent()) && !cousin.sources.is_empty() {
-                    own.colleagues.push((index as u32, steps));
-                    own.has_nephews |= !cousin.is_leaf();
-                    own.has_leaves |= cousin.is_leaf();
-                }
-            }
-        }
-        let leaves = parent.colleagues.iter().filter(|_| parent.has_leaves).filter_map(
-            |&(index, offset)| {
-                let id = BoxId { level: level.coarser(), index: index as usize };
-                (self.node(id).is_leaf() && !self.node(id).sources.is_empty())
-                    .then_some((id, offset))
-            },
-        );
-        for (leaf, direction) in parent.touching.iter().copied().chain(leaves) {
-            if direction.stays_in_touch(node.octant) {
-                own.touching.push((leaf, direction));
-            } else {
-                own.coarser.push(leaf);
-            }
-        }
-        own
-    }
-
     fn around(&self, id: BoxId) -> &Surroundings {
         &self.surroundings[id.level.0][id.index]
     }
 
-    /// The children with sources of a box's colleagues.
-    pub(super) fn list_cousins(&self, parent: BoxId, list: &mut Vec<Cousin>) {
-        if parent.level.finer() < self.top_level {
-            return;
-        }
-        let (above, nodes) = (self.nodes(parent.level), self.nodes(parent.level.finer()));
-        for &(uncle, steps) in &self.around(parent).colleagues {
-            let children = above[uncle as usize].children.clone();
-            for (index, node) in children.clone().zip(&nodes[children]) {
-                if !node.sources.is_empty() {
-                    list.push(Cousin::new(index, steps.between(Octant(0), node.octant).offset()));
-                }
-            }
-        }
+    /// The colleagues of a parent that lie on its grid, or those that do not.
+    fn uncles(&self, parent: BoxId, on_grid: bool) -> impl Iterator<Item = Member> {
+        let images = &self.on_grid[parent.level.0];
+        self.around(parent)
+            .colleagues
+            .iter()
+            .copied()
+            .filter(move |uncle| images[usize::from(uncle.image)] == on_grid)
     }
 
-    pub(super) fn list_coarser(&self, id: BoxId, list: &mut Vec<Link>) {
-        list.extend(self.around(id).coarser.iter().map(|&leaf| Link::new(leaf)));
+    /// The children with sources of a box, each after its index.
+    fn children(&self, level: Level, member: Member) -> impl Iterator<Item = (usize, &Node)> {
+        let children = self.nodes(level)[member.index as usize].children.clone();
+        let nodes = self.boxes.levels().get(level.0 + 1).map_or(&[][..], Vec::as_slice);
+        children
+            .map(move |index| (index, &nodes[index]))
+            .filter(|(_, node)| !node.sources.is_empty())
     }
 
-    pub(super) fn list_neighbours(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        list.extend(self.around(leaf).touching.iter().map(|&(other, _)| Link::new(other)));
-        if self.around(leaf).has_nephews {
-            self.descend(leaf, &mut |id| list.push(Link::new(id)), &mut |_| {});
-        } else {
-            let link = |&(index, _): &(u32, _)| {
-                Link::new(BoxId { level: leaf.level, index: index as usize })
-            };
-            list.extend(self.around(leaf).colleagues.iter().map(link));
-        }
-    }
-
-    pub(super) fn list_finer(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        if self.around(leaf).has_nephews {
-            self.descend(leaf, &mut |_| {}, &mut |id| list.push(Link::new(id)));
-        }
-    }
-
-    /// Sorts what lies in a leaf's colleagues into leaves that touch it and boxes that do not.
-    fn descend(
-        &self,
-        leaf: BoxId,
-        touching: &mut impl FnMut(BoxId),
-        apart: &mut impl FnMut(BoxId),
-    ) {
-        for &(index, offset) in &self.around(leaf).colleagues {
-            let direction = offset.reversed();
-            self.descend_from(
-                BoxId { level: leaf.level, index: index as usize },
-                direction,
-                touching,
-                apart,
-            );
+    /// Sorts what lies in a leaf's colleagues into leaves that are near it and boxes that are not.
+    fn descend(&self, leaf: BoxId, near: &mut impl FnMut(Link), apart: &mut impl FnMut(Link)) {
+        let cell = self.cell(leaf);
+        for &colleague in &self.around(leaf).colleagues {
+            self.descend_from(&cell, (leaf.level, colleague), near, apart);
         }
     }
 
     fn descend_from(
         &self,
-        id: BoxId,
-        direction: Steps,
-        touching: &mut impl FnMut(BoxId),
-        apart: &mut impl FnMut(BoxId),
+        leaf: &Cell,
+        (level, member): (Level, Member),
+        near: &mut impl FnMut(Link),
+        apart: &mut impl FnMut(Link),
     ) {
-        let node = self.node(id);
+        let node = &self.nodes(level)[member.index as usize];
         if node.is_leaf() && !node.sources.is_empty() {
-            touching(id);
+            near(self.link((level, member)));
         }
-        for index in node.children.clone() {
-            let child = BoxId { level: id.level.finer(), index };
-            if self.node(child).sources.is_empty() {
-                continue;
-            }
-            if direction.stays_in_touch(self.node(child).octant) {
-                self.descend_from(child, direction, touching, apart);
+        for (index, _) in self.children(level, member) {
+            let child = (level.finer(), member.with_index(index));
+            if self.is_near(leaf, self.link(child)) {
+                self.descend_from(leaf, child, near, apart);
             } else {
-                apart(child);
+                apart(self.link(child));
             }
         }
     }

@@ -1,144 +1,70 @@
 //! The adaptive tree: a box is halved along every axis until it holds few enough points.
 //!
-//! Boxes are found by sorting points about centres, and lists by passing relative offsets from
-//! parent to child. There is no integer key, so only the spacing of `f64` limits the depth.
+//! Boxes are found by sorting points about centres, and lists by comparing the faces of boxes.
+//! There is no integer key, so only the spacing of `f64` limits the depth.
 
-mod build;
-mod duplicates;
 mod lists;
-mod steps;
+mod surroundings;
 
-pub use duplicates::Duplicates;
+use crate::Boxes;
+use fmm_core::{Level, Node, Result, Rows, Tree, TreeFactory, TreeOptions, Vector};
+use surroundings::Surroundings;
 
-use crate::Bounds;
-use crate::points::Points;
-use fmm_core::{BoxId, Cousin, Error, Level, Link, Node, Result, Rows, Stencil, Tree};
-use lists::Surroundings;
+/// Below this level, the rounding of a shift is no longer small against a box.
+const MAX_PERIODIC_LEVEL: Level = Level(38);
 
-/// How to build an [`AdaptiveTree`].
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct TreeOptions {
-    /// A box is split while it has more sources, or more targets, than this.
-    pub leaf_size: usize,
-    /// How much wider than the points the root is, from 1 to 2. A level changes the points in a
-    /// leaf 2^d-fold; this gives the sizes in between.
-    pub stretch: f64,
-    /// The coarsest level at which boxes may be far from each other. All leaves are at least this
-    /// deep, and each of its boxes is well separated from all that it does not touch.
-    pub top_level: Level,
-}
+/// The tree that follows both sources and targets, with leaves at any level. It is the default.
+///
+/// A leaf is over its size only if its points are all equal, or too close for `f64` to part.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Adaptive;
 
-impl TreeOptions {
-    /// The deepest [`top_level`](Self::top_level).
-    pub const MAX_TOP_LEVEL: Level = Level(8);
-
-    /// The options for the usual tree with this leaf size.
-    pub fn new(leaf_size: usize) -> Self {
-        Self { leaf_size, stretch: 1.0, top_level: Level(0) }
+impl TreeFactory for Adaptive {
+    fn build(
+        &self,
+        sources: Rows<'_>,
+        targets: Option<Rows<'_>>,
+        options: &TreeOptions,
+    ) -> Result<Box<dyn Tree>> {
+        options.check()?;
+        let mut boxes = Boxes::new(sources, targets, options.root);
+        let wanted = |boxes: &Boxes, level, node: &Node| {
+            (options.images.is_empty() || level < MAX_PERIODIC_LEVEL)
+                && boxes.is_crowded(level, node, options)
+        };
+        while boxes.split(wanted) {}
+        Self::with_boxes(boxes, options)
     }
 }
 
-/// A tree that follows both sources and targets, and has no empty box but possibly the root.
-#[derive(Debug)]
-pub struct AdaptiveTree {
-    sources: Points,
-    /// Absent when the targets are the sources.
-    targets: Option<Points>,
-    root_side: f64,
-    top_level: Level,
-    levels: Vec<Vec<Node>>,
-    /// By level and box.
-    surroundings: Vec<Vec<Surroundings>>,
-}
-
-impl AdaptiveTree {
-    /// Builds the tree. Without `targets`, they are the sources.
-    ///
-    /// A leaf is over its size only if its points are all equal, or too close for `f64` to part.
+impl Adaptive {
+    /// The tree of some boxes that were split by any rule, down to the top level at least.
     ///
     /// # Errors
-    /// If a point is not finite, the dimensions disagree, or an option is out of range.
-    pub fn new(sources: Rows<'_>, targets: Option<Rows<'_>>, options: TreeOptions) -> Result<Self> {
-        let bounds = Bounds::checked(sources, targets)?;
-        if options.leaf_size == 0 {
-            return Err(Error::out_of_range("leaf size", 0, "1 or more"));
-        }
-        if !(1.0..=2.0).contains(&options.stretch) {
-            return Err(Error::out_of_range("stretch", options.stretch, "1 to 2"));
-        }
-        if options.top_level > TreeOptions::MAX_TOP_LEVEL {
-            let range = format!("0 to {}", TreeOptions::MAX_TOP_LEVEL.0);
-            return Err(Error::out_of_range("top level", options.top_level.0, range));
-        }
-        Ok(Self::grow(sources, targets, bounds.root(options.stretch), options))
-    }
-
-    /// For each source in tree order, its index in the user's order.
-    pub fn source_order(&self) -> &[u32] {
-        self.sources.order()
-    }
-
-    /// For each target in tree order, its index in the user's order.
-    pub fn target_order(&self) -> &[u32] {
-        self.target_points().order()
-    }
-
-    fn target_points(&self) -> &Points {
-        self.targets.as_ref().unwrap_or(&self.sources)
-    }
-
-    fn dimension(&self) -> usize {
-        self.sources.rows().width()
+    /// If an option is out of range.
+    pub fn with_boxes(boxes: Boxes, options: &TreeOptions) -> Result<Box<dyn Tree>> {
+        options.check()?;
+        let shifts = [&[Vector::default()], &options.images[..]].concat();
+        let mut tree = AdaptiveTree {
+            boxes,
+            options: options.clone(),
+            shifts,
+            on_grid: vec![],
+            surroundings: vec![],
+        };
+        tree.on_grid = (0..tree.levels()).map(|level| tree.images_on_grid(Level(level))).collect();
+        tree.surroundings = tree.survey();
+        Ok(Box::new(tree))
     }
 }
 
-impl Tree for AdaptiveTree {
-    fn sources(&self) -> Rows<'_> {
-        self.sources.rows()
-    }
-
-    fn targets(&self) -> Rows<'_> {
-        self.target_points().rows()
-    }
-
-    fn targets_are_sources(&self) -> bool {
-        self.targets.is_none()
-    }
-
-    #[inline]
-    fn levels(&self) -> usize {
-        self.levels.len()
-    }
-
-    #[inline]
-    fn side(&self, level: Level) -> f64 {
-        self.root_side * 0.5_f64.powi(level.0 as i32)
-    }
-
-    #[inline]
-    fn nodes(&self, level: Level) -> &[Node] {
-        &self.levels[level.0]
-    }
-
-    fn stencil(&self, level: Level) -> Stencil {
-        let reach = if level == self.top_level { (1 << level.0) - 1 } else { 0 };
-        Stencil::new(self.dimension(), 1, reach.max(3))
-    }
-
-    fn neighbours(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        self.list_neighbours(leaf, list);
-    }
-
-    fn cousins(&self, parent: BoxId, list: &mut Vec<Cousin>) {
-        self.list_cousins(parent, list);
-    }
-
-    fn finer(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        self.list_finer(leaf, list);
-    }
-
-    fn coarser(&self, id: BoxId, list: &mut Vec<Link>) {
-        self.list_coarser(id, list);
-    }
+struct AdaptiveTree {
+    boxes: Boxes,
+    options: TreeOptions,
+    /// By image. Image 0 is the sources where they stand.
+    shifts: Vec<Vector>,
+    /// By level and image: whether the image's boxes lie on the level's grid.
+    on_grid: Vec<Vec<bool>>,
+    /// By level and box.
+    surroundings: Vec<Vec<Surroundings>>,
 }

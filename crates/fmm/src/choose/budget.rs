@@ -5,9 +5,9 @@
 //! lengths in the level's own sides.
 
 use super::series::{NOTHING, Series, log_add};
-use super::survey::Survey;
+use super::survey::{LevelSurvey, Survey};
 use crate::plan::Request;
-use fmm_core::{Level, Slack};
+use fmm_core::{Level, Scheme, Slack};
 use std::f64::consts::LN_2;
 
 /// The tolerance over the error that the model aims at, for many points: on a line or in a plane,
@@ -38,35 +38,64 @@ pub(super) struct Budget {
     pub most: f64,
 }
 
+struct LevelBudgets {
+    /// By number of derivatives.
+    each: Vec<Budget>,
+    /// Whether the kernel dies away faster than r^−8.
+    screened: bool,
+    /// Whether it falls by e^14 within 1.5 sides, from the closest of the far pairs.
+    steep: bool,
+}
+
 pub(super) struct Budgets {
-    /// By level, and then by number of derivatives.
-    levels: Vec<Vec<Budget>>,
-    /// By level: whether the kernel dies away faster than r^−8.
-    screened: Vec<bool>,
-    /// By level: whether it falls by e^14 within 1.5 sides, from the closest of the far pairs.
-    steep: Vec<bool>,
+    levels: Vec<LevelBudgets>,
     /// The squared error that the model aims at, relative to s².
     aim: f64,
+    /// The distance beyond which all pairs together are negligible, if there is one.
+    pub cutoff: Option<f64>,
+}
+
+/// By number of derivatives: the squares of the terms that a level sums, without their factorials.
+fn terms(
+    request: &Request<'_>,
+    series: &mut Series<'_>,
+    level: usize,
+    survey: &LevelSurvey,
+) -> Vec<f64> {
+    let mut sums = series.log_sums(level, &survey.terms);
+    if request.lattice.is_some() {
+        // A periodic potential has zero mean. It is about half the kernel, or half its variation.
+        let varying = survey.terms.bins().map(|(distance, weight)| {
+            let sizes = series.log_sizes(level, distance);
+            weight.ln() + 2.0 * (sizes[0].min(sizes[1] + (1.5 * distance).ln()) - LN_2)
+        });
+        sums[0] = varying.fold(NOTHING, log_add);
+    }
+    sums
 }
 
 impl Budgets {
-    pub fn new(request: &Request<'_>, Survey(levels): &Survey) -> Self {
+    pub fn new(
+        request: &Request<'_>,
+        Survey(levels): &Survey,
+        scheme: Scheme,
+        neighbourhood: usize,
+    ) -> Self {
         let derivatives = request.signature.source_order() + request.signature.target_order();
-        let mut series = Series::new(&**request.kernel, request.simd, derivatives, levels[0].side);
+        let mut series =
+            Series::new(&*request.kernel, request.simd, derivatives.max(1), levels[0].side);
         let per_side = |level: usize, k: usize| (2 * k * level) as f64 * LN_2;
         let factorial = |k: usize| 2.0 * (1..=k).map(|i| (i as f64).ln()).sum::<f64>();
         let (mut totals, mut far) = (vec![NOTHING; derivatives + 1], Vec::new());
         for (level, survey) in levels.iter().enumerate() {
-            let [own, near] =
-                [&survey.far, &survey.near].map(|pairs| series.log_sums(level, pairs));
+            let terms = terms(request, &mut series, level, survey);
             for (k, total) in totals.iter_mut().enumerate() {
-                *total =
-                    log_add(*total, log_add(own[k], near[k]) + factorial(k) + per_side(level, k));
+                *total = log_add(*total, terms[k] + factorial(k) + per_side(level, k));
             }
-            far.push(own);
+            far.push(series.log_sums(level, &survey.far));
         }
 
-        let fewest = request.sources.len().min(request.targets.unwrap_or(request.sources).len());
+        let fewest = request.counts[0].min(request.counts[1]);
         let margin = MARGIN[usize::from(request.signature.dimension() > 2)]
             + FEW_POINTS / (fewest.max(200) as f64).sqrt();
         let aim = 2.0 * (request.tolerance / margin).ln();
@@ -75,56 +104,84 @@ impl Budgets {
         let active = || levels.iter().filter(|survey| survey.far.total() > 0.0);
         let (count, boxes) =
             (active().count().max(1), active().map(|survey| survey.boxes).sum::<usize>().max(1));
-        let mut budgets = Self { levels: Vec::new(), screened: Vec::new(), steep: Vec::new(), aim };
+        let mut budgets = Self { levels: Vec::new(), aim, cutoff: None };
+        let (k, smooth) = (neighbourhood as f64, scheme == Scheme::Middleman);
         for (level, (survey, own)) in levels.iter().zip(far).enumerate() {
             // Half is shared evenly, and half by boxes, since that is where an order costs.
             let share = (0.5 / count as f64 + 0.5 * survey.boxes as f64 / boxes as f64).ln();
             let [closest, close, far] =
-                [1.0, 1.5, 3.0].map(|distance| series.log_sizes(level, distance));
-            let screened = close[0] - far[0] > 8.0 * LN_2 || close[0] < UNDERFLOW;
+                [k, k + 0.5, 2.0 * k + 1.0].map(|distance| series.log_sizes(level, distance));
+            let screened = !smooth && (close[0] - far[0] > 8.0 * LN_2 || close[0] < UNDERFLOW);
             let each = |k: usize| {
                 let (own, shared) = (own[k] + factorial(k), share + totals[k] - per_side(level, k));
                 let (allowed, most) = match screened {
                     // Such a level is negligible for any strengths, if it is for random ones.
                     true if closest[0] < UNDERFLOW => (shared, NOTHING),
                     true => (shared, survey.far.total().ln() + 2.0 * closest[k] + factorial(k)),
+                    // Targets that come later may meet this level alone.
+                    false if request.anywhere => (own - LN_2, own),
                     false => (shared.min(own + 2.0 * most_slack[k.min(1)].ln()), own),
                 };
                 Budget { allowed: aim + allowed, own, most }
             };
-            budgets.levels.push((0..=derivatives).map(each).collect());
-            budgets.screened.push(screened);
+            let each = (0..=derivatives).map(each).collect();
             let least = survey.far.bins().next().map_or(1.5, |(distance, _)| distance.max(1.5));
             let [here, beyond] =
                 [least, least + 1.5].map(|distance| series.log_sizes(level, distance)[0]);
-            budgets.steep.push(here - beyond > 14.0 || beyond < UNDERFLOW);
+            budgets.levels.push(LevelBudgets {
+                each,
+                screened,
+                steep: !smooth && (here - beyond > 14.0 || beyond < UNDERFLOW),
+            });
+        }
+
+        // From the far corner inwards, in sides of the root, for as long as every pair could be left out.
+        let (pairs, dies_away) = (
+            (request.counts[0] as f64 * request.counts[1] as f64).ln(),
+            series.log_sizes(0, 1.5)[0] - series.log_sizes(0, 3.0)[0],
+        );
+        if (budgets.levels[0].screened || dies_away > 8.0 * LN_2)
+            && request.lattice.is_none()
+            && !request.anywhere
+        {
+            let negligible = |&distance: &f64| {
+                let sizes = series.log_sizes(0, distance);
+                sizes[0] < UNDERFLOW
+                    || (0..=derivatives).all(|k| {
+                        pairs + 2.0 * sizes[k] + factorial(k) <= aim + totals[k] - 4.0 * LN_2
+                    })
+            };
+            let distances =
+                (0..16 * (levels.len() + 8)).map(|step| 3.0 * (step as f64 / -16.0).exp2());
+            budgets.cutoff =
+                distances.take_while(negligible).last().map(|distance| distance * levels[0].side);
         }
         budgets
     }
 
     /// By number of derivatives.
     pub fn at(&self, level: Level) -> &[Budget] {
-        &self.levels[level.0]
+        &self.levels[level.0].each
     }
 
     pub fn is_steep(&self, level: Level) -> bool {
-        self.steep[level.0]
+        self.levels[level.0].steep
     }
 
     pub fn is_screened(&self, level: Level) -> bool {
-        self.screened[level.0]
+        self.levels[level.0].screened
     }
 
     /// The first level whose far pairs matter. Levels without any in the sample are kept, unless a
     /// finer one is dropped.
     pub fn first_level(&self) -> Level {
         let negligible =
-            |budgets: &&Vec<Budget>| budgets.iter().all(|budget| budget.most <= budget.allowed);
+            |level: &&LevelBudgets| level.each.iter().all(|budget| budget.most <= budget.allowed);
         let unneeded = self.levels.iter().take_while(negligible).count();
         Level(
             self.levels[..unneeded]
                 .iter()
-                .rposition(|budgets| budgets[0].own > NOTHING)
+                .rposition(|level| level.each[0].own > NOTHING)
                 .map_or(0, |last| last + 1),
         )
     }

@@ -2,21 +2,21 @@
 //! state them, so no choice depends on a clock.
 
 use crate::plan::Request;
-use fmm_core::{Costs, ExpansionFactory, LevelSetup, PerLevel, Reach, Schedule, Tree};
+use fmm_core::{Costs, ExpansionFactory, Level, LevelSetup, PerLevel, Reach, Schedule, Tree};
 
 // The constants come from profiles of the Laplace kernels on uniform clouds of a million points.
-
 /// Surveying a tree and building tables, however small it is, for each of the 2^d octants.
 const PLAN: f64 = 3e7;
 /// Sorting one point into the tree, and moving its strength and values in and out.
 const POINT: f64 = 3500.0;
 /// Making one box and its lists.
-const BOX: f64 = 45_000.0;
+pub(super) const BOX: f64 = 45_000.0;
 /// Listing and gathering one neighbour of a leaf.
-const NEIGHBOUR: f64 = 2200.0;
+pub(super) const NEIGHBOUR: f64 = 2200.0;
+/// Listing one translation that lies on no stencil.
+pub(super) const LINK: f64 = 4000.0;
 /// What a pair costs when it is done once for both directions, as a share of doing it alone.
 const MUTUAL: f64 = 0.7;
-
 /// One product of a strength with a value of the kernel.
 const CONTRACTION: f64 = 7.0;
 
@@ -27,23 +27,31 @@ pub(super) struct Candidate<'a> {
     pub reach: Reach,
 }
 
-/// What can be said before there is a tree.
-pub(super) struct Draft {
-    pub leaf_size: usize,
-    /// The points in a box below which its list 3 and 4 pairs are cheaper done directly.
-    pub direct_points: usize,
-    /// Building the tables of one level.
-    pub tables: f64,
-    /// Whether the expansion that is cheapest is [band limited](Reach::band_limited).
-    pub band_limited: bool,
+impl Candidate<'_> {
+    pub fn costs(&self, request: &Request<'_>, order: usize) -> Costs {
+        self.factory.costs(&*request.kernel, request.signature, order)
+    }
 }
 
 pub(super) struct CostModel<'a> {
     request: &'a Request<'a>,
-    sources: f64,
-    targets: f64,
+    pub sources: f64,
+    pub targets: f64,
     /// A pair that is summed directly.
-    near_pair: f64,
+    pub near_pair: f64,
+}
+
+/// For each level, how many offsets have tables that no coarser level shares with it.
+pub(super) fn new_tables(request: &Request<'_>, levels: &PerLevel<LevelSetup>) -> PerLevel<f64> {
+    levels.map(|at, &LevelSetup { order, stencil, .. }| {
+        let mut coarser = levels
+            .levels()
+            .take_while(|&level| level < at)
+            .map(|level| (levels[level].order, levels[level].stencil));
+        let shared = request.kernel.homogeneity().is_some()
+            && coarser.any(|other| other == (order, stencil));
+        stencil.filter(|_| !shared).map_or(0.0, |stencil| stencil.positions() as f64)
+    })
 }
 
 impl<'a> CostModel<'a> {
@@ -53,17 +61,18 @@ impl<'a> CostModel<'a> {
         let products = request.signature.strength_width() * request.signature.value_width();
         let contraction = (CONTRACTION * products as f64).min(alone);
         let pair = (alone + (sets - 1.0) * contraction) / sets;
-        let mutual = request.targets.is_none() && request.kernel.is_mutual(request.signature);
-        Self {
-            request,
-            sources: request.sources.len() as f64,
-            targets: request.targets.unwrap_or(request.sources).len() as f64,
-            near_pair: if mutual { MUTUAL * pair } else { pair },
-        }
+        let mutual = request.targets.is_none()
+            && !request.anywhere
+            && request.kernel.is_mutual(request.signature);
+        let [sources, targets] = request.counts.map(|count| count as f64);
+        Self { request, sources, targets, near_pair: if mutual { MUTUAL * pair } else { pair } }
     }
 
+    /// Those of the direct sum.
     pub fn pairs(&self) -> f64 {
-        self.sources * self.targets
+        self.sources
+            * self.targets
+            * self.request.lattice.map_or(1, |lattice| lattice.copies.len()) as f64
     }
 
     /// The direct sum.
@@ -77,88 +86,47 @@ impl<'a> CostModel<'a> {
         1.5 * (plan + POINT * (self.sources + self.targets))
     }
 
-    fn costs(&self, candidate: &Candidate<'_>, order: usize) -> Costs {
-        candidate.factory.costs(&**self.request.kernel, self.request.signature, order)
-    }
-
-    /// The order that the leaves of a uniform cloud need for Laplace kernels.
-    pub fn first_guess(&self) -> usize {
-        let Request { signature, tolerance, order, .. } = *self.request;
-        let derivatives = signature.source_order() + signature.target_order();
-        let per_digit = if signature.dimension() < 3 { 2.4 } else { 2.9 };
-        order.unwrap_or((-per_digit * tolerance.log10() - 4.0).max(2.0) as usize + 2 * derivatives)
-    }
-
-    /// The best leaf size for a uniform cloud, with the expansion that is cheapest there.
-    ///
-    /// With n points in a leaf, a point costs 3^d n near pairs and 1/n of a box, which is least when
-    /// the two are equal. Splitting pays from 2^(d/2) times that n.
-    pub fn draft(&self, candidates: &[Candidate<'_>], order: usize) -> Draft {
-        let signature = self.request.signature;
-        let d = signature.dimension() as i32;
-        let (near, separated) = (3.0_f64.powi(d), 6.0_f64.powi(d) - 3.0_f64.powi(d));
-        let (many, few) = (self.sources.max(self.targets), self.sources.min(self.targets));
-
-        let drafts = candidates.iter().map(|candidate| {
-            let costs = self.costs(candidate, order.min(candidate.reach.max_order));
-            let with_ancestors = 1.0 / (1.0 - 0.5_f64.powi(d));
-            let cell = with_ancestors * (separated * costs.translation + costs.cell + BOX)
-                + near * NEIGHBOUR;
-            // Leaves are counted by the more numerous kind of point, and each meets the other kind.
-            let row = near * self.near_pair * (few / many.max(1.0)).max(1e-3);
-            let points = (cell / row).sqrt();
-            let tables = (7.0_f64.powi(d) - near) * costs.table;
-            let total = self.sources * costs.source
-                + self.targets * costs.target
-                + 2.0 * many * cell / points
-                + tables;
-            let draft = Draft {
-                leaf_size: (points * 2.0_f64.powi(d).sqrt()).ceil() as usize,
-                direct_points: (costs.far_point / self.near_pair) as usize,
-                tables,
-                band_limited: candidate.reach.band_limited,
-            };
-            (total + if candidate.reach.max_order < order { f64::MAX / 2.0 } else { 0.0 }, draft)
-        });
-        drafts.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a candidate").1
-    }
-
-    /// Of the candidates that have the orders, the one that is cheapest to build and run once.
-    pub fn cheapest<'f>(
+    /// This rank's work with one expansion: to evaluate, and to build the tables and the lists.
+    pub fn work(
         &self,
-        candidates: &[Candidate<'f>],
+        candidate: &Candidate<'_>,
         tree: &dyn Tree,
         schedule: &Schedule,
         levels: &PerLevel<LevelSetup>,
-    ) -> (&'f dyn ExpansionFactory, f64) {
-        let counts = schedule.counts();
-        let total = |candidate: &Candidate<'_>| {
-            let (mut total, mut built) = (counts.near_pairs as f64 * self.near_pair, Vec::new());
-            for level in levels.levels() {
-                let LevelSetup { order, stencil, .. } = levels[level];
-                let (costs, nodes) = (self.costs(candidate, order), tree.nodes(level));
-                total += schedule.translations(level) as f64 * costs.translation
-                    + nodes.len() as f64 * costs.cell;
-                total += counts.far_points as f64 * costs.far_point * nodes.len() as f64
-                    / counts.boxes as f64;
-                for leaf in nodes.iter().filter(|node| node.is_leaf()) {
-                    total += leaf.sources.len() as f64 * costs.source
-                        + leaf.targets.len() as f64 * costs.target;
-                }
-                if self.request.kernel.homogeneity().is_none() || !built.contains(&(order, stencil))
-                {
-                    total += stencil.map_or(0, |stencil| stencil.positions()) as f64 * costs.table;
-                    built.push((order, stencil));
-                }
+    ) -> [f64; 2] {
+        let (counts, tables) = (schedule.counts(), new_tables(self.request, levels));
+        let costs = levels.map(|_, level| candidate.costs(self.request, level.order));
+        let (mut run, mut build) = (counts.near_pairs as f64 * self.near_pair, 0.0);
+        for level in levels.levels() {
+            let (costs, nodes) = (&costs[level], tree.nodes(level));
+            // A box of another rank is only read.
+            let own = || {
+                nodes.iter().filter(|node| self.request.team.is_alone() || !node.targets.is_empty())
+            };
+            run += schedule.translations(level) as f64 * costs.translation
+                + own().count() as f64 * costs.cell;
+            run += counts.far_points as f64 * costs.far_point * nodes.len() as f64
+                / counts.boxes as f64;
+            for leaf in own().filter(|node| node.is_leaf()) {
+                run += leaf.sources.len() as f64 * costs.source
+                    + leaf.targets.len() as f64 * costs.target;
             }
-            total
-        };
-        let able = candidates.iter().filter(|candidate| {
-            levels.values().iter().all(|level| level.order <= candidate.reach.max_order)
-        });
-        let priced = able.map(|candidate| (candidate.factory, total(candidate)));
-        priced
-            .min_by(|a, b| a.1.total_cmp(&b.1))
-            .expect("the orders are within some candidate's reach")
+            if self.request.anywhere && level > Level(1) {
+                run += self.targets
+                    * tree.stencil(level).translations().min(nodes.len()) as f64
+                    * costs.far_point;
+            }
+            build += tables[level] * costs.table;
+        }
+        for (route, pairs) in schedule.routes() {
+            // A few pairs fill a tile no better than one.
+            run += (pairs.next_multiple_of(8) * route.copies.len().min(16)) as f64
+                * costs[route.target].route;
+            build += pairs as f64 * LINK;
+        }
+        let neighbours = (2 * tree.stencil(Level(0)).neighbourhood() + 1)
+            .pow(self.request.signature.dimension() as u32) as f64;
+        let boxes: usize = (0..tree.levels()).map(|level| tree.nodes(Level(level)).len()).sum();
+        [run, build + boxes as f64 * 0.5 * (BOX + neighbours * NEIGHBOUR)]
     }
 }

@@ -14,10 +14,12 @@
 //! kept as logarithms, because a deep tree spans more than the range of `f64`.
 
 use super::budget::{Budget, Budgets};
-use super::series::{NOTHING, Series, log_add};
-use super::survey::{Expanded, Histogram, Survey};
+use super::histogram::Histogram;
+use super::series::{NOTHING, Series, affordable_degree, log_add};
+use super::survey::{Expanded, Survey};
+use crate::distributed::Team;
 use crate::plan::Request;
-use fmm_core::{Level, MultiIndex, PerLevel, Reach, Slack};
+use fmm_core::{Level, PerLevel, Reach, Scheme, Slack};
 
 /// The weight of the terms in both radii: up to two dimensions, and in more. Half of it fits
 /// lattices; the rest is because a few pairs of corners make up their sum, so that it scatters more.
@@ -32,10 +34,11 @@ const INEXACT_SHIFTS: f64 = 2.0;
 /// still cancel, as inside a charged shell. The squared error is then this share of n times larger.
 const IN_STEP: f64 = 0.01;
 
+/// A squared term that is e to this power below the first is past the end of a polynomial.
+const ENDED: f64 = 300.0;
 /// Degrees past the order that the model sums.
 const TAIL: usize = 3;
-/// The most terms of a series that is longer than the orders need.
-const MAX_TERMS: usize = 40_000;
+
 /// No order keeps the tolerance.
 pub(super) struct Shortfall {
     /// The tolerance that the highest order keeps.
@@ -44,11 +47,37 @@ pub(super) struct Shortfall {
     pub level: Level,
     /// Whether the kernel's series grows at first there, so that smaller boxes would do better.
     pub oscillatory: bool,
+    /// Whether that is since the kernel dies away within a few boxes.
+    pub screened: bool,
+}
+
+impl Shortfall {
+    /// The worst of any rank, on all of them.
+    pub fn agree<T>(team: Team<'_>, outcome: Result<T, Self>) -> Result<T, Self> {
+        let numbers = |own: &Self| {
+            [own.finest, own.level.0 as f64, own.oscillatory.into(), own.screened.into()]
+        };
+        let mut worst = outcome.as_ref().err().map_or([0.0; 4], numbers);
+        team.reduce(&mut worst, f64::max);
+        let [finest, level, oscillatory, screened] = worst;
+        if finest == 0.0 {
+            outcome
+        } else {
+            Err(Self {
+                finest,
+                level: Level(level as usize),
+                oscillatory: oscillatory > 0.0,
+                screened: screened > 0.0,
+            })
+        }
+    }
 }
 
 pub(super) struct ErrorModel<'a> {
     request: &'a Request<'a>,
     survey: &'a Survey,
+    budgets: &'a Budgets,
+    scheme: Scheme,
     /// log k!
     factorials: Vec<f64>,
     inexact_shifts: f64,
@@ -106,7 +135,13 @@ impl Sums {
 }
 
 impl<'a> ErrorModel<'a> {
-    pub fn new(request: &'a Request<'a>, survey: &'a Survey, reach: Reach) -> Self {
+    pub fn new(
+        request: &'a Request<'a>,
+        survey: &'a Survey,
+        budgets: &'a Budgets,
+        reach: Reach,
+        scheme: Scheme,
+    ) -> Self {
         let logs = (1..256).scan(0.0, |sum, k| {
             *sum += f64::from(k).ln();
             Some(*sum)
@@ -119,6 +154,8 @@ impl<'a> ErrorModel<'a> {
         Self {
             request,
             survey,
+            budgets,
+            scheme,
             inexact_shifts,
             in_step: IN_STEP,
             reach,
@@ -128,12 +165,18 @@ impl<'a> ErrorModel<'a> {
 
     /// The order and the [slack](fmm_core::LevelSetup::slack) of each level, from the first whose
     /// far pairs matter.
-    pub fn orders(mut self) -> Result<PerLevel<(usize, Option<Slack>)>, Shortfall> {
-        let (budgets, max_order) = (Budgets::new(self.request, self.survey), self.reach.max_order);
+    pub fn orders(mut self, guess: usize) -> Result<PerLevel<(usize, Option<Slack>)>, Shortfall> {
+        let (budgets, max_order) = (self.budgets, self.reach.max_order);
+        let max_order = match self.scheme {
+            Scheme::Middleman => max_order.min(
+                affordable_degree(self.request.signature.dimension(), 2 * max_order + 2) / 2 - 1,
+            ),
+            _ => max_order,
+        };
         // Series of high degree are dear, so try those that usually do first.
-        let mut limit = (-4.0 * self.request.tolerance.log10()) as usize;
+        let mut limit = if self.scheme == Scheme::Middleman { guess + 2 } else { (-4.0 * self.request.tolerance.log10()) as usize };
         loop {
-            match self.orders_up_to(limit.min(max_order), &budgets) {
+            match self.orders_up_to(limit.min(max_order), budgets) {
                 Err(_) if limit < max_order => limit += limit / 2 + 4,
                 // That allowance is for a rare case, and not worth a refusal.
                 Err(_) if self.in_step > 0.0 => self.in_step = 0.0,
@@ -152,17 +195,21 @@ impl<'a> ErrorModel<'a> {
     }
 
     fn series(&self, degree: usize) -> Series<'a> {
-        Series::new(&**self.request.kernel, self.request.simd, degree, self.survey.0[0].side)
+        Series::new(&*self.request.kernel, self.request.simd, degree, self.survey.0[0].side)
     }
 
     fn orders_up_to(&self, limit: usize, budgets: &Budgets) -> Result<PerLevel<usize>, Shortfall> {
         let (levels, signature) = (&self.survey.0, self.request.signature);
         let degree = limit + TAIL + signature.source_order().max(signature.target_order());
-        // The terms of a wave rise and then fall, so they cannot be continued from a low degree.
-        let waves = signature.shape().complex && self.inexact_shifts > 1.0;
-        let affordable = (degree..=2 * limit + 2)
-            .take_while(|&n| waves && MultiIndex::count(signature.dimension(), n) <= MAX_TERMS);
-        let mut series = self.series(affordable.last().unwrap_or(degree));
+        // The terms of a wave rise and then fall, so they cannot be continued from a low degree. Nor
+        // can those between boxes that meet.
+        let whole = signature.shape().complex && self.inexact_shifts > 1.0
+            || self.scheme == Scheme::Middleman;
+        let mut series = self.series(degree.max(if whole {
+            affordable_degree(signature.dimension(), 2 * limit + 2)
+        } else {
+            0
+        }));
         let first = budgets.first_level().0;
         let (mut orders, mut excess, mut failed) = (vec![0; levels.len()], NOTHING, 0);
         for level in (first..levels.len()).filter(|&level| levels[level].far.total() > 0.0) {
@@ -182,8 +229,10 @@ impl<'a> ErrorModel<'a> {
             if budgets.is_steep(Level(level)) {
                 corner(&mut sums, 1);
             }
-            let (banded, mut allowance) =
-                (self.reach.band_limited && !levels[level].is_distant(), 0.0);
+            let (banded, mut allowance) = (
+                self.reach.band_limited && !levels[level].is_distant() && !levels[level].routed,
+                0.0,
+            );
             // The level's pairs also pass through the expansions of all deeper levels, each with
             // half the radius, at worst from a corner, and a smaller allowance.
             for deeper in level..levels.len() {
@@ -210,9 +259,10 @@ impl<'a> ErrorModel<'a> {
             let finest =
                 10.0_f64.powf((2.0 * self.request.tolerance * (excess / 2.0).exp()).log10().ceil());
             let sizes = series.log_sizes(failed, 2.0);
-            let oscillatory = budgets.is_screened(Level(failed))
-                || sizes.iter().skip(2).any(|&size| size > sizes[0].max(sizes[1]));
-            return Err(Shortfall { finest, level: Level(failed), oscillatory });
+            let screened = budgets.is_screened(Level(failed));
+            let oscillatory =
+                screened || sizes.iter().skip(2).any(|&size| size > sizes[0].max(sizes[1]));
+            return Err(Shortfall { finest, level: Level(failed), oscillatory, screened });
         }
         Ok(PerLevel::new(Level(first), orders.split_off(first)))
     }
@@ -273,7 +323,7 @@ impl<'a> ErrorModel<'a> {
             let term = |back: usize| {
                 sums.radii[sums.kernel.len() - back] + sums.kernel[sums.kernel.len() - back]
             };
-            term(1).max(term(2)) > term(3).max(term(4))
+            term(1).max(term(2)) > term(3).max(term(4)).max(sums.kernel[0] - ENDED)
         };
         let unfinished = rising(outgoing) || rising(incoming);
         let error = |s: usize, t: usize| {

@@ -5,8 +5,8 @@
 //! where the kernel is steep. Between them it is taken as a power of r, which is exact for a kernel
 //! without a length scale.
 
-use super::survey::Histogram;
-use fmm_core::{IndexSet, Kernel, Row, Simd, TILE};
+use super::histogram::Histogram;
+use fmm_core::{IndexSet, Kernel, MultiIndex, Row, Simd, TILE};
 use std::collections::HashMap;
 
 /// A distance at which sizes are computed: the least from a box's centre to a far point, in sides.
@@ -17,6 +17,14 @@ const STEPS: f64 = 32.0;
 
 /// The logarithm of zero.
 pub(super) const NOTHING: f64 = f64::NEG_INFINITY;
+
+/// The most terms of a series that is longer than the orders need.
+const MAX_TERMS: usize = 40_000;
+
+/// The highest degree, up to the one that is wanted, whose series is cheap enough.
+pub(super) fn affordable_degree(dimension: usize, wanted: usize) -> usize {
+    (0..=wanted).rfind(|&degree| MultiIndex::count(dimension, degree) <= MAX_TERMS).unwrap_or(0)
+}
 
 /// log(e^a + e^b)
 pub(super) fn log_add(a: f64, b: f64) -> f64 {

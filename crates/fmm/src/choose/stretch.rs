@@ -5,41 +5,40 @@
 //! densities, and whether the points fill a volume, a surface or a curve.
 
 use crate::plan::Request;
-use fmm_core::{Level, Result, Rows, Tree};
-use fmm_tree::{AdaptiveTree, TreeOptions};
+use fmm_core::{Rows, TreeOptions};
+use fmm_tree::Boxes;
 
 /// The sample fills about this many leaves.
 const SAMPLE_LEAVES: usize = 100;
-/// Widths tried in one doubling.
-const STEPS: u32 = 12;
 
-pub(super) fn best(request: &Request<'_>, leaf_size: usize) -> Result<f64> {
-    let points = request
-        .targets
-        .filter(|targets| targets.len() > request.sources.len())
-        .unwrap_or(request.sources);
+/// The best of some factors, from 1 up to 2.
+pub(super) fn best(request: &Request<'_>, leaf_size: usize, choices: &[f64]) -> f64 {
+    let [sources, targets] = request.counts;
+    let (points, count) = (
+        request.targets.filter(|_| targets > sources).unwrap_or(request.sources),
+        sources.max(targets),
+    );
     // So few points fit the first level that has far pairs, and another would not repay its tables.
-    if points.len() <= leaf_size.saturating_mul(1 << (2 * points.width())) {
-        return Ok(1.0);
+    if count <= leaf_size.saturating_mul(1 << (2 * points.width())) {
+        return 1.0;
     }
     let sample_leaf = leaf_size.clamp(64, 256);
     let (stride, mut rng) =
-        ((points.len() / (SAMPLE_LEAVES * sample_leaf)).max(1), fastrand::Rng::with_seed(0));
+        ((count / (SAMPLE_LEAVES * sample_leaf)).max(1), fastrand::Rng::with_seed(0));
     let picks = (0..points.len() / stride).map(|window| window * stride + rng.usize(..stride));
     let sample: Vec<_> = picks.flat_map(|point| points.row(point)).copied().collect();
-    // The corners of the bounds stand in for the targets, so that the root is the real one.
-    let corners = request.bounds.corners();
-    let rows = |coordinates| Rows::new(coordinates, points.width());
-    let tree =
-        AdaptiveTree::new(rows(&sample), Some(rows(&corners)), TreeOptions::new(sample_leaf))?;
+    let (sample, options) = (
+        request.team.gather(&sample).concat(),
+        TreeOptions::new(request.bounds.root(1.0), sample_leaf),
+    );
+    let mut boxes = Boxes::new(Rows::new(&sample, points.width()), None, options.root);
+    while boxes.split(|boxes, level, node| boxes.is_crowded(level, node, &options)) {}
 
     // For each parent of leaves: the points that it stands for, and the share that is in leaves.
     let (mut parents, mut dimensions, mut total) = (Vec::new(), 0.0, 0.0);
-    for level in (1..tree.levels()).map(Level) {
-        for parent in tree.nodes(level.coarser()) {
-            let children = tree.nodes(level)[parent.children.clone()]
-                .iter()
-                .filter(|child| !child.sources.is_empty());
+    for levels in boxes.levels().windows(2) {
+        for parent in &levels[0] {
+            let children = levels[1][parent.children.clone()].iter();
             let weight = children
                 .clone()
                 .filter(|child| child.is_leaf())
@@ -65,6 +64,5 @@ pub(super) fn best(request: &Request<'_>, leaf_size: usize) -> Result<f64> {
         // A wider root leaves boxes at the edge part empty, so it has to gain something.
         parents.iter().map(each).sum::<f64>() * if widening > 0.0 { 1.03 } else { 1.0 }
     };
-    let widenings = (0..STEPS).map(|step| f64::from(step) / f64::from(STEPS));
-    Ok(widenings.min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0.0).exp2())
+    choices.iter().copied().min_by(|a, b| cost(a.log2()).total_cmp(&cost(b.log2()))).unwrap_or(1.0)
 }

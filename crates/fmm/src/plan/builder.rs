@@ -1,68 +1,31 @@
-//! The user's wishes, and their checks.
+//! From points and settings to a plan.
 
-use super::Plan;
+use super::{Plan, Request, Settings};
+use crate::distributed::Team;
+use crate::periodic::{Lattice, Periods};
 use crate::{ExpansionChoice, Points};
-use fmm_core::{
-    Error, Kernel, MAX_DIMENSION, MultiIndex, Precision, Result, Rows, Signature, Simd,
-};
+use fmm_core::{Kernel, Result, Rows, Scheme, Signature, Simd, TreeFactory};
 use fmm_tree::Bounds;
-use std::ops::RangeInclusive;
 use std::sync::Arc;
-
-const TOLERANCES: RangeInclusive<f64> = 1e-12..=1e-1;
-/// The highest order of a derivative at the sources, and at the targets.
-const MAX_DERIVATIVES: usize = 12;
-
-/// The most partial derivatives at a point. Order 12 has 455 in 3D, and 6188 in 5D.
-const MAX_TERMS: usize = 1000;
+use std::sync::atomic::AtomicBool;
 
 /// The settings of a [`Plan`]. Whatever is not set is chosen from a cost model, without timing.
 #[derive(Clone)]
 #[must_use]
 pub struct PlanBuilder<'a> {
-    kernel: Arc<dyn Kernel>,
+    pub(super) settings: Settings,
     sources: Points<'a>,
-    targets: Option<Points<'a>>,
-    tolerance: f64,
-    derivatives: usize,
-    source_derivatives: usize,
-    expansion: ExpansionChoice,
-    order: Option<usize>,
-    leaf_size: Option<usize>,
-    sets: usize,
-    simd: Simd,
-}
-
-/// Settings that have been checked.
-pub(crate) struct Request<'a> {
-    pub kernel: &'a Arc<dyn Kernel>,
-    pub signature: &'a Signature,
-    pub sources: Rows<'a>,
-    pub targets: Option<Rows<'a>>,
-    pub bounds: Bounds,
-    pub tolerance: f64,
-    pub expansion: &'a ExpansionChoice,
-    pub order: Option<usize>,
-    pub leaf_size: Option<usize>,
-    pub sets: usize,
-    pub simd: Simd,
+    pub(super) targets: Option<Points<'a>>,
 }
 
 impl<'a> PlanBuilder<'a> {
     pub(super) fn new(kernel: Arc<dyn Kernel>, sources: Points<'a>) -> Self {
-        Self {
-            kernel,
-            sources,
-            targets: None,
-            tolerance: 1e-6,
-            derivatives: 0,
-            source_derivatives: 0,
-            expansion: ExpansionChoice::Auto,
-            order: None,
-            leaf_size: None,
-            sets: 1,
-            simd: Simd::best(),
-        }
+        Self { settings: Settings::new(kernel), sources, targets: None }
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
+        change(&mut self.settings);
+        self
     }
 
     /// Where to evaluate. The default is at the sources.
@@ -72,33 +35,75 @@ impl<'a> PlanBuilder<'a> {
 
     /// The [relative error](crate#accuracy) to stay within, from 1e-12 to 1e-1. The default is 1e-6.
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance, ..self }
+        self.with(|settings| settings.tolerance = tolerance)
     }
 
     /// The highest order of derivative at the targets, up to 12: 1 adds the gradient, and 2 the
     /// Hessian. The default is 0.
     pub fn derivatives(self, order: usize) -> Self {
-        Self { derivatives: order, ..self }
+        self.with(|settings| settings.derivatives = order)
     }
 
     /// The highest order of derivative at the sources, up to 12: 1 allows dipoles. The default is 0.
     pub fn source_derivatives(self, order: usize) -> Self {
-        Self { source_derivatives: order, ..self }
+        self.with(|settings| settings.source_derivatives = order)
+    }
+
+    /// Repeats the sources along each axis with this period, or not at all for `None`.
+    ///
+    /// It is for Laplace and Yukawa in 2D and 3D. Points outside the cell are wrapped into it. Laplace
+    /// charges must add up to zero, unless there is a [background](Self::background). With all axes
+    /// periodic, the result is Ewald's sum with conducting boundaries and zero mean.
+    ///
+    /// ```
+    /// use fmm::{Laplace3d, Plan};
+    ///
+    /// // Rock salt, with its ions a unit apart.
+    /// let ions: Vec<_> = (0..8).map(|i| [i & 1, i >> 1 & 1, i >> 2].map(f64::from)).collect();
+    /// let charges: Vec<_> = (0..8_u8).map(|i| (-1.0_f64).powi(i.count_ones() as i32)).collect();
+    /// let plan = Plan::builder(Laplace3d, &ions).period([2.0; 3]).tolerance(1e-10).build()?;
+    /// let madelung = -4.0 * std::f64::consts::PI * plan.evaluate(&charges)?.potential()[0];
+    /// assert!((madelung - 1.747564594633).abs() < 1e-10);
+    /// # Ok::<(), fmm::Error>(())
+    /// ```
+    pub fn period(self, lengths: impl IntoIterator<Item = impl Into<Option<f64>>>) -> Self {
+        self.with(|settings| settings.period = Some(lengths.into_iter().map(Into::into).collect()))
+    }
+
+    /// Lets periodic Laplace charges have a net sum, which a uniform background then cancels.
+    pub fn background(self) -> Self {
+        self.with(|settings| settings.background = true)
     }
 
     /// The expansion, by name or by value. The default is `auto`.
     pub fn expansion(self, expansion: impl Into<ExpansionChoice>) -> Self {
-        Self { expansion: expansion.into(), ..self }
+        self.with(|settings| settings.expansion = expansion.into())
+    }
+
+    /// The kind of tree. The default is [`Adaptive`](crate::trees::Adaptive).
+    pub fn tree(self, tree: impl TreeFactory + 'static) -> Self {
+        self.with(|settings| settings.tree = Some(Arc::new(tree)))
+    }
+
+    /// How far boxes act on each other.
+    pub fn scheme(self, scheme: Scheme) -> Self {
+        self.with(|settings| settings.scheme = Some(scheme))
+    }
+
+    /// The k of k-neighbourhoods: boxes are near unless k others fit between them. A wider one has
+    /// more pairs and lower orders.
+    pub fn neighbourhood(self, boxes: usize) -> Self {
+        self.with(|settings| settings.neighbourhood = Some(boxes))
     }
 
     /// One order for all levels. The error is then whatever that order gives.
     pub fn order(self, order: usize) -> Self {
-        Self { order: Some(order), ..self }
+        self.with(|settings| settings.order = Some(order))
     }
 
     /// The most sources, and the most targets, that a box holds without being split.
     pub fn leaf_size(self, points: usize) -> Self {
-        Self { leaf_size: Some(points), ..self }
+        self.with(|settings| settings.leaf_size = Some(points))
     }
 
     /// How many sets of strengths [`Plan::evaluate_many`] will usually get. The default is 1.
@@ -106,74 +111,89 @@ impl<'a> PlanBuilder<'a> {
     /// Sets share much of the near field, so more of them make larger leaves pay. Any number can be
     /// evaluated, whatever is said here.
     pub fn sets(self, sets: usize) -> Self {
-        Self { sets, ..self }
+        self.with(|settings| settings.sets = sets.clamp(1, super::SETS_AT_ONCE))
     }
 
     /// The instruction set. The default is the widest that the CPU has.
     pub fn simd(self, simd: Simd) -> Self {
-        Self { simd, ..self }
+        self.with(|settings| settings.simd = simd)
+    }
+
+    /// A flag that another thread may set, to make building or evaluating end soon with
+    /// [`Error::Interrupted`](crate::Error::Interrupted). Clear it only when no call is running.
+    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Self {
+        self.with(|settings| settings.interrupt = Some(flag))
     }
 
     /// Builds the tree, the lists and the tables.
     ///
     /// # Errors
-    /// If a point is not finite or not of the kernel's dimension, a setting is out of range, or the
-    /// expansion is unknown, does not serve the kernel or cannot reach the tolerance.
+    /// If a point is not finite or not of the kernel's dimension, a setting is out of range or does not
+    /// suit the kernel, or the expansion is unknown or cannot reach the tolerance.
     pub fn build(self) -> Result<Plan> {
-        let (kernel, dimension) = (&self.kernel, self.kernel.dimension());
-        if !(1..=MAX_DIMENSION).contains(&dimension) {
-            return Err(Error::out_of_range(
-                "dimension",
-                dimension,
-                format!("1 to {MAX_DIMENSION}"),
-            ));
+        self.build_with(Team::ALONE, false)
+    }
+
+    pub(crate) fn build_with(self, team: Team<'_>, anywhere: bool) -> Result<Plan> {
+        let Self { mut settings, sources, targets } = self;
+        settings.period.take_if(|lengths| {
+            lengths.len() == settings.kernel.dimension() && lengths.iter().all(Option::is_none)
+        });
+        let d = settings.kernel.dimension();
+        let check = || {
+            settings.check(team)?;
+            let (sources, targets) = (
+                sources.rows("sources", d)?,
+                targets.as_ref().map(|targets| targets.rows("targets", d)).transpose()?,
+            );
+            Ok((sources, targets, Bounds::checked(sources, targets)?))
+        };
+        let (mut sources, targets, mut bounds) = team.agree(check())?;
+        let separate = team.any(targets.is_some_and(|targets| targets.data() != sources.data()));
+        let mut targets = separate.then(|| targets.unwrap_or(sources));
+        let mut counts = [sources, targets.unwrap_or(sources)].map(|points| points.len() as u64);
+        if !team.is_alone() {
+            team.check_same("dimensions", || d.to_string())?;
+            let corners =
+                team.gather(&if counts == [0; 2] { Vec::new() } else { bounds.corners() }).concat();
+            bounds = Bounds::checked(Rows::new(&corners, d), None)?;
+            team.add_counts(&mut counts);
+            team.check_same("settings", || settings.describe(bounds.extent()))?;
         }
-        if !TOLERANCES.contains(&self.tolerance) {
-            let range = format!("{:e} to {:e}", TOLERANCES.start(), TOLERANCES.end());
-            return Err(Error::out_of_range("tolerance", format!("{:e}", self.tolerance), range));
+        team.agree(super::pde_check::check(
+            &*settings.kernel,
+            bounds.extent(),
+            settings.tolerance,
+        ))?;
+
+        let wrapped;
+        let mut lattice = None;
+        if let Some(lengths) = &settings.period {
+            let periods = Periods::new(lengths, &bounds)?;
+            wrapped = (periods.wrap(sources), targets.map(|targets| periods.wrap(targets)));
+            (sources, targets) = (
+                Rows::new(&wrapped.0, d),
+                wrapped.1.as_deref().map(|targets| Rows::new(targets, d)),
+            );
+            bounds = Bounds::checked(sources, targets)?;
+            lattice = Some(Lattice::new(&settings, periods, &bounds, sources.len())?);
         }
-        for (name, order) in
-            [("derivatives", self.derivatives), ("source derivatives", self.source_derivatives)]
-        {
-            let highest = (0..=MAX_DERIVATIVES)
-                .rfind(|&order| MultiIndex::count(dimension, order) <= MAX_TERMS)
-                .unwrap_or(0);
-            if order > highest {
-                return Err(Error::out_of_range(name, order, format!("0 to {highest}")));
-            }
-        }
-        if self.leaf_size == Some(0) {
-            return Err(Error::out_of_range("leaf size", 0, "1 or more"));
-        }
-        let sources = self.sources.rows("sources", dimension)?;
-        let targets =
-            self.targets.as_ref().map(|targets| targets.rows("targets", dimension)).transpose()?;
-        let targets = targets.filter(|targets| targets.data() != sources.data());
-        let bounds = Bounds::checked(sources, targets)?;
-        super::pde_check::check(&**kernel, bounds.extent(), self.tolerance)?;
-        let signature = Signature::new(&**kernel, self.source_derivatives, self.derivatives);
-        let (method, summary) = crate::choose::choose(&Request {
-            kernel,
+
+        let signature =
+            Signature::new(&*settings.kernel, settings.source_derivatives, settings.derivatives);
+        let counts = counts.map(|count| count as usize);
+        let request = Request {
+            settings: &settings,
             signature: &signature,
             sources,
             targets,
+            counts,
             bounds,
-            tolerance: self.tolerance,
-            expansion: &self.expansion,
-            order: self.order,
-            leaf_size: self.leaf_size,
-            sets: self.sets.clamp(1, super::SETS_AT_ONCE),
-            simd: self.simd,
-        })?;
-        let precision = if self.order.is_some() || matches!(self.expansion, ExpansionChoice::Direct)
-        {
-            Precision::Full
-        } else {
-            // Each derivative multiplies the error of a reciprocal root, and a tenth is its share.
-            Precision::within(
-                self.tolerance / (10 + 20 * (self.derivatives + self.source_derivatives)) as f64,
-            )
+            lattice: lattice.as_ref(),
+            team,
+            anywhere,
         };
-        Ok(Plan { kernel: self.kernel, signature, method, precision, summary })
+        let (method, summary) = crate::choose::choose(&request)?;
+        Ok(Plan { settings, signature, lattice, method, summary })
     }
 }

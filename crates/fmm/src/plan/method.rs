@@ -1,10 +1,9 @@
-//! The two ways in which a plan sums: over all pairs, or through the driver.
+//! The two ways in which a plan sums, over all pairs or through the driver, and the order of its rows.
 
-use super::outliers;
-use fmm_core::{Driver, Expansion, NearField, Operator, Rows, RowsMut, Schedule, Timings, Tree};
-use fmm_tree::{AdaptiveTree, Duplicate, Duplicates};
-use rayon::prelude::*;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use super::{Fast, Plan};
+use crate::distributed::Team;
+use crate::periodic::sum_copies;
+use fmm_core::{Duplicate, Operator, Rows, RowsMut, Timings};
 
 pub(crate) enum Method {
     /// The points stay in the user's order. Without targets, they are the sources.
@@ -14,18 +13,6 @@ pub(crate) enum Method {
         targets: Option<Vec<f64>>,
     },
     Fast(Box<Fast>),
-}
-
-pub(crate) struct Fast {
-    tree: AdaptiveTree,
-    schedule: Schedule,
-    expansion: Box<dyn Expansion>,
-    /// For each target in the user's order, its row in tree order.
-    target_rows: Vec<u32>,
-    /// The sources that the tree left out, for an equal one.
-    duplicates: Vec<Duplicate>,
-    /// Whether [`outliers`] go direct.
-    guarded: bool,
 }
 
 impl Method {
@@ -38,43 +25,16 @@ impl Method {
         }
     }
 
-    pub fn fast(
-        tree: AdaptiveTree,
-        duplicates: Duplicates,
-        schedule: Schedule,
-        expansion: Box<dyn Expansion>,
-        guarded: bool,
-    ) -> Self {
-        let rows: Vec<_> = (0..tree.targets().len() + duplicates.targets.len())
-            .into_par_iter()
-            .map(|_| AtomicU32::new(0))
-            .collect();
-        tree.target_order()
-            .par_iter()
-            .enumerate()
-            .for_each(|(row, &target)| rows[target as usize].store(row as u32, Relaxed));
-        let mut target_rows: Vec<_> = rows.into_iter().map(AtomicU32::into_inner).collect();
-        duplicates
-            .targets
-            .iter()
-            .for_each(|target| target_rows[target.index as usize] = target.row);
-        let guarded = guarded && schedule.counts().boxes > 0;
-        Self::Fast(Box::new(Fast {
-            tree,
-            schedule,
-            expansion,
-            target_rows,
-            duplicates: duplicates.sources,
-            guarded,
-        }))
+    pub(super) fn fast(&self) -> Option<&Fast> {
+        match self {
+            Self::Direct { .. } => None,
+            Self::Fast(fast) => Some(fast),
+        }
     }
 
     /// The user's sources that are equal to one of [`sources`](Self::sources), and are not among them.
     pub fn duplicates(&self) -> &[Duplicate] {
-        match self {
-            Self::Direct { .. } => &[],
-            Self::Fast(fast) => &fast.duplicates,
-        }
+        self.fast().map_or(&[], |fast| &fast.duplicates)
     }
 
     /// How many sources the user gave.
@@ -82,19 +42,11 @@ impl Method {
         self.sources().len() + self.duplicates().len()
     }
 
-    /// How many targets the user gave.
-    pub fn target_count(&self) -> usize {
-        match self {
-            Self::Direct { .. } => self.targets().len(),
-            Self::Fast(fast) => fast.target_rows.len(),
-        }
-    }
-
     /// The sources, in the method's order.
     pub fn sources(&self) -> Rows<'_> {
         match self {
             Self::Direct { dimension, sources, .. } => Rows::new(sources, *dimension),
-            Self::Fast(fast) => fast.tree.sources(),
+            Self::Fast(fast) => fast.sources().0,
         }
     }
 
@@ -104,71 +56,60 @@ impl Method {
             Self::Direct { dimension, sources, targets } => {
                 Rows::new(targets.as_ref().unwrap_or(sources), *dimension)
             }
-            Self::Fast(fast) => fast.tree.targets(),
+            Self::Fast(fast) => fast.targets().0,
         }
     }
 
     /// The user's index of the source in each row, unless they are in the user's order.
     pub fn source_order(&self) -> Option<&[u32]> {
-        match self {
-            Self::Direct { .. } => None,
-            Self::Fast(fast) => Some(fast.tree.source_order()),
-        }
+        Some(self.fast()?.sources().1)
     }
 
-    /// The row of the target with the user's index.
-    #[inline]
-    pub fn target_row(&self, index: usize) -> usize {
-        match self {
-            Self::Direct { .. } => index,
-            Self::Fast(fast) => fast.target_rows[index] as usize,
-        }
+    /// The row of each of the user's targets, unless they are in the user's order.
+    pub fn target_rows(&self) -> Option<&[u32]> {
+        Some(&self.fast()?.target_rows)
     }
 
-    /// Adds the sum to the values. The strengths have a row of `width` for each of the sources, and
-    /// then one for each duplicate.
-    pub fn evaluate(
-        &self,
-        near: NearField<'_>,
-        mut strengths: Vec<f64>,
-        width: usize,
-        mut values: RowsMut<'_>,
-        timings: &mut Timings,
-    ) {
-        let (sources, targets) = (self.sources(), self.targets());
-        let fast = match self {
-            Self::Fast(fast) => fast,
-            Self::Direct { targets: separate, .. } => {
-                let strengths = Rows::new(&strengths, width);
-                return timings.time(Operator::Near, || match separate {
-                    Some(_) => near.sum(sources, strengths, targets, values),
-                    None => near.sum_among(sources, strengths, values),
-                });
-            }
-        };
-
-        let (strengths, others) = strengths.split_at_mut(sources.len() * width);
-        for (duplicate, own) in fast.duplicates.iter().zip(others.chunks_exact(width)) {
+    /// Adds the strength of each duplicate to that of its equal, and drops its row.
+    pub(super) fn merge_duplicates(&self, strengths: &mut Vec<f64>, width: usize) {
+        let others = strengths.split_off(self.sources().len() * width);
+        for (duplicate, own) in self.duplicates().iter().zip(others.chunks_exact(width)) {
             strengths[duplicate.row as usize * width..]
                 .iter_mut()
                 .zip(own)
                 .for_each(|(sum, own)| *sum += own);
         }
-        let (mut points, mut taken) = (Vec::new(), Vec::new());
-        for row in
-            if fast.guarded { outliers::find(Rows::new(strengths, width)) } else { Vec::new() }
-        {
-            points.extend(sources.row(row));
-            taken.extend(strengths[row * width..][..width].iter_mut().map(std::mem::take));
+    }
+
+    /// Sets values that are zero to the sum. The strengths have a row of `width` for each of the
+    /// sources, and then one for each duplicate.
+    pub fn evaluate(
+        &self,
+        plan: &Plan,
+        team: Team<'_>,
+        (mut strengths, width): (Vec<f64>, usize),
+        mut values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) {
+        if !self.duplicates().is_empty() {
+            self.merge_duplicates(&mut strengths, width);
         }
-        if !taken.is_empty() {
-            let (points, taken) = (Rows::new(&points, sources.width()), Rows::new(&taken, width));
-            timings.time(Operator::Near, || near.sum(points, taken, targets, values.reborrow()));
+        let (sources, targets, near, rows) =
+            (self.sources(), self.targets(), plan.near(), Rows::new(&strengths, width));
+        if let Some(lattice) = &plan.lattice {
+            lattice.add_background(&plan.signature, sources, rows, targets, values.reborrow());
         }
-        Driver::new(&fast.tree, &fast.schedule, &*fast.expansion, near).evaluate(
-            Rows::new(strengths, width),
-            values,
-            timings,
-        );
+        match self {
+            Self::Fast(fast) => fast.evaluate(plan, team, (strengths, width), values, timings),
+            Self::Direct { targets: separate, .. } => {
+                timings.time(Operator::Near, || match (&plan.lattice, separate) {
+                    (Some(lattice), _) => {
+                        sum_copies(near, &lattice.copies, sources, rows, targets, values)
+                    }
+                    (None, Some(_)) => near.sum(sources, rows, targets, values),
+                    (None, None) => near.sum_among(sources, rows, values),
+                })
+            }
+        }
     }
 }

@@ -4,7 +4,8 @@
 //! errs a hundred times more for a source in a corner of its box than on average, so a sum that a
 //! few sources make up could miss the tolerance. Those go direct.
 
-use fmm_core::Rows;
+use crate::distributed::Team;
+use fmm_core::{Rows, Sources};
 use rayon::prelude::*;
 
 /// An outlier has more than one part in so many of its column's sum of squares. No column has many
@@ -17,20 +18,53 @@ const OVER_MEAN: f64 = 16.0;
 /// Rows in a parallel piece of work.
 const CHUNK: usize = 1 << 14;
 
-/// The rows of the outliers, rising.
-pub(super) fn find(strengths: Rows<'_>) -> Vec<usize> {
-    let mut rows: Vec<_> =
-        (0..strengths.width()).flat_map(|column| in_column(strengths, column)).collect();
-    rows.sort_unstable();
-    rows.dedup();
-    rows
+/// The outliers of all ranks.
+pub(super) struct Outliers {
+    points: Vec<f64>,
+    strengths: Vec<f64>,
+    widths: [usize; 2],
+}
+
+impl Outliers {
+    /// Takes them out of rows of strengths, if there are any.
+    pub fn take(
+        team: Team<'_>,
+        sources: Rows<'_>,
+        strengths: &mut [f64],
+        width: usize,
+    ) -> Option<Self> {
+        let mut rows: Vec<_> = (0..width)
+            .flat_map(|column| in_column(team, Rows::new(strengths, width), column))
+            .collect();
+        rows.sort_unstable();
+        rows.dedup();
+        let (mut points, mut taken) = (Vec::<f64>::new(), Vec::new());
+        for row in rows {
+            points.extend(sources.row(row));
+            taken.extend(strengths[row * width..][..width].iter_mut().map(std::mem::take));
+        }
+        let gather = |own: &[f64]| team.gather(own).concat();
+        team.any(!points.is_empty()).then(|| Self {
+            points: gather(&points),
+            strengths: gather(&taken),
+            widths: [sources.width(), width],
+        })
+    }
+
+    pub fn sources(&self) -> Sources<'_> {
+        Sources::new(
+            Rows::new(&self.points, self.widths[0]),
+            Rows::new(&self.strengths, self.widths[1]),
+        )
+    }
 }
 
 /// The largest sources can hide a second tier, so the rest is searched again.
-fn in_column(strengths: Rows<'_>, column: usize) -> Vec<usize> {
+fn in_column(team: Team<'_>, strengths: Rows<'_>, column: usize) -> Vec<usize> {
     let (count, mut found, mut ceiling) = (strengths.len(), Vec::new(), f64::INFINITY);
     let square = |row: usize| strengths.row(row)[column].powi(2);
-    while found.len() < PARTS {
+    let everywhere = team.sum(count as f64);
+    while team.sum(found.len() as f64) < PARTS as f64 {
         let chunk = |first: usize| {
             let rest =
                 (first..count.min(first + CHUNK)).map(square).filter(|&square| square <= ceiling);
@@ -39,9 +73,9 @@ fn in_column(strengths: Rows<'_>, column: usize) -> Vec<usize> {
             })
         };
         let chunks: Vec<_> = (0..count).into_par_iter().step_by(CHUNK).map(chunk).collect();
-        let total: f64 = chunks.iter().map(|&(sum, _)| sum).sum();
-        let floor = total * (1.0 / PARTS as f64).max(OVER_MEAN / count as f64);
-        if chunks.iter().all(|&(_, most)| most <= floor) {
+        let total = team.sum(chunks.iter().map(|&(sum, _)| sum).sum());
+        let floor = total * (1.0 / PARTS as f64).max(OVER_MEAN / everywhere);
+        if !team.any(chunks.iter().any(|&(_, most)| most > floor)) {
             break;
         }
         found.extend((0..count).filter(|&row| square(row) > floor && square(row) <= ceiling));

@@ -3,13 +3,14 @@
 //! A complex kernel takes the two parts of a number as channels. A real kernel takes them as two
 //! sets of strengths.
 
-use super::Plan;
+use super::Method;
 use crate::Scalar;
 use crate::strengths::Column;
-use fmm_core::{Error, Result, Rows, Signature, zeros};
+use fmm_core::{Duplicate, Error, Result, Rows, Signature, zeros};
 use ndarray::Array2;
 use rayon::prelude::*;
 use std::marker::PhantomData;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// Rows in a parallel piece of work.
 const CHUNK: usize = 4096;
@@ -58,9 +59,9 @@ impl<'a, T: Scalar> Packing<'a, T> {
     }
 
     /// The rows of strengths for some sets: those of the method's sources, then of its duplicates.
-    pub fn pack(&self, plan: &Plan, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
+    pub fn pack(&self, method: &Method, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
         let width = self.strength_width(sets.len());
-        let mut rows: Vec<f64> = zeros(plan.method.source_count() * width);
+        let mut rows: Vec<f64> = zeros(method.source_count() * width);
         rows.par_chunks_mut(CHUNK * width).enumerate().for_each(|(chunk, rows)| {
             for (set, columns) in sets.iter().enumerate() {
                 for (number, values) in columns {
@@ -68,13 +69,13 @@ impl<'a, T: Scalar> Packing<'a, T> {
                         .map(|part| self.at(self.signature.strength_width(), set, *number, part));
                     let own = chunk * CHUNK..chunk * CHUNK + rows.len() / width;
                     // A loop that only copies keeps many loads in flight.
-                    let values: Vec<_> = match plan.method.source_order() {
+                    let values: Vec<_> = match method.source_order() {
                         Some(order) if own.end <= order.len() => {
                             order[own].iter().map(|&index| values[index as usize]).collect()
                         }
                         Some(order) => {
                             let duplicate =
-                                |row: usize| plan.method.duplicates()[row - order.len()].index;
+                                |row: usize| method.duplicates()[row - order.len()].index;
                             own.map(|row| {
                                 values[order.get(row).copied().unwrap_or_else(|| duplicate(row))
                                     as usize]
@@ -92,8 +93,14 @@ impl<'a, T: Scalar> Packing<'a, T> {
         rows
     }
 
-    /// One set's values, with a column for each term.
-    pub fn unpack(&self, plan: &Plan, values: Rows<'_>, set: usize) -> Result<Array2<T>> {
+    /// One set's values, with a column for each term. Without `target_rows` they are in order already.
+    pub fn unpack(
+        &self,
+        values: Rows<'_>,
+        target_rows: Option<&[u32]>,
+        set: usize,
+    ) -> Result<Array2<T>> {
+        let count = target_rows.map_or(values.len(), <[u32]>::len);
         let (outputs, terms) =
             (self.signature.shape().outputs, self.signature.target_terms().len());
         let width = outputs * terms;
@@ -102,13 +109,14 @@ impl<'a, T: Scalar> Packing<'a, T> {
         let places: Vec<_> = (0..width)
             .map(|at| [0, 1].map(|part| self.value_at(0, at % terms, at / terms, part)))
             .collect();
-        let mut numbers = zeros::<T>(plan.method.target_count() * width);
+        let mut numbers = zeros::<T>(count * width);
         let overflow =
             numbers.par_chunks_mut(CHUNK * width).enumerate().filter_map(|(chunk, numbers)| {
                 // Rows lie all over memory. A loop that only copies keeps many of them in flight.
                 let (mut rows, targets) =
                     (Vec::new(), chunk * CHUNK..chunk * CHUNK + numbers.len() / width);
-                let rows_of = targets.map(|target| plan.method.target_row(target));
+                let rows_of =
+                    targets.map(|target| target_rows.map_or(target, |rows| rows[target] as usize));
                 if in_order {
                     gather(values, rows_of, bytemuck::cast_slice_mut(numbers));
                 } else {
@@ -134,13 +142,13 @@ impl<'a, T: Scalar> Packing<'a, T> {
         if let Some(target) = overflow.min() {
             return Err(Error::Overflow { target });
         }
-        Ok(Array2::from_shape_vec((plan.method.target_count() * outputs, terms), numbers)
+        Ok(Array2::from_shape_vec((count * outputs, terms), numbers)
             .expect("the shape has that many numbers"))
     }
 }
 
 /// Copies some rows, one after another.
-fn gather(from: Rows<'_>, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
+pub(crate) fn gather(from: Rows<'_>, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
     fn fixed<const W: usize>(from: Rows<'_>, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
         for (to, row) in to.as_chunks_mut::<W>().0.iter_mut().zip(rows) {
             to.copy_from_slice(&from.data()[from.start(row)..][..W]);
@@ -156,4 +164,18 @@ fn gather(from: Rows<'_>, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
             .zip(rows)
             .for_each(|(to, row)| to.copy_from_slice(from.row(row))),
     }
+}
+
+/// For each point that a tree was given, its row.
+pub(crate) fn rows_of(order: &[u32], duplicates: &[Duplicate]) -> Vec<u32> {
+    let rows: Vec<_> =
+        (0..order.len() + duplicates.len()).into_par_iter().map(|_| AtomicU32::new(0)).collect();
+    order
+        .par_iter()
+        .enumerate()
+        .for_each(|(row, &index)| rows[index as usize].store(row as u32, Relaxed));
+    duplicates
+        .iter()
+        .for_each(|duplicate| rows[duplicate.index as usize].store(duplicate.row, Relaxed));
+    rows.into_iter().map(AtomicU32::into_inner).collect()
 }

@@ -1,6 +1,6 @@
 //! What a plan chose.
 
-use fmm_core::{Counts, Simd};
+use fmm_core::{Counts, Scheme, Simd};
 use std::fmt;
 
 /// The expansion, orders and tree that a [`Plan`](crate::Plan) uses.
@@ -14,9 +14,41 @@ pub struct Summary {
     pub(crate) simd: Simd,
     pub(crate) counts: Counts,
     pub(crate) memory: usize,
+    pub(crate) scheme: Scheme,
+    pub(crate) neighbourhood: usize,
+    pub(crate) work: f64,
+    pub(crate) traffic: Traffic,
+}
+
+/// The bytes that one rank sends to the others, for one set of strengths.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Strengths on their way to the ranks that own their points, and values on their way back.
+    pub moved: usize,
+    /// Strengths and outgoing expansions that the trees of other ranks need.
+    pub shared: usize,
 }
 
 impl Summary {
+    /// That of a direct sum.
+    pub(crate) fn direct(simd: Simd, counts: Counts, memory: usize, work: f64) -> Self {
+        Self {
+            expansion: "direct".into(),
+            orders: vec![],
+            coefficients: 0,
+            depth: 0,
+            leaf_size: None,
+            simd,
+            counts,
+            memory,
+            scheme: Scheme::Regular,
+            neighbourhood: 1,
+            work,
+            traffic: Traffic::default(),
+        }
+    }
+
     /// The name of the expansion, or `direct`.
     pub fn expansion(&self) -> &str {
         &self.expansion
@@ -47,6 +79,27 @@ impl Summary {
         self.leaf_size
     }
 
+    /// How far boxes act on each other.
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
+    }
+
+    /// The k of the tree's k-neighbourhoods.
+    pub fn neighbourhood(&self) -> usize {
+        self.neighbourhood
+    }
+
+    /// The [counts](Self::counts), weighed by the cost model: one evaluation, in multiply-adds at the
+    /// processor's peak.
+    pub fn work(&self) -> f64 {
+        self.work
+    }
+
+    /// What this rank sends in one evaluation.
+    pub fn traffic(&self) -> Traffic {
+        self.traffic
+    }
+
     /// The instruction set.
     pub fn simd(&self) -> Simd {
         self.simd
@@ -74,6 +127,12 @@ impl fmt::Display for Summary {
         }
         if let Some(leaf_size) = self.leaf_size {
             write!(f, ", depth {}, leaves of at most {leaf_size}", self.depth)?;
+        }
+        if self.scheme != Scheme::Regular {
+            write!(f, ", {}", self.scheme)?;
+        }
+        if self.neighbourhood > 1 {
+            write!(f, ", neighbourhood {}", self.neighbourhood)?;
         }
         write!(f, ", {}", self.simd)
     }

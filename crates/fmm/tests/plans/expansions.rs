@@ -16,6 +16,7 @@ fn the_registry_is_sorted_by_name() {
             "compressed",
             "compressed-fft",
             "harmonic",
+            "hermite",
             "laurent",
             "plane-wave",
             "taylor",
@@ -31,6 +32,7 @@ fn every_expansion_conforms() {
             [2, 3].map(|dimension| conformance::check(factory.name(), &laplace(dimension)));
         let expected = match factory.name() {
             "laurent" => [3, 0],
+            "hermite" => [0, 0],
             "harmonic" | "plane-wave" => [0, 3],
             _ => [3, 3],
         };
@@ -38,11 +40,23 @@ fn every_expansion_conforms() {
     }
 }
 
+#[test]
+fn the_hermite_expansion_conforms_for_gaussians() {
+    for dimension in 1..=3 {
+        assert_eq!(
+            conformance::check("hermite", &fmm::kernels::gaussian(dimension, 0.7).unwrap()),
+            3
+        );
+    }
+}
+
 /// A snapshot only detects change. That the matrices are right is the conformance suite's business.
 #[test]
 fn operator_matrices_are_unchanged() {
     for factory in registry::expansions() {
-        for (kernel, order) in [(laplace(2), 3), (laplace(3), 2)] {
+        for (kernel, order) in
+            [(laplace(2), 3), (laplace(3), 2), (fmm::kernels::gaussian(2, 2.0).unwrap(), 2)]
+        {
             if factory.reach(&*kernel, &Signature::new(&*kernel, 0, 0)).is_ok() {
                 let name = format!("{}-{}", factory.name(), kernel.name());
                 insta::assert_snapshot!(name, operator_snapshot(factory, kernel, order).unwrap());

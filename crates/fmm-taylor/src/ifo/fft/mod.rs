@@ -14,7 +14,7 @@ pub(super) use scale::bands;
 
 use super::derivatives::Derivatives;
 use crate::basis::{Bases, Basis};
-use fmm_core::{Family, IndexSet, Row, Rows, RowsMut, Setup, TILE, Translations};
+use fmm_core::{Family, IndexSet, Row, Rows, RowsMut, Setup, Shape, TILE, Translations};
 use fmm_simd::{gather, scatter_add};
 use product::{Planes, Products};
 use scale::Band;
@@ -77,6 +77,13 @@ impl Convolution {
             rows
         };
         Self { rows: [rows(&bases.outgoing), rows(&bases.incoming)], transform, powers, passes }
+    }
+
+    /// The multiply-adds for a box with so many translations: its products, and both transforms.
+    pub(super) fn steps(&self, shape: Shape, translations: usize) -> usize {
+        let products = translations * self.transform.channels(self.transform.slabs());
+        shape.inputs * shape.outputs * products
+            + (shape.inputs + shape.outputs) * self.transform.steps()
     }
 
     pub(super) fn translate(

@@ -33,14 +33,14 @@ pub(in crate::ifo) fn bands(
     bases: &Bases,
     derivatives: &Derivatives,
 ) -> Option<Vec<Band>> {
-    let set = &derivatives.set;
+    let set = &derivatives.support.set;
     let mut largest = vec![0.0; set.len()];
     for plane in derivatives.values.iter().flat_map(|values| values.chunks_exact(set.len())) {
         largest.iter_mut().zip(plane).for_each(|(most, value)| *most = value.abs().max(*most));
     }
     let kernel = by_degree(set.indices().iter().zip(largest), set.order());
     let moments = typical_moments(setup, &bases.outgoing);
-    let points: usize = derivatives.sizes.iter().product();
+    let points = derivatives.support.points();
 
     let error = |Band { degrees, t }: &Band| {
         let sum = |sizes: &[f64], t: f64| sizes.iter().rev().fold(0.0, |sum, size| sum * t + size);

@@ -27,7 +27,7 @@ pub(super) fn passes(
     let spectra: Vec<Vec<Vec<Complex64>>> = (derivatives.values.par_iter())
         .map(|values| {
             values
-                .chunks_exact(derivatives.set.len())
+                .chunks_exact(derivatives.support.set.len())
                 .map(|plane| fourier.spectrum(plane))
                 .collect()
         })
@@ -82,7 +82,7 @@ impl Fourier {
     fn new(transform: &Transform, derivatives: &Derivatives, band: &Band) -> Self {
         let sizes: Vec<_> = transform.sizes().map(|(_, size)| size).collect();
         let points: usize = sizes.iter().product();
-        let indices = derivatives.set.indices().iter().enumerate();
+        let indices = derivatives.support.set.indices().iter().enumerate();
         let wanted = indices.filter(|(_, index)| band.degrees.contains(&index.degree()));
         let place = |(from, &index): (usize, &MultiIndex)| {
             (

@@ -119,6 +119,17 @@ impl Transform {
         3 * slabs * self.parts * self.frequencies()
     }
 
+    /// The multiply-adds of one component, one way.
+    pub fn steps(&self) -> usize {
+        let mut len = 2 * self.axes[1..].iter().map(Axis::len).product::<usize>();
+        let mut slab = 2 * self.places.len();
+        for axis in &self.axes[1..] {
+            slab += len * axis.size();
+            len = len / axis.len() * axis.size();
+        }
+        self.parts * self.slabs() * slab
+    }
+
     pub fn workspace(&self, slabs: usize) -> Workspace {
         let stage = vec![Row::ZERO; 2 * self.frequencies()];
         Workspace {

@@ -1,26 +1,13 @@
 //! Heaps of equal points. No split parts them, and their pairs would take quadratic time.
 
-use super::AdaptiveTree;
-use crate::points::{Duplicate, Points};
-use fmm_core::Node;
+use super::Boxes;
+use crate::points::Points;
+use fmm_core::{Duplicate, Node};
 use std::ops::Range;
 
-/// The points that [`AdaptiveTree::merge_duplicates`] took out.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Duplicates {
-    /// Those among the sources.
-    pub sources: Vec<Duplicate>,
-    /// Those among the targets, which are the same if the targets are the sources.
-    pub targets: Vec<Duplicate>,
-}
-
-impl AdaptiveTree {
-    /// Keeps one of each heap of equal points, in the leaves with more than `leaf_size`.
-    ///
-    /// The caller adds the strength of each duplicate to the source that stays, and gives each duplicate the
-    /// value of the target that stays.
-    pub fn merge_duplicates(&mut self, leaf_size: usize) -> Duplicates {
+impl Boxes {
+    /// Does [`Tree::merge_duplicates`](fmm_core::Tree::merge_duplicates).
+    pub fn merge_duplicates(&mut self, leaf_size: usize) -> [Vec<Duplicate>; 2] {
         let sources =
             merge(&mut self.sources, &mut self.levels, leaf_size, |node| &mut node.sources);
         let targets = match &mut self.targets {
@@ -31,7 +18,7 @@ impl AdaptiveTree {
                 sources.clone()
             }
         };
-        Duplicates { sources, targets }
+        [sources, targets]
     }
 }
 

@@ -1,48 +1,53 @@
 //! Growing the tree, one level at a time.
 
-use super::{AdaptiveTree, TreeOptions};
+use super::Boxes;
 use crate::points::{Points, Scratch, Tally};
 use crate::root::can_split;
-use fmm_core::{Cell, Level, Node, Octant, Rows, Tree};
+use fmm_core::{Cell, Level, Node, Octant, Rows, TreeOptions};
 use rayon::prelude::*;
 use std::ops::Range;
 
-impl AdaptiveTree {
-    pub(super) fn grow(
-        sources: Rows<'_>,
-        targets: Option<Rows<'_>>,
-        root: Cell,
-        options: TreeOptions,
-    ) -> Self {
+impl Boxes {
+    /// The root alone. Without `targets`, they are the sources. All points must lie in it.
+    pub fn new(sources: Rows<'_>, targets: Option<Rows<'_>>, root: Cell) -> Self {
         let mut node = Node::default();
         node.center = root.center;
         node.sources = 0..sources.len();
         node.targets = 0..targets.unwrap_or(sources).len();
-        let mut tree = Self {
+        Self {
             sources: Points::new(sources),
             targets: targets.map(Points::new),
-            root_side: root.side,
-            top_level: options.top_level,
+            sides: vec![root.side],
             levels: vec![vec![node]],
-            surroundings: Vec::new(),
-        };
-        loop {
-            let children = tree.split_last_level(options.leaf_size);
-            if children.is_empty() {
-                tree.surroundings = tree.survey();
-                return tree;
-            }
-            tree.levels.push(children);
         }
     }
 
-    fn split_last_level(&mut self, leaf_size: usize) -> Vec<Node> {
-        let level = Level(self.levels.len() - 1);
-        let (side, dimension) = (self.side(level), self.dimension());
-        let nodes = self.nodes(level);
-        let parents: Vec<_> =
-            (0..nodes.len()).filter(|&i| self.must_split(level, &nodes[i], leaf_size)).collect();
+    /// Whether the options call for splitting a box of a level.
+    pub fn is_crowded(&self, level: Level, node: &Node, options: &TreeOptions) -> bool {
+        // A heap of equal points stays crowded at every depth, so splitting it is no use.
+        let crowded = |points: &Points, run: &Range<usize>| {
+            run.len() > options.leaf_size
+                && !points.all_equal(run.clone(), points.rows().row(run.start))
+        };
+        let targets = self.targets.as_ref().unwrap_or(&self.sources);
+        level < options.top_level
+            || level < options.bottom_level
+                && (crowded(&self.sources, &node.sources) || crowded(targets, &node.targets))
+    }
 
+    /// Whether `f64` can tell the children of a box apart.
+    pub fn can_split(&self, level: Level, node: &Node) -> bool {
+        can_split(&node.center[..self.dimension()], self.side(level), self.sides[0])
+    }
+
+    /// Halves along every axis those boxes of the last level that are `wanted` and
+    /// [can be](Self::can_split). It says whether there is a new level.
+    pub fn split(&mut self, wanted: impl Fn(&Self, Level, &Node) -> bool) -> bool {
+        let level = Level(self.levels.len() - 1);
+        let (side, dimension, nodes) = (self.side(level), self.dimension(), &self.levels[level.0]);
+        let parents: Vec<_> = (0..nodes.len())
+            .filter(|&i| wanted(self, level, &nodes[i]) && self.can_split(level, &nodes[i]))
+            .collect();
         let nodes = &mut self.levels[level.0];
         let sources = sort(&mut self.sources, nodes, &parents, |node| node.sources.clone());
         let targets = self
@@ -61,9 +66,7 @@ impl AdaptiveTree {
                     continue;
                 }
                 let mut child = Node::default();
-                for axis in 0..dimension {
-                    child.center[axis] = parent.center[axis] + side * octant.displacement(axis);
-                }
+                child.center = super::child_center(&parent.center[..dimension], side, octant);
                 (child.octant, child.parent) = (octant, index);
                 (child.sources, child.targets) =
                     (source..source + sources, target..target + targets);
@@ -72,18 +75,12 @@ impl AdaptiveTree {
             }
             parent.children = first..children.len();
         }
-        children
-    }
-
-    fn must_split(&self, level: Level, node: &Node, leaf_size: usize) -> bool {
-        // A heap of equal points stays crowded at every depth, so splitting it is no use.
-        let crowded = |points: &Points, run: &Range<usize>| {
-            run.len() > leaf_size && !points.all_equal(run.clone(), points.rows().row(run.start))
-        };
-        can_split(&node.center[..self.dimension()], self.side(level))
-            && (level < self.top_level
-                || crowded(&self.sources, &node.sources)
-                || crowded(self.target_points(), &node.targets))
+        if children.is_empty() {
+            return false;
+        }
+        self.levels.push(children);
+        self.sides.push(side / 2.0);
+        true
     }
 }
 

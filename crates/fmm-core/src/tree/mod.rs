@@ -1,5 +1,9 @@
 //! Boxes by level, their points, and the four lists.
 
+mod options;
+
+pub use options::{TreeFactory, TreeOptions};
+
 use crate::{Cell, Level, Octant, Offset, Rows, Stencil, Vector};
 use std::ops::Range;
 
@@ -28,6 +32,9 @@ pub struct Node {
     pub sources: Range<usize>,
     /// The targets in it and its descendants, in tree order.
     pub targets: Range<usize>,
+    /// How many more sources it stands for, which another process holds. If there are any, it is
+    /// never summed directly, and `sources` has a sample of them without strength.
+    pub absent: usize,
 }
 
 impl Node {
@@ -35,6 +42,12 @@ impl Node {
     #[inline]
     pub fn is_leaf(&self) -> bool {
         self.children.is_empty()
+    }
+
+    /// How many sources it stands for, here or elsewhere.
+    #[inline]
+    pub fn weight(&self) -> usize {
+        self.sources.len() + self.absent
     }
 }
 
@@ -80,6 +93,23 @@ impl Cousin {
     }
 }
 
+/// A point that was taken out of a tree, since an equal one stays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Duplicate {
+    /// Its index in the user's order.
+    pub index: u32,
+    /// The place in tree order of the one that stays.
+    pub row: u32,
+}
+
+impl Duplicate {
+    /// The point with this index, for which the one in that row stands.
+    pub fn new(index: u32, row: u32) -> Self {
+        Self { index, row }
+    }
+}
+
 /// A hierarchy of cubes over sources and targets.
 ///
 /// Points are in *tree order*, in which each box holds a run of them. Within a level the runs rise
@@ -93,6 +123,12 @@ pub trait Tree: Send + Sync {
 
     /// The targets, in tree order.
     fn targets(&self) -> Rows<'_>;
+
+    /// For each source in tree order, its index in the user's order.
+    fn source_order(&self) -> &[u32];
+
+    /// For each target in tree order, its index in the user's order.
+    fn target_order(&self) -> &[u32];
 
     /// Whether the targets are the sources. The lists must then be symmetric: A is a neighbour of
     /// B when B is one of A, and finer than B when B is coarser than A.
@@ -119,11 +155,20 @@ pub trait Tree: Send + Sync {
     /// offset is in the stencil, and must be within its reach from every octant.
     fn cousins(&self, parent: BoxId, list: &mut Vec<Cousin>);
 
+    /// The rest of list 2, for one box: periodic images that lie off the grid of its parent's level.
+    fn irregular(&self, _id: BoxId, _list: &mut Vec<Link>) {}
+
     /// List 3: the smaller boxes that act on a leaf by `tfo`.
     fn finer(&self, leaf: BoxId, list: &mut Vec<Link>);
 
     /// List 4: the larger leaves that act on a box by `ifs`.
     fn coarser(&self, id: BoxId, list: &mut Vec<Link>);
+
+    /// Keeps one of each heap of equal points in the leaves with more than `leaf_size`, whose pairs
+    /// would take quadratic time. It gives the sources and the targets that it took out.
+    fn merge_duplicates(&mut self, _leaf_size: usize) -> [Vec<Duplicate>; 2] {
+        Default::default()
+    }
 
     /// One box.
     #[inline]

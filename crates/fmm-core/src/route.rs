@@ -1,0 +1,70 @@
+//! Translations that lie on no stencil.
+
+use crate::{Cell, Level, Setup, TILE, Vector};
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+/// Where source boxes lie from their target boxes, for [`ifo_route`](crate::Expansion::ifo_route).
+///
+/// The reduced scheme, the middleman and periodic images translate along routes. A source may act
+/// as many weighted copies at once, so that a whole lattice is one operator.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Route {
+    /// The level of the sources: that of the targets, or the one above.
+    pub source: Level,
+    /// The level of the targets.
+    pub target: Level,
+    /// The sides of a source box and of a target box.
+    pub sides: [f64; 2],
+    /// For each copy of a source: the target's centre less the copy's, and the copy's weight.
+    pub copies: Vec<(Vector, f64)>,
+    /// Its place in [`Setup::routes`](crate::Setup::routes), if it is there.
+    pub index: Option<usize>,
+}
+
+impl Route {
+    /// The route from one box to another.
+    pub fn between(source: &Cell, target: &Cell) -> Self {
+        let displacement = std::array::from_fn(|axis| target.center[axis] - source.center[axis]);
+        Self {
+            source: source.level,
+            target: target.level,
+            sides: [source.side, target.side],
+            copies: vec![(displacement, 1.0)],
+            index: None,
+        }
+    }
+
+    /// Whether it has so many copies that their sum is worth a table of its own.
+    pub fn is_lattice(&self) -> bool {
+        self.copies.len() > TILE
+    }
+
+    /// For each copy: a source box at the origin, its target box, and the weight.
+    pub fn cells(&self) -> impl Iterator<Item = (Cell, Cell, f64)> {
+        let source = Cell::new(self.source, Vector::default(), self.sides[0]);
+        self.copies.iter().map(move |&(center, weight)| {
+            (source, Cell::new(self.target, center, self.sides[1]), weight)
+        })
+    }
+}
+
+/// A table for each route of a set-up that [is a lattice](Route::is_lattice), made on first use.
+#[derive(Debug)]
+pub struct RouteCache<T>(Vec<OnceLock<T>>);
+
+impl<T: Clone> RouteCache<T> {
+    /// An empty cache.
+    pub fn new(setup: &Setup) -> Self {
+        Self(setup.routes.iter().map(|_| OnceLock::new()).collect())
+    }
+
+    /// The table of a route. Those of other routes are made each time.
+    pub fn get(&self, route: &Route, make: impl FnOnce() -> T) -> Cow<'_, T> {
+        match route.index.filter(|_| route.is_lattice()).and_then(|index| self.0.get(index)) {
+            Some(table) => Cow::Borrowed(table.get_or_init(make)),
+            None => Cow::Owned(make()),
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! The choices that turn a tree's lists into work.
+
+use crate::{BoxId, Cell, Error, Level, Link, Node, Offset, Result, Tree, Vector};
+use std::{fmt, str::FromStr};
+
+/// How far boxes act on each other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scheme {
+    /// The fast multipole method: each box hears from the well separated boxes of its level.
+    #[default]
+    Regular,
+    /// The reduced scheme of Gumerov, Duraiswami and Borovikov: a parent stands in for its children
+    /// where all are well separated. There are fewer translations, at a higher order.
+    Reduced,
+    /// The O(N log N) tree code: outgoing expansions are evaluated at the targets, untranslated.
+    TreeCode,
+    /// For kernels that are smooth at the origin: all boxes of one level translate to each other,
+    /// and to themselves, and nothing is summed directly. At the root that is a single expansion.
+    Middleman,
+}
+
+impl Scheme {
+    /// All of them.
+    pub const ALL: &[Self] = &[Self::Regular, Self::Reduced, Self::TreeCode, Self::Middleman];
+
+    /// Checks that series converge between the boxes that a k-neighbourhood parts.
+    ///
+    /// # Errors
+    /// If the spheres around two such boxes can meet. It names the neighbourhoods that would do.
+    pub fn check(self, dimension: usize, neighbourhood: usize) -> Result<()> {
+        let least = self.least_neighbourhood(dimension);
+        if neighbourhood >= least {
+            return Ok(());
+        }
+        Err(Error::Unsupported(format!(
+            "the {self} scheme does not converge in {dimension}D with a neighbourhood of {neighbourhood}; it needs {least} or more"
+        )))
+    }
+
+    /// The narrowest neighbourhood with which it converges.
+    pub fn least_neighbourhood(self, dimension: usize) -> usize {
+        let converges = |&k: &usize| match self {
+            Self::Regular | Self::TreeCode => dimension < (k + 1) * (k + 1),
+            Self::Reduced => 5 * dimension < 2 * (k + 1) * (k + 2),
+            Self::Middleman => true,
+        };
+        (1..=dimension).find(converges).unwrap_or(1)
+    }
+}
+
+impl fmt::Display for Scheme {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["regular", "reduced", "tree-code", "middleman"][*self as usize])
+    }
+}
+
+impl FromStr for Scheme {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let known = || Self::ALL.iter().map(Self::to_string);
+        let place = known().position(|known| known == name);
+        place.map(|place| Self::ALL[place]).ok_or_else(|| Error::UnknownName {
+            kind: "scheme",
+            name: name.into(),
+            known: known().collect(),
+        })
+    }
+}
+
+/// The choices that shape a [`Schedule`](crate::Schedule).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Policy {
+    /// How far boxes act on each other.
+    pub scheme: Scheme,
+    /// Whether to do each near pair once for both directions, when the targets are the sources.
+    /// Set it only if the kernel [is mutual](crate::Kernel::is_mutual).
+    pub mutual: bool,
+    /// A pair from list 3 or 4 goes direct if its smaller box has at most this many points.
+    pub direct_points: usize,
+    /// Far pairs whose smaller box is coarser than this are left out, as negligible.
+    pub first_level: Level,
+    /// The tree's [top level](crate::TreeOptions::top_level), at which the middleman translates.
+    pub top_level: Level,
+    /// Well separated boxes that are this far apart are left out, as negligible.
+    pub cutoff: Option<f64>,
+    /// The periodic copies of the root that are far from it: the shift and the weight of each.
+    pub lattice: Vec<(Vector, f64)>,
+}
+
+impl Policy {
+    /// Appends the boxes that act on a box with targets in the place of its list 2.
+    pub fn separated<T: Tree + ?Sized>(&self, tree: &T, id: BoxId, list: &mut Vec<Link>) {
+        let (first, target, level) = (list.len(), tree.cell(id), id.level);
+        if self.scheme == Scheme::Middleman {
+            let nodes = tree.nodes(level).iter().enumerate().filter(|_| level == self.top_level);
+            let sources = nodes.filter(|(_, node)| !node.sources.is_empty());
+            list.extend(sources.map(|(index, _)| Link::new(BoxId { level, index })));
+        } else if let Some(parent) = tree.parent(id) {
+            let (stencil, octant, mut cousins) =
+                (tree.stencil(level), tree.node(id).octant, Vec::new());
+            tree.cousins(parent, &mut cousins);
+            for cousin in cousins.iter().filter(|cousin| cousin.index < tree.nodes(level).len()) {
+                let (source, offset) =
+                    (BoxId { level, index: cousin.index }, cousin.offset.to_sibling(octant));
+                if !stencil.contains(offset) {
+                    continue;
+                }
+                let node = tree.node(source);
+                let shift = |axis: usize| {
+                    let whole = ((target.center[axis] - node.center[axis]) / target.side).round();
+                    (whole - f64::from(offset.0[axis])) * target.side
+                };
+                // The offset of the source's sibling that is nearest along every axis.
+                let nearest = Offset(std::array::from_fn(|axis| {
+                    let (own, upper) = (offset.0[axis], node.octant.is_upper(axis));
+                    own.abs().min((own + if upper { 1 } else { -1 }).abs())
+                }));
+                let whole = self.scheme == Scheme::Reduced && stencil.contains(nearest);
+                let source =
+                    if whole { BoxId { level: parent.level, index: node.parent } } else { source };
+                let link = Link::image(source, std::array::from_fn(shift));
+                if list[first..].last() != Some(&link) {
+                    list.push(link);
+                }
+            }
+            tree.irregular(id, list);
+        }
+        let mut seen = 0;
+        list.retain(|link| {
+            seen += 1;
+            seen <= first || self.reaches(&target, &tree.cell(link.source).shifted(link.shift))
+        });
+    }
+
+    pub(super) fn reaches(&self, target: &Cell, source: &Cell) -> bool {
+        self.cutoff.is_none_or(|cutoff| target.distance(source) < cutoff)
+    }
+
+    /// Whether lists 1, 3 and 4 are used.
+    pub fn has_near_field(&self) -> bool {
+        self.scheme != Scheme::Middleman
+    }
+
+    /// Whether a box of some leaf's list 3 acts on it directly, and not by `tfo`.
+    pub fn is_small_source(&self, node: &Node) -> bool {
+        node.absent == 0 && node.sources.len() <= self.direct_points
+    }
+
+    /// Whether the list 4 of a box acts on it directly, and not by `ifs`.
+    pub fn is_small_target(&self, node: &Node) -> bool {
+        // A mutual pair must be judged alike from both sides.
+        self.scheme == Scheme::TreeCode
+            || if self.mutual {
+                self.is_small_source(node)
+            } else {
+                node.targets.len() <= self.direct_points
+            }
+    }
+}

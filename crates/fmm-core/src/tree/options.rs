@@ -1,0 +1,86 @@
+//! How a plan asks for a tree.
+
+use crate::{Cell, Error, Level, Result, Rows, Stencil, Tree, Vector};
+
+/// A kind of tree, before it meets any points. Pass one to a plan.
+pub trait TreeFactory: Send + Sync {
+    /// Builds the tree. Without `targets`, they are the sources. All points are finite, and lie in
+    /// the root.
+    ///
+    /// # Errors
+    /// If it cannot follow the options.
+    fn build(
+        &self,
+        sources: Rows<'_>,
+        targets: Option<Rows<'_>>,
+        options: &TreeOptions,
+    ) -> Result<Box<dyn Tree>>;
+}
+
+/// The shape that a tree is to have.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TreeOptions {
+    /// The box at level 0.
+    pub root: Cell,
+    /// A box is split while it has more sources, or more targets, than this.
+    pub leaf_size: usize,
+    /// The k of k-neighbourhoods: two boxes are near unless k of the smaller fit between them.
+    pub neighbourhood: usize,
+    /// The coarsest level at which boxes may be far from each other. All leaves are at least this
+    /// deep, and each of its boxes is well separated from all that it is not near.
+    pub top_level: Level,
+    /// A level below which boxes are better left whole. A tree may pass it over.
+    pub bottom_level: Level,
+    /// The shifts of the periodic copies of the sources that are near the root. There are none in
+    /// free space, and there is no top level with them.
+    pub images: Vec<Vector>,
+}
+
+impl TreeOptions {
+    /// The deepest [`top_level`](Self::top_level).
+    pub const MAX_TOP_LEVEL: Level = Level(8);
+
+    /// The widest [`neighbourhood`](Self::neighbourhood).
+    pub const MAX_NEIGHBOURHOOD: usize = 8;
+
+    /// The most [`images`](Self::images).
+    pub const MAX_IMAGES: usize = u16::MAX as usize;
+
+    /// The options for the usual tree with this root and leaf size.
+    pub fn new(root: Cell, leaf_size: usize) -> Self {
+        Self {
+            root,
+            leaf_size,
+            neighbourhood: 1,
+            top_level: Level(0),
+            bottom_level: Level(usize::MAX),
+            images: Vec::new(),
+        }
+    }
+
+    /// Checks each option against its range.
+    ///
+    /// # Errors
+    /// One that names the first that is outside it.
+    pub fn check(&self) -> Result<()> {
+        if self.leaf_size == 0 {
+            return Err(Error::out_of_range("leaf size", 0, "1 or more"));
+        }
+        let deepest = if self.images.is_empty() { Self::MAX_TOP_LEVEL.0 } else { 0 };
+        Error::check_range("neighbourhood", self.neighbourhood, 1..=Self::MAX_NEIGHBOURHOOD)?;
+        Error::check_range("top level", self.top_level.0, 0..=deepest)?;
+        Error::check_range("the number of images", self.images.len(), 0..=Self::MAX_IMAGES)
+    }
+
+    /// The offsets at which the boxes of a level are well separated.
+    pub fn stencil(&self, dimension: usize, level: Level) -> Stencil {
+        let (usual, across) = (2 * self.neighbourhood + 1, (1_usize << level.0.min(16)) - 1);
+        let reach = match self.images.is_empty() {
+            true if level == self.top_level => across,
+            true => usual.min(across),
+            false => usual,
+        };
+        Stencil::new(dimension, self.neighbourhood, reach.max(3))
+    }
+}

@@ -1,0 +1,1 @@
+"""The calls of other packages, so that a script moves by changing one import."""

@@ -1,0 +1,172 @@
+//! The part of one process's boxes that another needs.
+//!
+//! A box is *open* to a process if it is near any box of that one's with targets, of its level or
+//! coarser. Then its children can enter that one's lists, or its sources if it is a leaf. Any other
+//! box acts only through its outgoing expansion.
+
+use super::Partition;
+use crate::Boxes;
+use fmm_core::{BoxId, Cell, Level, Node, Octant, TreeOptions};
+
+/// The most sources that stand for those of a closed box, for the choice of orders.
+const SAMPLE: usize = 16;
+
+/// Some boxes with sources, from the root down.
+#[derive(Debug, Default)]
+pub struct Excerpt {
+    /// Centres and parents are left out.
+    pub(super) levels: Vec<Vec<Node>>,
+    pub(super) points: Vec<f64>,
+    /// Where the boxes are in their own tree. An excerpt that was decoded has none.
+    pub(super) origins: Vec<Vec<usize>>,
+    /// Likewise, the sources of its open leaves.
+    pub(super) rows: Vec<usize>,
+}
+
+struct Walk<'a> {
+    partition: &'a Partition,
+    boxes: &'a Boxes,
+    options: &'a TreeOptions,
+    process: usize,
+}
+
+impl Excerpt {
+    /// What another process needs of the boxes that this one [grew](Partition::grow).
+    pub fn new(
+        partition: &Partition,
+        boxes: &Boxes,
+        options: &TreeOptions,
+        process: usize,
+    ) -> Self {
+        let (mut excerpt, root) = (Self::default(), BoxId { level: Level(0), index: 0 });
+        let (walk, top) = (Walk { partition, boxes, options, process }, &partition.levels[0][0]);
+        if walk.is_wanted(root)
+            && top.owners.contains(&process)
+            && !boxes.levels[0][0].sources.is_empty()
+        {
+            excerpt.push(boxes, root);
+            walk.visit(&mut excerpt, root, 0, &[root]);
+        }
+        excerpt
+    }
+
+    fn push(&mut self, boxes: &Boxes, id: BoxId) {
+        let depth = self.levels.len().max(id.level.0 + 1);
+        self.levels.resize_with(depth, Vec::new);
+        self.origins.resize_with(depth, Vec::new);
+        let mut node = Node::default();
+        node.octant = boxes.levels[id.level.0][id.index].octant;
+        self.levels[id.level.0].push(node);
+        self.origins[id.level.0].push(id.index);
+    }
+
+    /// The excerpt as a message.
+    pub fn encode(&self) -> Vec<f64> {
+        let record = |node: &Node| {
+            [
+                node.octant.0.into(),
+                node.children.len(),
+                node.sources.start,
+                node.sources.end,
+                node.absent,
+            ]
+        };
+        let records = self.levels.iter().flatten().flat_map(record).map(|number| number as f64);
+        records.chain(self.points.iter().copied()).collect()
+    }
+
+    /// The excerpt that was [encoded](Self::encode).
+    ///
+    /// # Panics
+    /// If the message is anything else.
+    pub fn decode(mut message: &[f64]) -> Self {
+        let (mut excerpt, mut count) = (Self::default(), usize::from(!message.is_empty()));
+        while count > 0 {
+            let records;
+            (records, message) = message.split_at(5 * std::mem::take(&mut count));
+            let node = |record: &[f64; 5]| {
+                let ([octant, children, start, end, absent], mut node) =
+                    (record.map(|number| number as usize), Node::default());
+                (node.octant, node.children, node.sources, node.absent) =
+                    (Octant(octant as u8), count..count + children, start..end, absent);
+                count += children;
+                node
+            };
+            excerpt.levels.push(records.as_chunks().0.iter().map(node).collect());
+        }
+        excerpt.points = message.to_vec();
+        excerpt
+    }
+}
+
+impl Walk<'_> {
+    /// Whether a box of the partition may hold targets of the other process.
+    fn is_wanted(&self, id: BoxId) -> bool {
+        let top = &self.partition.levels[id.level.0][id.index];
+        top.counts[1] > 0 && top.owners.contains(&self.process)
+    }
+
+    /// Fills in the box at `place` in the excerpt. `around` has the other's boxes near its parent.
+    fn visit(&self, excerpt: &mut Excerpt, id: BoxId, place: usize, around: &[BoxId]) {
+        let (node, side, d) = (
+            &self.boxes.levels[id.level.0][id.index],
+            self.boxes.side(id.level),
+            self.boxes.dimension(),
+        );
+        let (cell, mut near) = (Cell::new(id.level, node.center, side), Vec::new());
+        for &other in around {
+            let top = &self.partition.levels[other.level.0][other.index];
+            if other.level < id.level && top.owners.len() > 1 {
+                near.extend(
+                    top.children
+                        .clone()
+                        .map(|index| BoxId { level: id.level, index })
+                        .filter(|&child| self.is_wanted(child)),
+                );
+            } else {
+                near.push(other);
+            }
+        }
+        near.retain(|other| {
+            let other = Cell::new(
+                other.level,
+                self.partition.levels[other.level.0][other.index].center,
+                self.boxes.side(other.level),
+            );
+            id.level < self.options.top_level
+                || (0..d).all(|axis| {
+                    cell.gap(&other, axis) < (self.options.neighbourhood as f64 - 0.5) * side
+                })
+        });
+
+        let (first, sources, count) =
+            (excerpt.points.len() / d, self.boxes.sources().0, node.sources.len());
+        if near.is_empty() {
+            let taken = count.min(SAMPLE);
+            excerpt.points.extend(
+                (0..taken).flat_map(|k| {
+                    sources.row(node.sources.start + (2 * k + 1) * count / (2 * taken))
+                }),
+            );
+            excerpt.levels[id.level.0][place].absent = (count - taken).max(1);
+        } else if node.is_leaf() {
+            excerpt.points.extend(sources.slice(node.sources.clone()).data());
+            excerpt.rows.extend(node.sources.clone());
+        } else {
+            let level = id.level.finer();
+            let children = node
+                .children
+                .clone()
+                .filter(|&index| !self.boxes.levels[level.0][index].sources.is_empty());
+            let start = excerpt.levels.get(level.0).map_or(0, Vec::len);
+            children.clone().for_each(|index| excerpt.push(self.boxes, BoxId { level, index }));
+            (start..).zip(children).for_each(|(place, index)| {
+                self.visit(excerpt, BoxId { level, index }, place, &near)
+            });
+        }
+        let children = excerpt.levels.get(id.level.0 + 1).map_or(0, Vec::len);
+        let before = excerpt.levels[id.level.0][..place].last().map_or(0, |node| node.children.end);
+        let own = &mut excerpt.levels[id.level.0][place];
+        (own.sources, own.children) = (first..excerpt.points.len() / d, before..children);
+    }
+}

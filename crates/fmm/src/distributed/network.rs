@@ -1,0 +1,199 @@
+//! What a distributed plan needs of its transport, and the collective steps that it builds from that.
+
+use bytemuck::Pod;
+use fmm_core::{Error, Result};
+
+/// A group of processes, or *ranks*, that can send bytes to each other. `fmm-mpi` has one for MPI.
+///
+/// All ranks make the same calls in the same order, from the thread that calls the plan.
+pub trait Network {
+    /// The number of this rank, from 0.
+    fn rank(&self) -> usize;
+
+    /// How many ranks there are.
+    fn ranks(&self) -> usize;
+
+    /// Sends a message to each rank and receives one of known length from each, and calls `meanwhile`
+    /// once while they travel. Empty messages need not be sent, and a rank's own are always empty.
+    fn exchange(&self, sends: &[&[u8]], receives: &mut [&mut [u8]], meanwhile: &mut dyn FnMut());
+
+    /// Sends one number to each rank, and gives the one from each.
+    fn all_to_all(&self, numbers: &[u64]) -> Vec<u64> {
+        let mut received = vec![0; numbers.len()];
+        let sends: Vec<_> = numbers.chunks(1).collect();
+        swap(self, &sends, received.chunks_mut(1).collect(), || {});
+        received
+    }
+
+    /// Replaces each number by its sum over the ranks.
+    fn sum(&self, numbers: &mut [u64]) {
+        let mut all = vec![numbers.to_vec(); self.ranks()];
+        swap(
+            self,
+            &vec![&*numbers; self.ranks()],
+            all.iter_mut().map(Vec::as_mut_slice).collect(),
+            || {},
+        );
+        numbers
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, sum)| *sum = all.iter().map(|own| own[at]).sum());
+    }
+}
+
+impl<N: Network + ?Sized> Network for &N {
+    fn rank(&self) -> usize {
+        (**self).rank()
+    }
+
+    fn ranks(&self) -> usize {
+        (**self).ranks()
+    }
+
+    fn exchange(&self, sends: &[&[u8]], receives: &mut [&mut [u8]], meanwhile: &mut dyn FnMut()) {
+        (**self).exchange(sends, receives, meanwhile);
+    }
+
+    fn all_to_all(&self, numbers: &[u64]) -> Vec<u64> {
+        (**self).all_to_all(numbers)
+    }
+
+    fn sum(&self, numbers: &mut [u64]) {
+        (**self).sum(numbers);
+    }
+}
+
+fn swap<N: Network + ?Sized, T: Pod>(
+    network: &N,
+    sends: &[&[T]],
+    mut receives: Vec<&mut [T]>,
+    mut meanwhile: impl FnMut(),
+) {
+    let (own, mut sends) = (network.rank(), sends.to_vec());
+    std::mem::take(&mut receives[own]).copy_from_slice(std::mem::take(&mut sends[own]));
+    let sends: Vec<&[u8]> = sends.into_iter().map(bytemuck::cast_slice).collect();
+    let mut receives: Vec<&mut [u8]> = receives.into_iter().map(bytemuck::cast_slice_mut).collect();
+    network.exchange(&sends, &mut receives, &mut meanwhile);
+}
+
+/// The ranks that build or evaluate a plan together. For one alone, each step does nothing.
+#[derive(Clone, Copy)]
+pub(crate) struct Team<'a>(Option<&'a dyn Network>);
+
+impl<'a> Team<'a> {
+    pub const ALONE: Self = Self(None);
+
+    pub fn new(network: &'a dyn Network) -> Self {
+        Self((network.ranks() > 1).then_some(network))
+    }
+
+    pub fn is_alone(self) -> bool {
+        self.0.is_none()
+    }
+
+    pub fn rank(self) -> usize {
+        self.0.map_or(0, Network::rank)
+    }
+
+    pub fn ranks(self) -> usize {
+        self.0.map_or(1, Network::ranks)
+    }
+
+    /// Exchanges messages whose lengths both sides know.
+    pub fn swap<T: Pod>(
+        self,
+        sends: &[&[T]],
+        mut receives: Vec<&mut [T]>,
+        mut meanwhile: impl FnMut(),
+    ) {
+        match self.0 {
+            Some(network) => swap(network, sends, receives, meanwhile),
+            None => {
+                receives[0].copy_from_slice(sends[0]);
+                meanwhile();
+            }
+        }
+    }
+
+    /// Sends a count to each rank, and gives the one from each.
+    pub fn counts(self, counts: impl Iterator<Item = usize>) -> Vec<usize> {
+        let counts: Vec<_> = counts.map(|count| count as u64).collect();
+        let received = self.0.map(|network| network.all_to_all(&counts));
+        received.unwrap_or(counts).into_iter().map(|count| count as usize).collect()
+    }
+
+    /// Exchanges messages of any lengths.
+    pub fn trade<T: Pod>(self, sends: &[&[T]]) -> Vec<Vec<T>> {
+        let lengths = self.counts(sends.iter().map(|message| message.len()));
+        let mut received: Vec<_> = lengths.into_iter().map(bytemuck::zeroed_vec).collect();
+        self.swap(sends, received.iter_mut().map(Vec::as_mut_slice).collect(), || {});
+        received
+    }
+
+    /// What each rank passes.
+    pub fn gather<T: Pod>(self, own: &[T]) -> Vec<Vec<T>> {
+        self.trade(&vec![own; self.ranks()])
+    }
+
+    pub fn add_counts(self, counts: &mut [u64]) {
+        self.0.into_iter().for_each(|network| network.sum(counts));
+    }
+
+    /// Combines numbers place by place, in the order of the ranks, so that all get the same bits.
+    pub fn reduce(self, numbers: &mut [f64], combine: fn(f64, f64) -> f64) {
+        if !self.is_alone() {
+            let all = self.gather(numbers);
+            for (at, number) in numbers.iter_mut().enumerate() {
+                *number = all.iter().map(|own| own[at]).reduce(combine).unwrap_or(*number);
+            }
+        }
+    }
+
+    pub fn sum(self, number: f64) -> f64 {
+        let mut numbers = [number];
+        self.reduce(&mut numbers, |a, b| a + b);
+        numbers[0]
+    }
+
+    pub fn max(self, number: f64) -> f64 {
+        let mut numbers = [number];
+        self.reduce(&mut numbers, f64::max);
+        numbers[0]
+    }
+
+    pub fn most(self, count: usize) -> usize {
+        self.max(count as f64) as usize
+    }
+
+    pub fn any(self, holds: bool) -> bool {
+        self.most(holds.into()) > 0
+    }
+
+    /// Fails on all ranks if it does on one. The others get the message of the first that failed.
+    pub fn agree<T>(self, outcome: Result<T>) -> Result<T> {
+        let mut failures = [outcome.is_err().into()];
+        self.add_counts(&mut failures);
+        if failures == [0] || self.is_alone() {
+            return outcome;
+        }
+        let messages =
+            self.gather(outcome.as_ref().err().map_or(String::new(), Error::to_string).as_bytes());
+        let rank = messages.iter().position(|message| !message.is_empty()).unwrap_or(0);
+        outcome.and(Err(Error::Remote {
+            rank,
+            message: String::from_utf8_lossy(&messages[rank]).into(),
+        }))
+    }
+
+    /// Fails on all ranks unless they describe their `what` alike.
+    pub fn check_same(self, what: &str, describe: impl FnOnce() -> String) -> Result<()> {
+        let all = if self.is_alone() { Vec::new() } else { self.gather(describe().as_bytes()) };
+        all.iter().position(|own| *own != all[0]).map_or(Ok(()), |rank| {
+            let [own, first] = [rank, 0].map(|rank| String::from_utf8_lossy(&all[rank]));
+            Err(Error::Remote {
+                rank,
+                message: format!("its {what} are {own}, but those of rank 0 are {first}"),
+            })
+        })
+    }
+}

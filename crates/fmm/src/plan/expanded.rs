@@ -1,0 +1,134 @@
+//! Outgoing expansions that are kept, for targets that come later.
+
+use super::outliers::Outliers;
+use super::{Packing, Plan, PlanBuilder, Summary, rows_of};
+use crate::distributed::Team;
+use crate::{Field, Points, Scalar, Strengths};
+use fmm_core::{
+    Error, Operator, PerLevel, Result, Rows, RowsMut, Scheme, Targets, Timings, TreeOptions, zeros,
+};
+use fmm_tree::{Bounds, Boxes};
+use std::marker::PhantomData;
+
+/// Targets are sorted into boxes of so many, which mostly meet the same sources.
+const TARGET_LEAF: usize = 128;
+
+/// The field of one set of strengths, ready to be evaluated anywhere, from [`PlanBuilder::expand`].
+///
+/// Each target takes O(log N) steps, by the tree code, and nothing is done again for the sources. That
+/// suits an interpolant that is sampled a few points at a time. For about as many targets as sources,
+/// a [`Plan`] is faster.
+///
+/// ```
+/// use fmm::{Plan, kernels};
+///
+/// let centres: Vec<_> = (0..50_000).map(|i| [f64::from(i).sin()]).collect();
+/// let weights = vec![1.0; centres.len()];
+/// let spline = Plan::builder(kernels::multiquadric(1, 1e-4)?, &centres).expand(&weights)?;
+/// let field = spline.at(&[[0.25], [7.0]])?;
+/// assert!((field.potential()[1] / 350_000.0 - 1.0).abs() < 1e-4);
+/// # Ok::<(), fmm::Error>(())
+/// ```
+pub struct Expanded<T = f64> {
+    plan: Plan,
+    strengths: Vec<f64>,
+    outliers: Option<Outliers>,
+    /// By set of the driver.
+    outgoing: Vec<PerLevel<Vec<f64>>>,
+    scalar: PhantomData<T>,
+}
+
+impl PlanBuilder<'_> {
+    /// Does the upward pass for one set of strengths, with orders that hold for targets anywhere.
+    ///
+    /// # Errors
+    /// Those of [`build`](Self::build) and [`Plan::evaluate`], or if targets, a period or a scheme other
+    /// than the tree code are set.
+    pub fn expand<'a, T: Scalar>(
+        self,
+        strengths: impl Into<Strengths<'a, T>>,
+    ) -> Result<Expanded<T>> {
+        let other_scheme = self.settings.scheme.is_some_and(|scheme| scheme != Scheme::TreeCode);
+        if self.targets.is_some() || self.settings.period.is_some() || other_scheme {
+            return Err(Error::Unsupported(
+                "expand takes no targets, no period and no scheme but the tree code".into(),
+            ));
+        }
+        let plan = self.build_with(Team::ALONE, true)?;
+        let packing = Packing::new(&plan.signature)?;
+        let (mut strengths, width) = (
+            packing.pack(&plan.method, &[plan.columns(&strengths.into())?]),
+            packing.strength_width(1),
+        );
+        plan.method.merge_duplicates(&mut strengths, width);
+        let (mut outliers, mut outgoing) = (None, Vec::new());
+        if let Some(fast) = plan.method.fast() {
+            outliers = fast.take_outliers(Team::ALONE, &mut strengths, width);
+            let upward = |(inputs, _)| {
+                fast.driver(&plan)
+                    .upward(Rows::new(&strengths, width).columns(inputs), &mut Timings::default())
+            };
+            outgoing = plan.signature.sets(width).map(upward).collect();
+        }
+        plan.settings.check_interrupt()?;
+        Ok(Expanded { plan, strengths, outliers, outgoing, scalar: PhantomData })
+    }
+}
+
+impl<T: Scalar> Expanded<T> {
+    /// What was chosen.
+    pub fn summary(&self) -> &Summary {
+        self.plan.summary()
+    }
+
+    /// The field at some targets.
+    ///
+    /// # Errors
+    /// If a target is not finite or not of the kernel's dimension, or the sum overflows.
+    pub fn at<'a>(&self, targets: impl Into<Points<'a>>) -> Result<Field<T>> {
+        let (plan, targets, packing) =
+            (&self.plan, targets.into(), Packing::new(&self.plan.signature)?);
+        let targets = targets.rows("targets", plan.signature.dimension())?;
+        let options = TreeOptions::new(
+            Bounds::checked(targets.slice(0..0), Some(targets))?.root(1.0),
+            TARGET_LEAF,
+        );
+        let mut boxes = Boxes::new(targets, None, options.root);
+        while boxes.split(|boxes, level, node| boxes.is_crowded(level, node, &options)) {}
+
+        let ((targets, order), width) = (boxes.sources(), packing.value_width(1));
+        let (mut values, mut timings) = (zeros(targets.len() * width), Timings::default());
+        let (strengths, mut rows) = (
+            Rows::new(&self.strengths, packing.strength_width(1)),
+            RowsMut::new(&mut values, width),
+        );
+        if let Some(sources) = self.outliers.as_ref().map(Outliers::sources) {
+            plan.near().sum(sources.points, sources.strengths, targets, rows.reborrow());
+        }
+        match plan.method.fast() {
+            Some(fast) => timings.time(Operator::Tfo, || {
+                fast.driver(plan).at(
+                    &fast.policy,
+                    &self.outgoing,
+                    strengths,
+                    Targets::new(targets, rows),
+                )
+            }),
+            None => timings.time(Operator::Near, || {
+                plan.near().sum(plan.method.sources(), strengths, targets, rows)
+            }),
+        }
+        plan.settings.check_interrupt()?;
+        Ok(Field::new(
+            &plan.signature,
+            packing.unpack(Rows::new(&values, width), Some(&rows_of(order, &[])), 0)?,
+            timings,
+        ))
+    }
+}
+
+impl<T> std::fmt::Debug for Expanded<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Expanded").field(&self.plan).finish()
+    }
+}

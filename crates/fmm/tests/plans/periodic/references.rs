@@ -1,0 +1,117 @@
+//! Periodic Green's functions by classical formulas, none of which the library uses.
+//!
+//! They take complex coordinates, so that a tiny imaginary step gives a derivative.
+
+use fmm::Complex64 as C;
+use std::f64::consts::{PI, TAU};
+
+fn erfc(z: C) -> C {
+    C::new(libm::erfc(z.re), -2.0 / PI.sqrt() * (-z.re * z.re).exp() * z.im)
+}
+
+/// The points of a lattice within a distance of the origin.
+fn lattice(steps: [Option<f64>; 3], reach: f64) -> Vec<[f64; 3]> {
+    let [xs, ys, zs] = steps.map(|step| {
+        let most = step.map_or(0, |step| (reach / step) as i32);
+        (-most..=most).map(|n| f64::from(n) * step.unwrap_or(0.0)).collect::<Vec<_>>()
+    });
+    let all = xs
+        .iter()
+        .flat_map(|&x| ys.iter().map(move |&y| (x, y)))
+        .flat_map(|(x, y)| zs.iter().map(move |&z| [x, y, z]));
+    all.filter(|point| point.iter().map(|x| x * x).sum::<f64>() <= reach * reach).collect()
+}
+
+fn distance(x: [C; 3], shift: &[f64; 3]) -> C {
+    (0..3).map(|axis| (x[axis] + shift[axis]).powu(2)).sum::<C>().sqrt()
+}
+
+pub type Green = Box<dyn Fn([C; 3]) -> C + Sync>;
+
+/// Ewald's sum with zero mean for three periods, and Parry's for a slab along z.
+pub fn ewald(periods: [Option<f64>; 3]) -> Green {
+    let (size, axes) =
+        (periods.iter().flatten().product::<f64>(), periods.iter().flatten().count());
+    let alpha = PI.sqrt() / size.powf(1.0 / axes as f64);
+    let shifts = lattice(periods, 6.0 / alpha + 1.8);
+    let waves = lattice(periods.map(|period| Some(TAU / period?)), 12.0 * alpha);
+    Box::new(move |x| {
+        let near = shifts
+            .iter()
+            .map(|shift| distance(x, shift))
+            .filter(|r| r.re < 6.0 / alpha)
+            .map(|r| erfc(alpha * r) / (4.0 * PI * r));
+        let far = waves.iter().map(|wave| {
+            let (k, phase, z) = (
+                wave.iter().map(|k| k * k).sum::<f64>().sqrt(),
+                (0..3).map(|axis| x[axis] * wave[axis]).sum::<C>(),
+                x[2],
+            );
+            let side = |z: C| (k * z).exp() * erfc(k / (2.0 * alpha) + alpha * z);
+            match (axes, k > 0.0) {
+                (3, true) => phase.cos() * (-k * k / (4.0 * alpha * alpha)).exp() / (k * k),
+                (3, false) => (-0.25 / (alpha * alpha)).into(),
+                (_, true) => phase.cos() * (side(z) + side(-z)) / (4.0 * k),
+                (_, false) => {
+                    -0.5 * (z * (1.0 - erfc(alpha * z))
+                        + (-alpha * alpha * z * z).exp() / (alpha * PI.sqrt()))
+                }
+            }
+        });
+        near.sum::<C>() + far.sum::<C>() / size
+    })
+}
+
+/// A wire along x, up to a constant: the plain sum, with its tail as an integral and one correction.
+pub fn wire(period: f64) -> Green {
+    Box::new(move |x| {
+        let most = (150.0 / period) as i32;
+        let terms = (-most..=most).map(|n| {
+            distance(x, &[f64::from(n) * period, 0.0, 0.0]).inv()
+                - 1.0 / (f64::from(n.abs().max(1)) * period)
+        });
+        let tail = |sign: f64| {
+            let (end, along) = ((f64::from(most) + 0.5) * period, sign * x[0]);
+            let r = distance(x, &[sign * end, 0.0, 0.0]);
+            -((along + end + r) / (2.0 * end)).ln() / period
+                - period / 24.0 * ((along + end) / r.powu(3) - 1.0 / (end * end))
+        };
+        (terms.sum::<C>() + tail(1.0) + tail(-1.0)) / (4.0 * PI)
+    })
+}
+
+/// In the plane, up to a constant: the closed form of a row along x, summed over any other rows.
+pub fn rows(period: f64, across: Option<f64>) -> Green {
+    let shifts = lattice([None, across, None], 7.0 * period + 2.0);
+    Box::new(move |[x, y, _]| {
+        let above = |y: C| if y.re < 0.0 { -y } else { y };
+        let row = |y: C| {
+            let (decay, sine) = (-TAU * above(y) / period, (PI * x / period).sin());
+            -((1.0 - decay.exp()).powu(2) + 4.0 * decay.exp() * sine * sine).ln() / (4.0 * PI)
+        };
+        let mean = -above(y) / (2.0 * period)
+            + across.map_or(C::ZERO, |across| y * y / (2.0 * period * across));
+        shifts.iter().map(|shift| row(y + shift[1])).sum::<C>() + mean
+    })
+}
+
+/// Yukawa by the plain sum. In 2D, K₀ is the integral of e^(−kr cosh t).
+pub fn yukawa(dimension: usize, k: f64, periods: [Option<f64>; 3]) -> Green {
+    let shifts = lattice(periods, 30.0 / k + 1.8);
+    let bessel =
+        |z: C| 0.15 * (0..70).map(|n| (-z * (0.15 * (f64::from(n) + 0.5)).cosh()).exp()).sum::<C>();
+    Box::new(move |x| {
+        let distances = shifts.iter().map(|shift| distance(x, shift)).filter(|r| k * r.re < 30.0);
+        distances
+            .map(
+                |r| {
+                    if dimension == 3 {
+                        (-k * r).exp() / (4.0 * PI * r)
+                    } else {
+                        bessel(k * r) / TAU
+                    }
+                },
+            )
+            .sum()
+    })
+}
