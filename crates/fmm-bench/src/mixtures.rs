@@ -160,12 +160,22 @@ impl Mixture {
         })
     }
 
+    /// The sum.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// A plan for it, with its tolerance and leaf size.
+    pub fn builder(&self) -> fmm::PlanBuilder<'_> {
+        self.problem.builder(self.tolerance).leaf_size(self.leaf_size)
+    }
+
     /// The error over the tolerance at all targets, unless the plan says that it cannot reach that.
     ///
     /// # Errors
     /// Any other error of the plan.
     pub fn excess(&self) -> Result<Option<f64>> {
-        match self.problem.builder(self.tolerance).leaf_size(self.leaf_size).build() {
+        match self.builder().build() {
             Err(Error::Unreachable { .. } | Error::TooOscillatory { .. }) => Ok(None),
             plan => Ok(Some(self.problem.solve(&plan?, usize::MAX)?.error / self.tolerance)),
         }

@@ -12,8 +12,15 @@ pub struct Kernel(pub Arc<dyn fmm::Kernel>);
 impl Kernel {
     /// The registered kernel named `text`, or else the formula `text` with any PDE.
     #[new]
-    fn new(text: &str, is_formula: bool, pde: Option<&str>, dimension: usize, parameters: Vec<(String, Complex64)>) -> PyResult<Self> {
-        let parameters: Vec<_> = parameters.iter().map(|(name, value)| (name.as_str(), *value)).collect();
+    fn new(
+        text: &str,
+        is_formula: bool,
+        pde: Option<&str>,
+        dimension: usize,
+        parameters: Vec<(String, Complex64)>,
+    ) -> PyResult<Self> {
+        let parameters: Vec<_> =
+            parameters.iter().map(|(name, value)| (name.as_str(), *value)).collect();
         let build = || -> fmm::Result<Arc<dyn fmm::Kernel>> {
             if !is_formula {
                 return registry::kernel(text)?.build(dimension, &parameters);

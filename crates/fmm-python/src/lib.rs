@@ -16,7 +16,10 @@ mod _native {
     /// The name, the formula and the parameters of each registered kernel.
     #[pyfunction]
     fn kernels() -> Vec<(&'static str, &'static str, Vec<&'static str>)> {
-        registry::kernels().iter().map(|entry| (entry.name(), entry.summary(), entry.parameters().to_vec())).collect()
+        registry::kernels()
+            .iter()
+            .map(|entry| (entry.name(), entry.summary(), entry.parameters().to_vec()))
+            .collect()
     }
 
     /// The name and the summary of each registered expansion.

@@ -28,18 +28,30 @@ struct Settings {
 
 impl Settings {
     fn apply(self, mut builder: PlanBuilder<'_>) -> fmm::Result<PlanBuilder<'_>> {
-        builder = builder.tolerance(self.tolerance).derivatives(self.derivatives).source_derivatives(self.source_derivatives);
+        builder = builder
+            .tolerance(self.tolerance)
+            .derivatives(self.derivatives)
+            .source_derivatives(self.source_derivatives);
         builder = builder.expansion(self.expansion.as_str()).sets(self.sets);
         builder = self.period.into_iter().fold(builder, PlanBuilder::period);
         builder = if self.background { builder.background() } else { builder };
-        builder = self.scheme.map(|name| name.parse()).transpose()?.into_iter().fold(builder, PlanBuilder::scheme);
+        builder = self
+            .scheme
+            .map(|name| name.parse())
+            .transpose()?
+            .into_iter()
+            .fold(builder, PlanBuilder::scheme);
         builder = self.neighbourhood.into_iter().fold(builder, PlanBuilder::neighbourhood);
         builder = self.order.into_iter().fold(builder, PlanBuilder::order);
         builder = self.leaf_size.into_iter().fold(builder, PlanBuilder::leaf_size);
         match self.tree.as_str() {
             "adaptive" => Ok(builder),
             "uniform" => Ok(builder.tree(trees::Uniform)),
-            _ => Err(fmm::Error::UnknownName { kind: "tree", name: self.tree, known: vec!["adaptive".into(), "uniform".into()] }),
+            _ => Err(fmm::Error::UnknownName {
+                kind: "tree",
+                name: self.tree,
+                known: vec!["adaptive".into(), "uniform".into()],
+            }),
         }
     }
 }
@@ -50,11 +62,22 @@ struct Sets<'py, T: Element>(Option<PyReadonlyArray3<'py, T>>, Option<PyReadonly
 
 impl<T: Scalar + Element> Sets<'_, T> {
     fn strengths(&self) -> Vec<Strengths<'_, T>> {
-        let [charges, dipoles] = [&self.0, &self.1].map(|array| array.as_ref().map(PyReadonlyArray3::as_array));
-        let count = [&charges, &dipoles].into_iter().flatten().map(|array| array.len_of(Axis(0))).min().unwrap_or(0);
+        let [charges, dipoles] =
+            [&self.0, &self.1].map(|array| array.as_ref().map(PyReadonlyArray3::as_array));
+        let count = [&charges, &dipoles]
+            .into_iter()
+            .flatten()
+            .map(|array| array.len_of(Axis(0)))
+            .min()
+            .unwrap_or(0);
         let set = |set: usize| {
             let of = |array| ArrayView3::index_axis_move(array, Axis(0), set);
-            charges.map(of).map(Strengths::vectors).into_iter().chain(dipoles.map(of).map(Strengths::dipoles)).reduce(Strengths::and)
+            charges
+                .map(of)
+                .map(Strengths::vectors)
+                .into_iter()
+                .chain(dipoles.map(of).map(Strengths::dipoles))
+                .reduce(Strengths::and)
         };
         (0..count).filter_map(set).collect()
     }
@@ -73,32 +96,68 @@ pub struct Plan {
 }
 
 impl Plan {
-    fn evaluate_as<'py, T: Scalar + Element>(&self, py: Python<'py>, sets: &Sets<'py, T>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    fn evaluate_as<'py, T: Scalar + Element>(
+        &self,
+        py: Python<'py>,
+        sets: &Sets<'py, T>,
+    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
         let sets = sets.strengths();
         let fields = self.interrupt.run(py, || self.plan.evaluate_many(&sets))?;
         Ok(fields.into_iter().map(|field| field.into_array().into_pyarray(py).into_any()).collect())
     }
 
-    fn verify_as<T: Scalar + Element>(&self, sets: &Sets<'_, T>, fields: &Bound<'_, PyAny>, samples: usize) -> PyResult<Vec<Vec<f64>>> {
+    fn verify_as<T: Scalar + Element>(
+        &self,
+        sets: &Sets<'_, T>,
+        fields: &Bound<'_, PyAny>,
+        samples: usize,
+    ) -> PyResult<Vec<Vec<f64>>> {
         let (py, fields) = (fields.py(), fields.extract::<Vec<PyReadonlyArray2<'_, T>>>()?);
-        let pairs: Vec<_> = sets.strengths().into_iter().zip(fields.iter().map(PyReadonlyArray2::as_array)).collect();
-        self.interrupt.run(py, || pairs.into_iter().map(|(set, values)| Ok(self.plan.verify(set, &self.plan.field(values.to_owned())?, samples)?.errors().to_vec())).collect())
+        let pairs: Vec<_> = sets
+            .strengths()
+            .into_iter()
+            .zip(fields.iter().map(PyReadonlyArray2::as_array))
+            .collect();
+        self.interrupt.run(py, || {
+            pairs
+                .into_iter()
+                .map(|(set, values)| {
+                    Ok(self
+                        .plan
+                        .verify(set, &self.plan.field(values.to_owned())?, samples)?
+                        .errors()
+                        .to_vec())
+                })
+                .collect()
+        })
     }
 }
 
 #[pymethods]
 impl Plan {
     #[new]
-    fn new(py: Python<'_>, kernel: &Kernel, sources: PyReadonlyArray2<'_, f64>, targets: Option<PyReadonlyArray2<'_, f64>>, settings: Settings) -> PyResult<Self> {
+    fn new(
+        py: Python<'_>,
+        kernel: &Kernel,
+        sources: PyReadonlyArray2<'_, f64>,
+        targets: Option<PyReadonlyArray2<'_, f64>>,
+        settings: Settings,
+    ) -> PyResult<Self> {
         let interrupt = Interrupt::default();
-        let builder = fmm::Plan::builder(kernel.0.clone(), sources.as_array()).interrupt(interrupt.flag.clone());
-        let builder = targets.iter().map(PyReadonlyArray2::as_array).fold(builder, PlanBuilder::targets);
+        let builder = fmm::Plan::builder(kernel.0.clone(), sources.as_array())
+            .interrupt(interrupt.flag.clone());
+        let builder =
+            targets.iter().map(PyReadonlyArray2::as_array).fold(builder, PlanBuilder::targets);
         let builder = settings.apply(builder).map_err(raise)?;
         Ok(Self { plan: interrupt.run(py, || builder.build())?, interrupt })
     }
 
     /// The array of each set's field.
-    fn evaluate<'py>(&self, py: Python<'py>, sets: AnySets<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        sets: AnySets<'py>,
+    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
         match sets {
             AnySets::Real(sets) => self.evaluate_as(py, &sets),
             AnySets::Complex(sets) => self.evaluate_as(py, &sets),
@@ -106,7 +165,12 @@ impl Plan {
     }
 
     /// The errors of each set's field, by order of derivative.
-    fn verify(&self, sets: AnySets<'_>, fields: &Bound<'_, PyAny>, samples: usize) -> PyResult<Vec<Vec<f64>>> {
+    fn verify(
+        &self,
+        sets: AnySets<'_>,
+        fields: &Bound<'_, PyAny>,
+        samples: usize,
+    ) -> PyResult<Vec<Vec<f64>>> {
         match sets {
             AnySets::Real(sets) => self.verify_as(&sets, fields, samples),
             AnySets::Complex(sets) => self.verify_as(&sets, fields, samples),
@@ -114,7 +178,10 @@ impl Plan {
     }
 
     fn transposed(&self, py: Python<'_>) -> PyResult<Self> {
-        Ok(Self { plan: self.interrupt.run(py, || self.plan.transposed())?, interrupt: self.interrupt.clone() })
+        Ok(Self {
+            plan: self.interrupt.run(py, || self.plan.transposed())?,
+            interrupt: self.interrupt.clone(),
+        })
     }
 
     fn summary<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

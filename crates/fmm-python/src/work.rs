@@ -27,7 +27,11 @@ pub struct Interrupt {
 
 impl Interrupt {
     /// Does the work on another thread, while this one waits for it or for a signal.
-    pub fn run<R: Send>(&self, py: Python<'_>, work: impl FnOnce() -> fmm::Result<R> + Send) -> PyResult<R> {
+    pub fn run<R: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce() -> fmm::Result<R> + Send,
+    ) -> PyResult<R> {
         py.detach(|| {
             let running = self.running.read().unwrap_or_else(PoisonError::into_inner);
             let (outcome, signal) = std::thread::scope(|scope| {
@@ -37,7 +41,8 @@ impl Interrupt {
                     work()
                 });
                 let mut signal = None;
-                while signal.is_none() && done.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                while signal.is_none() && done.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout)
+                {
                     signal = Python::attach(|py| py.check_signals()).err();
                 }
                 self.flag.fetch_or(signal.is_some(), Relaxed);

@@ -5,10 +5,12 @@ import pytest
 from fmm_rs.compat import fmm3dpy as ours
 
 RNG = np.random.default_rng(2)
-COMMON = dict(eps=1e-9, sources=RNG.random((3, 300)), targets=RNG.random((3, 200)))
+COMMON = {"eps": 1e-9, "sources": RNG.random((3, 300))}
 
 
 def agree(call, **arguments):
+    if arguments.get("pgt") or arguments.get("ifppregtarg"):
+        arguments["targets"] = RNG.random((3, 200))
     found, exact = (getattr(module, call)(**COMMON, **arguments) for module in (ours, theirs))
     assert found.ier == 0
     for name in [kind + place for kind in ("pot", "grad", "hess", "pre") for place in ("", "targ")]:

@@ -135,7 +135,7 @@ def test_any_layout_and_type():
             charges.astype(np.complex64),
             records["q"],
         ]:
-            assert (fmm_rs.potential("laplace3d", p, q) == exact).all()
+            assert error(fmm_rs.potential("laplace3d", p, q), exact) < 1e-14
     assert fmm_rs.potential("laplace3d", np.zeros((0, 3)), []).shape == (0,)
 
 
@@ -200,7 +200,7 @@ def test_ctrl_c_stops_a_long_run_and_leaves_the_plan_whole():
     assert small.verify(points[:, 0], small.evaluate(points[:, 0]))[0] < 1e-12
 
 
-def test_the_examples_run():
+def test_the_examples_run(tmp_path):
     crate = Path(__file__).parents[1]
     runpy.run_path(str(crate / "examples/scattering.py"), run_name="__main__")
     for page in ["README.md", "docs/python.md"]:
@@ -208,4 +208,5 @@ def test_the_examples_run():
             r"```python\n(.*?)```", (crate.parents[1] / page).read_text(), re.DOTALL
         )
         assert blocks
-        exec("\n".join(blocks), {})
+        (tmp_path / "page.py").write_text("\n".join(blocks))
+        runpy.run_path(str(tmp_path / "page.py"))

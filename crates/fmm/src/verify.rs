@@ -114,8 +114,8 @@ impl Plan {
         team.reduce(norms.as_flattened_mut(), f64::hypot);
         if self.lattice.is_some() && signature.source_order() == 0 {
             // The terms of a periodic potential have zero mean. In 3D they are about half the kernel or
-// more, and in 2D its logarithm says nothing of them.
-norms[0][2] *= if signature.dimension() == 3 { 0.5 } else { 0.0 };
+            // more, and in 2D its logarithm says nothing of them.
+            norms[0][2] *= if signature.dimension() == 3 { 0.5 } else { 0.0 };
         }
         // An s that overflows is left out, which can only make the error look larger.
         let relative = |&[error, exact, s]: &[f64; 3]| {

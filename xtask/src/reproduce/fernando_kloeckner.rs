@@ -5,7 +5,7 @@ use super::{Report, exponent, listed};
 use anyhow::{Context, Result};
 use fmm::plugin::{
     Cell, ExpansionFactory, Level, NearField, Octant, Precision, Rows, RowsMut, Setup, Signature,
-    Sources, Targets,
+    Sources, Stencil, Targets,
 };
 use fmm::{Compressed, Kernel, Operator, Simd, Taylor, kernels, registry};
 use fmm_bench::{charges, relative_error};
@@ -216,25 +216,36 @@ fn operation_counts(report: &mut Report<'_>, d: usize) -> Result<()> {
             (Ifo, translation),
         ];
         let mut lines = published.map(|(operator, _)| (operator.name().to_owned(), Vec::new()));
+        let mut boxes = Vec::new();
         for order in orders {
-            let expansion = registry::expansion(name)?.build(&Setup::nested(
-                kernel.clone(),
-                Signature::new(&*kernel, 0, 0),
-                1.0,
-                &[order; 2],
-            ))?;
-            for ((operator, _), (_, line)) in published.iter().zip(&mut lines) {
-                line.push((
-                    order as f64,
-                    expansion
-                        .multiply_adds(*operator, Level(1))
-                        .context("the expansion counts its steps")? as f64,
-                ));
+            let mut setup =
+                Setup::nested(kernel.clone(), Signature::new(&*kernel, 0, 0), 1.0, &[order; 2]);
+            // Two stencils tell the cost of a pair from that of a box's transforms.
+            let stencils = [Stencil::new(d, 2, 3), Stencil::standard(d)];
+            setup.levels[Level(0)].stencil = Some(stencils[0]);
+            let expansion = registry::expansion(name)?.build(&setup)?;
+            let count = |operator, level| {
+                expansion
+                    .multiply_adds(operator, Level(level))
+                    .map(|count| count as f64)
+                    .context("the expansion counts its steps")
+            };
+            let pair = (count(Ifo, 1)? - count(Ifo, 0)?)
+                / (stencils[1].translations() - stencils[0].translations()) as f64;
+            for (&(operator, _), (_, line)) in published.iter().zip(&mut lines) {
+                line.push((order as f64, if operator == Ifo { pair } else { count(operator, 1)? }));
             }
+            boxes.push((order as f64, count(Ifo, 1)?));
         }
-        let ours = lines
-            .each_ref()
-            .map(|(_, line)| exponent((line[2].0 + 2.0, line[2].1), (line[3].0 + 2.0, line[3].1)));
+        let power = |line: &[(f64, f64)]| {
+            exponent((line[2].0 + 2.0, line[2].1), (line[3].0 + 2.0, line[3].1))
+        };
+        let transforms = if name.ends_with("fft") {
+            format!(" ({:.1} with the transforms)", power(&boxes))
+        } else {
+            String::new()
+        };
+        let ours = lines.each_ref().map(|(_, line)| power(line));
         let near =
             ours.iter().zip(published).all(|(ours, (_, power))| (ours - power as f64).abs() < 0.5);
         let (published, ours) = (
@@ -246,7 +257,7 @@ fn operation_counts(report: &mut Report<'_>, d: usize) -> Result<()> {
                 "FK Table 3, `{name}` in {d}D: powers of p in ifs, tfo, ofs, tfi, ofo, ifi, ifo"
             ),
             published.join(", "),
-            ours.join(", "),
+            ours.join(", ") + &transforms,
             near,
         );
         report.figure(

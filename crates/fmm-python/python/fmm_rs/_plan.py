@@ -72,17 +72,17 @@ class Plan:
         leaf_size: int | None = None,
         sets: int = 1,
     ) -> None:
-        counts = dict(
-            derivatives=derivatives,
-            source_derivatives=source_derivatives,
-            neighbourhood=neighbourhood,
-            order=order,
-            leaf_size=leaf_size,
-            sets=sets,
-        )
+        counts = {
+            "derivatives": derivatives,
+            "source_derivatives": source_derivatives,
+            "neighbourhood": neighbourhood,
+            "order": order,
+            "leaf_size": leaf_size,
+            "sets": sets,
+        }
         for name, count in counts.items():
             _check_count(name, count)
-        names = dict(expansion=expansion, tree=tree, scheme=scheme)
+        names = {"expansion": expansion, "tree": tree, "scheme": scheme}
         lengths = None if period is None else list(period)
         settings = {
             "tolerance": tolerance,

@@ -23,6 +23,8 @@ const FEW_POINTS: f64 = 140.0;
 /// orders are chosen, and may favour that level.
 const MOST_SLACK: [f64; 2] = [5.0, 20.0];
 
+/// Sampled distances are rounded to bins, which counts where a kernel is steep. A cut-off is widened by two.
+const BIN_MARGIN: f64 = 1.045;
 /// Kernels below e to this power have underflowed.
 const UNDERFLOW: f64 = -690.0;
 
@@ -36,6 +38,8 @@ pub(super) struct Budget {
     /// The most that those can be. A sample misses the closest pairs, which are all that counts
     /// where the kernel is screened.
     pub most: f64,
+    /// Whether the kernel underflows at all pairs of the sample, but perhaps not at others.
+    pub blind: bool,
 }
 
 struct LevelBudgets {
@@ -95,6 +99,13 @@ impl Budgets {
             far.push(series.log_sums(level, &survey.far));
         }
 
+        if request.targets.is_none() && !request.anywhere {
+            // Each source acts on itself where the kernel is finite. In a sparse cloud that may be all.
+            totals[0] = log_add(
+                totals[0],
+                (request.sources.len() as f64).ln() + 2.0 * series.log_size_at_origin(),
+            );
+        }
         let fewest = request.counts[0].min(request.counts[1]);
         let margin = MARGIN[usize::from(request.signature.dimension() > 2)]
             + FEW_POINTS / (fewest.max(200) as f64).sqrt();
@@ -112,6 +123,9 @@ impl Budgets {
             let [closest, close, far] =
                 [k, k + 0.5, 2.0 * k + 1.0].map(|distance| series.log_sizes(level, distance));
             let screened = !smooth && (close[0] - far[0] > 8.0 * LN_2 || close[0] < UNDERFLOW);
+            let blind = screened
+                && own[0] < survey.far.total().ln() + 2.0 * UNDERFLOW
+                && series.log_sizes(level, survey.gap.unwrap_or(k).max(k))[0] > UNDERFLOW;
             let each = |k: usize| {
                 let (own, shared) = (own[k] + factorial(k), share + totals[k] - per_side(level, k));
                 let (allowed, most) = match screened {
@@ -122,7 +136,7 @@ impl Budgets {
                     false if request.anywhere => (own - LN_2, own),
                     false => (shared.min(own + 2.0 * most_slack[k.min(1)].ln()), own),
                 };
-                Budget { allowed: aim + allowed, own, most }
+                Budget { allowed: aim + allowed, own, most, blind }
             };
             let each = (0..=derivatives).map(each).collect();
             let least = survey.far.bins().next().map_or(1.5, |(distance, _)| distance.max(1.5));
@@ -144,17 +158,21 @@ impl Budgets {
             && request.lattice.is_none()
             && !request.anywhere
         {
-            let negligible = |&distance: &f64| {
+            let judged = |distance: f64| {
                 let sizes = series.log_sizes(0, distance);
-                sizes[0] < UNDERFLOW
-                    || (0..=derivatives).all(|k| {
-                        pairs + 2.0 * sizes[k] + factorial(k) <= aim + totals[k] - 4.0 * LN_2
-                    })
+                let negligible = (0..=derivatives)
+                    .all(|k| pairs + 2.0 * sizes[k] + factorial(k) <= aim + totals[k] - 4.0 * LN_2);
+                (distance, negligible, sizes[0] < UNDERFLOW)
             };
             let distances =
                 (0..16 * (levels.len() + 8)).map(|step| 3.0 * (step as f64 / -16.0).exp2());
-            budgets.cutoff =
-                distances.take_while(negligible).last().map(|distance| distance * levels[0].side);
+            let outer = distances
+                .map(judged)
+                .take_while(|&(_, negligible, underflows)| negligible || underflows);
+            budgets.cutoff = outer
+                .filter(|&(_, negligible, _)| negligible)
+                .last()
+                .map(|(distance, ..)| BIN_MARGIN * distance * levels[0].side);
         }
         budgets
     }

@@ -14,8 +14,8 @@ const SMALL_LEAF: usize = 48;
 pub(super) struct Draft {
     pub scheme: Scheme,
     pub neighbourhood: usize,
-/// The order that it was made for.
-pub order: usize,
+    /// The order that it was made for.
+    pub order: usize,
     pub top_level: Level,
     pub leaf_size: usize,
     /// A distance beyond which the kernel is negligible, if no box is to be narrower than that.
@@ -136,7 +136,8 @@ impl Draft {
                 + tables;
             Self {
                 scheme,
-                neighbourhood: k, order,
+                neighbourhood: k,
+                order,
                 top_level: Level(0),
                 leaf_size: (points * cube(2).sqrt()).ceil() as usize,
                 cutoff: None,
@@ -155,10 +156,16 @@ impl Draft {
     }
 
     /// The draft that sums the pairs within a cut-off directly, and leaves out the rest.
-    pub fn within(self, cutoff: f64) -> Self {
+    pub fn within(self, request: &Request<'_>, cutoff: f64) -> Self {
+        // Boxes of half the width hug the ball more closely, where they are still worth having.
+        let points = request.counts[0] as f64
+            * (0.5 * cutoff / request.bounds.extent()).powi(request.signature.dimension() as i32);
+        let neighbourhood = Scheme::Regular
+            .least_neighbourhood(request.signature.dimension())
+            .max(1 + usize::from(points > SMALL_LEAF as f64 / 2.0));
         Self {
             scheme: Scheme::Regular,
-            neighbourhood: 1,
+            neighbourhood,
             leaf_size: SMALL_LEAF,
             cutoff: Some(cutoff),
             direct_points: 0,

@@ -197,9 +197,9 @@ impl Layout {
 fn root(request: &Request<'_>, draft: &Draft, options: &mut TreeOptions) -> Cell {
     let (bounds, free) =
         (&request.bounds, request.leaf_size.is_none() && draft.scheme != Scheme::Middleman);
-    if let Some(cutoff) = draft.cutoff {
-        options.bottom_level = Level((bounds.extent() / cutoff).log2().ceil() as usize);
-        return bounds.root(cutoff * (options.bottom_level.0 as f64).exp2() / bounds.extent());
+    if let Some(side) = draft.cutoff.map(|cutoff| cutoff / draft.neighbourhood as f64) {
+        options.bottom_level = Level((bounds.extent() / side).log2().ceil() as usize);
+        return bounds.root(side * (options.bottom_level.0 as f64).exp2() / bounds.extent());
     }
     let best = |choices: &[f64]| {
         if free { stretch::best(request, options.leaf_size, choices) } else { 1.0 }

@@ -53,23 +53,32 @@ pub(super) fn draft(
         .reach
         .max_order
         .min((-3.5 * request.tolerance.log10()) as usize + 4 + derivatives);
-    let (radius, mut best, mut limit) = ((0.4 * (d as f64).sqrt()).ln(), None::<Draft>, 5 + derivatives);
+    let (radius, mut best, mut limit) =
+        ((0.4 * (d as f64).sqrt()).ln(), None::<Draft>, 5 + derivatives);
     // Series of high degree are dear, so they are tried only while they may help.
     loop {
-        let mut series = Series::new(&*request.kernel, request.simd, affordable_degree(d, 2 * limit + 2), root);
+        let mut series =
+            Series::new(&*request.kernel, request.simd, affordable_degree(d, 2 * limit + 2), root);
         let mut converges = false;
         let drafts = (0..=deepest_top_level(d).0).filter_map(|level| {
             let sizes = [0.01, 1.0].map(|distance| series.log_sizes(level, distance));
             let size = |n: usize| sizes.iter().map(|sizes| sizes[n]).fold(NOTHING, f64::max);
             // The first terms that are dropped, against the kernel: in one radius, and in both.
-            let error = |n: usize| (size(n) + n as f64 * radius).max(size(2 * n) + 2.0 * n as f64 * (radius + 0.6)) - size(0);
+            let error = |n: usize| {
+                (size(n) + n as f64 * radius).max(size(2 * n) + 2.0 * n as f64 * (radius + 0.6))
+                    - size(0)
+            };
             let orders = derivatives..series.degree() / 2;
             converges |= error(orders.end) < 1.0;
-            let order = orders.into_iter().find(|&order| error(order + 1) <= request.tolerance.ln())?;
+            let order =
+                orders.into_iter().find(|&order| error(order + 1) <= request.tolerance.ln())?;
             Some(at(level, (order + derivatives).min(highest)))
         });
         best = drafts.chain(best).min_by(|a, b| a.total.total_cmp(&b.total));
-        if !converges || limit >= highest || best.is_some_and(|best| best.total < 2.0 * model.least()) {
+        if !converges
+            || limit >= highest
+            || best.is_some_and(|best| best.total < 0.3 * model.least())
+        {
             return best.ok_or_else(|| refuse("varies too quickly across the points"));
         }
         limit = (limit + limit / 2 + 2).min(highest);

@@ -186,7 +186,7 @@ fn search<'a>(
     let (cutoff, screened, neighbourhood) =
         (best.layout.cutoff, best.layout.screened, best.layout.options.neighbourhood);
     if let Some(cutoff) = cutoff.filter(|&cutoff| cutoff < request.bounds.extent() / 4.0) {
-        best = cheaper(best, propose(draft.within(cutoff)));
+        best = cheaper(best, propose(draft.within(request, cutoff)));
     }
     if screened && neighbourhood == 1 && best.cost > 6.0 * model.least() {
         best = cheaper(best, propose(Draft { neighbourhood: 2, band_limited: false, ..draft }));

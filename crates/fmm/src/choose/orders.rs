@@ -174,7 +174,11 @@ impl<'a> ErrorModel<'a> {
             _ => max_order,
         };
         // Series of high degree are dear, so try those that usually do first.
-        let mut limit = if self.scheme == Scheme::Middleman { guess + 2 } else { (-4.0 * self.request.tolerance.log10()) as usize };
+        let mut limit = if self.scheme == Scheme::Middleman {
+            guess + 2
+        } else {
+            (-4.0 * self.request.tolerance.log10()) as usize
+        };
         loop {
             match self.orders_up_to(limit.min(max_order), budgets) {
                 Err(_) if limit < max_order => limit += limit / 2 + 4,
@@ -327,7 +331,7 @@ impl<'a> ErrorModel<'a> {
         };
         let unfinished = rising(outgoing) || rising(incoming);
         let error = |s: usize, t: usize| {
-            if unfinished && budgets[s + t].most > budgets[s + t].allowed {
+            if (unfinished || budgets[0].blind) && budgets[s + t].most > budgets[s + t].allowed {
                 return budgets[s + t].most;
             }
             let truncation =

@@ -220,6 +220,10 @@ impl<'a> Sampler<'a> {
         // The closest pairs of all make up most of a derivative's norm, but at few targets. Leaving
         // out those far below the mean spacing keeps the tolerance at typical targets too.
         let closest = (from.weight() as f64).powf(-2.0 / d as f64) / 100.0;
+        if through != Through::Neither {
+            let gap = target.distance(&source) / tree.side(level);
+            found.gap = Some(found.gap.map_or(gap, |least| least.min(gap)));
+        }
         if through == Through::Both {
             found.centers.add(
                 squared(&target.center, &source.center) / (target.side * source.side),

@@ -90,6 +90,21 @@ impl<'a> Series<'a> {
             .collect()
     }
 
+    /// log N_0 at distance zero, or nothing if the kernel is not finite there.
+    pub fn log_size_at_origin(&self) -> f64 {
+        let (d, mut values) = (self.set.dimension(), vec![Row::ZERO; self.kernel.shape().planes()]);
+        self.kernel.derivatives(
+            self.simd,
+            &IndexSet::full(d, 0),
+            self.root_side,
+            &vec![Row::ZERO; d],
+            &mut values,
+        );
+        Some(values.iter().map(|row| row.0[0]).fold(0.0, f64::hypot))
+            .filter(|size| size.is_finite())
+            .map_or(NOTHING, f64::ln)
+    }
+
     /// For each degree n, the logarithm of Σ N_n² over the pairs of a histogram.
     pub fn log_sums(&mut self, level: usize, histogram: &Histogram) -> Vec<f64> {
         let mut sums = vec![NOTHING; self.degree() + 1];

@@ -32,6 +32,8 @@ pub(super) struct LevelSurvey {
     /// Between the two points of each pair, at the level where it is summed. Of the periodic copies of a
     /// pair, only the shortest counts.
     pub terms: Histogram,
+    /// The least distance between two boxes of a far pair, in sides.
+    pub gap: Option<f64>,
     /// Whether any of the closest translations lie on no stencil.
     pub routed: bool,
     /// The mean number of sources in a box that has any.
@@ -110,6 +112,7 @@ impl Survey {
             whole.far.merge(&part.far);
             whole.terms.merge(&part.terms);
             whole.routed |= part.routed;
+            whole.gap = whole.gap.into_iter().chain(part.gap).reduce(f64::min);
         }
         survey.resize(depth, LevelSurvey::default());
         Self(survey)

@@ -54,25 +54,28 @@ fn each_expansion_keeps_every_tolerance_in_2d() {
 
 #[test]
 fn each_expansion_keeps_the_tolerance_in_3d() {
-    // Full Taylor at twelve digits takes minutes. Its operators are those of the compressed one.
-    let reaches = [
-        ("compressed", 1e-12),
-        ("compressed-fft", 1e-12),
-        ("harmonic", 1e-12),
-        ("plane-wave", 1e-12),
-        ("taylor", 1e-9),
-        ("taylor-fft", 1e-9),
-    ];
-    for (expansion, finest) in reaches {
-        for (&distribution, tolerance) in
-            Distribution::ALL.iter().flat_map(|d| [1e-3, 1e-6, 1e-9, 1e-12].map(|t| (d, t)))
+    keep_in_3d(&["harmonic", "plane-wave"], &[1e-3, 1e-6, 1e-9, 1e-12]);
+    keep_in_3d(&["compressed", "compressed-fft"], &[1e-3, 1e-6, 1e-9]);
+    keep_in_3d(&["taylor", "taylor-fft"], &[1e-3, 1e-6]);
+}
+
+/// Full Taylor at twelve digits would take far longer still. Its operators are those of the compressed one.
+#[test]
+#[ignore = "it takes a minute or more, and .ci/run runs it"]
+fn cartesian_expansions_keep_the_finest_tolerances_in_3d() {
+    keep_in_3d(&["compressed", "compressed-fft"], &[1e-12]);
+    keep_in_3d(&["taylor", "taylor-fft"], &[1e-9]);
+}
+
+fn keep_in_3d(expansions: &[&str], tolerances: &[f64]) {
+    for &expansion in expansions {
+        for (&distribution, &tolerance) in
+            Distribution::ALL.iter().flat_map(|d| tolerances.iter().map(move |t| (d, t)))
         {
             // Small leaves give a small cloud far pairs, and keep the dearest operators few.
             let (points, charges) = (distribution.points(3000, 3, 2), charges(3000, 2));
             let leaf_size = if tolerance < 1e-7 { 250 } else { 40 };
-            if tolerance < finest {
-                continue;
-            }
+
             let builder = builder(&points).tolerance(tolerance).derivatives(1).leaf_size(leaf_size);
             let plan = builder.expansion(expansion).build().unwrap();
             let error =

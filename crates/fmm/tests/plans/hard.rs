@@ -23,14 +23,14 @@ fn keeps(problem: &Problem, plan: &Plan, tolerance: f64) {
 const MAX_FULL_ORDER: usize = 17;
 
 /// With leaves small enough to give few points a tree.
-fn through_each_expansion(dimension: usize, count: usize, leaf_size: usize) {
+fn through_each_expansion(dimension: usize, count: usize, leaf_size: usize, tolerances: &[f64]) {
     hard_problems(dimension, count).par_iter().with_max_len(1).for_each(|problem| {
         let signature = Signature::new(&*problem.kernel, 0, 0);
         let serving = registry::expansions()
             .into_iter()
             .filter(|factory| factory.reach(&*problem.kernel, &signature).is_ok());
         let names: Vec<_> = serving.map(|factory| factory.name()).collect();
-        for tolerance in [1e-3, 1e-6, 1e-10] {
+        for &tolerance in tolerances {
             let builder = problem.builder(tolerance).leaf_size(leaf_size);
             let auto = builder.clone().build().unwrap();
             keeps(problem, &auto, tolerance);
@@ -47,12 +47,18 @@ fn through_each_expansion(dimension: usize, count: usize, leaf_size: usize) {
 
 #[test]
 fn hard_geometry_in_2d() {
-    through_each_expansion(2, 3000, 20);
+    through_each_expansion(2, 3000, 20, &[1e-3, 1e-6, 1e-10]);
 }
 
 #[test]
 fn hard_geometry_in_3d() {
-    through_each_expansion(3, 700, 50);
+    through_each_expansion(3, 700, 50, &[1e-3, 1e-6]);
+}
+
+#[test]
+#[ignore = "it takes a minute or more, and .ci/run runs it"]
+fn hard_geometry_in_3d_at_ten_digits() {
+    through_each_expansion(3, 700, 50, &[1e-10]);
 }
 
 #[test]

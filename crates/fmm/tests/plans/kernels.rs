@@ -72,10 +72,21 @@ pub fn catalogue(dimension: usize) -> impl Iterator<Item = Arc<dyn Kernel>> {
 
 #[test]
 fn every_scalar_kernel_keeps_the_tolerance_up_to_hessians_of_dipoles() {
-    for dimension in 1..=3 {
+    scalar_kernels(1..=2, &[1e-3, 1e-6, 1e-9]);
+    scalar_kernels(3..=3, &[1e-3]);
+}
+
+#[test]
+#[ignore = "it takes a minute or more, and .ci/run runs it"]
+fn so_it_does_at_fine_tolerances_in_3d() {
+    scalar_kernels(3..=3, &[1e-6, 1e-9]);
+}
+
+fn scalar_kernels(dimensions: std::ops::RangeInclusive<usize>, tolerances: &[f64]) {
+    for dimension in dimensions {
         for (kernel, tolerance) in catalogue(dimension)
             .filter(|kernel| kernel.shape().inputs == 1)
-            .flat_map(|kernel| [1e-3, 1e-6, 1e-9].map(|t| (kernel.clone(), t)))
+            .flat_map(|kernel| tolerances.iter().map(move |&t| (kernel.clone(), t)))
         {
             let [mut sources, mut targets] =
                 [1, 2].map(|seed| Distribution::Cube.points(1200, dimension, seed));

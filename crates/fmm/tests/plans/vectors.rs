@@ -36,12 +36,22 @@ fn stated_stokes() -> Formula {
 }
 
 #[test]
-fn every_vector_kernel_keeps_the_tolerance() {
+fn every_vector_kernel_in_the_plane_and_stokeslets_keep_the_tolerance() {
+    keep_the_tolerance(|kernel| kernel.dimension() == 2 || kernel.name() == "stokes3d");
+}
+
+#[test]
+#[ignore = "it takes a minute or more, and .ci/run runs it"]
+fn the_other_vector_kernels_keep_the_tolerance() {
+    keep_the_tolerance(|kernel| kernel.dimension() == 3 && kernel.name() != "stokes3d");
+}
+
+fn keep_the_tolerance(wanted: fn(&dyn Kernel) -> bool) {
     let kernels = [2, 3].into_iter().flat_map(catalogue).filter(|kernel| kernel.shape().inputs > 1);
     let kernels: Vec<_> =
         kernels.chain([Stokes::BOTH.with_pressure().kernel(3).unwrap()]).collect();
     assert_eq!(kernels.len(), 12);
-    kernels.par_iter().for_each(|kernel| {
+    kernels.par_iter().filter(|kernel| wanted(&***kernel)).for_each(|kernel| {
         let d = kernel.dimension();
         let (sources, targets) =
             (Distribution::Cube.points(2000, d, 1), Distribution::Sphere.points(1500, d, 2));

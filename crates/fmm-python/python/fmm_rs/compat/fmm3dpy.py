@@ -97,9 +97,10 @@ def stfmm3d(
             _vectors("strslet", strslet, nd, len(points)),
             _vectors("strsvec", strsvec, nd, len(points)),
         )
-        parts["stresslet3d"] = (mu[..., None] * nu[..., None, :]).reshape(nd, len(points), 9)
+        # Its stresslet has the opposite sign.
+        parts["stresslet3d"] = -(mu[..., None] * nu[..., None, :]).reshape(nd, len(points), 9)
     for suffix, where, flag in _places(targets, (ifppreg, ifppregtarg)):
-        settings = dict(targets=where, tolerance=eps, derivatives=int(flag == 3), sets=nd)
+        settings = {"targets": where, "tolerance": eps, "derivatives": int(flag == 3), "sets": nd}
         fields = [
             evaluate(name + "-pressure" * (flag > 1), points, strengths, **settings)
             for name, strengths in parts.items()

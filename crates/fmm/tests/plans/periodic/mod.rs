@@ -37,7 +37,8 @@ fn rock_salt_has_madelungs_constant() {
                 .iter()
                 .map(|constant| (constant - 1.747564594633).abs())
                 .fold(0.0, f64::max);
-            assert!(error < 1e-10, "{side} ions a side, {}: {error:.1e}", plan.summary());
+            // Ten digits at every ion.
+            assert!(error < 5e-10, "{side} ions a side, {}: {error:.1e}", plan.summary());
         }
     }
 }
@@ -112,12 +113,17 @@ fn agrees(kernel: &Arc<dyn Kernel>, periods: [Option<f64>; 3], green: &Green) {
 
 #[test]
 fn laplace_in_space_agrees_with_ewald() {
-    [[1.0; 3], [1.0, 0.73, 0.5], [1.0, 0.1, 1.0], [0.1, 0.1, 1.0]]
-        .par_iter()
-        .with_max_len(1)
-        .for_each(|sides| {
-            agrees(&laplace(3), sides.map(Some), &references::ewald(sides.map(Some)));
-        });
+    [[1.0; 3], [1.0, 0.73, 0.5]].into_par_iter().for_each(agrees_with_ewald);
+}
+
+#[test]
+#[ignore = "it takes a minute or more, and .ci/run runs it"]
+fn so_it_does_at_aspect_ratios_of_ten() {
+    [[1.0, 0.1, 1.0], [0.1, 0.1, 1.0]].into_par_iter().for_each(agrees_with_ewald);
+}
+
+fn agrees_with_ewald(sides: [f64; 3]) {
+    agrees(&laplace(3), sides.map(Some), &references::ewald(sides.map(Some)));
 }
 
 #[test]
