@@ -1,5 +1,6 @@
-//! Benchmarks. Each prints a Markdown table; docs/performance.md has the current ones.
+//! Benchmarks and long checks. Each prints a Markdown table; the pages under docs/ have the current ones.
 
+mod ci;
 mod compare;
 mod hard;
 mod kernels;
@@ -21,6 +22,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask")]
 enum Task {
+    /// Checks which crates depend on which, and that each plug-in can be left out
+    Ci,
     /// Expansions, trees and schemes side by side, as a table and as plots
     Compare(compare::Options),
     /// Hard inputs at full size: errors, times and memory
@@ -47,6 +50,7 @@ enum Task {
 
 fn main() -> Result<()> {
     match Task::parse() {
+        Task::Ci => ci::run(),
         Task::Compare(options) => compare::run(&options),
         Task::Hard(options) => hard::run(&options),
         Task::Mixtures(options) => mixtures::run(&options),

@@ -1,5 +1,5 @@
-//! Tools for testing and timing: point clouds, hard and random problems, error measures, and a
-//! conformance suite that any expansion can be run through.
+//! Tools for testing: point clouds, a measure of error, and the suites that any expansion and any
+//! network can be run through.
 
 mod clouds;
 pub mod conformance;
@@ -11,8 +11,14 @@ pub mod ranks;
 mod snapshot;
 
 pub use clouds::{Distribution, charges};
-pub use hard::hard_problems;
-pub use measure::{Run, median, multiply_adds_per_second, relative_error, with_threads};
-pub use mixtures::Mixture;
-pub use problem::{Outcome, Problem};
+pub use measure::relative_error;
 pub use snapshot::operator_snapshot;
+
+// For the tests and benchmarks of this workspace, whose cases may change.
+#[doc(hidden)]
+pub use {
+    hard::hard_problems,
+    measure::{Run, median, multiply_adds_per_second, with_threads},
+    mixtures::Mixture,
+    problem::{Outcome, Problem},
+};

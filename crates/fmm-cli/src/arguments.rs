@@ -47,7 +47,7 @@ pub struct Eval {
     #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parameter)]
     pub parameters: Vec<(String, Complex64)>,
     /// The relative error to stay within, from 1e-12 to 1e-1
-    #[arg(long, default_value = "1e-6", allow_hyphen_values = true)]
+    #[arg(long, visible_alias = "tolerance", default_value = "1e-6", allow_hyphen_values = true)]
     pub tol: f64,
     /// The points at which to evaluate [default: the sources]
     #[arg(long, value_name = "FILE")]

@@ -8,7 +8,7 @@
 //! A [system](fmm_core::System) does the same across the components of a field.
 //!
 //! This crate works out from the PDE which derivatives to keep and how the rest follow. The seven
-//! operators are those of `fmm-taylor`, which takes any [`Storage`](fmm_taylor::Storage).
+//! operators are those of `fmm-taylor`, which takes any `Storage`.
 
 mod reduction;
 

@@ -1,7 +1,7 @@
 //! The parts of the fast multipole method that know no kernel, tree or expansion.
 //!
-//! Three traits describe a method: [`Kernel`], [`Expansion`] and [`Tree`]. A [`Schedule`] turns a
-//! tree's lists into batches of work, and the [`Driver`] runs them. Kernels and expansions are
+//! Three traits describe a method: [`Kernel`], [`Expansion`] and [`Tree`]. A schedule turns a
+//! tree's lists into batches of work, and one driver runs them. Kernels and expansions are
 //! found by name in the [`registry`].
 //!
 //! To compute sums, depend on `fmm-rs` instead. This crate is for those who write a plug-in.
@@ -29,26 +29,36 @@ mod tiled;
 mod timings;
 mod tree;
 
-pub use batch::{BySource, Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
+pub use batch::{Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
 pub use decomposition::{Decomposition, Factor};
-pub use driver::{Driver, MAX_BATCH};
+
 pub use error::{Error, Result};
 pub use expansion::{Expansion, Sources, Targets};
 pub use factory::{Costs, ExpansionFactory, LevelSetup, Reach, Setup, Slack};
 pub use geometry::{Cell, Level, MAX_DIMENSION, Octant, Offset, PerLevel, Stencil, Vector};
 pub use kernel::{Kernel, Shape};
 pub use matrices::Matrices;
-pub use memory::{Buffer, physical_memory, zeros};
+
 pub use multi_index::{IndexSet, MultiIndex};
 pub use pairs::{BLOCK, Column, NearField, Pairs, Reaction};
 pub use pde::Pde;
 pub use route::{Route, RouteCache};
 pub use rows::{Rows, RowsMut};
-pub use schedule::{Counts, Policy, Schedule, Scheme};
+pub use schedule::{Counts, Scheme};
 pub use signature::{Coupling, Signature};
-pub use system::{Along, Partial, Relation, System};
+pub use system::System;
 pub use timings::{Operator, Timings};
 pub use tree::{BoxId, Cousin, Duplicate, Link, Node, Tree, TreeFactory, TreeOptions};
 
 pub use fmm_simd::{Precision, Row, Simd, TILE};
 pub use num_complex::Complex64;
+
+// For the crates of this workspace alone, which are released together.
+#[doc(hidden)]
+pub use {
+    batch::BySource,
+    driver::{Driver, MAX_BATCH},
+    memory::{Buffer, physical_memory, zeros},
+    schedule::{Policy, Schedule},
+    system::{Along, Partial, Relation},
+};

@@ -102,7 +102,7 @@ impl<'a> NearField<'a> {
         Self { kernel, signature, simd, precision, interrupt: None }
     }
 
-    /// Makes sums, and any [`Driver`](crate::Driver) with this near field, skip the rest of their
+    /// Makes sums, and any driver with this near field, skip the rest of their
     /// work once a flag is set. Their results are then of no use.
     #[must_use]
     pub fn interrupted_by(self, interrupt: Option<&'a AtomicBool>) -> Self {

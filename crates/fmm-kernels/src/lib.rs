@@ -10,5 +10,8 @@ mod transposed;
 
 pub use catalogue::laplace::{Laplace2d, Laplace3d};
 pub use formula::{Expr, Formula, Real, parse};
-pub use near::{SquaredTerms, near_field_from_derivatives};
-pub use transposed::transposed;
+pub use near::near_field_from_derivatives;
+
+// For `fmm-rs` alone.
+#[doc(hidden)]
+pub use {near::SquaredTerms, transposed::transposed};

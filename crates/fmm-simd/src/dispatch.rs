@@ -84,6 +84,7 @@ impl fmt::Display for Simd {
 /// Whatever is not inlined into the expression is compiled without that instruction set, and is
 /// then many times slower. So mark functions `#[inline(always)]`, and keep vector arithmetic out
 /// of closures.
+#[doc(hidden)]
 #[macro_export]
 macro_rules! dispatch {
     ($simd:expr, |$isa:ident| $body:expr) => {

@@ -1,7 +1,9 @@
 //! Vector arithmetic from one body of code, with the instruction set chosen at run time.
 //!
-//! Write a function generic over [`Isa`], mark it and all that it calls `#[inline(always)]`, and
-//! enter it through [`dispatch!`]. No build flag is needed.
+//! Four of its items are in the traits of `fmm-core`. The rest is for the crates of this workspace.
+//!
+//! Write a function generic over `Isa`, mark it and all that it calls `#[inline(always)]`, and
+//! enter it through `dispatch!`. No build flag is needed.
 //!
 //! ```
 //! use fmm_simd::{Isa, Row, Simd, dispatch};
@@ -19,8 +21,8 @@
 //! ```
 //!
 //! Small linear maps are applied to many vectors at once, in *tiles*: slices of [`Row`]s in which
-//! each lane belongs to another vector. [`gather`] and [`scatter_add`] move data in and out, and
-//! [`multiply`], [`Blocks`] and [`Shears`] do the arithmetic. No result depends on the lane it was in.
+//! each lane belongs to another vector. `gather` and `scatter_add` move data in and out, and
+//! `multiply`, `Blocks` and `Shears` do the arithmetic. No result depends on the lane it was in.
 
 mod blocks;
 mod dispatch;
@@ -32,16 +34,18 @@ mod shears;
 mod tile;
 mod wide;
 
-pub use blocks::Blocks;
 pub use dispatch::Simd;
-#[doc(hidden)]
-pub use dispatch::Token;
 pub use functions::Precision;
-pub use isa::Isa;
-pub use lanes::Lanes;
-pub use multiply::{Pattern, multiply, multiply_add};
-pub use shears::Shears;
-pub use tile::{
-    ABSENT, Row, TILE, add_scaled, flat, flat_mut, gather, prefetch, scale, scatter_add,
+pub use tile::{Row, TILE};
+
+#[doc(hidden)]
+pub use {
+    blocks::Blocks,
+    dispatch::Token,
+    isa::Isa,
+    lanes::Lanes,
+    multiply::{Pattern, multiply, multiply_add},
+    shears::Shears,
+    tile::{ABSENT, add_scaled, flat, flat_mut, gather, prefetch, scale, scatter_add},
+    wide::Wide,
 };
-pub use wide::Wide;

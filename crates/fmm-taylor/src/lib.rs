@@ -9,7 +9,7 @@
 //!
 //! Coefficients are laid out by channel, then by multi-index in graded order.
 //!
-//! Which coefficients are kept is a [`Storage`], and how they are translated is a [`Translation`].
+//! Which coefficients are kept is a `Storage`, and how they are translated is a `Translation`.
 //! The two are independent, so the compressed expansion is this code with another storage.
 
 mod basis;
@@ -23,8 +23,12 @@ mod shift;
 mod storage;
 mod tfi;
 
-pub use ifo::Translation;
-pub use storage::{Rule, Storage, Storages};
+// For `fmm-compressed` alone.
+#[doc(hidden)]
+pub use {
+    ifo::Translation,
+    storage::{Rule, Storage, Storages},
+};
 
 use fmm_core::{Costs, Expansion, ExpansionFactory, Kernel, Reach, Result, Setup, Signature};
 use storage::Full;

@@ -1,7 +1,7 @@
 //! Trees of cubes in one to five dimensions, with the lists of the fast multipole method.
 //!
 //! [`Boxes`] sorts points into cubes. [`Adaptive`] and [`Uniform`] decide which cubes to split, and
-//! find the lists. [`Partition`] and [`Essential`] spread an adaptive tree over several processes.
+//! find the lists.
 
 mod adaptive;
 mod boxes;
@@ -13,8 +13,11 @@ mod uniform;
 pub use adaptive::Adaptive;
 pub use boxes::Boxes;
 pub use root::Bounds;
-pub use spread::{Essential, Excerpt, Partition};
+
 pub use uniform::{Key, Uniform};
 
 #[doc(hidden)]
 pub use fmm_core as core;
+// For `fmm-rs` alone, which spreads an adaptive tree over several processes.
+#[doc(hidden)]
+pub use spread::{Essential, Excerpt, Partition};

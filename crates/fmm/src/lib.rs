@@ -14,6 +14,10 @@
 //! A [`Plan`] adds separate targets and derivatives, is reusable for new strengths, and can
 //! [verify](Plan::verify) its own result.
 //!
+//! [`PlanBuilder`] also has [periods](PlanBuilder::period), [targets that come later](PlanBuilder::expand)
+//! and [sums across processes](PlanBuilder::build_across). [`kernels`] has the catalogue, and a
+//! [`Formula`] is any other kernel.
+//!
 //! # Accuracy
 //!
 //! For the potential, and for each order of derivative that is asked for,
@@ -63,6 +67,7 @@ pub use fmm_core as plugin;
 
 /// The trees, and the parts from which to make another.
 pub mod trees {
+    #[doc(inline)]
     pub use fmm_tree::{Adaptive, Bounds, Boxes, Key, Uniform, tree_methods_from_boxes};
 }
 
@@ -119,4 +124,10 @@ mod manual {
 
     #[doc = include_str!("../../../docs/kernels.md")]
     struct Kernels;
+
+    #[doc = include_str!("../../../docs/schemes.md")]
+    struct Schemes;
+
+    #[doc = include_str!("../../../docs/extending.md")]
+    struct Extending;
 }

@@ -114,6 +114,7 @@ impl System {
     ///
     /// # Errors
     /// What is wrong with the system, as a clause.
+    #[doc(hidden)]
     pub fn relations(&self, components: usize) -> Result<Vec<Relation>, String> {
         let relation = |equation: Equation| {
             let (leading, pivot) = equation.leading()?;
@@ -143,6 +144,7 @@ impl System {
 
     /// A key that sorts derivatives so that each [`Relation`], and each derivative of one, refers
     /// only to earlier ones.
+    #[doc(hidden)]
     pub fn rank(&self) -> impl Fn(Partial) -> (usize, [usize; MAX_DIMENSION], usize) + use<> {
         let ordering = self.ordering(&|_| true);
         move |partial| {

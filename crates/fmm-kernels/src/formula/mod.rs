@@ -119,13 +119,7 @@ impl Formula {
         (outputs, inputs): (usize, usize),
         function: impl for<'a> FnOnce(&[Expr<'a>], Expr<'a>) -> Result<Vec<Expr<'a>>>,
     ) -> Result<Self> {
-        if !(1..=MAX_DIMENSION).contains(&dimension) {
-            return Err(Error::out_of_range(
-                "dimension",
-                dimension,
-                format!("1 to {MAX_DIMENSION}"),
-            ));
-        }
+        Error::check_range("dimension", dimension, 1..=MAX_DIMENSION)?;
         let tape = RefCell::new(Tape::default());
         let x: Vec<_> =
             (0..dimension).map(|axis| Expr::of(&tape, Node::Coordinate(axis))).collect();

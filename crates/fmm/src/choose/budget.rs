@@ -38,7 +38,7 @@ pub(super) struct Budget {
     /// The most that those can be. A sample misses the closest pairs, which are all that counts
     /// where the kernel is screened.
     pub most: f64,
-    /// Whether the kernel underflows at all pairs of the sample, but perhaps not at others.
+    /// Whether the sample cannot tell: the kernel underflows at all its pairs, or falls too far within a bin.
     pub blind: bool,
 }
 
@@ -123,9 +123,13 @@ impl Budgets {
             let [closest, close, far] =
                 [k, k + 0.5, 2.0 * k + 1.0].map(|distance| series.log_sizes(level, distance));
             let screened = !smooth && (close[0] - far[0] > 8.0 * LN_2 || close[0] < UNDERFLOW);
-            let blind = screened
-                && own[0] < survey.far.total().ln() + 2.0 * UNDERFLOW
+            let least = survey.far.bins().next().map_or(1.5, |(distance, _)| distance.max(1.5));
+            let [here, next_bin, beyond] = [least, least * BIN_MARGIN, least + 1.5]
+                .map(|distance| series.log_sizes(level, distance)[0]);
+            let underflows = here < UNDERFLOW
                 && series.log_sizes(level, survey.gap.unwrap_or(k).max(k))[0] > UNDERFLOW;
+            let blind =
+                !smooth && (underflows || here - next_bin > 6.0 && own[0] > aim + totals[0]);
             let each = |k: usize| {
                 let (own, shared) = (own[k] + factorial(k), share + totals[k] - per_side(level, k));
                 let (allowed, most) = match screened {
@@ -139,9 +143,6 @@ impl Budgets {
                 Budget { allowed: aim + allowed, own, most, blind }
             };
             let each = (0..=derivatives).map(each).collect();
-            let least = survey.far.bins().next().map_or(1.5, |(distance, _)| distance.max(1.5));
-            let [here, beyond] =
-                [least, least + 1.5].map(|distance| series.log_sizes(level, distance)[0]);
             budgets.levels.push(LevelBudgets {
                 each,
                 screened,

@@ -41,11 +41,11 @@ pub(super) fn first_guess(request: &Request<'_>) -> usize {
 }
 
 /// The logarithm of the factor by which each order lowers the error: the least distance from a centre
-/// over the radius of a box, and a quarter more, as few points are in corners.
+/// over the radius of a box, and a little more. It fits the orders of uniform clouds in 1 to 3 dimensions.
 fn gain(scheme: Scheme, neighbourhood: usize, dimension: usize) -> f64 {
     let diameters =
         if scheme == Scheme::Reduced { neighbourhood + 1 } else { 2 * neighbourhood + 1 };
-    (1.25 * diameters as f64 / (dimension as f64).sqrt()).ln()
+    (1.05 * diameters as f64 / (dimension as f64).sqrt()).ln()
 }
 
 impl Draft {

@@ -22,6 +22,7 @@ mod proposal;
 mod sampler;
 mod series;
 mod stretch;
+mod sums;
 mod survey;
 
 use crate::ExpansionChoice;
@@ -34,6 +35,9 @@ use proposal::Proposal;
 
 /// Where no expansion reaches the tolerance, `auto` sums up to this many pairs directly.
 const LAST_RESORT_PAIRS: f64 = 4e9;
+
+/// The order in 3D from which a wider neighbourhood is worth counting.
+const HIGH_ORDER: usize = 20;
 
 pub(crate) fn choose(request: &Request<'_>) -> Result<(Method, Summary)> {
     let model = CostModel::new(request);
@@ -181,6 +185,22 @@ fn search<'a>(
         Some(smooth) => cheaper(smooth, propose(draft)),
         None => propose(draft)?,
     };
+
+    // The order that was found may favour another scheme or neighbourhood than the guess did. In 3D a
+    // wider one halves it, which also saves tables, digits, and the pairs that would lie outside the cloud.
+    if (best.layout.policy.scheme, best.layout.options.neighbourhood) == (Scheme::Regular, 1)
+        && !draft.band_limited
+        && best.cost > 5.0 * model.least()
+    {
+        let order = best.layout.typical_order(request);
+        let mut other = Draft::best(request, model, candidates, order);
+        if other.neighbourhood == 1 && request.signature.dimension() == 3 && order >= HIGH_ORDER {
+            other = Draft::shaped(request, model, candidates, (Scheme::Regular, 2), order / 2);
+        }
+        if (other.scheme, other.neighbourhood) != (Scheme::Regular, 1) {
+            best = cheaper(best, propose(other));
+        }
+    }
 
     // A kernel that dies away within the cloud may need no expansions, or may want smaller boxes.
     let (cutoff, screened, neighbourhood) =

@@ -14,9 +14,9 @@
 //! kept as logarithms, because a deep tree spans more than the range of `f64`.
 
 use super::budget::{Budget, Budgets};
-use super::histogram::Histogram;
 use super::series::{NOTHING, Series, affordable_degree, log_add};
-use super::survey::{Expanded, Survey};
+use super::sums::{Sums, center_sums};
+use super::survey::Survey;
 use crate::distributed::Team;
 use crate::plan::Request;
 use fmm_core::{Level, PerLevel, Reach, Scheme, Slack};
@@ -83,55 +83,6 @@ pub(super) struct ErrorModel<'a> {
     inexact_shifts: f64,
     in_step: f64,
     reach: Reach,
-}
-
-/// For each degree n up to twice the series', the logarithm of Σ N_n² over the pairs of centres.
-///
-/// Past the series' degree N_n R^n is continued as a power of n, as for a singularity at the origin.
-fn center_sums(series: &mut Series<'_>, level: usize, centers: &Histogram) -> Vec<f64> {
-    let degree = series.degree();
-    let mut sums = vec![NOTHING; 2 * degree + 1];
-    for (distance, weight) in centers.bins() {
-        let (sizes, weight, distance) =
-            (series.log_sizes(level, distance), weight.ln(), distance.ln());
-        let scaled = |n: usize| {
-            (n.saturating_sub(1)..=n)
-                .map(|k| sizes[k] + k as f64 * distance)
-                .fold(NOTHING, f64::max)
-        };
-        let (last, doubling) = (scaled(degree), (scaled(degree) - scaled(degree / 2)).max(0.0));
-        for (n, sum) in sums.iter_mut().enumerate() {
-            let continued =
-                || last + doubling * (n as f64 / degree as f64).log2() - n as f64 * distance;
-            *sum = log_add(*sum, weight + 2.0 * sizes.get(n).copied().unwrap_or_else(continued));
-        }
-    }
-    sums
-}
-
-/// What the model needs of one kind of expansion at one level, by degree n, as logarithms.
-struct Sums {
-    /// Σ N_n(ρ)².
-    kernel: Vec<f64>,
-    /// The mean of a^2n.
-    radii: Vec<f64>,
-}
-
-impl Sums {
-    fn new(series: &mut Series<'_>, level: usize, pairs: &Expanded) -> Self {
-        let mut radii = vec![0.0; series.degree() + 1];
-        let total = pairs.radii.total();
-        for (radius, weight) in pairs.radii.bins() {
-            radii.iter_mut().fold(weight / total, |power, sum| {
-                *sum += power;
-                power * radius * radius
-            });
-        }
-        Self {
-            kernel: series.log_sums(level, &pairs.distances),
-            radii: radii.into_iter().map(f64::ln).collect(),
-        }
-    }
 }
 
 impl<'a> ErrorModel<'a> {
@@ -263,7 +214,7 @@ impl<'a> ErrorModel<'a> {
             let finest =
                 10.0_f64.powf((2.0 * self.request.tolerance * (excess / 2.0).exp()).log10().ceil());
             let sizes = series.log_sizes(failed, 2.0);
-            let screened = budgets.is_screened(Level(failed));
+            let screened = budgets.is_screened(Level(failed)) || budgets.at(Level(failed))[0].blind;
             let oscillatory =
                 screened || sizes.iter().skip(2).any(|&size| size > sizes[0].max(sizes[1]));
             return Err(Shortfall { finest, level: Level(failed), oscillatory, screened });

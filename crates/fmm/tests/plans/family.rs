@@ -56,6 +56,15 @@ fn a_neighbourhood_too_narrow_to_converge_is_refused() {
 }
 
 #[test]
+fn a_wider_neighbourhood_is_chosen_where_it_is_less_work() {
+    let points = Distribution::Cube.points(100_000, 3, 1);
+    let builder = Plan::builder(kernels::yukawa3d(1.0).unwrap(), &points).tolerance(1e-12);
+    let (chosen, usual) =
+        (keeps(builder.clone(), 100_000, 1e-12), builder.neighbourhood(1).build().unwrap());
+    assert!(chosen.neighbourhood() > 1 && chosen.work() < usual.summary().work(), "{chosen}");
+}
+
+#[test]
 fn four_and_five_dimensions_take_a_wider_neighbourhood() {
     for (d, tolerance) in [(4, 1e-4), (5, 1e-2)] {
         let points = Distribution::Cube.points(3000, d, 1);
