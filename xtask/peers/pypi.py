@@ -8,6 +8,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ class Race(NamedTuple):
     tolerance: float
     points: NDArray[np.float64]
     charges: NDArray[np.float64]
+    # The start of the names of files in which to keep settings from round to round.
+    note: str
 
 
 class Outcome(NamedTuple):
@@ -77,15 +80,17 @@ def ferreus_bbfmm(peer: Any, race: Race) -> Outcome:
 
 
 def pyfigtree(peer: Any, race: Race) -> Outcome:
-    """Its epsilon bounds the error against the sum of all weights, so the loosest that keeps the race's tolerance is sought."""
+    """With the loosest epsilon whose measured error is within three times the tolerance."""
     squares = (((race.points - target) ** 2).sum(axis=1) for target in race.points[:300])
     exact = np.array([np.exp(-square / race.k**2) @ race.charges for square in squares])
-    for digits in range(2, 13):
+    found = Path(f"{race.note}.{race.kernel}-{race.k}-{race.tolerance}")
+    for digits in range(int(found.read_text()) if found.exists() else 3, 13):
         start = time.perf_counter()
         field = peer.figtree(race.points, race.points, race.charges, race.k, 10.0**-digits)
         seconds = time.perf_counter() - start
         if np.linalg.norm(field[:300] - exact) <= 3 * race.tolerance * np.linalg.norm(exact):
             break
+    found.write_text(str(digits))
     return Outcome(field, 0.0, seconds, f"epsilon 1e-{digits}")
 
 
@@ -104,7 +109,7 @@ def main(name: str, kernel: str, k: str, _: str, tolerance: str, sources: str, f
     dimension = 2 if kernel.endswith("2d") else 3
     table = np.fromfile(sources, "<f8").reshape(-1, dimension + (3 if kernel == "stokes3d" else 1))
     points, charges = table[:, :dimension].copy(), table[:, dimension:].squeeze().copy()
-    race = Race(kernel, float(k), float(tolerance), points, charges)
+    race = Race(kernel, float(k), float(tolerance), points, charges, field)
     outcome = run(importlib.import_module(name), race)
     outcome.field.tofile(field)
     print(outcome.setup, outcome.evaluate, outcome.settings)

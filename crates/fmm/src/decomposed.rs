@@ -29,7 +29,9 @@ fn scalar<'a>(
         signature.source_order() + sources,
         signature.target_order() + targets,
     );
-    Ok((parts, scalar, sources.max(targets)))
+    // The terms with coordinates lose about an order more to each derivative than the kernel's own do.
+    let derivatives = signature.source_order() + signature.target_order();
+    Ok((parts, scalar, sources.max(targets) + derivatives.min(2)))
 }
 
 impl ExpansionFactory for Decomposed<'_> {

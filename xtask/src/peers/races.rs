@@ -29,7 +29,7 @@ const fn other(kernel: &'static str, k: f64) -> Race {
 
 /// `k` is the bandwidth.
 const fn gauss(kernel: &'static str, k: f64) -> Race {
-    Race { count: 100_000, ..other(kernel, k) }
+    Race { count: 40_000, ..other(kernel, k) }
 }
 
 pub const RACES: [Race; 18] = [

@@ -248,7 +248,7 @@ fn smaller_boxes(
         return Err(Error::TooOscillatory {
             kernel,
             tolerance,
-            boxes: 1 << deepest.0.max(shortfall.level.0),
+            boxes: 1 << shortfall.level.0.clamp(deepest.0, 30),
             finest: shortfall.finest.min(1.0),
         });
     }

@@ -5,7 +5,7 @@ use super::draft::Draft;
 use super::layout::deepest_top_level;
 use super::series::{NOTHING, Series, affordable_degree};
 use crate::plan::Request;
-use fmm_core::{Error, IndexSet, Level, Result, Row, Scheme};
+use fmm_core::{Error, IndexSet, Level, Result, Row, Scheme, Simd};
 
 /// Leaves only part the work among threads and lanes. Deeper ones have lower orders, too.
 const LEAF_SIZE: usize = 1024;
@@ -26,9 +26,11 @@ pub(super) fn draft(
             request.kernel.name()
         ))
     };
+    // Ranks must come to the same draft, whatever their processors.
+    let simd = if request.team.is_alone() { request.simd } else { Simd::SCALAR };
     let set = IndexSet::full(d, 4);
     let mut at_origin = vec![Row::ZERO; request.kernel.shape().planes() * set.len()];
-    request.kernel.derivatives(request.simd, &set, root, &vec![Row::ZERO; d], &mut at_origin);
+    request.kernel.derivatives(simd, &set, root, &vec![Row::ZERO; d], &mut at_origin);
     if !at_origin.iter().all(|row| row.0[0].is_finite()) {
         return Err(refuse("has no Taylor series at the origin"));
     }
@@ -58,7 +60,7 @@ pub(super) fn draft(
     // Series of high degree are dear, so they are tried only while they may help.
     loop {
         let mut series =
-            Series::new(&*request.kernel, request.simd, affordable_degree(d, 2 * limit + 2), root);
+            Series::new(&*request.kernel, simd, affordable_degree(d, 2 * limit + 2), root);
         let mut converges = false;
         let drafts = (0..=deepest_top_level(d).0).filter_map(|level| {
             let sizes = [0.01, 1.0].map(|distance| series.log_sizes(level, distance));
