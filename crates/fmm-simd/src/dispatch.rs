@@ -6,7 +6,7 @@ use std::fmt;
 #[derive(Clone, Copy, Debug)]
 pub struct Simd(Token);
 
-/// The proof that an instruction set is present. Only [`dispatch!`](crate::dispatch) needs it.
+/// The proof that an instruction set is present. Only `dispatch!` needs it.
 #[derive(Clone, Copy, Debug)]
 pub enum Token {
     /// Any CPU.
