@@ -68,5 +68,8 @@ pub fn run() -> Result<()> {
         ))?;
     }
     println!("the library and the command build without each plug-in, and without all");
+
+    cargo("package --workspace --locked --no-verify --allow-dirty")?;
+    println!("every crate can be packaged");
     Ok(())
 }

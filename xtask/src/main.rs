@@ -22,7 +22,7 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask")]
 enum Task {
-    /// Checks which crates depend on which, and that each plug-in can be left out
+    /// Checks which crates depend on which, that each plug-in can be left out, and that all package
     Ci,
     /// Expansions, trees and schemes side by side, as a table and as plots
     Compare(compare::Options),
