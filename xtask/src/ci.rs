@@ -7,7 +7,7 @@ use std::process::Command;
 const PLUG_INS: [&str; 5] = ["compressed", "harmonic", "hermite", "laurent", "taylor"];
 
 /// Each crate, with those of the workspace that it may depend on. docs/architecture.md says why.
-const LAYERS: [(&str, &[&str]); 13] = [
+const LAYERS: [(&str, &[&str]); 14] = [
     ("simd", &[]),
     ("core", &["simd"]),
     ("tree", &["core"]),
@@ -20,6 +20,7 @@ const LAYERS: [(&str, &[&str]); 13] = [
     ("rs", &["core", "tree", "kernels", "compressed", "harmonic", "hermite", "laurent", "taylor"]),
     ("mpi", &["rs"]),
     ("bench", &["rs", "simd"]),
+    ("solvers", &["rs"]),
     ("cli", &["rs", "bench", "mpi"]),
 ];
 

@@ -1,6 +1,6 @@
 //! Runs one of the examples.
 
-use solvers::{capacitance, cluster::Cluster, plate};
+use fmm_solvers::{capacitance, cluster::Cluster, plate};
 use std::f64::consts::PI;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {

@@ -285,7 +285,7 @@ fn clamped_plate(report: &mut Report<'_>) -> Result<()> {
     let solve = |&(order, _): &(usize, f64)| {
         ["taylor", "compressed", "compressed-fft"]
             .into_iter()
-            .map(|name| solvers::plate::error(name, order))
+            .map(|name| fmm_solvers::plate::error(name, order))
             .collect()
     };
     let errors = table.par_iter().map(solve).collect::<fmm::Result<Vec<Vec<_>>>>()?;
