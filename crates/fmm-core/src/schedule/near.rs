@@ -102,9 +102,11 @@ impl NearTask {
                     && link.shift == Vector::default();
                 // The coarser box of a mutual pair does the work, or else the earlier one.
                 if !mutual || leaf < link.source {
-                    let Range { start, end } = tree.node(link.source).sources;
                     let shift = task.shift_index(&mut shifts, link.shift);
-                    segments.push(Segment { start: start as u32, end: end as u32, shift, mutual });
+                    within_reach(tree, policy, leaf, link, |Range { start, end }| {
+                        let (start, end) = (start as u32, end as u32);
+                        segments.push(Segment { start, end, shift, mutual });
+                    });
                 }
             }
             segments.sort_unstable_by_key(|segment| {
@@ -197,6 +199,29 @@ impl NearTask {
             targets.len() as u64 * self.segments[segments.clone()].iter().map(sources).sum::<u64>()
         };
         self.leaves.iter().map(leaf).sum()
+    }
+}
+
+/// Passes on the sources of a link, in runs. Where the cut-off is under half the side of the leaf,
+/// most of them are farther from it than that, and are left out.
+fn within_reach<T: Tree + ?Sized>(
+    tree: &T,
+    policy: &Policy,
+    leaf: BoxId,
+    link: Link,
+    mut take: impl FnMut(Range<usize>),
+) {
+    let (sources, half) = (tree.node(link.source).sources.clone(), 0.5 * tree.side(leaf.level));
+    let Some(cutoff) = policy.cutoff.filter(|&cutoff| cutoff < half && link != Link::new(leaf))
+    else {
+        return take(sources);
+    };
+    let center = tree.cell(leaf).shifted(link.shift.map(|shift| -shift)).center;
+    for (at, source) in sources.clone().zip(tree.sources().slice(sources).iter()) {
+        let gaps = source.iter().zip(&center).map(|(y, c)| ((y - c).abs() - half).max(0.0));
+        if gaps.map(|gap| gap * gap).sum::<f64>() < cutoff * cutoff {
+            take(at..at + 1);
+        }
     }
 }
 

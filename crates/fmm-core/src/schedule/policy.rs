@@ -84,7 +84,7 @@ pub struct Policy {
     pub first_level: Level,
     /// The tree's [top level](crate::TreeOptions::top_level), at which the middleman translates.
     pub top_level: Level,
-    /// Well separated boxes that are this far apart are left out, as negligible.
+    /// Pairs that are this far apart may be left out, as negligible.
     pub cutoff: Option<f64>,
     /// The periodic copies of the root that are far from it: the shift and the weight of each.
     pub lattice: Vec<(Vector, f64)>,
