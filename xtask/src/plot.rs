@@ -47,6 +47,7 @@ pub fn draw(
     };
     let label =
         |x: &f64| if (1.0..1000.0).contains(x) { format!("{x:.0}") } else { format!("{x:.0e}") };
+    path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
     let canvas = SVGBackend::new(path, (720, 460)).into_drawing_area();
     canvas.fill(&WHITE)?;
     let mut chart = ChartBuilder::on(&canvas)
