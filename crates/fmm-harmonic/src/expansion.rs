@@ -185,6 +185,7 @@ impl Expansion for HarmonicExpansion {
             let sums = self.lattices.get(route, || Series::lattice_sums(route, order));
             for &Transfer { from, to } in transfers {
                 sums.translate(
+                    self.setup.simd,
                     self.strength / source,
                     target / source,
                     outgoing.row(from),

@@ -5,23 +5,24 @@
 //! the copies enter only through their sums of B.
 
 use crate::solid::Term;
-use fmm_core::{Complex64, Route};
+use fmm_core::{Complex64, Route, Simd, TILE};
+use fmm_simd::{Isa, dispatch};
 
-/// Complex coefficients with m from −n to n, at n² + n + m.
+/// The real and imaginary parts of coefficients with m from −n to n, by degree. Zeros follow each
+/// degree, so that a whole vector can be read from anywhere in it.
 #[derive(Clone)]
-pub(crate) struct Series(Vec<Complex64>);
+pub(crate) struct Series(Vec<Vec<f64>>);
 
 impl Series {
-    /// The series whose terms with m ≥ 0 are `term(n, m)`.
-    fn mirrored(order: usize, term: impl Fn(usize, usize) -> Complex64) -> Self {
+    /// `factor` times the series whose terms with m ≥ 0 are `term(n, m)`.
+    fn mirrored(order: usize, factor: Complex64, term: impl Fn(usize, usize) -> Complex64) -> Self {
         let degree = |n: usize| {
-            let (term, sign) = (&term, |m: usize| if m.is_multiple_of(2) { 1.0 } else { -1.0 });
-            (1..=n)
-                .rev()
-                .map(move |m| sign(m) * term(n, m).conj())
-                .chain((0..=n).map(move |m| term(n, m)))
+            let sign = |m: usize| if m.is_multiple_of(2) { 1.0 } else { -1.0 };
+            let negative = (1..=n).rev().map(|m| sign(m) * term(n, m).conj());
+            let terms = negative.chain((0..=n).map(|m| term(n, m))).map(|term| factor * term);
+            terms.flat_map(|term| [term.re, term.im]).chain([0.0; TILE]).collect()
         };
-        Self((0..=order).flat_map(degree).collect())
+        Self((0..=order).map(degree).collect())
     }
 
     /// The weighted sums of B over the copies of a route, in sides of the source.
@@ -44,38 +45,56 @@ impl Series {
                 diagonal *= Complex64::new(x, y) * ((2 * m + 1) as f64 * inverse);
             }
         }
-        Self::mirrored(order, |n, m| sums[m][n])
+        Self::mirrored(order, Complex64::ONE, |n, m| sums[m][n])
     }
 
     /// Adds `factor` times the translation by these sums, to a box that is `ratio` times as wide.
-    pub fn translate(&self, factor: f64, ratio: f64, outgoing: &[f64], incoming: &mut [f64]) {
+    pub fn translate(
+        &self,
+        simd: Simd,
+        factor: f64,
+        ratio: f64,
+        outgoing: &[f64],
+        incoming: &mut [f64],
+    ) {
         let [from, to] = [outgoing.len(), incoming.len()].map(|len| len.isqrt() - 1);
-        let moments = Self::mirrored(from, |n, m| {
+        let moment = |n, m| {
             let cosine = Term { n, m, sine: false };
             let (at, norm) = (cosine.place(), cosine.norm());
             if m == 0 {
-                (norm * outgoing[at]).into()
+                Complex64::from(norm * outgoing[at])
             } else {
-                0.5 * norm * Complex64::new(outgoing[at], -outgoing[at + 1])
+                0.5 * norm * Complex64::new(outgoing[at], outgoing[at + 1])
             }
-        });
+        };
+        // With the conjugates of the moments, each part of a complex product is a real dot product.
+        let moments = [Complex64::ONE, Complex64::I].map(|unit| Self::mirrored(from, unit, moment));
         for (l, k) in (0..=to).flat_map(|l| (0..=l).map(move |k| (l, k))) {
-            let degree = |n: usize| {
-                let sums = &self.0[(n + l) * (n + l) + l + k..];
-                moments.0[n * n..][..2 * n + 1]
-                    .iter()
-                    .zip(sums)
-                    .map(|(moment, sum)| moment * sum)
-                    .sum::<Complex64>()
-            };
+            let [re, im] = dispatch!(simd, |isa| self.products(isa, &moments, l, k));
             let cosine = Term { n: l, m: k, sine: false };
-            let term = (0..=from).rev().map(degree).sum::<Complex64>()
-                * cosine.norm()
-                * (factor * (-ratio).powi(l as i32));
+            let term = Complex64::new(re, im) * cosine.norm() * (factor * (-ratio).powi(l as i32));
             incoming[cosine.place()] += term.re;
             if k > 0 {
                 incoming[cosine.place() + 1] += term.im;
             }
         }
+    }
+
+    /// The dot products of two series with this one, from the degree l and the order k on.
+    #[inline(always)]
+    fn products<S: Isa>(&self, isa: S, [a, b]: &[Self; 2], l: usize, k: usize) -> [f64; 2] {
+        let mut totals = [isa.splat(0.0); 2];
+        for (n, (a, b)) in a.0.iter().zip(&b.0).enumerate().rev() {
+            let (own, mut sums) = (&self.0[n + l][2 * (l + k)..], [isa.splat(0.0); 2]);
+            for at in (0..4 * n + 2).step_by(S::LANES) {
+                let own = isa.load(&own[at..]);
+                sums = [
+                    own.mul_add(isa.load(&a[at..]), sums[0]),
+                    own.mul_add(isa.load(&b[at..]), sums[1]),
+                ];
+            }
+            totals = [totals[0] + sums[0], totals[1] + sums[1]];
+        }
+        [totals[0].sum(), totals[1].sum()]
     }
 }
