@@ -26,6 +26,8 @@ pub(super) struct Draft {
     pub band_limited: bool,
     /// Building the tables of one level.
     pub tables: f64,
+    /// Listing and doing one translation that lies on no stencil.
+    pub route: f64,
     /// The cost of a source, of a target, of a leaf, and of a pair of points in one leaf with its neighbours.
     pub rates: [f64; 4],
     pub total: f64,
@@ -144,6 +146,7 @@ impl Draft {
                 direct_points: (costs.far_point / model.near_pair) as usize,
                 band_limited: candidate.reach.band_limited && usual,
                 tables,
+                route: costs.route + LINK,
                 rates: [costs.source, costs.target, cell, near * model.near_pair],
                 total: total + if candidate.reach.max_order < order { 1e200 } else { 0.0 },
             }

@@ -201,18 +201,29 @@ fn root(request: &Request<'_>, draft: &Draft, options: &mut TreeOptions) -> Cell
         options.bottom_level = Level((bounds.extent() / side).log2().ceil() as usize);
         return bounds.root(side * (options.bottom_level.0 as f64).exp2() / bounds.extent());
     }
-    let best = |choices: &[f64]| {
+    let best = |choices: &[(f64, f64)]| {
         if free { stretch::best(request, options.leaf_size, choices) } else { 1.0 }
     };
     match request.lattice {
-        // A period is then a whole number of boxes from the third level down.
         Some(lattice) => {
-            let stretch = best(&[1.0, 8.0 / 7.0, 4.0 / 3.0, MAX_STRETCH]);
+            // A period is a whole number of boxes from the third level down. Down to the first such level,
+            // images lie off the stencil: about two lists' worth for each of its boxes, in half-filled tiles.
+            let d = request.signature.dimension() as i32;
+            let choice = |stretch: f64, boxes: f64| {
+                let links = (boxes * (4 * draft.neighbourhood + 2) as f64).powi(d);
+                (stretch, 4.0 * links * draft.route / draft.total)
+            };
+            let stretch = best(&[
+                (1.0, 0.0),
+                choice(8.0 / 7.0, 7.0),
+                choice(4.0 / 3.0, 3.0),
+                choice(MAX_STRETCH, 5.0),
+            ]);
             lattice.periods.root(bounds, stretch).unwrap_or_else(|| bounds.root(stretch))
         }
-        None => {
-            bounds.root(best(&std::array::from_fn::<_, 12, _>(|step| (step as f64 / 12.0).exp2())))
-        }
+        None => bounds.root(best(&std::array::from_fn::<_, 12, _>(|step| {
+            ((step as f64 / 12.0).exp2(), 0.0)
+        }))),
     }
 }
 

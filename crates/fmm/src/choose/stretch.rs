@@ -11,8 +11,8 @@ use fmm_tree::Boxes;
 /// The sample fills about this many leaves.
 const SAMPLE_LEAVES: usize = 100;
 
-/// The best of some factors, from 1 up to 2.
-pub(super) fn best(request: &Request<'_>, leaf_size: usize, choices: &[f64]) -> f64 {
+/// The best of some factors, from 1 up to 2. Each comes with the work that it adds, as a share of the whole.
+pub(super) fn best(request: &Request<'_>, leaf_size: usize, choices: &[(f64, f64)]) -> f64 {
     let [sources, targets] = request.counts;
     let (points, count) = (
         request.targets.filter(|_| targets > sources).unwrap_or(request.sources),
@@ -54,7 +54,8 @@ pub(super) fn best(request: &Request<'_>, leaf_size: usize, choices: &[f64]) -> 
     let dimension = if total > 0.0 { (dimensions / total).round().max(1.0) } else { 1.0 };
 
     // A leaf's place between the smallest size and the largest, from 0 to 1, is best at 1/2.
-    let cost = |widening: f64| {
+    let cost = |&(stretch, added): &(f64, f64)| {
+        let widening = stretch.log2();
         let place = |points: f64| {
             ((points / leaf_size as f64).log2() / dimension + widening).rem_euclid(1.0)
         };
@@ -63,6 +64,7 @@ pub(super) fn best(request: &Request<'_>, leaf_size: usize, choices: &[f64]) -> 
         };
         // A wider root leaves boxes at the edge part empty, so it has to gain something.
         parents.iter().map(each).sum::<f64>() * if widening > 0.0 { 1.03 } else { 1.0 }
+            + added * total
     };
-    choices.iter().copied().min_by(|a, b| cost(a.log2()).total_cmp(&cost(b.log2()))).unwrap_or(1.0)
+    choices.iter().min_by(|a, b| cost(a).total_cmp(&cost(b))).map_or(1.0, |choice| choice.0)
 }
