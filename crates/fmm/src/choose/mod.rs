@@ -205,7 +205,9 @@ fn search<'a>(
     // A kernel that dies away within the cloud may need no expansions, or may want smaller boxes.
     let (cutoff, screened, neighbourhood) =
         (best.layout.cutoff, best.layout.screened, best.layout.options.neighbourhood);
-    if let Some(cutoff) = cutoff.filter(|&cutoff| cutoff < request.bounds.extent() / 4.0) {
+    if let Some(cutoff) = cutoff.filter(|&cutoff| cutoff < request.bounds.extent() / 4.0)
+        && best.cost > model.least()
+    {
         best = cheaper(best, propose(draft.within(request, cutoff)));
     }
     if screened && neighbourhood == 1 && best.cost > 6.0 * model.least() {
