@@ -5,6 +5,7 @@
 //! entries without ever being formed. General matrix libraries need it formed, and then pack it.
 
 use crate::{Isa, Lanes, Row, Simd, TILE, dispatch, flat, flat_mut};
+use std::ops::Range;
 
 /// Where a matrix lies in a table: entry (i, j) is at `rows[i] + columns[j]`.
 #[derive(Clone, Debug)]
@@ -46,6 +47,8 @@ pub fn multiply(simd: Simd, pattern: &Pattern, table: &[f64], input: &[Row], out
 }
 
 /// Adds the matrix times `input` to `output`. Otherwise as [`multiply`].
+///
+/// A tile that is only partly filled, with zeros in its last lanes, costs less.
 pub fn multiply_add(
     simd: Simd,
     pattern: &Pattern,
@@ -76,19 +79,39 @@ fn product<S: Isa, const ADD: bool>(
         run: run * TILE / S::LANES,
     };
     let output = isa.vectors_mut(flat_mut(output));
+    let run = operands.run;
+    let used = if ADD { filled(flat(input), run * S::LANES).div_ceil(S::LANES) } else { run };
+    let paired = used - used % 2;
     // Twelve sums, two inputs and a broadcast fill the sixteen registers of AVX2.
-    for (rows, output) in rows.chunks(6).zip(output.chunks_mut(6 * operands.run.max(1))) {
+    for (rows, output) in rows.chunks(6).zip(output.chunks_mut(6 * run.max(1))) {
         match rows.len() {
-            6 => operands.band::<6, 2, ADD>(rows, output),
-            5 => operands.band::<5, 2, ADD>(rows, output),
-            4 => operands.band::<4, 2, ADD>(rows, output),
-            3 if S::LANES <= 4 => operands.band::<3, 4, ADD>(rows, output),
-            3 => operands.band::<3, 2, ADD>(rows, output),
-            2 if S::LANES <= 4 => operands.band::<2, 4, ADD>(rows, output),
-            2 => operands.band::<2, 2, ADD>(rows, output),
-            _ => operands.band::<1, 2, ADD>(rows, output),
+            6 => {
+                operands.band::<6, 2, ADD>(rows, 0..paired, output);
+                if ADD {
+                    operands.band::<6, 1, ADD>(rows, paired..used, output);
+                }
+            }
+            5 => operands.band::<5, 2, ADD>(rows, 0..run, output),
+            4 => operands.band::<4, 2, ADD>(rows, 0..run, output),
+            3 if S::LANES <= 4 => operands.band::<3, 4, ADD>(rows, 0..run, output),
+            3 => operands.band::<3, 2, ADD>(rows, 0..run, output),
+            2 if S::LANES <= 4 => operands.band::<2, 4, ADD>(rows, 0..run, output),
+            2 => operands.band::<2, 2, ADD>(rows, 0..run, output),
+            _ => operands.band::<1, 2, ADD>(rows, 0..run, output),
         }
     }
+}
+
+/// How many of the `width` lanes of each entry come before those that are zero in all entries.
+fn filled(input: &[f64], width: usize) -> usize {
+    let mut filled = 0;
+    for entry in input.chunks(width.max(1)) {
+        filled += entry[filled..].iter().rposition(|&x| x != 0.0).map_or(0, |last| last + 1);
+        if filled == width {
+            break;
+        }
+    }
+    filled
 }
 
 /// The checked operands of one product.
@@ -102,15 +125,16 @@ struct Operands<'a, S: Isa> {
 }
 
 impl<S: Isa> Operands<'_, S> {
-    /// `M` rows of the product, `N` vectors at a time.
+    /// `M` rows of the product, for some of the vectors in the run, `N` at a time.
     #[inline(always)]
     fn band<const M: usize, const N: usize, const ADD: bool>(
         &self,
         rows: &[usize],
+        vectors: Range<usize>,
         output: &mut [Lanes<S>],
     ) {
         let tables: [&[f64]; M] = std::array::from_fn(|i| &self.table[rows[i]..]);
-        for group in 0..self.run / N {
+        for group in vectors.start / N..vectors.end.min(self.run) / N {
             let mut sums = [[self.isa.splat(0.0); N]; M];
             let mut at = group * N;
             for &column in self.columns {

@@ -57,6 +57,25 @@ fn products_match_the_triple_loop() {
 }
 
 #[test]
+fn partly_filled_tiles_give_the_same_products() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    let (table, hankel) = (whole(&mut rng, 20), Pattern::strided(13, 1, 5, 1));
+    for simd in Simd::available() {
+        for lanes in 0..=TILE {
+            // Only one entry reaches the last of the lanes.
+            let mut input = tile(&mut rng, 5);
+            for (j, row) in input.iter_mut().enumerate() {
+                row.0[if j == 3 { lanes } else { lanes / 2 }..].fill(0.0);
+            }
+            let (mut full, mut partial) = (tile(&mut rng, 13), vec![Row::ZERO; 13]);
+            multiply(simd, &hankel, &table, &input, &mut full);
+            multiply_add(simd, &hankel, &table, &input, &mut partial);
+            assert_eq!(partial, full, "{simd}, {lanes} lanes");
+        }
+    }
+}
+
+#[test]
 fn transposed_shears_are_the_adjoint() {
     let mut rng = fastrand::Rng::with_seed(4);
     let mut shears = Shears::default();
