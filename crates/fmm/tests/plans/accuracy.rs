@@ -42,6 +42,7 @@ fn auto_keeps_every_tolerance_on_every_cloud() {
 }
 
 #[test]
+#[ignore = "it takes a minute or more, and .ci/run runs it"]
 fn each_expansion_keeps_every_tolerance_in_2d() {
     for expansion in ["compressed", "compressed-fft", "laurent", "taylor", "taylor-fft"] {
         for &distribution in Distribution::ALL {

@@ -6,6 +6,7 @@ use fmm_bench::ranks::{Threads, check};
 use ndarray::s;
 
 #[test]
+#[ignore = "it takes a minute or more, and .ci/run runs it"]
 fn the_suite_passes_on_a_few_ranks() {
     for ranks in [1, 2, 3, 7] {
         Threads::run(ranks, |network| check(network));
