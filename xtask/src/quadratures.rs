@@ -12,7 +12,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use std::fmt::Write;
 
 const TABLE: &str =
-    concat!(env!("CARGO_MANIFEST_DIR"), "/../crates/fmm-harmonic/src/waves/quadratures.txt");
+    concat!(env!("CARGO_MANIFEST_DIR"), "/../fmm-harmonic/src/waves/quadratures.txt");
 
 /// How far waves along z, y and x must reach sideways, squared.
 const REACHES: [f64; 3] = [32.0, 20.0, 8.0];
