@@ -56,6 +56,10 @@ pub fn check(expansion: impl Into<ExpansionChoice>, kernel: &Arc<dyn Kernel>) ->
                 "{case}: {chain} has the errors {first:.1e}, {second:.1e}, {last:.1e}"
             );
         }
+        #[expect(
+            deprecated,
+            reason = "it still tells whose batches differ from their single forms"
+        )]
         let band_limited =
             factory.reach(&**kernel, signature).is_ok_and(|reach| reach.band_limited);
         Bench::new(factory, kernel, signature, simd, ORDERS[0]).single_forms(&case, band_limited);

@@ -10,11 +10,13 @@
 //! This crate works out from the PDE which derivatives to keep and how the rest follow. The seven
 //! operators are those of `fmm-taylor`, which takes any `Storage`.
 
+mod calibration;
+mod error_model;
 mod reduction;
 
+use fmm_core::error_model::{ErrorQuery, Magnitude};
 use fmm_core::{
-    Costs, Error, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach, Result, Setup, Signature,
-    Slack,
+    Costs, Error, Expansion, ExpansionFactory, Kernel, Reach, Result, Setup, Signature,
 };
 use fmm_taylor::Translation;
 use reduction::Reduction;
@@ -63,35 +65,13 @@ impl ExpansionFactory for Compressed {
         )
     }
 
+    fn level_error(&self, query: &ErrorQuery<'_>, order: usize) -> Magnitude {
+        error_model::error(query, order)
+    }
+
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
         let [outgoing, incoming] = &Reduction::of(&*setup.kernel)
             .map_err(|reason| Error::unserved(self, &*setup.kernel, reason))?;
-        let noise = setup
-            .levels
-            .values()
-            .iter()
-            .map(|level| corner_noise(setup, level))
-            .fold(0.0, f64::max);
-        if noise > setup.tolerance {
-            // A looser tolerance takes a lower order too, so its noise is lower still.
-            let finest = 10.0_f64.powf((noise * setup.tolerance).sqrt().log10().ceil());
-            return Err(Error::Unreachable {
-                expansion: self.name().into(),
-                tolerance: setup.tolerance,
-                finest,
-            });
-        }
         Ok(self.0.build([outgoing, incoming], setup))
     }
-}
-
-/// The rounding error of a level. From three dimensions up, the stored terms of a point in a corner
-/// are far larger than their sum. This is fitted to Laplace on lattices, at orders 50 to 60.
-fn corner_noise(setup: &Setup, level: &LevelSetup) -> f64 {
-    // In a random cloud the share of corners comes from lone points, which do not meet each other.
-    let lattice = |slack: &Slack| setup.signature.dimension() > 2 && slack.corners > 0.005;
-    let Some(slack) = level.slack.filter(lattice) else { return 0.0 };
-    let derivatives = setup.signature.source_order() + setup.signature.target_order();
-    let at_60 = if derivatives == 0 { 2.5e-10 } else { 2.5e-8 };
-    slack.corners * at_60 * 1.47_f64.powi(level.order as i32 - 60)
 }

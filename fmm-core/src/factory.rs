@@ -1,7 +1,10 @@
 //! How a plan learns what an expansion can do, what it costs, and how to build it.
 
+use crate::calibration::{POINT_STEPS, SCALAR_SLOWDOWN};
+use crate::error_model::{ErrorQuery, Magnitude, TaylorModel};
 use crate::{
-    Error, Expansion, Kernel, Level, PerLevel, Result, Route, Signature, Simd, Stencil, Vector,
+    Error, Expansion, Kernel, Level, PerLevel, Result, Route, Schedule, Signature, Simd, Stencil,
+    Tree, Vector,
 };
 use std::sync::Arc;
 
@@ -9,8 +12,8 @@ use std::sync::Arc;
 ///
 /// Pass one to a plan, or [register](crate::register_expansion) it to be found by name.
 ///
-/// The *order* p of an expansion is a promise: it is at least as accurate as a Taylor series of
-/// degree p. The plan chooses orders from the tolerance on that understanding.
+/// A plan chooses each level's *order* from the factory's [model of the error](Self::level_error). With
+/// the default one, an expansion of order p must be at least as accurate as a Taylor series of degree p.
 pub trait ExpansionFactory: Send + Sync {
     /// The name by which users choose it.
     fn name(&self) -> &str;
@@ -29,6 +32,19 @@ pub trait ExpansionFactory: Send + Sync {
     /// What its operators cost at an order, for a kernel that it serves.
     fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs;
 
+    /// What they cost at one level. An expansion whose method depends on the size of the boxes or on
+    /// the stencil overrides this. The default is [`costs`](Self::costs) at the level's order.
+    fn level_costs(&self, kernel: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
+        self.costs(kernel, signature, level.order)
+    }
+
+    /// The sum of the squared errors that some far pairs get from expansions of an order.
+    ///
+    /// The default is that of Taylor series. See [`error_model`](crate::error_model).
+    fn level_error(&self, query: &ErrorQuery<'_>, order: usize) -> Magnitude {
+        TaylorModel::new(query.kernel.dimension()).error(query, order)
+    }
+
     /// Builds its tables, for a kernel that it serves and orders within its reach.
     ///
     /// # Errors
@@ -44,13 +60,14 @@ pub struct Reach {
     pub max_order: usize,
     /// The finest tolerance that rounding errors allow.
     pub finest_tolerance: f64,
-    /// Whether `ifo` leaves out the waves that fall below the tolerance over one side of a box. Pairs
-    /// of points in corners then converge much faster than by a Taylor series, and orders are lower.
+    /// Whether `ifo_batch` leaves out the waves that fall below the tolerance over one side of a box.
+    #[deprecated(note = "plans do not read it: override `ExpansionFactory::level_error`")]
     pub band_limited: bool,
 }
 
 impl Reach {
     /// These limits.
+    #[expect(deprecated, reason = "the field must be filled")]
     pub fn new(max_order: usize, finest_tolerance: f64) -> Self {
         Self { max_order, finest_tolerance, band_limited: false }
     }
@@ -105,9 +122,8 @@ pub struct Costs {
 impl Costs {
     /// The costs of plain dense operators on this many coefficients.
     pub fn dense(coefficients: usize) -> Self {
-        // Scalar loops run at about a tenth of the peak of vector code.
-        let (vector, matrix) = (10.0 * coefficients as f64, 10.0 * coefficients.pow(2) as f64);
-        let point = 4.0 * vector;
+        let point = SCALAR_SLOWDOWN * POINT_STEPS * coefficients as f64;
+        let matrix = SCALAR_SLOWDOWN * coefficients.pow(2) as f64;
         Self {
             source: point,
             target: point,
@@ -169,8 +185,8 @@ pub struct Slack {
     pub value: f64,
     /// For the highest derivative of the signature.
     pub derivative: f64,
-    /// Whether the level lacks close pairs. A [band-limited](Reach::band_limited) expansion must not
-    /// limit its band there, as a quadrature's error would be large against such small terms.
+    /// Whether the level [lacks close pairs](crate::error_model::FarPairs::are_distant). A quadrature's
+    /// error is then large against its terms.
     pub distant: bool,
     /// The share of the level's points that are in corners of their boxes, as terms of its order weigh
     /// them. Rounding errors that grow towards the corners grow with it.
@@ -192,6 +208,10 @@ impl LevelSetup {
 }
 
 impl Setup {
+    /// The [tolerance](Self::tolerance) with an order that was set by hand. It should give that order's
+    /// error, so rounding may add nothing to it.
+    pub const ROUNDING_ONLY: f64 = 1e-13;
+
     /// A set-up for these levels.
     pub fn new(
         kernel: Arc<dyn Kernel>,
@@ -210,6 +230,39 @@ impl Setup {
             origin: Vector::default(),
             spread: 1.0,
         }
+    }
+
+    /// A set-up with one order at all levels, for running a [`Driver`](crate::Driver) without a plan.
+    /// Nothing but truncation then costs digits.
+    pub fn for_schedule<T: Tree + ?Sized>(
+        kernel: Arc<dyn Kernel>,
+        signature: Signature,
+        tree: &T,
+        schedule: &Schedule,
+        order: usize,
+    ) -> Self {
+        let stencils = schedule.stencils();
+        let levels =
+            stencils.map(|level, &stencil| LevelSetup::new(tree.side(level), order, stencil));
+        let mut setup = Self::new(kernel, signature, Simd::best(), Self::ROUNDING_ONLY, levels);
+        setup.routes = schedule.routes().map(|(route, _)| route.clone()).collect();
+        let finest = tree.nodes(Level(tree.levels() - 1));
+        setup.origin = finest[finest.len() / 2].center;
+        setup.spread = setup.spread_of(tree);
+        setup
+    }
+
+    /// The farthest that any box of a tree lies from the [origin](Self::origin), in its own sides, at
+    /// the levels that have expansions.
+    pub fn spread_of<T: Tree + ?Sized>(&self, tree: &T) -> f64 {
+        let farthest = |level: Level| {
+            let steps = tree.nodes(level).iter().flat_map(|node| {
+                node.center.iter().zip(&self.origin).map(|(center, origin)| (center - origin).abs())
+            });
+            steps.fold(0.0, f64::max) / tree.side(level)
+        };
+        let levels = self.levels.levels().take_while(|level| level.0 < tree.levels());
+        levels.map(farthest).fold(1.0, f64::max)
     }
 
     /// A set-up for studying operators apart from a tree: level 0 has boxes of side `side`, each

@@ -35,7 +35,7 @@ impl Level {
 }
 
 /// One value for each of a run of levels.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct PerLevel<T> {
     first: Level,
     values: Vec<T>,

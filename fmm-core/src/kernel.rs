@@ -1,6 +1,6 @@
 //! The kernel G of the sum u(x) = Σ G(x − y) q(y).
 
-use crate::{Decomposition, IndexSet, Pairs, Pde, Row, Signature, Simd, System};
+use crate::{ClosedForm, Decomposition, IndexSet, Pairs, Pde, Row, Signature, Simd, System};
 use std::sync::Arc;
 
 /// What a kernel's value is: a real or complex matrix from strengths to fields.
@@ -71,7 +71,7 @@ pub trait Kernel: Send + Sync {
 
     /// The time of one pair in the near field, in multiply-adds at the processor's peak.
     fn pair_cost(&self, _signature: &Signature) -> f64 {
-        100.0
+        crate::calibration::UNKNOWN_PAIR
     }
 
     /// The scaled derivatives h^|m| ∂^m G(h ξ) for every index m of a set, at 16 points ξ.
@@ -104,6 +104,13 @@ pub trait Kernel: Send + Sync {
     /// Whether the kernel depends on the distance alone.
     fn is_radial(&self) -> bool {
         false
+    }
+
+    /// The family that it belongs to, which gives it that family's special expansions and lattice sums.
+    ///
+    /// The default [recognises](ClosedForm::recognise) one from the PDE and a few values.
+    fn closed_form(&self) -> Option<ClosedForm> {
+        ClosedForm::recognise(self)
     }
 }
 
@@ -154,5 +161,9 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn is_radial(&self) -> bool {
         (**self).is_radial()
+    }
+
+    fn closed_form(&self) -> Option<ClosedForm> {
+        (**self).closed_form()
     }
 }

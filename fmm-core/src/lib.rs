@@ -1,15 +1,18 @@
 //! The parts of the fast multipole method that know no kernel, tree or expansion.
 //!
-//! Three traits describe a method: [`Kernel`], [`Expansion`] and [`Tree`]. A schedule turns a
-//! tree's lists into batches of work, and one driver runs them. Kernels and expansions are
+//! Three traits describe a method: [`Kernel`], [`Expansion`] and [`Tree`]. A [`Schedule`] turns
+//! a tree's lists into batches of work, and the one [`Driver`] runs them. Kernels and expansions are
 //! found by name in the [`registry`].
 //!
 //! To compute sums, depend on `fmm-rs` instead. This crate is for those who write a plug-in.
 
 mod batch;
+mod calibration;
+mod closed_form;
 mod decomposition;
 mod driver;
 mod error;
+pub mod error_model;
 mod expansion;
 mod factory;
 mod geometry;
@@ -30,8 +33,9 @@ mod timings;
 mod tree;
 
 pub use batch::{Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
+pub use closed_form::ClosedForm;
 pub use decomposition::{Decomposition, Factor};
-
+pub use driver::Driver;
 pub use error::{Error, Result};
 pub use expansion::{Expansion, Sources, Targets};
 pub use factory::{Costs, ExpansionFactory, LevelSetup, Reach, Setup, Slack};
@@ -44,7 +48,7 @@ pub use pairs::{BLOCK, Column, NearField, Pairs, Reaction};
 pub use pde::Pde;
 pub use route::{Route, RouteCache};
 pub use rows::{Rows, RowsMut};
-pub use schedule::{Counts, Scheme};
+pub use schedule::{Counts, Policy, Schedule, Scheme};
 pub use signature::{Coupling, Signature};
 pub use system::System;
 pub use timings::{Operator, Timings};
@@ -57,8 +61,7 @@ pub use num_complex::Complex64;
 #[doc(hidden)]
 pub use {
     batch::BySource,
-    driver::{Driver, MAX_BATCH},
+    driver::MAX_BATCH,
     memory::{Buffer, physical_memory, zeros},
-    schedule::{Policy, Schedule},
     system::{Along, Partial, Relation},
 };

@@ -127,6 +127,18 @@ impl IndexSet {
         Self::filtered(dimension, order, |_| true)
     }
 
+    /// The indices up to `order` that are zero along all axes but the first.
+    pub(crate) fn along_first_axis(dimension: usize, order: usize) -> Self {
+        let indices: Vec<_> = (0..=order).map(|n| MultiIndex::ZERO.with(0, n)).collect();
+        let mut places = vec![ABSENT; indices[order].rank(dimension) + 1];
+        let mut lower = vec![[ABSENT; MAX_DIMENSION]; order + 1];
+        for (place, index) in indices.iter().enumerate() {
+            places[index.rank(dimension)] = place as u32;
+            lower[place][0] = (place as u32).checked_sub(1).unwrap_or(ABSENT);
+        }
+        Self { dimension, indices, places, lower }
+    }
+
     /// The indices of degree at most `order` that `keep` accepts, with all those below them.
     ///
     /// # Panics

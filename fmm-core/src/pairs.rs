@@ -134,6 +134,33 @@ impl<'a> NearField<'a> {
             Gatherer::new(self, sources, strengths).leaf(&leaf, [run], &mut values);
         });
     }
+
+    /// [`sum`](Self::sum) over copies of the sources, each with a shift and a weight.
+    pub fn sum_copies(
+        self,
+        copies: &[(Vector, f64)],
+        sources: Rows<'_>,
+        strengths: Rows<'_>,
+        targets: Rows<'_>,
+        mut values: RowsMut<'_>,
+    ) {
+        /// Few sources are copied this many times over, so that they fill their blocks.
+        const POINTS_AT_ONCE: usize = 4096;
+        let mut points = Vec::new();
+        let mut weighted = Vec::new();
+        for copies in copies.chunks((POINTS_AT_ONCE / sources.len().max(1)).max(1)) {
+            points.clear();
+            weighted.clear();
+            for (shift, weight) in copies {
+                for point in sources.iter() {
+                    points.extend(point.iter().zip(shift).map(|(x, shift)| x + shift));
+                }
+                weighted.extend(strengths.iter().flatten().map(|strength| weight * strength));
+            }
+            let points = Rows::new(&points, sources.width());
+            self.sum(points, Rows::new(&weighted, strengths.width()), targets, values.reborrow());
+        }
+    }
 }
 
 /// Targets that share their near sources.

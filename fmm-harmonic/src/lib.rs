@@ -11,6 +11,8 @@
 //! begins at n² with m = 0, and a cosine and a sine follow for each higher m. The truncation is that
 //! of a Taylor series of order p.
 
+mod calibration;
+mod error_model;
 mod expansion;
 mod lattice;
 mod points;
@@ -18,8 +20,9 @@ mod rotation;
 mod solid;
 mod waves;
 
-use fmm_core::{Costs, Expansion, ExpansionFactory, IndexSet, Kernel, Pde, Reach, Result, Row};
-use fmm_core::{Setup, Shape, Signature, Simd, TILE};
+use fmm_core::error_model::{ErrorQuery, Magnitude, TaylorModel};
+use fmm_core::{ClosedForm, Costs, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach, Result};
+use fmm_core::{Setup, Signature};
 
 /// The expansion in solid harmonics, for the Laplace kernel in 3D.
 #[derive(Clone, Copy, Debug)]
@@ -44,17 +47,12 @@ fmm_core::register_expansion!(Harmonic::plane_wave());
 
 /// The a of the kernel, if it is a / r.
 fn strength(kernel: &dyn Kernel) -> Result<f64, String> {
-    let harmonic = kernel.dimension() == 3 && kernel.pde() == Some(Pde::laplacian(3));
-    if harmonic && kernel.is_radial() && kernel.shape() == Shape::REAL {
-        // The radial solutions of the equation are exactly a / r + b.
-        let (point, mut at_one) = ([Row([1.0; TILE]), Row::ZERO, Row::ZERO], [Row::ZERO; 4]);
-        kernel.derivatives(Simd::SCALAR, &IndexSet::full(3, 1), 1.0, &point, &mut at_one);
-        let (value, slope) = (at_one[0].0[0], at_one[1].0[0]);
-        if (value + slope).abs() <= 4.0 * f64::EPSILON * value.abs() {
-            return Ok(value);
+    match kernel.closed_form() {
+        Some(ClosedForm::Laplace { factor, constant: 0.0 }) if kernel.dimension() == 3 => {
+            Ok(factor * (0.25 / std::f64::consts::PI))
         }
+        _ => Err("it is for the Laplace kernel in 3D".into()),
     }
-    Err("it is for the Laplace kernel in 3D".into())
 }
 
 impl ExpansionFactory for Harmonic {
@@ -70,6 +68,7 @@ impl ExpansionFactory for Harmonic {
         }
     }
 
+    #[expect(deprecated, reason = "programs may still read the field")]
     fn reach(&self, kernel: &dyn Kernel, signature: &Signature) -> Result<Reach, String> {
         strength(kernel)?;
         let mut reach = Reach::new(64, 1e-12);
@@ -80,27 +79,25 @@ impl ExpansionFactory for Harmonic {
         Ok(reach)
     }
 
-    /// The constants are fitted to the times of `cargo xtask compare`.
     fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
-        let degrees = (order + 1) as f64;
-        let (len, cube) = (degrees.powi(2), degrees.powi(3));
-        let walks = signature.target_terms().len().div_ceil(4) as f64;
-        let mut costs = Costs::default();
-        costs.source = (5.0 * len + 350.0) * signature.source_terms().len() as f64;
-        costs.target =
-            (if signature.target_order() == 0 { 5.0 } else { 11.0 } * len + 450.0) * walks;
-        costs.far_point = 1.5 * costs.source.max(costs.target);
-        costs.cell = 4.0 * cube + (620.0 + 250.0 * walks) * len + 5000.0;
-        (costs.box_bytes, costs.table_bytes, costs.batch_bytes) =
-            (8.0 * len, 0.3 * cube + 2000.0, 6.0 * len + 3000.0);
-        costs.route = 4.5 * cube + 90.0 * len + 1500.0;
         if self.plane_waves {
-            costs.cell += 30.0 * cube + 1700.0 * len + 50_000.0;
-            costs.table = 300.0 * len + 20_000.0;
+            calibration::plane_wave_costs(signature, order)
         } else {
-            costs.translation = costs.route;
+            calibration::rotation_costs(signature, order)
         }
-        costs
+    }
+
+    fn level_costs(&self, kernel: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
+        let plane_waves = self.plane_waves && waves::serve(level);
+        Self { plane_waves }.costs(kernel, signature, level.order)
+    }
+
+    fn level_error(&self, query: &ErrorQuery<'_>, order: usize) -> Magnitude {
+        if self.plane_waves && error_model::is_band_limited(query.pairs) {
+            error_model::band_limited(query, order)
+        } else {
+            TaylorModel::new(3).error(query, order)
+        }
     }
 
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {

@@ -8,13 +8,13 @@
 //!
 //! Orders and the cut-off come from the plan's model of the error. The paper's bound (3.3) is false.
 
+mod calibration;
 mod expansion;
 mod sweeps;
 
-use fmm_core::{
-    Costs, Error, Expansion, ExpansionFactory, IndexSet, Kernel, MultiIndex, Reach, Result,
-};
-use fmm_core::{Row, Setup, Shape, Signature, Simd};
+use calibration::{COEFFICIENT, PAIR, SWEEP_INPUT, SWEEP_PRODUCT};
+use fmm_core::{ClosedForm, Costs, Error, Expansion, ExpansionFactory, Kernel, MultiIndex, Reach};
+use fmm_core::{Result, Setup, Signature};
 use fmm_taylor::Taylor;
 
 /// The Hermite expansion, for Gaussians.
@@ -31,32 +31,13 @@ struct Gaussian {
 }
 
 impl Gaussian {
-    /// The Gaussian with a kernel's height and curvature, if the kernel is that out to six widths.
     fn of(kernel: &dyn Kernel) -> Result<Self, String> {
-        let refusal = || "it is for Gaussians".to_owned();
-        if !kernel.is_radial() || kernel.shape() != Shape::REAL || kernel.homogeneity().is_some() {
-            return Err(refusal());
+        match kernel.closed_form() {
+            Some(ClosedForm::Gaussian { factor, h }) => {
+                Ok(Self { height: factor, rate: -1.0 / (h * h) })
+            }
+            _ => Err("it is for Gaussians".into()),
         }
-        let set = IndexSet::full(kernel.dimension(), 2);
-        let (mut points, mut rows) =
-            (vec![Row::ZERO; kernel.dimension()], vec![Row::ZERO; set.len()]);
-        kernel.derivatives(Simd::SCALAR, &set, 1.0, &points, &mut rows);
-        let height = rows[0].0[0];
-        let rate = rows[set.at(MultiIndex::ZERO.with(0, 2))].0[0] / (2.0 * height);
-        if !(rate.is_finite() && rate < 0.0) {
-            return Err(refusal());
-        }
-        points[0] = Row(std::array::from_fn(|lane| 0.4 * lane as f64));
-        kernel.derivatives(Simd::SCALAR, &set, (-rate).sqrt().recip(), &points, &mut rows);
-        let agrees =
-            |(x, value): (&f64, f64)| (value / (height * (-x * x).exp()) - 1.0).abs() < 1e-13;
-        points[0]
-            .0
-            .iter()
-            .zip(rows[0].0)
-            .all(agrees)
-            .then_some(Self { height, rate })
-            .ok_or_else(refusal)
     }
 }
 
@@ -75,13 +56,17 @@ impl ExpansionFactory for Hermite {
     }
 
     fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
-        let (mut costs, d) =
-            (Taylor::dense().costs(kernel, signature, order), signature.dimension());
+        let dimension = signature.dimension();
         let count = |axes| MultiIndex::count(axes, order) as f64;
-        // The products of each sweep, and the moving of its input.
-        let sweep = |axis: usize| count(d - axis) * (1.6 * count(axis + 1) + 12.0 * count(axis));
-        costs.route = (0..d).map(sweep).sum::<f64>() + 35.0 * count(d) + 1000.0;
-        (costs.translation, costs.table, costs.table_bytes) = (costs.route, 0.0, 0.0);
+        let sweep = |axis: usize| {
+            count(dimension - axis) * (SWEEP_PRODUCT * count(axis + 1) + SWEEP_INPUT * count(axis))
+        };
+        let mut costs = Taylor::dense().costs(kernel, signature, order);
+        costs.route =
+            (0..dimension).map(sweep).sum::<f64>() + COEFFICIENT * count(dimension) + PAIR;
+        costs.translation = costs.route;
+        costs.table = 0.0;
+        costs.table_bytes = 0.0;
         costs
     }
 

@@ -3,6 +3,7 @@
 //! The [`catalogue`] has the usual Green's functions and radial basis functions. A [`Formula`] makes
 //! a kernel of any other function, written in Rust or [as text](parse).
 
+mod calibration;
 pub mod catalogue;
 mod formula;
 mod near;

@@ -1,5 +1,6 @@
 //! The transpose of a matrix kernel.
 
+use crate::calibration::pair;
 use crate::near_field_from_derivatives;
 use fmm_core::{IndexSet, Kernel, Pairs, Pde, Row, Shape, Simd};
 use std::sync::Arc;
@@ -48,7 +49,8 @@ impl Kernel for Transposed {
     }
 
     fn pair_cost(&self, signature: &fmm_core::Signature) -> f64 {
-        100.0 + 20.0 * (signature.strength_width() * signature.value_width()) as f64
+        pair::GENERAL
+            + pair::GENERAL_TERM * (signature.strength_width() * signature.value_width()) as f64
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {

@@ -1,8 +1,6 @@
 //! What Taylor expansions cost, and how far they go.
-//!
-//! Costs are counts of multiply-adds, divided by the share of the peak that each loop reached in
-//! `cargo xtask compare` on Laplace kernels.
 
+use crate::calibration::{bytes, time};
 use crate::storage::principal;
 use crate::{Storages, Translation};
 use fmm_core::{Costs, MultiIndex, Reach, Shape, Signature, Stencil};
@@ -90,25 +88,34 @@ impl Translation {
         let terms = signature.source_terms().len().max(signature.target_terms().len()) as f64;
 
         let mut costs = Costs::default();
-        costs.source = (4.0 * full + 900.0) * signature.strength_width() as f64;
-        costs.target = (2.4 * full + 300.0) * signature.value_width() as f64 + 600.0;
-        costs.far_point = stored * (35.0 * planes + 3.0 * terms * couplings) + 200.0;
-        costs.cell = channels * (4.0 * stored * (order * dimension) as f64 + 50.0 * full + 300.0);
-        (costs.box_bytes, costs.table_bytes, costs.batch_bytes) =
-            (4.0 * channels * stored, 8.0 * planes * points, 3000.0);
-        costs.route = 1.5 * couplings * stored * stored + 35.0 * channels * stored + 1000.0;
+        costs.source =
+            (time::SOURCE_TERM * full + time::SOURCE) * signature.strength_width() as f64;
+        costs.target =
+            (time::VALUE_TERM * full + time::VALUE) * signature.value_width() as f64 + time::TARGET;
+        let far_term = time::DERIVATIVE * planes + time::FAR_PRODUCT * terms * couplings;
+        costs.far_point = stored * far_term + time::FAR_POINT;
+        let shifts = time::SHIFT_STEP * stored * (order * dimension) as f64;
+        costs.cell = channels * (shifts + time::BOX_TERM * full + time::BOX);
+        costs.route = time::DENSE_PRODUCT * couplings * stored * stored
+            + time::GATHER * channels * stored
+            + time::DENSE_PAIR;
+        // The mean of an outgoing expansion and an incoming one.
+        costs.box_bytes = size_of::<f64>() as f64 * 0.5 * channels * stored;
+        costs.table_bytes = size_of::<f64>() as f64 * planes * points;
+        costs.batch_bytes = bytes::BATCH;
         let fits = spectra_fit(Stencil::standard(dimension), shape, points);
         match if fits { self } else { Self::Dense } {
             Self::Dense => {
                 costs.translation = costs.route;
-                costs.table = 30.0 * planes * points;
+                costs.table = time::DENSE_ENTRY * planes * points;
             }
             Self::Fft => {
-                costs.translation = 3.2 * planes * points + 200.0;
-                costs.cell += channels * points * (130.0 + 6.0 * order as f64);
-                costs.table_bytes *= 2.5;
-                costs.batch_bytes += 3.0 * costs.box_bytes + 8000.0;
-                costs.table = 550.0 * planes * points + 10_000.0;
+                costs.translation = time::SPECTRAL_PRODUCT * planes * points + time::FFT_PAIR;
+                costs.cell +=
+                    channels * points * (time::TRANSFORM + time::TRANSFORM_ORDER * order as f64);
+                costs.table = time::SPECTRUM_ENTRY * planes * points + time::SPECTRUM;
+                costs.table_bytes *= bytes::SPECTRA_OVER_DERIVATIVES;
+                costs.batch_bytes += bytes::FFT_COPIES * costs.box_bytes + bytes::FFT_BATCH;
             }
         }
         costs

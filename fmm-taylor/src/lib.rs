@@ -13,6 +13,7 @@
 //! The two are independent, so the compressed expansion is this code with another storage.
 
 mod basis;
+mod calibration;
 mod costs;
 mod expansion;
 mod far_points;

@@ -10,7 +10,7 @@ mod root;
 mod spread;
 mod uniform;
 
-pub use adaptive::Adaptive;
+pub use adaptive::{Adaptive, AdaptiveTree};
 pub use boxes::Boxes;
 pub use root::Bounds;
 
@@ -18,6 +18,9 @@ pub use uniform::{Key, Uniform};
 
 #[doc(hidden)]
 pub use fmm_core as core;
-// For `fmm-rs` alone, which spreads an adaptive tree over several processes.
+// For `fmm-planner`, and for `fmm-rs`, which spreads an adaptive tree over several processes.
 #[doc(hidden)]
-pub use spread::{Essential, Excerpt, Partition};
+pub use {
+    root::has_exact_centers,
+    spread::{Essential, Excerpt, Partition},
+};

@@ -122,12 +122,35 @@ impl Bounds {
 
     /// A cube that holds the bounds in its lower corner, at least `stretch` times as wide.
     pub fn root(&self, stretch: f64) -> Cell {
+        self.rounded_root(stretch, 6)
+    }
+
+    /// Such a cube that also leaves the points room to move: `margin` times their extent on each side.
+    pub fn root_with_margin(&self, stretch: f64, margin: f64) -> Cell {
+        let mut wider = *self;
+        for axis in 0..self.dimension {
+            wider.low[axis] -= margin * self.extent();
+            wider.high[axis] += margin * self.extent();
+        }
+        wider.rounded_root(stretch / (1.0 + 2.0 * margin), 7)
+    }
+
+    /// Whether all points are in a cube.
+    pub fn is_inside(&self, cell: &Cell) -> bool {
+        let half = 0.5 * cell.side;
+        (0..self.dimension).all(|axis| {
+            cell.center[axis] - half <= self.low[axis]
+                && self.high[axis] <= cell.center[axis] + half
+        })
+    }
+
+    /// The side is 2^`bits` units or up to twice that, and it and the corner are whole numbers of them.
+    fn rounded_root(&self, stretch: f64, bits: u8) -> Cell {
         let magnitude = self.low.iter().chain(&self.high).fold(0.0, |most, x| x.abs().max(most));
         // At least 2^17 times the spacing of f64, so that every top level can be reached.
         let extent = (self.extent() * stretch).max(magnitude * 6e-11);
         let extent = if extent > 1e3 * MIN_SIDE { extent } else { 1.0 };
-        // Between 64 and 128 units span the side, so rounding adds at most 3%.
-        let unit = (extent.log2().floor() - 6.0).exp2();
+        let unit = (extent.log2().floor() - f64::from(bits)).exp2();
         let corner = self.low.map(|x| (x / unit).floor() * unit);
         let reach =
             (0..self.dimension).map(|axis| self.high[axis] - corner[axis]).fold(extent, f64::max);
@@ -137,14 +160,18 @@ impl Bounds {
     }
 }
 
+/// Whether a root's side has so few bits that the centres of its boxes are exact.
+pub fn has_exact_centers(root_side: f64) -> bool {
+    root_side.to_bits().trailing_zeros() >= 44
+}
+
 /// Whether the centres of a box's children are exact, and its side is far from underflow.
 ///
 /// A root whose side has many bits, such as a periodic cell, has no exact centres. Its boxes may be
 /// split while rounding is small against them.
 pub(crate) fn can_split(center: &[f64], side: f64, root: f64) -> bool {
     let exact = |x: f64, step: f64| (x + step) - x == step && (x + step) - step == x;
-    let few_bits = root.to_bits().trailing_zeros() >= 44;
-    let resolved = |&x: &f64| match few_bits {
+    let resolved = |&x: &f64| match has_exact_centers(root) {
         true => exact(x, side / 4.0) && exact(x, -side / 4.0),
         false => side > 1e-11 * x.abs(),
     };

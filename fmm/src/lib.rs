@@ -11,8 +11,8 @@
 //! # Ok::<(), fmm::Error>(())
 //! ```
 //!
-//! A [`Plan`] adds separate targets and derivatives, is reusable for new strengths, and can
-//! [verify](Plan::verify) its own result.
+//! A [`Plan`] adds separate targets and derivatives, is reusable for new strengths, follows
+//! points that [move](Plan::moved), and can [verify](Plan::verify) its own result.
 //!
 //! [`PlanBuilder`] also has [periods](PlanBuilder::period), [targets that come later](PlanBuilder::expand)
 //! and [sums across processes](PlanBuilder::build_across). [`kernels`] has the catalogue, and a
@@ -32,24 +32,28 @@
 //!
 //! All work runs in rayon's current thread pool.
 
-mod choose;
-mod decomposed;
-mod distributed;
+mod calibration;
+mod cloud;
 mod field;
-mod periodic;
+mod method;
+mod pde_check;
 mod plan;
+mod planning;
 mod points;
+mod ranks;
+mod rows;
 mod scalar;
+mod settings;
 mod strengths;
-mod verify;
+mod summary;
 
-pub use distributed::{DistributedPlan, Network};
 pub use field::Field;
-pub use plan::{Expanded, Plan, PlanBuilder, Summary, Traffic};
+pub use plan::{DistributedPlan, Expanded, Plan, PlanBuilder, Verification};
 pub use points::Points;
+pub use ranks::Network;
 pub use scalar::Scalar;
 pub use strengths::{Strengths, Vectors};
-pub use verify::Verification;
+pub use summary::{Summary, Traffic};
 
 pub use fmm_core::registry::ExpansionChoice;
 pub use fmm_core::{
@@ -65,10 +69,18 @@ pub use ndarray;
 /// The traits and types with which to write a kernel, an expansion or a tree: the crate `fmm-core`.
 pub use fmm_core as plugin;
 
+/// What gives a kernel of your own its periodic sums. See [`PlanBuilder::lattice_sum`].
+pub mod periodic {
+    #[doc(inline)]
+    pub use fmm_periodic::{Background, Elliptic, Images, LatticeRequest, LatticeSum, Periods};
+}
+
 /// The trees, and the parts from which to make another.
 pub mod trees {
     #[doc(inline)]
-    pub use fmm_tree::{Adaptive, Bounds, Boxes, Key, Uniform, tree_methods_from_boxes};
+    pub use fmm_tree::{
+        Adaptive, AdaptiveTree, Bounds, Boxes, Key, Uniform, tree_methods_from_boxes,
+    };
 }
 
 // Naming these crates is also what links them, and so what registers their expansions.
@@ -79,7 +91,7 @@ pub use fmm_harmonic::Harmonic;
 #[cfg(feature = "hermite")]
 pub use fmm_hermite::Hermite;
 #[cfg(feature = "laurent")]
-pub use fmm_laurent::Laurent;
+pub use fmm_laurent::{Laurent, LaurentExpansion};
 #[cfg(feature = "taylor")]
 pub use fmm_taylor::Taylor;
 

@@ -7,9 +7,10 @@ use std::process::Command;
 const PLUG_INS: [&str; 5] = ["compressed", "harmonic", "hermite", "laurent", "taylor"];
 
 /// Each crate, with those of the workspace that it may depend on. docs/architecture.md says why.
-const LAYERS: [(&str, &[&str]); 14] = [
+const LAYERS: [(&str, &[&str]); 18] = [
     ("simd", &[]),
-    ("core", &["simd"]),
+    ("elimination", &[]),
+    ("core", &["simd", "elimination"]),
     ("tree", &["core"]),
     ("kernels", &["core", "simd"]),
     ("taylor", &["core", "simd"]),
@@ -17,7 +18,25 @@ const LAYERS: [(&str, &[&str]); 14] = [
     ("harmonic", &["core", "simd"]),
     ("compressed", &["core", "taylor"]),
     ("hermite", &["core", "simd", "taylor"]),
-    ("rs", &["core", "tree", "kernels", "compressed", "harmonic", "hermite", "laurent", "taylor"]),
+    ("decomposed", &["core"]),
+    ("planner", &["core", "tree"]),
+    ("periodic", &["core", "tree"]),
+    (
+        "rs",
+        &[
+            "core",
+            "tree",
+            "kernels",
+            "planner",
+            "periodic",
+            "decomposed",
+            "compressed",
+            "harmonic",
+            "hermite",
+            "laurent",
+            "taylor",
+        ],
+    ),
     ("mpi", &["rs"]),
     ("bench", &["rs", "simd"]),
     ("solvers", &["rs"]),

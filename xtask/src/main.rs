@@ -6,6 +6,7 @@ mod hard;
 mod kernels;
 mod memory;
 mod mixtures;
+mod moved;
 mod peers;
 mod periodic;
 mod phases;
@@ -32,6 +33,8 @@ enum Task {
     Kernels(kernels::Options),
     /// The accuracy promise on random problems
     Mixtures(mixtures::Options),
+    /// What a plan for points that have moved costs, against an evaluation
+    Moved(moved::Options),
     /// Races against other libraries, at equal measured error
     Peers(peers::Options),
     /// A periodic cube against the same points in free space
@@ -55,6 +58,7 @@ fn main() -> Result<()> {
         Task::Hard(options) => hard::run(&options),
         Task::Mixtures(options) => mixtures::run(&options),
         Task::Kernels(options) => kernels::run(&options),
+        Task::Moved(options) => moved::run(&options),
         Task::Peers(options) => peers::run(&options),
         Task::Phases(options) => phases::run(&options),
         Task::Scaling(options) => scaling::run(&options),

@@ -11,15 +11,13 @@ const SOFTENING: f64 = 0.05;
 pub struct Cluster {
     positions: Array2<f64>,
     velocities: Array2<f64>,
+    plan: Plan,
     /// The negative of the potential, so that its gradient is the acceleration.
     field: Field,
 }
 
-/// The stars move, so each step has a plan of its own.
-fn gravity(positions: &Array2<f64>) -> Result<Field> {
-    let masses = Array1::from_elem(positions.nrows(), 1.0 / positions.nrows() as f64);
-    let builder = Plan::builder(kernels::softened(3, SOFTENING)?, positions);
-    builder.tolerance(1e-3).derivatives(1).build()?.evaluate(&masses)
+fn gravity(plan: &Plan, count: usize) -> Result<Field> {
+    plan.evaluate(&Array1::from_elem(count, 1.0 / count as f64))
 }
 
 impl Cluster {
@@ -49,7 +47,9 @@ impl Cluster {
                 }
             }
         }
-        Ok(Self { field: gravity(&positions)?, positions, velocities })
+        let builder = Plan::builder(kernels::softened(3, SOFTENING)?, &positions);
+        let plan = builder.tolerance(1e-3).derivatives(1).build()?;
+        Ok(Self { field: gravity(&plan, count)?, plan, positions, velocities })
     }
 
     /// Moves on by a time.
@@ -59,7 +59,8 @@ impl Cluster {
     pub fn step(&mut self, time: f64) -> Result<()> {
         self.kick(time / 2.0);
         self.positions.scaled_add(time, &self.velocities);
-        self.field = gravity(&self.positions)?;
+        self.plan = self.plan.moved(&self.positions)?;
+        self.field = gravity(&self.plan, self.positions.nrows())?;
         self.kick(time / 2.0);
         Ok(())
     }

@@ -4,9 +4,10 @@
 //! boxes to rayon. No two batches add to the same number, and each number gets its terms in a
 //! fixed order, so the result has the same bits at any number of threads.
 
-mod anywhere;
+mod apart;
 mod far;
 mod near;
+mod tree_code;
 
 pub use far::MAX_BATCH;
 
@@ -14,7 +15,20 @@ use crate::Operator::{Ifi, Ifo, Ifs, Near, Ofo, Ofs, Tfi, Tfo};
 use crate::{BoxId, Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, zeros};
 use std::ops::Range;
 
-/// A tree, its schedule and an expansion built for it, ready to evaluate sums.
+/// The fast multipole method, for an expansion `E` and a tree `T`.
+///
+/// Every plan runs on this driver, with both behind `dyn`. It takes concrete types as well, and needs
+/// no plan: `fmm/examples/driver.rs` is a whole program.
+///
+/// 1. Build a [`Tree`] over the points.
+/// 2. Compile its lists into a [`Schedule`].
+/// 3. Build an [`Expansion`] for the schedule's levels, from
+///    [`Setup::for_schedule`](crate::Setup::for_schedule).
+/// 4. [`evaluate`](Self::evaluate) for as many strengths as you like.
+///
+/// Strengths have a row for each source and values one for each target, both in *tree order*: see
+/// [`Tree::source_order`]. The [`Signature`](crate::Signature) says how a row is laid out. Methods
+/// panic if rows are missing, or if the tree, the schedule and the expansion do not belong together.
 pub struct Driver<'a, E: ?Sized, T: ?Sized> {
     tree: &'a T,
     schedule: &'a Schedule,
@@ -23,7 +37,7 @@ pub struct Driver<'a, E: ?Sized, T: ?Sized> {
 }
 
 impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
-    /// A driver. The expansion must have the levels of [`Schedule::stencils`].
+    /// A driver. The expansion must have at least the levels and stencils of [`Schedule::stencils`].
     pub fn new(tree: &'a T, schedule: &'a Schedule, expansion: &'a E, near: NearField<'a>) -> Self {
         Self { tree, schedule, expansion, near }
     }
@@ -49,7 +63,7 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
             .time(Near, || self.near.run(&self.schedule.near, sources, strengths, targets, values));
     }
 
-    /// The outgoing expansions of one set, by level, with a row for each box.
+    /// The upward pass: the outgoing expansions of one set, by level, with a row for each box.
     pub fn upward(&self, strengths: Rows<'_>, timings: &mut Timings) -> PerLevel<Vec<f64>> {
         // Each box gathers its own sources, or its children's expansions.
         let mut outgoing: PerLevel<Vec<f64>> = self.schedule.far.map(|_, _| Vec::new());
@@ -70,7 +84,7 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
         id.index * len..(id.index + 1) * len
     }
 
-    /// Adds the far field of one set, from its outgoing expansions.
+    /// The downward pass: adds the far field of one set, from its outgoing expansions.
     pub fn downward(
         &self,
         mut outgoing: PerLevel<Vec<f64>>,

@@ -5,7 +5,18 @@ use crate::schedule::NearTask;
 use crate::{NearField, Rows, RowsMut};
 use rayon::prelude::*;
 
+/// Tasks come in waves that reuse their windows, long enough that threads seldom wait.
+fn wave_length(threads: usize) -> usize {
+    1 + 48 * (threads - 1)
+}
+
 impl NearField<'_> {
+    /// How many copies of the values [`sum_among`](Self::sum_among) holds at most, for so many points.
+    #[doc(hidden)]
+    pub fn windows(points: usize, threads: usize) -> usize {
+        wave_length(threads).min(NearTask::count_for_all_pairs(points))
+    }
+
     /// Adds the sum over all pairs of one set of points to their values, in parallel. Each pair is
     /// done once for both directions if the kernel [is mutual](crate::Kernel::is_mutual).
     pub fn sum_among(self, points: Rows<'_>, strengths: Rows<'_>, values: RowsMut<'_>) {
@@ -40,8 +51,7 @@ impl NearField<'_> {
             }
         };
 
-        // Tasks come in waves that reuse their windows, long enough that threads seldom wait.
-        let mut windows = vec![Vec::new(); tasks.len().min(1 + 48 * (threads - 1))];
+        let mut windows = vec![Vec::new(); tasks.len().min(wave_length(threads))];
         let size = count.div_ceil(8 * threads - 7).max(4096);
         for tasks in tasks.chunks(windows.len().max(1)) {
             tasks.par_iter().zip(&mut windows).with_max_len(1).for_each(fill);

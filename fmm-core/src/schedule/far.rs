@@ -27,6 +27,8 @@ pub(crate) struct FarLevel {
     pub routes: Routed,
     /// The entries of list 4 that do not go direct.
     pub coarser: Vec<List>,
+    /// How many points meet a box of this level by `ifs` or by `tfo`.
+    pub far_points: u64,
 }
 
 impl FarLevel {
@@ -51,6 +53,8 @@ impl FarLevel {
                 tree.coarser(id, links);
             }
         });
+        let links = far.coarser.iter().flat_map(|list| &list.links);
+        far.far_points = links.map(|link| tree.node(link.source).sources.len() as u64).sum();
         if level == Level(0) {
             far.routes.extend(routes::lattice(tree, policy));
         } else if policy.scheme == Scheme::Regular {
@@ -88,7 +92,14 @@ impl FarLevel {
     }
 
     pub fn idle(stencil: Stencil) -> Self {
-        Self { stencil, families: vec![], translations: 0, routes: vec![], coarser: vec![] }
+        Self {
+            stencil,
+            families: vec![],
+            translations: 0,
+            routes: vec![],
+            coarser: vec![],
+            far_points: 0,
+        }
     }
 
     pub fn is_idle(&self) -> bool {

@@ -25,13 +25,19 @@ pub struct Counts {
     pub boxes: u64,
 }
 
-/// The work of one evaluation on one tree. It depends on no expansion.
+/// The work of one evaluation on one tree, for the [`Driver`](crate::Driver).
+///
+/// It holds the tree's four lists in the batches that the operators take: near pairs as runs of points,
+/// translations by families of siblings, and all else by [`Route`]. It depends on no kernel and no
+/// expansion, so one schedule serves any number of them.
 #[derive(Debug)]
 pub struct Schedule {
     pub(crate) far: PerLevel<FarLevel>,
     /// By level: the boxes on which others act by `tfo`.
     pub(crate) finer: Vec<Vec<far::List>>,
     pub(crate) near: Vec<NearTask>,
+    /// Whether the root has a route to itself, through its far periodic copies.
+    pub(crate) has_lattice: bool,
     counts: Counts,
 }
 
@@ -57,33 +63,38 @@ impl Schedule {
             .chain(far.iter().flat_map(|level| &level.routes).map(|(route, _)| route.source.0))
             .min()
             .unwrap_or(far.len());
-        let far = PerLevel::new(Level(first), far.split_off(first));
+        let mut far = PerLevel::new(Level(first), far.split_off(first));
         let near = near::tasks(tree, policy);
 
         let mut counts =
             Counts { near_pairs: near.iter().map(NearTask::pairs).sum(), ..Counts::default() };
+        for (level, lists) in all().zip(&finer) {
+            for list in lists {
+                let targets = tree.node(BoxId { level, index: list.index }).targets.len() as u64;
+                list.links.iter().for_each(|link| far[link.source.level].far_points += targets);
+            }
+        }
         for level in far.levels() {
             counts.boxes += tree.nodes(level).len() as u64;
             counts.translations += far[level].translations;
             counts.translations +=
                 far[level].routes.iter().map(|(_, transfers)| transfers.len() as u64).sum::<u64>();
-            let links = far[level].coarser.iter().flat_map(|list| &list.links);
-            counts.far_points +=
-                links.map(|link| tree.node(link.source).sources.len() as u64).sum::<u64>();
+            counts.far_points += far[level].far_points;
         }
-        for (level, lists) in all().zip(&finer) {
-            for list in lists {
-                let leaf = tree.node(BoxId { level, index: list.index });
-                counts.far_points += (list.links.len() * leaf.targets.len()) as u64;
-            }
-        }
-        Ok(Self { far, finer, near, counts })
+        let has_lattice = !policy.lattice.is_empty();
+        Ok(Self { far, finer, near, has_lattice, counts })
     }
 
     /// A schedule that only forms outgoing expansions, from a level down, for [`Driver::at`](crate::Driver::at).
     pub fn upward<T: Tree + ?Sized>(tree: &T, first: Level) -> Self {
         let far = PerLevel::new(Level(tree.levels()), Vec::new());
-        let mut schedule = Self { far, finer: vec![], near: vec![], counts: Counts::default() };
+        let mut schedule = Self {
+            far,
+            finer: vec![],
+            near: vec![],
+            has_lattice: false,
+            counts: Counts::default(),
+        };
         schedule.extend_to(tree, first);
         schedule
     }
@@ -99,23 +110,55 @@ impl Schedule {
         routes.map(|(route, transfers)| (route, transfers.len()))
     }
 
+    /// Numbers the routes by their places among those of an earlier [`Setup`](crate::Setup), so that its
+    /// expansion can serve this schedule. It says whether all that [are lattices](Route::is_lattice),
+    /// and so have tables, are there. If not, the numbers stay as they were.
+    pub fn adopt_routes(&mut self, known: &[Route]) -> bool {
+        let mut indices = Vec::new();
+        for (route, _) in self.routes() {
+            let is_same = |other: &&Route| {
+                other.source == route.source
+                    && other.target == route.target
+                    && other.copies == route.copies
+            };
+            let mut found = route.index.and_then(|index| known.get(index)).filter(is_same);
+            if found.is_none() && route.is_lattice() {
+                found = known.iter().find(is_same);
+                if found.is_none() {
+                    return false;
+                }
+            }
+            indices.push(found.and_then(|other| other.index));
+        }
+        let mut indices = indices.into_iter();
+        for level in self.far.levels() {
+            for ((route, _), index) in self.far[level].routes.iter_mut().zip(&mut indices) {
+                route.index = index;
+            }
+        }
+        true
+    }
+
     /// Begins expansions at a level, if that is coarser than the lists need, as when others are to
     /// use them too.
     ///
     /// # Panics
     /// If the tree is not this schedule's.
     pub fn extend_to<T: Tree + ?Sized>(&mut self, tree: &T, first: Level) {
-        let idle =
-            (first.0..self.far.first().0).map(|level| FarLevel::idle(tree.stencil(Level(level))));
-        let boxes =
-            (first.0..self.far.first().0).map(|level| tree.nodes(Level(level)).len() as u64);
-        self.counts.boxes += boxes.sum::<u64>();
-        self.far.prepend(idle.collect());
+        let added = || (first.0..self.far.first().0).map(Level);
+        self.counts.boxes += added().map(|level| tree.nodes(level).len() as u64).sum::<u64>();
+        let idle = added().map(|level| FarLevel::idle(tree.stencil(level))).collect();
+        self.far.prepend(idle);
     }
 
     /// How many pairs of boxes lie on the stencil of a level.
     pub fn translations(&self, level: Level) -> u64 {
         self.far.get(level).map_or(0, |far| far.translations)
+    }
+
+    /// How many points pass through `tfo` or `ifs` at a level, once for each box that they meet.
+    pub fn far_points(&self, level: Level) -> u64 {
+        self.far.get(level).map_or(0, |far| far.far_points)
     }
 
     /// How much work there is.

@@ -55,11 +55,16 @@ pub(super) fn tasks<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> Vec<NearTask
 }
 
 impl NearTask {
+    /// About how many tasks [`all_pairs`](Self::all_pairs) makes.
+    pub fn count_for_all_pairs(points: usize) -> usize {
+        (points / 256).clamp(1, 256)
+    }
+
     /// The tasks of a mutual sum over all pairs of so many points.
     pub fn all_pairs(count: usize) -> Vec<Self> {
         // Pairs within a leaf are done twice, and each leaf gathers all later points.
         let leaf = (2 * count.isqrt()).clamp(1, 256).next_multiple_of(TILE);
-        let size = leaf * (count / leaf).div_ceil((count / 256).clamp(1, 256)).max(1);
+        let size = leaf * (count / leaf).div_ceil(Self::count_for_all_pairs(count)).max(1);
         let task = |first: usize| {
             let mut task = Self {
                 shifts: vec![Vector::default()],

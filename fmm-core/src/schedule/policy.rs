@@ -69,7 +69,8 @@ impl FromStr for Scheme {
     }
 }
 
-/// The choices that shape a [`Schedule`](crate::Schedule).
+/// The choices that shape a [`Schedule`](crate::Schedule). The default is the plain adaptive method in
+/// free space, with no pair left out.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Policy {
@@ -140,16 +141,19 @@ impl Policy {
     }
 
     /// Whether lists 1, 3 and 4 are used.
+    #[doc(hidden)]
     pub fn has_near_field(&self) -> bool {
         self.scheme != Scheme::Middleman
     }
 
     /// Whether a box of some leaf's list 3 acts on it directly, and not by `tfo`.
+    #[doc(hidden)]
     pub fn is_small_source(&self, node: &Node) -> bool {
         node.absent == 0 && node.sources.len() <= self.direct_points
     }
 
     /// Whether the list 4 of a box acts on it directly, and not by `ifs`.
+    #[doc(hidden)]
     pub fn is_small_target(&self, node: &Node) -> bool {
         // A mutual pair must be judged alike from both sides.
         self.scheme == Scheme::TreeCode

@@ -1,10 +1,10 @@
 //! Systems of linear PDEs with constant coefficients, over the components of a field.
 
 mod check;
-mod elimination;
+mod relations;
 
 pub use check::Along;
-pub use elimination::{Partial, Relation};
+pub use relations::{Partial, Relation};
 
 use crate::{MAX_DIMENSION, Pde};
 use std::fmt;

@@ -13,7 +13,7 @@ mod rings;
 mod routes;
 mod transport;
 
-pub(crate) use quadrature::{Choice, finest_tolerance};
+pub(crate) use quadrature::{Choice, finest_tolerance, serve};
 
 use crate::rotation::Exchange;
 use fmm_core::{Row, Rows, RowsMut, Simd, TILE, Translations};

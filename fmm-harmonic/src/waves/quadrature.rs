@@ -3,13 +3,11 @@
 //! Each line of the table has the turn of its axis (0 for z, 1 for y, 2 for x) and its largest
 //! relative error over all pairs of points that it serves. Then come λ, w and M / 4 for each ring.
 
+use crate::calibration::{FINEST_BAND, FINEST_ERROR, RULE_DIGITS, RULE_DIGITS_PER_ORDER};
+use crate::calibration::{RULE_SHARE, TYPICAL_DISTANCE};
 use crate::solid::factorial;
 use fmm_core::{LevelSetup, Setup, Signature, Stencil};
 use std::sync::LazyLock;
-
-/// The share of a level's tolerance that a rule's largest error may take. Its mean error is some
-/// thirty times smaller, so this leaves the truncation nearly all of its own.
-const SHARE: f64 = 0.7;
 
 /// The waves with one λ.
 #[derive(Clone, Copy)]
@@ -43,16 +41,23 @@ static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
 });
 
 /// What derivatives multiply the relative error by, for a rule that ends at this λ. Each multiplies
-/// the error by λ, and the kernel by its number over the distance, which is about 2.5 sides.
+/// the error by λ, and the kernel by its number over the distance.
 fn growth(lambda: f64, signature: &Signature) -> f64 {
     let k = signature.source_order() + signature.target_order();
-    (0..=k).map(|k| (2.5 * lambda).powi(k as i32) / 2.5 / factorial(k)).fold(1.0, f64::max)
+    (0..=k)
+        .map(|k| (TYPICAL_DISTANCE * lambda).powi(k as i32) / TYPICAL_DISTANCE / factorial(k))
+        .fold(1.0, f64::max)
 }
 
-/// The power of ten that the finest rules keep. They end near λ = 30, and on all clouds tried their
-/// errors are below 2e-15.
+/// The power of ten that the finest rules keep.
 pub(crate) fn finest_tolerance(signature: &Signature) -> f64 {
-    10.0_f64.powi((2e-15 * growth(30.0, signature)).log10().ceil() as i32)
+    10.0_f64.powi((FINEST_ERROR * growth(FINEST_BAND, signature)).log10().ceil() as i32)
+}
+
+/// Whether waves translate at a level. The rules serve only the standard stencil, and their error would
+/// be large against the terms of a level without close pairs.
+pub(crate) fn serve(level: &LevelSetup) -> bool {
+    level.stencil == Some(Stencil::standard(3)) && !level.slack.is_some_and(|slack| slack.distant)
 }
 
 /// A rule for each axis.
@@ -60,21 +65,21 @@ pub(crate) fn finest_tolerance(signature: &Signature) -> f64 {
 pub(crate) struct Choice([usize; 3]);
 
 impl Choice {
-    /// The cheapest rules that are accurate enough for a level, or else the finest. They serve
-    /// only the standard stencil, and only levels with close pairs.
+    /// The cheapest rules that are accurate enough for a level, or else the finest, if any [`serve`].
     pub fn new(setup: &Setup, level: &LevelSetup) -> Option<Self> {
-        if level.stencil != Some(Stencil::standard(3))
-            || level.slack.is_some_and(|slack| slack.distant)
-        {
+        if !serve(level) {
             return None;
         }
         let suffices = |rule: &Rule| match level.slack {
             Some(slack) => {
                 let growth = growth(rule.rings[rule.rings.len() - 1].lambda, &setup.signature);
-                rule.error <= SHARE * setup.tolerance * slack.value.min(slack.derivative / growth)
+                rule.error
+                    <= RULE_SHARE * setup.tolerance * slack.value.min(slack.derivative / growth)
             }
-            // Its mean error is then below that of truncation on a uniform cloud.
-            None => rule.error <= 10.0_f64.powf(-1.0 - 0.4 * level.order as f64),
+            None => {
+                rule.error
+                    <= 10.0_f64.powf(-RULE_DIGITS - RULE_DIGITS_PER_ORDER * level.order as f64)
+            }
         };
         let finest = |turn| RULES.iter().rposition(|rule| rule.turn == turn);
         let [z, y, x] = [0, 1, 2].map(|turn| {

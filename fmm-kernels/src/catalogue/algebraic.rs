@@ -2,8 +2,9 @@
 
 use super::radial::RadialFunction;
 use super::{polyharmonic, recurrence};
+use crate::calibration::profile;
 use crate::near::Values;
-use fmm_core::{IndexSet, Pde, Precision, Row};
+use fmm_core::{ClosedForm, IndexSet, Pde, Precision, Row};
 use fmm_simd::{Isa, Wide};
 
 /// Higher powers of the Laplacian leave too many coefficients to repay the compression.
@@ -43,7 +44,7 @@ impl Values for Algebraic {
 
 impl RadialFunction for Algebraic {
     fn cost(&self) -> f64 {
-        if self.exponent.fract() == 0.0 { 40.0 } else { 130.0 }
+        if self.exponent.fract() == 0.0 { profile::WHOLE_POWER } else { profile::ANY_POWER }
     }
 
     #[inline(always)]
@@ -78,5 +79,11 @@ impl RadialFunction for Algebraic {
 
     fn homogeneity(&self) -> Option<f64> {
         (self.core == 0.0).then_some(self.exponent)
+    }
+
+    fn closed_form(&self, dimension: usize) -> Option<ClosedForm> {
+        let factor = 4.0 * std::f64::consts::PI * self.factor;
+        (dimension == 3 && self.homogeneity() == Some(-1.0))
+            .then_some(ClosedForm::Laplace { factor, constant: 0.0 })
     }
 }

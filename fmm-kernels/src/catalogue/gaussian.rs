@@ -2,8 +2,9 @@
 
 use super::radial::RadialFunction;
 use super::recurrence;
+use crate::calibration::profile;
 use crate::near::Values;
-use fmm_core::{IndexSet, Precision, Row};
+use fmm_core::{ClosedForm, IndexSet, Precision, Row};
 use fmm_simd::{Isa, Wide};
 
 pub(super) struct Gaussian {
@@ -23,7 +24,11 @@ impl Values for Gaussian {
 
 impl RadialFunction for Gaussian {
     fn cost(&self) -> f64 {
-        40.0
+        profile::GAUSSIAN
+    }
+
+    fn closed_form(&self, _: usize) -> Option<ClosedForm> {
+        Some(ClosedForm::Gaussian { factor: 1.0, h: (-self.rate).sqrt().recip() })
     }
 
     #[inline(always)]

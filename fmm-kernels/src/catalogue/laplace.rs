@@ -1,9 +1,12 @@
 //! The Green's functions of −Δ.
 
 use super::recurrence;
+use crate::calibration::profile;
 use crate::near::{self, Unscaled, Values};
 use fmm_core::registry::KernelEntry;
-use fmm_core::{IndexSet, Kernel, Pairs, Pde, Precision, Row, Signature, Simd, register_kernel};
+use fmm_core::{
+    ClosedForm, IndexSet, Kernel, Pairs, Pde, Precision, Row, Signature, Simd, register_kernel,
+};
 use fmm_simd::{Isa, Wide, dispatch};
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -42,7 +45,7 @@ impl Kernel for Laplace2d {
     }
 
     fn pair_cost(&self, signature: &Signature) -> f64 {
-        near::radial_cost(signature, 22.0)
+        near::radial_cost(signature, profile::LOGARITHM)
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
@@ -55,6 +58,10 @@ impl Kernel for Laplace2d {
 
     fn is_radial(&self) -> bool {
         true
+    }
+
+    fn closed_form(&self) -> Option<ClosedForm> {
+        Some(ClosedForm::Laplace { factor: 1.0, constant: 0.0 })
     }
 }
 
@@ -99,7 +106,7 @@ impl Kernel for Laplace3d {
     }
 
     fn pair_cost(&self, signature: &Signature) -> f64 {
-        near::radial_cost(signature, 12.0)
+        near::radial_cost(signature, profile::RECIPROCAL_ROOT)
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
@@ -120,6 +127,10 @@ impl Kernel for Laplace3d {
 
     fn is_radial(&self) -> bool {
         true
+    }
+
+    fn closed_form(&self) -> Option<ClosedForm> {
+        Some(ClosedForm::Laplace { factor: 1.0, constant: 0.0 })
     }
 }
 

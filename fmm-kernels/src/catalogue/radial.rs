@@ -1,7 +1,7 @@
 //! A radial function with a name and a dimension, as a kernel.
 
 use crate::near::{self, Values};
-use fmm_core::{IndexSet, Kernel, Pairs, Pde, Precision, Row, Shape, Signature, Simd};
+use fmm_core::{ClosedForm, IndexSet, Kernel, Pairs, Pde, Precision, Row, Shape, Signature, Simd};
 use fmm_simd::{Isa, Wide, dispatch};
 use std::sync::Arc;
 
@@ -26,6 +26,10 @@ pub(super) trait RadialFunction: Values + Send + Sync + 'static {
     }
 
     fn homogeneity(&self) -> Option<f64> {
+        None
+    }
+
+    fn closed_form(&self, _dimension: usize) -> Option<ClosedForm> {
         None
     }
 }
@@ -100,5 +104,9 @@ impl<F: RadialFunction> Kernel for Radial<F> {
 
     fn is_radial(&self) -> bool {
         true
+    }
+
+    fn closed_form(&self) -> Option<ClosedForm> {
+        self.function.closed_form(self.dimension)
     }
 }

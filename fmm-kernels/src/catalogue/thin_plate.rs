@@ -2,6 +2,7 @@
 
 use super::radial::RadialFunction;
 use super::{polyharmonic, recurrence};
+use crate::calibration::profile;
 use crate::near::Values;
 use fmm_core::{IndexSet, MultiIndex, Pde, Precision, Row};
 use fmm_simd::{Isa, Wide};
@@ -28,7 +29,7 @@ impl Values for ThinPlate {
 
 impl RadialFunction for ThinPlate {
     fn cost(&self) -> f64 {
-        45.0
+        profile::THIN_PLATE
     }
 
     #[inline(always)]

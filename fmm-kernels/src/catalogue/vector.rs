@@ -9,6 +9,7 @@
 //! the kernel's derivatives, with the source at the origin.
 
 use super::{polyharmonic, require};
+use crate::calibration::pair;
 use crate::near::{Kelvin, Law};
 use crate::{Laplace2d, Laplace3d, near_field_from_derivatives};
 use fmm_core::{
@@ -183,9 +184,9 @@ impl Kernel for Vector {
     fn pair_cost(&self, signature: &Signature) -> f64 {
         let (inputs, outputs) = (signature.strength_width(), signature.value_width());
         if Law::covers(signature) {
-            (28 + 3 * (inputs + outputs)) as f64
+            pair::VECTOR + pair::PRODUCT * (inputs + outputs) as f64
         } else {
-            (300 + 12 * inputs * outputs) as f64
+            pair::GENERAL_VECTOR + pair::GENERAL_VECTOR_ENTRY * (inputs * outputs) as f64
         }
     }
 

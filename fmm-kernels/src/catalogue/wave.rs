@@ -7,8 +7,9 @@
 use super::bessel::Bessel;
 use super::radial::RadialFunction;
 use super::recurrence;
+use crate::calibration::profile;
 use crate::near::Values;
-use fmm_core::{Complex64, IndexSet, Pde, Precision, Row, Shape};
+use fmm_core::{ClosedForm, Complex64, IndexSet, Pde, Precision, Row, Shape};
 use fmm_simd::{Isa, Wide};
 use std::f64::consts::PI;
 
@@ -131,7 +132,7 @@ impl<const D: usize, const P: usize> RadialFunction for Wave<D, P> {
     const SHAPE: Shape = if P == 1 { Shape::REAL } else { Shape::COMPLEX };
 
     fn cost(&self) -> f64 {
-        if D == 2 { 85.0 * (1 + P) as f64 } else { 55.0 * P as f64 }
+        if D == 2 { profile::BESSEL * (1 + P) as f64 } else { profile::EXPONENTIAL * P as f64 }
     }
 
     #[inline(always)]
@@ -168,5 +169,15 @@ impl<const D: usize, const P: usize> RadialFunction for Wave<D, P> {
 
     fn pde(&self, dimension: usize) -> Option<Pde> {
         Some(Pde::laplacian(dimension) - self.kappa * self.kappa)
+    }
+
+    fn closed_form(&self, _: usize) -> Option<ClosedForm> {
+        Some(if P == 2 {
+            ClosedForm::Helmholtz { factor: Complex64::ONE, k: Complex64::I * self.kappa }
+        } else if self.kappa.re > 0.0 {
+            ClosedForm::Yukawa { factor: 1.0, k: self.kappa.re }
+        } else {
+            ClosedForm::Laplace { factor: 1.0, constant: 0.0 }
+        })
     }
 }

@@ -16,6 +16,7 @@ mod tausch;
 
 pub use expr::{Expr, Real};
 
+use crate::calibration::pair;
 use crate::near::{self, Distances, MAX_ORDER, Profile, ProfileRequest};
 use fmm_core::{
     Error, IndexSet, Kernel, MAX_DIMENSION, Pairs, Pde, Result, Row, Shape, Signature, Simd, System,
@@ -183,7 +184,7 @@ impl Kernel for Formula {
         match self.profiles.get(signature.source_order() + signature.target_order()) {
             Some(profile) => near::radial_cost(signature, profile.cost()),
             None => {
-                (100.0 + 3.0 * self.value.cost())
+                (pair::GENERAL + pair::PRODUCT * self.value.cost())
                     * (signature.source_terms().len()
                         * signature.target_terms().len()
                         * self.shape.parts().pow(2)) as f64

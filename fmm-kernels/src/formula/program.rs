@@ -1,6 +1,7 @@
 //! The steps of a tape that some results need, and their evaluation over batches of pairs.
 
 use super::tape::{Function, Id, Node, Tape};
+use crate::calibration::step;
 use crate::near::{Distances, square};
 use fmm_core::{Precision, Row, Simd};
 use fmm_simd::{Isa, Wide, dispatch};
@@ -53,11 +54,13 @@ impl Program {
     /// The time for one pair, in multiply-adds at the processor's peak.
     pub fn cost(&self) -> f64 {
         let cost = |node: &Node| match node {
-            Node::Apply(Function::Power(-1.0 | 0.5), _) => 14.0,
-            Node::Apply(Function::Exp | Function::Ln | Function::Sin | Function::Cos, _) => 36.0,
-            Node::Apply(Function::Power(_), _) => 80.0,
-            Node::Apply(..) => 400.0,
-            _ => 4.0,
+            Node::Apply(Function::Power(-1.0 | 0.5), _) => step::ROOT,
+            Node::Apply(Function::Exp | Function::Ln | Function::Sin | Function::Cos, _) => {
+                step::ELEMENTARY
+            }
+            Node::Apply(Function::Power(_), _) => step::POWER,
+            Node::Apply(..) => step::LANE_BY_LANE,
+            _ => step::ARITHMETIC,
         };
         self.nodes.iter().map(cost).sum()
     }

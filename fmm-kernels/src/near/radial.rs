@@ -6,6 +6,7 @@
 
 use super::contract::Contraction;
 use super::near_field_from_derivatives;
+use crate::calibration::pair;
 use fmm_core::{BLOCK, Column, Kernel, Pairs, Precision, Row, Signature, Simd, TILE};
 use fmm_simd::{Isa, Wide, dispatch, flat};
 
@@ -133,11 +134,14 @@ pub(crate) fn has_radial_path(signature: &Signature) -> bool {
 /// [`Kernel::pair_cost`] for a kernel whose profile costs so much.
 pub(crate) fn radial_cost(signature: &Signature, profile: f64) -> f64 {
     let couplings = signature.couplings().len() as f64;
-    let (sources, targets) = (signature.source_terms().len(), signature.target_terms().len());
+    let sources = signature.source_terms().len() as f64;
+    let targets = signature.target_terms().len() as f64;
     if has_radial_path(signature) {
-        profile + 4.0 + couplings * (3 * targets * (1 + signature.source_order())) as f64
+        let products = couplings * targets * (1 + signature.source_order()) as f64;
+        profile + pair::DISTANCE + pair::PRODUCT * products
     } else {
-        4.0 * profile + (20 + 3 * signature.couplings().len()) as f64 * (sources * targets) as f64
+        pair::GENERAL_PROFILES * profile
+            + (pair::GENERAL_TERM + pair::PRODUCT * couplings) * sources * targets
     }
 }
 

@@ -26,14 +26,7 @@ impl TreeFactory for Adaptive {
         targets: Option<Rows<'_>>,
         options: &TreeOptions,
     ) -> Result<Box<dyn Tree>> {
-        options.check()?;
-        let mut boxes = Boxes::new(sources, targets, options.root);
-        let wanted = |boxes: &Boxes, level, node: &Node| {
-            (options.images.is_empty() || level < MAX_PERIODIC_LEVEL)
-                && boxes.is_crowded(level, node, options)
-        };
-        while boxes.split(wanted) {}
-        Self::with_boxes(boxes, options)
+        Ok(Box::new(AdaptiveTree::new(sources, targets, options)?))
     }
 }
 
@@ -43,22 +36,12 @@ impl Adaptive {
     /// # Errors
     /// If an option is out of range.
     pub fn with_boxes(boxes: Boxes, options: &TreeOptions) -> Result<Box<dyn Tree>> {
-        options.check()?;
-        let shifts = [&[Vector::default()], &options.images[..]].concat();
-        let mut tree = AdaptiveTree {
-            boxes,
-            options: options.clone(),
-            shifts,
-            on_grid: vec![],
-            surroundings: vec![],
-        };
-        tree.on_grid = (0..tree.levels()).map(|level| tree.images_on_grid(Level(level))).collect();
-        tree.surroundings = tree.survey();
-        Ok(Box::new(tree))
+        Ok(Box::new(AdaptiveTree::with_boxes(boxes, options)?))
     }
 }
 
-struct AdaptiveTree {
+/// The tree that [`Adaptive`] builds, as a concrete type for a [`Driver`](fmm_core::Driver).
+pub struct AdaptiveTree {
     boxes: Boxes,
     options: TreeOptions,
     /// By image. Image 0 is the sources where they stand.
@@ -67,4 +50,35 @@ struct AdaptiveTree {
     on_grid: Vec<Vec<bool>>,
     /// By level and box.
     surroundings: Vec<Vec<Surroundings>>,
+}
+
+impl AdaptiveTree {
+    /// As [`TreeFactory::build`].
+    ///
+    /// # Errors
+    /// If an option is out of range.
+    pub fn new(
+        sources: Rows<'_>,
+        targets: Option<Rows<'_>>,
+        options: &TreeOptions,
+    ) -> Result<Self> {
+        options.check()?;
+        let mut boxes = Boxes::new(sources, targets, options.root);
+        let wanted = |boxes: &Boxes, level, node: &Node| {
+            (options.images.is_empty() || level < MAX_PERIODIC_LEVEL)
+                && boxes.is_crowded(level, node, options)
+        };
+        while boxes.split(wanted) {}
+        Self::with_boxes(boxes, options)
+    }
+
+    fn with_boxes(boxes: Boxes, options: &TreeOptions) -> Result<Self> {
+        options.check()?;
+        let shifts = [&[Vector::default()], &options.images[..]].concat();
+        let mut tree =
+            Self { boxes, options: options.clone(), shifts, on_grid: vec![], surroundings: vec![] };
+        tree.on_grid = (0..tree.levels()).map(|level| tree.images_on_grid(Level(level))).collect();
+        tree.surroundings = tree.survey();
+        Ok(tree)
+    }
 }

@@ -1,11 +1,13 @@
 //! From points and settings to a plan.
 
-use super::{Plan, Request, Settings};
-use crate::distributed::Team;
-use crate::periodic::{Lattice, Periods};
+use super::Plan;
+use crate::cloud::Cloud;
+use crate::planning::Planned;
+use crate::ranks::Team;
+use crate::settings::{SETS_AT_ONCE, Settings};
 use crate::{ExpansionChoice, Points};
-use fmm_core::{Kernel, Result, Rows, Scheme, Signature, Simd, TreeFactory};
-use fmm_tree::Bounds;
+use fmm_core::{Kernel, Result, Scheme, Simd, TreeFactory};
+use fmm_periodic::LatticeSum;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -75,6 +77,12 @@ impl<'a> PlanBuilder<'a> {
         self.with(|settings| settings.background = true)
     }
 
+    /// How the kernel is summed over a [period](Self::period). The default serves Laplace and Yukawa, and
+    /// any other kernel can bring its own.
+    pub fn lattice_sum(self, sum: impl LatticeSum + 'static) -> Self {
+        self.with(|settings| settings.lattice_sum = Arc::new(sum))
+    }
+
     /// The expansion, by name or by value. The default is `auto`.
     pub fn expansion(self, expansion: impl Into<ExpansionChoice>) -> Self {
         self.with(|settings| settings.expansion = expansion.into())
@@ -111,7 +119,7 @@ impl<'a> PlanBuilder<'a> {
     /// Sets share much of the near field, so more of them make larger leaves pay. Any number can be
     /// evaluated, whatever is said here.
     pub fn sets(self, sets: usize) -> Self {
-        self.with(|settings| settings.sets = sets.clamp(1, super::SETS_AT_ONCE))
+        self.with(|settings| settings.sets = sets.clamp(1, SETS_AT_ONCE))
     }
 
     /// The instruction set. The default is the widest that the CPU has.
@@ -131,69 +139,16 @@ impl<'a> PlanBuilder<'a> {
     /// If a point is not finite or not of the kernel's dimension, a setting is out of range or does not
     /// suit the kernel, or the expansion is unknown or cannot reach the tolerance.
     pub fn build(self) -> Result<Plan> {
-        self.build_with(Team::ALONE, false)
+        self.build_with(Team::ALONE)
     }
 
-    pub(crate) fn build_with(self, team: Team<'_>, anywhere: bool) -> Result<Plan> {
+    pub(crate) fn build_with(self, team: Team<'_>) -> Result<Plan> {
         let Self { mut settings, sources, targets } = self;
         settings.period.take_if(|lengths| {
             lengths.len() == settings.kernel.dimension() && lengths.iter().all(Option::is_none)
         });
-        let d = settings.kernel.dimension();
-        let check = || {
-            settings.check(team)?;
-            let (sources, targets) = (
-                sources.rows("sources", d)?,
-                targets.as_ref().map(|targets| targets.rows("targets", d)).transpose()?,
-            );
-            Ok((sources, targets, Bounds::checked(sources, targets)?))
-        };
-        let (mut sources, targets, mut bounds) = team.agree(check())?;
-        let separate = team.any(targets.is_some_and(|targets| targets.data() != sources.data()));
-        let mut targets = separate.then(|| targets.unwrap_or(sources));
-        let mut counts = [sources, targets.unwrap_or(sources)].map(|points| points.len() as u64);
-        if !team.is_alone() {
-            team.check_same("dimensions", || d.to_string())?;
-            let corners =
-                team.gather(&if counts == [0; 2] { Vec::new() } else { bounds.corners() }).concat();
-            bounds = Bounds::checked(Rows::new(&corners, d), None)?;
-            team.add_counts(&mut counts);
-            team.check_same("settings", || settings.describe(bounds.extent()))?;
-        }
-        team.agree(super::pde_check::check(
-            &*settings.kernel,
-            bounds.extent(),
-            settings.tolerance,
-        ))?;
-
-        let wrapped;
-        let mut lattice = None;
-        if let Some(lengths) = &settings.period {
-            let periods = Periods::new(lengths, &bounds)?;
-            wrapped = (periods.wrap(sources), targets.map(|targets| periods.wrap(targets)));
-            (sources, targets) = (
-                Rows::new(&wrapped.0, d),
-                wrapped.1.as_deref().map(|targets| Rows::new(targets, d)),
-            );
-            bounds = Bounds::checked(sources, targets)?;
-            lattice = Some(Lattice::new(&settings, periods, &bounds, sources.len())?);
-        }
-
-        let signature =
-            Signature::new(&*settings.kernel, settings.source_derivatives, settings.derivatives);
-        let counts = counts.map(|count| count as usize);
-        let request = Request {
-            settings: &settings,
-            signature: &signature,
-            sources,
-            targets,
-            counts,
-            bounds,
-            lattice: lattice.as_ref(),
-            team,
-            anywhere,
-        };
-        let (method, summary) = crate::choose::choose(&request)?;
-        Ok(Plan { settings, signature, lattice, method, summary })
+        let cloud = Cloud::new(&settings, team, &sources, targets.as_ref())?;
+        let planned = Planned::new(&settings, cloud)?;
+        Ok(Plan::new(settings, planned))
     }
 }

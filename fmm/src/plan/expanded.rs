@@ -1,9 +1,10 @@
 //! Outgoing expansions that are kept, for targets that come later.
 
-use super::outliers::Outliers;
-use super::{Packing, Plan, PlanBuilder, Summary, rows_of};
-use crate::distributed::Team;
-use crate::{Field, Points, Scalar, Strengths};
+use super::{Packing, Plan, PlanBuilder};
+use crate::method::Outliers;
+use crate::ranks::Team;
+use crate::rows::rows_of;
+use crate::{Field, Points, Scalar, Strengths, Summary};
 use fmm_core::{
     Error, Operator, PerLevel, Result, Rows, RowsMut, Scheme, Targets, Timings, TreeOptions, zeros,
 };
@@ -45,7 +46,7 @@ impl PlanBuilder<'_> {
     /// Those of [`build`](Self::build) and [`Plan::evaluate`], or if targets, a period or a scheme other
     /// than the tree code are set.
     pub fn expand<'a, T: Scalar>(
-        self,
+        mut self,
         strengths: impl Into<Strengths<'a, T>>,
     ) -> Result<Expanded<T>> {
         let other_scheme = self.settings.scheme.is_some_and(|scheme| scheme != Scheme::TreeCode);
@@ -54,18 +55,19 @@ impl PlanBuilder<'_> {
                 "expand takes no targets, no period and no scheme but the tree code".into(),
             ));
         }
-        let plan = self.build_with(Team::ALONE, true)?;
+        self.settings.later_targets = true;
+        let plan = self.build()?;
         let packing = Packing::new(&plan.signature)?;
         let (mut strengths, width) = (
-            packing.pack(&plan.method, &[plan.columns(&strengths.into())?]),
+            packing.pack(&plan.planned.method, &[plan.columns(&strengths.into())?]),
             packing.strength_width(1),
         );
-        plan.method.merge_duplicates(&mut strengths, width);
+        plan.planned.method.merge_duplicates(&mut strengths, width);
         let (mut outliers, mut outgoing) = (None, Vec::new());
-        if let Some(fast) = plan.method.fast() {
+        if let Some(fast) = plan.planned.method.fast() {
             outliers = fast.take_outliers(Team::ALONE, &mut strengths, width);
             let upward = |(inputs, _)| {
-                fast.driver(&plan)
+                fast.driver(plan.near())
                     .upward(Rows::new(&strengths, width).columns(inputs), &mut Timings::default())
             };
             outgoing = plan.signature.sets(width).map(upward).collect();
@@ -105,17 +107,17 @@ impl<T: Scalar> Expanded<T> {
         if let Some(sources) = self.outliers.as_ref().map(Outliers::sources) {
             plan.near().sum(sources.points, sources.strengths, targets, rows.reborrow());
         }
-        match plan.method.fast() {
+        match plan.planned.method.fast() {
             Some(fast) => timings.time(Operator::Tfo, || {
-                fast.driver(plan).at(
-                    &fast.policy,
+                fast.driver(plan.near()).at(
+                    &fast.geometry.policy,
                     &self.outgoing,
                     strengths,
                     Targets::new(targets, rows),
                 )
             }),
             None => timings.time(Operator::Near, || {
-                plan.near().sum(plan.method.sources(), strengths, targets, rows)
+                plan.near().sum(plan.planned.method.sources(), strengths, targets, rows)
             }),
         }
         plan.settings.check_interrupt()?;

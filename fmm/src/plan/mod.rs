@@ -1,33 +1,31 @@
 //! The plan: all that depends on the points alone, ready for any strengths.
 
 mod builder;
+mod distributed;
 mod expanded;
-mod fast;
-mod method;
-mod outliers;
+mod options;
 mod packing;
-mod pde_check;
-mod settings;
-mod summary;
+mod verify;
 
 pub use builder::PlanBuilder;
+pub use distributed::DistributedPlan;
 pub use expanded::Expanded;
-pub(crate) use fast::Fast;
-pub(crate) use method::Method;
-pub(crate) use packing::{Packing, gather, rows_of};
-pub(crate) use settings::{Request, Settings};
-pub use summary::{Summary, Traffic};
+pub use verify::Verification;
 
-use crate::distributed::Team;
-use crate::periodic::Lattice;
-use crate::{Field, Points, Scalar, Strengths};
-use fmm_core::{Error, Kernel, NearField, Result, Rows, RowsMut, Signature, Timings};
+use crate::cloud::Cloud;
+use crate::planning::Planned;
+use crate::ranks::Team;
+use crate::rows::rows_of;
+use crate::settings::{SETS_AT_ONCE, Settings};
+use crate::strengths::Column;
+use crate::{Field, Points, Scalar, Strengths, Summary};
+use fmm_core::{
+    Complex64, Error, Kernel, NearField, Result, Rows, RowsMut, Signature, Sources, Targets,
+    Timings,
+};
 use ndarray::Array2;
+use packing::Packing;
 use std::sync::Arc;
-
-/// The most sets of strengths that go through the near field together. More would push its blocks
-/// out of the cache, and would add to the memory.
-const SETS_AT_ONCE: usize = 8;
 
 /// A tree, its lists and the tables of an expansion, for one kernel and one set of points.
 ///
@@ -47,14 +45,16 @@ const SETS_AT_ONCE: usize = 8;
 /// # Ok::<(), fmm::Error>(())
 /// ```
 pub struct Plan {
-    pub(crate) settings: Settings,
-    pub(crate) signature: Signature,
-    pub(crate) method: Method,
-    pub(crate) lattice: Option<Lattice>,
-    summary: Summary,
+    settings: Settings,
+    signature: Signature,
+    planned: Planned,
 }
 
 impl Plan {
+    fn new(settings: Settings, planned: Planned) -> Self {
+        Self { signature: settings.signature(), settings, planned }
+    }
+
     /// Starts a plan for a kernel and its sources.
     pub fn builder<'a>(
         kernel: impl Kernel + 'static,
@@ -65,7 +65,7 @@ impl Plan {
 
     /// What the plan chose.
     pub fn summary(&self) -> &Summary {
-        &self.summary
+        &self.planned.summary
     }
 
     /// The field of one set of strengths.
@@ -90,7 +90,7 @@ impl Plan {
         self.evaluate_with(Team::ALONE, sets.into_iter().map(Into::into).collect())
     }
 
-    pub(crate) fn evaluate_with<T: Scalar>(
+    fn evaluate_with<T: Scalar>(
         &self,
         team: Team<'_>,
         sets: Vec<Strengths<'_, T>>,
@@ -106,22 +106,24 @@ impl Plan {
             format!("{} sets of {}", sets.len(), std::any::type_name::<T>())
         })?;
 
-        let (mut arrays, mut timings) = (Vec::new(), Timings::default());
+        let method = &self.planned.method;
+        let mut arrays = Vec::new();
+        let mut timings = Timings::default();
         for sets in sets.chunks(SETS_AT_ONCE) {
-            let (strengths, width) =
-                (packing.pack(&self.method, sets), packing.value_width(sets.len()));
-            let mut values = fmm_core::zeros(self.method.targets().len() * width);
-            let strengths = (strengths, packing.strength_width(sets.len()));
-            self.method.evaluate(
-                self,
+            let width = packing.value_width(sets.len());
+            let mut values = fmm_core::zeros(method.targets().len() * width);
+            let strengths = packing.pack(method, sets);
+            let strength_width = packing.strength_width(sets.len());
+            self.sum(
                 team,
                 strengths,
+                strength_width,
                 RowsMut::new(&mut values, width),
                 &mut timings,
             );
             let unpack = |set| {
                 self.settings.check_interrupt().and_then(|()| {
-                    packing.unpack(Rows::new(&values, width), self.method.target_rows(), set)
+                    packing.unpack(Rows::new(&values, width), method.target_rows(), set)
                 })
             };
             arrays.extend(team.agree((0..sets.len()).map(unpack).collect::<Result<Vec<_>>>())?);
@@ -132,13 +134,88 @@ impl Plan {
             .collect())
     }
 
+    /// Adds the sum to the values. The strengths are rows of `width`, as [`Packing::pack`] gives them.
+    fn sum(
+        &self,
+        team: Team<'_>,
+        mut strengths: Vec<f64>,
+        width: usize,
+        mut values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) {
+        let Planned { method, lattice, .. } = &self.planned;
+        method.merge_duplicates(&mut strengths, width);
+        if let Some(lattice) = lattice {
+            let sources = Sources::new(method.sources(), Rows::new(&strengths, width));
+            lattice.add_background(
+                &self.signature,
+                sources,
+                Targets::new(method.targets(), values.reborrow()),
+            );
+        }
+        let strengths = RowsMut::new(&mut strengths, width);
+        method.evaluate(self.near(), lattice.as_deref(), team, strengths, values, timings);
+    }
+
+    /// A plan for new positions, with the same settings and the same promise. The targets are the sources.
+    ///
+    /// It keeps the choices and the tables of this plan while they suit the points, and then costs a
+    /// small share of an evaluation. When they no longer do, it plans afresh. The points may be any, and
+    /// their number may change. This plan stays as it is.
+    ///
+    /// ```
+    /// use fmm::{Laplace2d, Plan};
+    ///
+    /// let mut points: Vec<_> = (0..20_000).map(|i| [1.1, 2.3].map(|k| (k * i as f64).sin())).collect();
+    /// let charges = vec![1.0; points.len()];
+    /// let mut plan = Plan::builder(Laplace2d, &points).derivatives(1).build()?;
+    /// for _ in 0..3 {
+    ///     let field = plan.evaluate(&charges)?;
+    ///     for (point, gradient) in points.iter_mut().zip(field.gradient().unwrap().rows()) {
+    ///         *point = [0, 1].map(|axis| point[axis] + 1e-7 * gradient[axis]);
+    ///     }
+    ///     plan = plan.moved(&points)?;
+    /// }
+    /// assert!(plan.verify(&charges, &plan.evaluate(&charges)?, 100)?.worst() < 1e-6);
+    /// # Ok::<(), fmm::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Those of [`PlanBuilder::build`].
+    pub fn moved<'a>(&self, sources: impl Into<Points<'a>>) -> Result<Self> {
+        self.moved_to(&sources.into(), None)
+    }
+
+    /// [`moved`](Self::moved), with targets of their own.
+    ///
+    /// # Errors
+    /// Those of [`PlanBuilder::build`].
+    pub fn moved_with_targets<'a>(
+        &self,
+        sources: impl Into<Points<'a>>,
+        targets: impl Into<Points<'a>>,
+    ) -> Result<Self> {
+        self.moved_to(&sources.into(), Some(&targets.into()))
+    }
+
+    fn moved_to(&self, sources: &Points<'_>, targets: Option<&Points<'_>>) -> Result<Self> {
+        let settings = Settings { moving: true, ..self.settings.clone() };
+        // Its many short parallel steps start sooner from inside the pool.
+        let planned = rayon::scope(|_| {
+            let cloud = Cloud::new(&settings, Team::ALONE, sources, targets)?;
+            self.planned.moved(&settings, cloud)
+        })?;
+        Ok(Self::new(settings, planned))
+    }
+
     /// A plan for the transposed matrix, from strengths at the targets to the potential at the sources.
     /// It has the same settings, without derivatives. Conjugate on both sides for the adjoint.
     ///
     /// # Errors
     /// Those of [`PlanBuilder::build`].
     pub fn transposed(&self) -> Result<Self> {
-        let (method, d) = (&self.method, self.signature.dimension());
+        let method = &self.planned.method;
+        let d = self.signature.dimension();
         // With both sets of points mirrored, y − x becomes x − y again.
         let mirrored = |points: Rows<'_>, rows: Option<&[u32]>| {
             let row = |index: usize| rows.map_or(index, |rows| rows[index] as usize);
@@ -172,8 +249,8 @@ impl Plan {
         ))
     }
 
-    pub(crate) fn check_shape<T>(&self, values: &Array2<T>) -> Result<()> {
-        let targets = self.method.target_rows().map_or(self.method.targets().len(), <[u32]>::len);
+    fn check_shape<T>(&self, values: &Array2<T>) -> Result<()> {
+        let targets = self.planned.method.target_count();
         if values.dim()
             != (targets * self.signature.shape().outputs, self.signature.target_terms().len())
         {
@@ -185,18 +262,22 @@ impl Plan {
     }
 
     /// One set of strengths, checked.
-    pub(crate) fn columns<'a, T: Scalar>(
-        &self,
-        set: &Strengths<'a, T>,
-    ) -> Result<Vec<crate::strengths::Column<'a, T>>> {
-        let columns = set.columns(&self.signature, self.method.source_count())?;
-        self.lattice.iter().try_for_each(|lattice| lattice.check_neutral(&columns))?;
+    fn columns<'a, T: Scalar>(&self, set: &Strengths<'a, T>) -> Result<Vec<Column<'a, T>>> {
+        let columns = set.columns(&self.signature, self.planned.method.source_count())?;
+        if let Some(lattice) = &self.planned.lattice {
+            let charges =
+                columns.iter().filter(|(number, _)| *number == 0).flat_map(|(_, values)| values);
+            let imaginary = |charge: &T| if T::PARTS == 2 { charge.part(1) } else { 0.0 };
+            lattice.check_neutral(
+                charges.map(|charge| Complex64::new(charge.part(0), imaginary(charge))),
+            )?;
+        }
         Ok(columns)
     }
 
     fn near(&self) -> NearField<'_> {
         let Settings { kernel, simd, interrupt, .. } = &self.settings;
-        NearField::new(&**kernel, &self.signature, *simd, self.settings.precision())
+        NearField::new(&**kernel, &self.signature, *simd, self.planned.recipe.near_precision)
             .interrupted_by(interrupt.as_deref())
     }
 }
@@ -205,7 +286,7 @@ impl std::fmt::Debug for Plan {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Plan")
             .field("kernel", &self.settings.kernel.name())
-            .field("summary", &self.summary)
+            .field("summary", self.summary())
             .finish()
     }
 }

@@ -3,14 +3,14 @@
 //! A complex kernel takes the two parts of a number as channels. A real kernel takes them as two
 //! sets of strengths.
 
-use super::Method;
 use crate::Scalar;
+use crate::method::Method;
+use crate::rows::gather;
 use crate::strengths::Column;
-use fmm_core::{Duplicate, Error, Result, Rows, Signature, zeros};
+use fmm_core::{Error, Result, Rows, Signature, zeros};
 use ndarray::Array2;
 use rayon::prelude::*;
 use std::marker::PhantomData;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// Rows in a parallel piece of work.
 const CHUNK: usize = 4096;
@@ -145,37 +145,4 @@ impl<'a, T: Scalar> Packing<'a, T> {
         Ok(Array2::from_shape_vec((count * outputs, terms), numbers)
             .expect("the shape has that many numbers"))
     }
-}
-
-/// Copies some rows, one after another.
-pub(crate) fn gather(from: Rows<'_>, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
-    fn fixed<const W: usize>(from: Rows<'_>, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
-        for (to, row) in to.as_chunks_mut::<W>().0.iter_mut().zip(rows) {
-            to.copy_from_slice(&from.data()[from.start(row)..][..W]);
-        }
-    }
-    match from.width() {
-        1 => fixed::<1>(from, rows, to),
-        2 => fixed::<2>(from, rows, to),
-        3 => fixed::<3>(from, rows, to),
-        4 => fixed::<4>(from, rows, to),
-        width => to
-            .chunks_exact_mut(width)
-            .zip(rows)
-            .for_each(|(to, row)| to.copy_from_slice(from.row(row))),
-    }
-}
-
-/// For each point that a tree was given, its row.
-pub(crate) fn rows_of(order: &[u32], duplicates: &[Duplicate]) -> Vec<u32> {
-    let rows: Vec<_> =
-        (0..order.len() + duplicates.len()).into_par_iter().map(|_| AtomicU32::new(0)).collect();
-    order
-        .par_iter()
-        .enumerate()
-        .for_each(|(row, &index)| rows[index as usize].store(row as u32, Relaxed));
-    duplicates
-        .iter()
-        .for_each(|duplicate| rows[duplicate.index as usize].store(duplicate.row, Relaxed));
-    rows.into_iter().map(AtomicU32::into_inner).collect()
 }

@@ -1,7 +1,7 @@
 //! The command line.
 
 use clap::error::ErrorKind;
-use clap::{Args, Parser, ValueEnum, value_parser};
+use clap::{Args, Parser, value_parser};
 use fmm::{Complex64, Scheme};
 use fmm_bench::Distribution;
 use std::path::PathBuf;
@@ -57,7 +57,7 @@ pub struct Eval {
     pub derivatives: u8,
     /// The period along each axis, or `none`, such as 1,1,none
     #[arg(long, value_name = "LX,LY,LZ", value_delimiter = ',', value_parser = period)]
-    pub period: Option<Vec<Period>>,
+    pub period: Option<Vec<String>>,
     /// Cancel the net charge of a periodic cell by a uniform background
     #[arg(long, requires = "period")]
     pub background: bool,
@@ -65,8 +65,8 @@ pub struct Eval {
     #[arg(long, value_name = "NAME", default_value = "auto")]
     pub expansion: String,
     /// The kind of tree [default: adaptive]
-    #[arg(long, value_name = "NAME")]
-    pub tree: Option<Tree>,
+    #[arg(long, value_name = "NAME", value_parser = ["adaptive", "uniform"])]
+    pub tree: Option<String>,
     /// regular, reduced, tree-code or middleman [default: from the cost model]
     #[arg(long, value_name = "NAME")]
     pub scheme: Option<Scheme>,
@@ -93,19 +93,32 @@ pub struct Eval {
     pub report: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Tree {
-    Adaptive,
-    Uniform,
+impl Eval {
+    /// The settings of the plan that were given, under the library's names.
+    pub fn options(&self) -> impl Iterator<Item = (&'static str, String)> {
+        fn text(value: Option<impl ToString>) -> Option<String> {
+            value.map(|value| value.to_string())
+        }
+        let options = [
+            ("tolerance", text(Some(self.tol))),
+            ("derivatives", text(Some(self.derivatives))),
+            ("period", self.period.as_ref().map(|lengths| lengths.join(","))),
+            ("background", text(Some(self.background))),
+            ("expansion", text(Some(&self.expansion))),
+            ("tree", self.tree.clone()),
+            ("scheme", text(self.scheme)),
+            ("neighbourhood", text(self.neighbourhood)),
+            ("order", text(self.order)),
+            ("leaf_size", text(self.leaf_size)),
+        ];
+        options.into_iter().filter_map(|(name, text)| Some((name, text?)))
+    }
 }
 
 /// The period along one axis, if it has one.
-#[derive(Clone, Copy)]
-pub struct Period(pub Option<f64>);
-
-fn period(text: &str) -> Result<Period, &'static str> {
-    let length = (text.trim() != "none").then(|| text.trim().parse());
-    length.transpose().map(Period).map_err(|_| "expected a length, or none")
+fn period(text: &str) -> Result<String, &'static str> {
+    let is_valid = text.trim() == "none" || text.trim().parse::<f64>().is_ok();
+    is_valid.then(|| text.into()).ok_or("expected a length, or none")
 }
 
 /// A count such as `1000000` or `1e6`.

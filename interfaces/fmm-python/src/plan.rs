@@ -3,58 +3,10 @@
 use crate::kernel::Kernel;
 use crate::work::{Interrupt, raise};
 use fmm::ndarray::{ArrayView3, Axis};
-use fmm::{Complex64, PlanBuilder, Scalar, Strengths, trees};
+use fmm::{Complex64, Scalar, Strengths};
 use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-
-/// The settings of the builder, under their own names.
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Settings {
-    tolerance: f64,
-    derivatives: usize,
-    source_derivatives: usize,
-    period: Option<Vec<Option<f64>>>,
-    background: bool,
-    expansion: String,
-    tree: String,
-    scheme: Option<String>,
-    neighbourhood: Option<usize>,
-    order: Option<usize>,
-    leaf_size: Option<usize>,
-    sets: usize,
-}
-
-impl Settings {
-    fn apply(self, mut builder: PlanBuilder<'_>) -> fmm::Result<PlanBuilder<'_>> {
-        builder = builder
-            .tolerance(self.tolerance)
-            .derivatives(self.derivatives)
-            .source_derivatives(self.source_derivatives);
-        builder = builder.expansion(self.expansion.as_str()).sets(self.sets);
-        builder = self.period.into_iter().fold(builder, PlanBuilder::period);
-        builder = if self.background { builder.background() } else { builder };
-        builder = self
-            .scheme
-            .map(|name| name.parse())
-            .transpose()?
-            .into_iter()
-            .fold(builder, PlanBuilder::scheme);
-        builder = self.neighbourhood.into_iter().fold(builder, PlanBuilder::neighbourhood);
-        builder = self.order.into_iter().fold(builder, PlanBuilder::order);
-        builder = self.leaf_size.into_iter().fold(builder, PlanBuilder::leaf_size);
-        match self.tree.as_str() {
-            "adaptive" => Ok(builder),
-            "uniform" => Ok(builder.tree(trees::Uniform)),
-            _ => Err(fmm::Error::UnknownName {
-                kind: "tree",
-                name: self.tree,
-                known: vec!["adaptive".into(), "uniform".into()],
-            }),
-        }
-    }
-}
 
 /// Charges by set, source and component; and dipoles by set, then source and component, then axis.
 #[derive(FromPyObject)]
@@ -141,14 +93,17 @@ impl Plan {
         kernel: &Kernel,
         sources: PyReadonlyArray2<'_, f64>,
         targets: Option<PyReadonlyArray2<'_, f64>>,
-        settings: Settings,
+        options: Vec<(String, String)>,
     ) -> PyResult<Self> {
         let interrupt = Interrupt::default();
-        let builder = fmm::Plan::builder(kernel.0.clone(), sources.as_array())
+        let mut builder = fmm::Plan::builder(kernel.0.clone(), sources.as_array())
             .interrupt(interrupt.flag.clone());
-        let builder =
-            targets.iter().map(PyReadonlyArray2::as_array).fold(builder, PlanBuilder::targets);
-        let builder = settings.apply(builder).map_err(raise)?;
+        if let Some(targets) = &targets {
+            builder = builder.targets(targets.as_array());
+        }
+        for (name, text) in &options {
+            builder = builder.option(name, text).map_err(raise)?;
+        }
         Ok(Self { plan: interrupt.run(py, || builder.build())?, interrupt })
     }
 
@@ -175,6 +130,21 @@ impl Plan {
             AnySets::Real(sets) => self.verify_as(&sets, fields, samples),
             AnySets::Complex(sets) => self.verify_as(&sets, fields, samples),
         }
+    }
+
+    fn moved(
+        &self,
+        py: Python<'_>,
+        sources: PyReadonlyArray2<'_, f64>,
+        targets: Option<PyReadonlyArray2<'_, f64>>,
+    ) -> PyResult<Self> {
+        let sources = sources.as_array();
+        let targets = targets.as_ref().map(PyReadonlyArray2::as_array);
+        let plan = self.interrupt.run(py, || match targets {
+            Some(targets) => self.plan.moved_with_targets(sources, targets),
+            None => self.plan.moved(sources),
+        })?;
+        Ok(Self { plan, interrupt: self.interrupt.clone() })
     }
 
     fn transposed(&self, py: Python<'_>) -> PyResult<Self> {

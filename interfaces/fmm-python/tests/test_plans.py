@@ -210,3 +210,21 @@ def test_the_examples_run(tmp_path):
         assert blocks
         (tmp_path / "page.py").write_text("\n".join(blocks))
         runpy.run_path(str(tmp_path / "page.py"))
+
+
+@pytest.mark.parametrize("period", [None, [1, 1, 1]])
+def test_a_moved_plan_is_as_good_as_a_new_one(period):
+    settings = {"derivatives": 1, "period": period, "background": period is not None}
+    first = Plan("laplace3d", POINTS, tolerance=1e-7, expansion="harmonic", **settings)
+    first.linear_operator().rmatvec(CHARGES)
+    for sources, targets in [(POINTS + 1e-4 * POINTS[::-1], None), (POINTS[:900] ** 3, OTHERS)]:
+        plan, charges = first.moved(sources, targets), CHARGES[: len(sources)]
+        assert plan.summary.expansion == "harmonic"
+        fresh = Plan("laplace3d", sources, targets=targets, tolerance=1e-10, **settings)
+        assert error(plan.evaluate(charges).gradient, fresh.evaluate(charges).gradient) < 1e-7
+        weights = CHARGES[: plan.linear_operator().shape[0]]
+        adjoints = [own.linear_operator().rmatvec(weights) for own in (plan, fresh)]
+        assert error(*adjoints) < 1e-6
+    assert first.evaluate(CHARGES).potential.shape == (3000,)
+    with pytest.raises(ValueError, match="2 coordinates"):
+        first.moved(POINTS[:, :2])

@@ -12,13 +12,10 @@
 //! Splitting at p/4 costs a sixteenth more work. Twelve digits at the highest orders take three or four bands.
 
 use crate::basis::{Bases, Basis};
+use crate::calibration::noise;
 use crate::ifo::derivatives::Derivatives;
 use fmm_core::{LevelSetup, MultiIndex, Row, Setup, TILE};
 use std::ops::RangeInclusive;
-
-/// The error that is seen over the estimate above, times the root of the number of points.
-/// Measured for Laplace kernels on random clouds, at orders 24 to 42: in 2D, and in 3D.
-const SEEN: [f64; 2] = [0.015, 0.001];
 
 /// The derivatives that one convolution applies, and its scale.
 pub(in crate::ifo) struct Band {
@@ -26,7 +23,7 @@ pub(in crate::ifo) struct Band {
     pub t: f64,
 }
 
-/// The cheapest bands whose rounding error is within a quarter of the tolerance, if there are any.
+/// The cheapest bands whose rounding error is within its share of the tolerance, if there are any.
 pub(in crate::ifo) fn bands(
     setup: &Setup,
     level: &LevelSetup,
@@ -54,14 +51,15 @@ pub(in crate::ifo) fn bands(
     };
     // The moments have one corner among their sixteen points, and a lattice may have more.
     let corners = level.slack.map_or(0.0, |slack| slack.corners);
-    let seen = SEEN[usize::from(set.dimension() > 2)].max(8.0 * corners);
+    let seen = if set.dimension() > 2 { noise::SPATIAL } else { noise::PLANAR };
+    let seen = seen.max(noise::CORNERS * corners);
     // Each derivative of the result multiplies its noise by t, and the sum falls with distance too.
     let within = |bands: &[Band], k: usize, allowed: f64| {
         let noise: f64 =
             bands.iter().map(|band| error(band) * (2.0 * band.t).max(1.0).powi(k as i32)).sum();
         let size =
             kernel.iter().skip(k).take(2).fold(f64::MIN_POSITIVE, |most, size| size.max(most));
-        seen * f64::EPSILON * noise / (points as f64).sqrt() / size <= 0.25 * allowed
+        seen * f64::EPSILON * noise / (points as f64).sqrt() / size <= noise::SHARE * allowed
     };
     let highest = set.order().min(setup.signature.source_order() + setup.signature.target_order());
     let (order, end) = (bases.envelope.order(), set.order() + 1);

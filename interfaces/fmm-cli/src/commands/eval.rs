@@ -1,12 +1,12 @@
 //! `fmm eval`
 
-use crate::arguments::{Eval, Tree};
+use crate::arguments::Eval;
 use crate::destination::Destination;
 use crate::input::{self, Sources};
 use crate::job::Job;
 use crate::output::{self, Number};
 use anyhow::{Context, Result};
-use fmm::{Complex64, Kernel, Network, Plan, PlanBuilder, Strengths, registry, trees};
+use fmm::{Complex64, Kernel, Network, Plan, Strengths, registry};
 use ndarray::{Array2, Axis};
 use std::sync::Arc;
 
@@ -90,24 +90,6 @@ fn open(eval: &Eval) -> Result<Files> {
     Ok(Files { sources, targets, output, report })
 }
 
-/// Applies the options that were given.
-fn configure<'a>(eval: &Eval, mut builder: PlanBuilder<'a>) -> PlanBuilder<'a> {
-    builder = builder
-        .tolerance(eval.tol)
-        .derivatives(eval.derivatives.into())
-        .expansion(eval.expansion.as_str());
-    builder = eval
-        .period
-        .iter()
-        .fold(builder, |builder, periods| builder.period(periods.iter().map(|period| period.0)));
-    builder = if eval.background { builder.background() } else { builder };
-    builder = eval.scheme.into_iter().fold(builder, PlanBuilder::scheme);
-    builder = eval.neighbourhood.into_iter().fold(builder, PlanBuilder::neighbourhood);
-    builder = eval.order.into_iter().fold(builder, PlanBuilder::order);
-    builder = eval.leaf_size.into_iter().fold(builder, PlanBuilder::leaf_size);
-    if matches!(eval.tree, Some(Tree::Uniform)) { builder.tree(trees::Uniform) } else { builder }
-}
-
 fn sum<T: Number>(
     eval: &Eval,
     network: &dyn Network,
@@ -122,15 +104,16 @@ fn sum<T: Number>(
         })
     };
     let sets: Vec<_> = (0..charges.nrows()).map(set).collect();
-    let builder = Plan::builder(kernel.clone(), &sources.points)
+    let mut builder = Plan::builder(kernel.clone(), &sources.points)
         .source_derivatives(dipoles.is_some().into())
         .sets(sets.len());
-    let job = Job::run(
-        configure(eval, targets.iter().fold(builder, PlanBuilder::targets)),
-        network,
-        &sets,
-        eval.verify,
-    )?;
+    for (name, text) in eval.options() {
+        builder = builder.option(name, &text)?;
+    }
+    if let Some(targets) = &targets {
+        builder = builder.targets(targets);
+    }
+    let job = Job::run(builder, network, &sets, eval.verify)?;
 
     let Some(mut output) = output else { return Ok(()) };
     output::write(&mut output, &job.fields, sources.has_sets)?;

@@ -1,4 +1,4 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -23,12 +23,13 @@ class Plan:
         kernel: Kernel,
         sources: NDArray[Any],
         targets: NDArray[Any] | None,
-        settings: Mapping[str, object],
+        options: Sequence[tuple[str, str]],
     ) -> None: ...
     def evaluate(self, sets: _Sets) -> list[NDArray[Any]]: ...
     def verify(
         self, sets: _Sets, fields: Sequence[NDArray[Any]], samples: int
     ) -> list[list[float]]: ...
+    def moved(self, sources: NDArray[Any], targets: NDArray[Any] | None) -> Plan: ...
     def transposed(self) -> Plan: ...
     def summary(self) -> dict[str, Any]: ...
 

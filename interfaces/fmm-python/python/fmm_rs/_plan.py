@@ -1,5 +1,6 @@
 """Plans."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _native
+from . import _arrays, _native, _options
 from ._field import Field
 from ._kernel import Kernel
 
@@ -80,24 +81,41 @@ class Plan:
             "leaf_size": leaf_size,
             "sets": sets,
         }
-        for name, count in counts.items():
-            _check_count(name, count)
-        names = {"expansion": expansion, "tree": tree, "scheme": scheme}
-        lengths = None if period is None else list(period)
-        settings = {
-            "tolerance": tolerance,
-            "period": lengths,
-            "background": bool(background),
-            **counts,
-            **names,
+        options = {
+            "tolerance": _options.number("tolerance", tolerance),
+            "period": _options.lengths(period),
+            "background": "true" if background else "false",
+            "expansion": expansion,
+            "tree": tree,
+            "scheme": scheme,
+            **{name: _options.count(name, count) for name, count in counts.items()},
         }
+        given = [(name, text) for name, text in options.items() if text is not None]
+        sources, targets = self._take_points(sources, targets)
+        built = (kernel if isinstance(kernel, Kernel) else Kernel(kernel))._build(self._dimension)
+        self._inputs, self._outputs, self._is_complex = built.shape
+        self._plan = _native.Plan(built, sources, targets, given)
+
+    def _take_points(
+        self, sources: ArrayLike, targets: ArrayLike | None
+    ) -> tuple[NDArray[Any], NDArray[Any] | None]:
+        """Notes the shapes of some points, and gives them as arrays."""
         sources = _arrays.points("sources", sources)
         targets = None if targets is None else _arrays.points("targets", targets)
         self._dimension: int = sources.shape[1]
         self._counts = len(sources), len(sources if targets is None else targets)
-        built = (kernel if isinstance(kernel, Kernel) else Kernel(kernel))._build(self._dimension)
-        self._inputs, self._outputs, self._is_complex = built.shape
-        self._plan = _native.Plan(built, sources, targets, settings)
+        return sources, targets
+
+    def moved(self, sources: ArrayLike, targets: ArrayLike | None = None) -> "Plan":
+        """A plan for new positions, with the same settings and the same promise.
+
+        It keeps this plan's choices and tables while they suit the points, and plans afresh when
+        they do not. The number of points may change. Without `targets`, they are the sources.
+        """
+        plan = copy.copy(self)
+        plan.__dict__.pop("_transposed", None)
+        plan._plan = self._plan.moved(*plan._take_points(sources, targets))
+        return plan
 
     @property
     def summary(self) -> Summary:
@@ -129,7 +147,7 @@ class Plan:
     ) -> list[float]:
         """The error of the potential, then of the gradient and so on, against direct sums at so many
         targets. With several sets, each is that of the worst."""
-        _check_count("samples", samples)
+        _options.count("samples", samples)
         strengths, leading = self._sets(charges, dipoles)
         values, dtype = field._values, next(array.dtype for array in strengths if array is not None)
         if values.shape[: len(leading)] != leading or values.dtype != dtype:
@@ -207,8 +225,3 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan of {self._counts[0]} sources and {self._counts[1]} targets: {self.summary}>"
-
-
-def _check_count(name: str, count: int | None) -> None:
-    if count is not None and not 0 <= count < 2**63:
-        raise ValueError(f"{name} {count} is outside the supported range")

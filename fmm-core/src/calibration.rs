@@ -1,0 +1,37 @@
+//! The fitted numbers of this crate.
+//!
+//! Those of errors were set so that `cargo xtask mixtures` and `cargo xtask hard` have no miss. Those
+//! of times follow the tables of `cargo xtask compare`.
+
+/// The weight of the terms that `ifo` drops in both radii, in one or two dimensions. Half of it fits
+/// lattices. The rest is because a few pairs of corners make up their sum, so that it scatters more.
+pub const PLANAR_MIXED_WEIGHT: f64 = 0.8;
+
+/// The same in three dimensions and more.
+pub const SPATIAL_MIXED_WEIGHT: f64 = 2.4;
+
+/// The rounding error of a series, relative to its largest term.
+pub const SERIES_ROUNDING: f64 = 2e-15;
+
+/// The degrees past the order that the model of the error sums.
+pub const DROPPED_DEGREES: usize = 3;
+
+/// A squared term that is e to this power below the first is past the end of a polynomial.
+pub const POLYNOMIAL_END: f64 = 300.0;
+
+/// The mean distance of far pairs, in sides, beyond which a level lacks close ones. In a uniform
+/// cloud it is about 2.6.
+pub const DISTANT_PAIRS: f64 = 3.2;
+
+/// Where the kernel falls by more than e to this power between two sampled distances, more
+/// distances are sampled between them.
+pub const STEEPEST_INTERPOLATION: f64 = 4.0;
+
+/// The time of a multiply-add in a scalar loop, over that in vector code at the processor's peak.
+pub const SCALAR_SLOWDOWN: f64 = 10.0;
+
+/// The multiply-adds for each coefficient and point, in plain operators between the two.
+pub const POINT_STEPS: f64 = 4.0;
+
+/// The time of one pair, for a kernel that does not state it.
+pub const UNKNOWN_PAIR: f64 = 100.0;

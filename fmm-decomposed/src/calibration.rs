@@ -1,0 +1,9 @@
+//! The fitted numbers of this crate. They were set from `cargo xtask mixtures --vectors`.
+
+/// The rounding error, for each side of a box that it lies from the origin: a few roundings of the
+/// terms with coordinates, which cancel.
+pub const ROUNDING_PER_SIDE: f64 = 2e-15;
+
+/// The terms with coordinates lose about an order more to each derivative than the kernel's own do,
+/// up to so many.
+pub const MOST_LOST_ORDERS: usize = 2;

@@ -1,0 +1,102 @@
+//! The fitted numbers of this crate.
+//!
+//! Those of errors were set so that `cargo xtask mixtures` and `cargo xtask hard` have no miss. Times
+//! are in multiply-adds at the processor's peak, and follow the tables of `cargo xtask compare`.
+
+use fmm_core::{Costs, Signature};
+
+/// The weight of the terms in both radii, where the band has cut off the worst of them.
+pub const MIXED_WEIGHT: f64 = 0.8;
+
+/// Waves that are far apart sideways should cancel, but a quadrature does that less well for what a
+/// series drops. This share of such pairs counts as if only the axis that parts them did. Dipoles on a
+/// sphere, seen from inside, need it most.
+pub const ALIASED_SHARE: f64 = 0.02;
+
+/// How much farther the band reaches for each derivative, in inverse sides.
+pub const BAND_PER_DERIVATIVE: f64 = 1.5;
+
+/// The share of a level's tolerance that a rule's largest error may take. Its mean error is some
+/// thirty times smaller, so this leaves the truncation nearly all of its own.
+pub const RULE_SHARE: f64 = 0.7;
+
+/// The distance of a typical far pair, in sides.
+pub const TYPICAL_DISTANCE: f64 = 2.5;
+
+/// The digits that a rule needs at order 0, if the order is set by hand. With the next, its mean error
+/// is then below that of truncation on a uniform cloud.
+pub const RULE_DIGITS: f64 = 1.0;
+
+/// The digits that each order adds to those.
+pub const RULE_DIGITS_PER_ORDER: f64 = 0.4;
+
+/// The wavenumber near which the finest rules end, in inverse sides.
+pub const FINEST_BAND: f64 = 30.0;
+
+/// The error of the finest rules, on all clouds tried.
+pub const FINEST_ERROR: f64 = 2e-15;
+
+/// A time or a size that is a polynomial in the order p.
+struct Growth {
+    /// Times (p + 1)³.
+    cubic: f64,
+    /// Times (p + 1)², the number of coefficients.
+    square: f64,
+    fixed: f64,
+}
+
+impl Growth {
+    fn at(&self, order: usize) -> f64 {
+        let degrees = (order + 1) as f64;
+        self.cubic * degrees.powi(3) + self.square * degrees.powi(2) + self.fixed
+    }
+}
+
+/// `ofs`, for one term of one source.
+const SOURCE: Growth = Growth { cubic: 0.0, square: 5.0, fixed: 350.0 };
+/// `tfi`, for the potential alone at one target.
+const POTENTIAL: Growth = Growth { cubic: 0.0, square: 5.0, fixed: 450.0 };
+/// `tfi`, for four derivatives at one target.
+const FOUR_DERIVATIVES: Growth = Growth { cubic: 0.0, square: 11.0, fixed: 450.0 };
+/// `tfo` and `ifs`, over the dearer of those.
+const OUTSIDE: f64 = 1.5;
+/// `ofo` and `ifi`, for one box.
+const SHIFTS: Growth = Growth { cubic: 4.0, square: 620.0, fixed: 5000.0 };
+/// Differentiating a leaf's series, for four derivatives.
+const DIFFERENTIATION: Growth = Growth { cubic: 0.0, square: 250.0, fixed: 0.0 };
+/// `ifo` by rotations, for one pair of boxes.
+const ROTATION: Growth = Growth { cubic: 4.5, square: 90.0, fixed: 1500.0 };
+/// `ifo` by waves, for one box with all its pairs.
+const WAVES: Growth = Growth { cubic: 30.0, square: 1700.0, fixed: 50_000.0 };
+/// Building a level's tables of waves, shared out over its offsets.
+const WAVE_TABLE: Growth = Growth { cubic: 0.0, square: 300.0, fixed: 20_000.0 };
+/// The bytes of a level's tables, shared out likewise.
+const TABLE_BYTES: Growth = Growth { cubic: 0.3, square: 0.0, fixed: 2000.0 };
+/// The bytes that `ifo` takes for each box of a batch.
+const BATCH_BYTES: Growth = Growth { cubic: 0.0, square: 6.0, fixed: 3000.0 };
+
+/// The costs of a level that translates by rotations.
+pub fn rotation_costs(signature: &Signature, order: usize) -> Costs {
+    let walks = signature.target_terms().len().div_ceil(4) as f64;
+    let walk = if signature.target_order() == 0 { POTENTIAL } else { FOUR_DERIVATIVES };
+    let mut costs = Costs::default();
+    costs.source = SOURCE.at(order) * signature.source_terms().len() as f64;
+    costs.target = walk.at(order) * walks;
+    costs.far_point = OUTSIDE * costs.source.max(costs.target);
+    costs.cell = SHIFTS.at(order) + DIFFERENTIATION.at(order) * walks;
+    costs.route = ROTATION.at(order);
+    costs.translation = costs.route;
+    costs.box_bytes = (size_of::<f64>() * crate::solid::count(order)) as f64;
+    costs.table_bytes = TABLE_BYTES.at(order);
+    costs.batch_bytes = BATCH_BYTES.at(order);
+    costs
+}
+
+/// The costs of a level that translates by plane waves.
+pub fn plane_wave_costs(signature: &Signature, order: usize) -> Costs {
+    let mut costs = rotation_costs(signature, order);
+    costs.translation = 0.0;
+    costs.cell += WAVES.at(order);
+    costs.table = WAVE_TABLE.at(order);
+    costs
+}

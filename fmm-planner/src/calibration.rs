@@ -1,0 +1,201 @@
+//! The fitted numbers of this crate.
+
+/// The error. These were set so that `cargo xtask mixtures` and `cargo xtask hard` have no miss.
+pub mod error {
+    /// The tolerance over the error that the model aims at, on a line or in a plane. Measured errors
+    /// scatter by a factor of 2 or so, with the strengths and the sample of targets.
+    pub const PLANAR_MARGIN: f64 = 2.5;
+    /// The same in space, where the model's own error is some three times too high.
+    pub const SPATIAL_MARGIN: f64 = 1.0;
+    /// In a small cloud a few points make up the error. This over the root of their number is added to
+    /// the margin.
+    pub const SMALL_CLOUD_MARGIN: f64 = 140.0;
+    /// Fewer points than this get no further margin.
+    pub const SMALLEST_CLOUD: usize = 200;
+
+    /// How many times the tolerance a level's potential may err by against its own pairs, where other
+    /// levels outweigh it. Strengths are not known when orders are chosen, and may favour that level.
+    pub const MOST_VALUE_SLACK: f64 = 5.0;
+    /// The same for derivatives.
+    pub const MOST_DERIVATIVE_SLACK: f64 = 20.0;
+    /// Neither passes this times the root of the number of points. In a small cloud a few sources may
+    /// make up the norm, and happen to be weak.
+    pub const SLACK_PER_ROOT: f64 = 0.25;
+    /// The share of the squared error that the levels get evenly. The rest goes by their boxes, since
+    /// that is where an order costs.
+    pub const EVEN_SHARE: f64 = 0.5;
+    /// The share of its own squared error that a level gets if targets may meet it alone.
+    pub const LONE_LEVEL_SHARE: f64 = 0.5;
+    /// The share of the squared error that the pairs beyond a cut-off get.
+    pub const CUTOFF_SHARE: f64 = 1.0 / 16.0;
+
+    /// The errors of the n sources of a box add up in step if their strengths are smooth, and the sum may
+    /// still cancel, as inside a charged shell. The squared error is then this share of n times larger.
+    pub const IN_STEP_SHARE: f64 = 0.01;
+
+    /// A kernel is screened where it falls by more than this over a doubling of the distance.
+    pub const SCREENED_FALL: f64 = 256.0;
+    /// It is steep where it falls by e to this power within 1.5 sides, from the closest far pairs.
+    pub const STEEP_FALL: f64 = 14.0;
+    /// A sample cannot resolve it where it falls by e to this power within two bins of a histogram.
+    pub const UNRESOLVED_FALL: f64 = 6.0;
+
+    /// The error of the near field's functions is this many times below the tolerance.
+    pub const NEAR_MARGIN: f64 = 10.0;
+    /// What each derivative adds to that, as it multiplies the error of a reciprocal root.
+    pub const NEAR_MARGIN_PER_DERIVATIVE: f64 = 20.0;
+    /// What periodic copies multiply it by. They are large against their sum.
+    pub const NEAR_MARGIN_OF_COPIES: f64 = 10.0;
+
+    /// The share of the tolerance by which the centres of the finest boxes may be rounded, in their sides.
+    pub const CENTER_SHARE: f64 = 0.1;
+    /// The most that they may be rounded by at any tolerance.
+    pub const CENTER_ROUNDING: f64 = 1e-6;
+}
+
+/// The sample of pairs. It is as small as `cargo xtask mixtures` allows.
+pub mod sample {
+    /// Boxes at each level.
+    pub const BOXES: usize = 48;
+    /// Pairs of points from a pair of boxes that is among the closest. Any other gives one.
+    pub const CLOSE_PAIRS: usize = 12;
+    /// Pairs of points from two neighbours.
+    pub const NEIGHBOUR_PAIRS: usize = 2;
+    /// Pairs of points from within one leaf.
+    pub const OWN_PAIRS: usize = 96;
+    /// About the most entries of one box's list 2 that are sampled, besides the closest.
+    pub const OTHER_BOXES: usize = 64;
+    /// The most that those numbers are multiplied by at a level of few boxes.
+    pub const MOST_REPEATS: usize = 16;
+    /// The closest pairs make up most of a derivative's norm, but at few targets. Counting none as closer
+    /// than this share of the mean spacing keeps the tolerance at typical targets too.
+    pub const CLOSEST_SHARE: f64 = 0.1;
+    /// The leaves of the small tree that shows the densities.
+    pub const DENSITY_LEAVES: usize = 100;
+    /// The fewest and the most points in one of those.
+    pub const DENSITY_LEAF_SIZES: std::ops::RangeInclusive<usize> = 64..=256;
+}
+
+/// Guesses of orders before there is a tree. They follow those of Laplace on uniform clouds, as
+/// `cargo xtask compare` prints them.
+pub mod guess {
+    /// Orders for each digit, in one or two dimensions.
+    pub const PLANAR_ORDERS_PER_DIGIT: f64 = 2.4;
+    /// The same in space.
+    pub const SPATIAL_ORDERS_PER_DIGIT: f64 = 2.9;
+    /// Orders that the first digits do not need.
+    pub const FREE_ORDERS: f64 = 4.0;
+    /// Orders for each derivative.
+    pub const ORDERS_PER_DERIVATIVE: usize = 2;
+    /// Each order gains this times the least distance from a centre over the radius of a box.
+    pub const CONVERGENCE: f64 = 1.05;
+    /// The orders for each digit that are tried first. Series of higher degree are dear.
+    pub const FIRST_ORDERS_PER_DIGIT: f64 = 4.0;
+    /// The points in a leaf, for a first idea of its side.
+    pub const LEAF_POINTS: f64 = 64.0;
+
+    /// The most orders for each digit that the middleman tries.
+    pub const MIDDLEMAN_ORDERS_PER_DIGIT: f64 = 3.5;
+    /// The radius of its typical point, in diagonals of a box.
+    pub const MIDDLEMAN_RADIUS: f64 = 0.4;
+    /// The logarithm of what two such radii together are larger by.
+    pub const MIDDLEMAN_BOTH_RADII: f64 = 0.6;
+    /// The share of its top level's cost that a point has, as it meets the lower order of a leaf.
+    pub const MIDDLEMAN_POINT_SHARE: f64 = 0.5;
+}
+
+/// Times, in multiply-adds at the processor's peak. They follow `cargo xtask scaling`, and profiles of
+/// the Laplace kernels on uniform clouds of a million points.
+pub mod time {
+    /// Surveying a tree and building tables, however small it is, for each of the 2^d octants.
+    pub const PLAN: f64 = 3e7;
+    /// Sorting one point into the tree, and moving its strength and values in and out.
+    pub const POINT: f64 = 3500.0;
+    /// Making one box and its lists.
+    pub const BOX: f64 = 45_000.0;
+    /// Listing and gathering one neighbour of a leaf.
+    pub const NEIGHBOUR: f64 = 2200.0;
+    /// The share of those two that is still to pay once a tree has been counted.
+    pub const UNPAID_SHARE: f64 = 0.5;
+    /// Listing one translation that lies on no stencil.
+    pub const LINK: f64 = 4000.0;
+    /// What a pair costs when it is done once for both directions, as a share of doing it alone.
+    pub const MUTUAL: f64 = 0.7;
+    /// One product of a strength with a value of the kernel.
+    pub const CONTRACTION: f64 = 7.0;
+    /// Fewer pairs of boxes than this on one route cost no less.
+    pub const ROUTE_BATCH: usize = 8;
+    /// No tree saves more than two thirds of few pairs, so it costs at least this times its overheads.
+    pub const LEAST_OVER_OVERHEADS: f64 = 1.5;
+    /// What images off the grid cost for each box, in lists 2: about two, in half-filled tiles.
+    pub const OFF_GRID_LISTS: f64 = 4.0;
+    /// A wider root leaves boxes at the edge part empty, which costs this factor.
+    pub const WIDER_ROOT: f64 = 1.03;
+    /// The least ratio of targets to sources, or the reverse, that lets leaves grow further.
+    pub const MOST_LOPSIDED: f64 = 1e-3;
+}
+
+/// When another tree is worth a try. They follow `cargo xtask peers`, for Gaussians and Helmholtz.
+pub mod effort {
+    /// What another scheme or a wider neighbourhood must gain in a draft. Its order is known less well.
+    pub const HANDICAP: f64 = 1.15;
+    /// The widest neighbourhood that a plan chooses by itself.
+    pub const WIDEST_NEIGHBOURHOOD: usize = 3;
+    /// A tree is built again if the order that it needs changes the best leaf size by this factor.
+    pub const LEAF_SIZE_RATIO: usize = 2;
+    /// The order in 3D from which a wider neighbourhood, which halves it, is worth counting.
+    pub const HIGH_ORDER: usize = 20;
+    /// It is counted unless its draft is dearer by this factor. Drafts leave out that it saves tables,
+    /// digits, and the pairs that would lie outside the cloud.
+    pub const WIDER_DRAFT_RATIO: f64 = 3.0;
+    /// The leaf size where all pairs go direct. Smaller leaves spend more on lists than they save.
+    pub const CUTOFF_LEAF_SIZE: usize = 48;
+    /// A cut-off is worth a tree of its own below this share of the cloud's extent.
+    pub const SHORT_CUTOFF: f64 = 0.25;
+    /// The middleman's leaves only part the work among threads and lanes.
+    pub const MIDDLEMAN_LEAF_SIZE: usize = 1024;
+    /// How many levels' tables a tree has at the least.
+    pub const TABLED_LEVELS: f64 = 2.0;
+
+    /// In least costs of a tree: a middleman this cheap needs no longer series.
+    pub const CHEAP_MIDDLEMAN_DRAFT: f64 = 0.3;
+    /// One this cheap needs no rival.
+    pub const CHEAP_MIDDLEMAN: f64 = 3.0;
+    /// A proposal this dear repays the try of another shape.
+    pub const WORTH_RESHAPING: f64 = 5.0;
+    /// A proposal this dear repays the try of a wider neighbourhood for a screened kernel.
+    pub const WORTH_WIDENING: f64 = 6.0;
+}
+
+/// Sizes in bytes. They follow `cargo xtask hard`.
+pub mod bytes {
+    /// A box's place in the tree.
+    pub const BOX: f64 = 250.0;
+    /// One of its neighbours, with its share of the schedule's lists.
+    pub const NEIGHBOUR: f64 = 30.0;
+    /// What a rank holds for the points that it owns, over their coordinates and strengths.
+    pub const OWNED_POINTS: f64 = 1.4;
+}
+
+/// When moved points keep their recipe. They follow `cargo xtask moved`.
+pub mod reuse {
+    /// The room that a root leaves on each side, as a share of the cloud's extent.
+    pub const ROOT_MARGIN: f64 = 0.005;
+    /// An error of order p grows by about 2pδ when points move δ sides of their leaves. So this much
+    /// of pδ, as a root mean square, is within the margins of the error.
+    pub const MEAN_DRIFT: f64 = 0.15;
+    /// The most pδ of any one point.
+    pub const MOST_DRIFT: f64 = 0.75;
+    /// The factor by which a level's counts of work may change without a new survey.
+    pub const COUNT_RATIO: f64 = 1.5;
+    /// The factor by which the work for each point may change without a new search.
+    pub const WORK_RATIO: f64 = 1.3;
+    /// The factor by which the number of points may.
+    pub const POINTS_RATIO: f64 = 2.0;
+    /// The factor by which rounding and quadrature may pass their shares of a level's error.
+    pub const SLACK_RATIO: f64 = 1.5;
+    /// The share of points in corners below which no table depends on it.
+    pub const FEW_CORNERS: f64 = 1e-4;
+    /// With more points than this, a survey costs too little to be worth avoiding.
+    pub const ALWAYS_SURVEYED: usize = 1 << 17;
+}

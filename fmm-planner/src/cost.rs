@@ -1,0 +1,119 @@
+//! The cost model. Times are in multiply-adds at the processor's peak, as kernels and expansions
+//! state them, so no choice depends on a clock.
+
+use crate::calibration::time::{BOX, CONTRACTION, LEAST_OVER_OVERHEADS, LINK, MUTUAL, NEIGHBOUR};
+use crate::calibration::time::{PLAN, POINT, UNPAID_SHARE};
+use crate::{Census, Problem, Targets, Workload};
+use fmm_core::{Costs, ExpansionFactory, Level, LevelSetup, PerLevel};
+
+/// The time of a fast sum.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Price {
+    /// Building its tables and its lists.
+    pub setup: f64,
+    /// One evaluation, for each set of strengths.
+    pub evaluation: f64,
+}
+
+impl Price {
+    pub fn total(self) -> f64 {
+        self.setup + self.evaluation
+    }
+}
+
+pub(crate) struct CostModel<'a> {
+    problem: &'a Problem<'a>,
+    census: &'a Census,
+    /// A pair that is summed directly.
+    pub near_pair: f64,
+}
+
+impl<'a> CostModel<'a> {
+    pub fn new(problem: &'a Problem<'a>, census: &'a Census) -> Self {
+        let Problem { kernel, signature, .. } = *problem;
+        // Each further set of strengths adds only its contraction with the kernel's values.
+        let alone = kernel.pair_cost(signature);
+        let products = signature.strength_width() * signature.value_width();
+        let contraction = (CONTRACTION * products as f64).min(alone);
+        let sets = problem.settings.sets as f64;
+        let pair = (alone + (sets - 1.0) * contraction) / sets;
+        let mutual = census.targets == Targets::AtSources && kernel.is_mutual(signature);
+        Self { problem, census, near_pair: if mutual { MUTUAL * pair } else { pair } }
+    }
+
+    /// The direct sum.
+    pub fn direct(&self) -> f64 {
+        self.census.pairs() * self.near_pair
+    }
+
+    /// What any fast sum costs at the least.
+    pub fn least(&self) -> f64 {
+        let plan = PLAN * f64::from(1 << self.problem.dimension());
+        let points = self.census.sources + self.census.target_count();
+        LEAST_OVER_OVERHEADS * (plan + POINT * points as f64)
+    }
+
+    /// An expansion's costs at one level.
+    pub fn costs(&self, expansion: &dyn ExpansionFactory, level: &LevelSetup) -> Costs {
+        expansion.level_costs(self.problem.kernel, self.problem.signature, level)
+    }
+
+    /// Some work, with an expansion that has these levels.
+    pub fn price(
+        &self,
+        expansion: &dyn ExpansionFactory,
+        levels: &PerLevel<LevelSetup>,
+        workload: &Workload,
+    ) -> Price {
+        let mut price = Price { setup: 0.0, evaluation: workload.near_pairs * self.near_pair };
+        let mut neighbourhood = 1;
+        for level in workload.levels.levels() {
+            let work = &workload.levels[level];
+            let costs = self.costs(expansion, &levels[level]);
+            let mut far_points = work.far_points;
+            if self.census.targets == Targets::Anywhere && level > Level(1) {
+                let boxes_met = work.boxes.min(work.stencil.translations() as f64);
+                far_points += self.census.target_count() as f64 * boxes_met;
+            }
+            price.evaluation += work.sources * costs.source
+                + work.targets * costs.target
+                + work.own_boxes * costs.cell
+                + work.translations * costs.translation
+                + work.routed_translations * costs.route
+                + far_points * costs.far_point;
+            price.setup +=
+                own_tables(self.problem, levels, level) * costs.table + work.links * LINK;
+            neighbourhood = work.stencil.neighbourhood();
+        }
+        let neighbours = (2 * neighbourhood + 1).pow(self.problem.dimension() as u32) as f64;
+        price.setup += UNPAID_SHARE * workload.boxes * (BOX + neighbours * NEIGHBOUR);
+        price
+    }
+}
+
+/// How many offsets of a level have tables that no coarser level shares with it.
+pub(crate) fn own_tables(
+    problem: &Problem<'_>,
+    levels: &PerLevel<LevelSetup>,
+    level: Level,
+) -> f64 {
+    let own = &levels[level];
+    let is_alike =
+        |other: Level| levels[other].order == own.order && levels[other].stencil == own.stencil;
+    let is_shared = problem.kernel.homogeneity().is_some()
+        && levels.levels().take_while(|&other| other < level).any(is_alike);
+    own.stencil.filter(|_| !is_shared).map_or(0.0, |stencil| stencil.positions() as f64)
+}
+
+/// The time of one evaluation: of some work with an expansion and its levels, or else of the direct sum.
+pub fn evaluation_work(
+    problem: &Problem<'_>,
+    census: &Census,
+    fast: Option<(&dyn ExpansionFactory, &PerLevel<LevelSetup>, &Workload)>,
+) -> f64 {
+    let model = CostModel::new(problem, census);
+    match fast {
+        Some((expansion, levels, workload)) => model.price(expansion, levels, workload).evaluation,
+        None => model.direct(),
+    }
+}

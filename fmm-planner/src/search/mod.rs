@@ -1,0 +1,152 @@
+//! The search for the cheapest recipe.
+//!
+//! 1. A guess of the order ranks the shapes of tree and the expansions on a uniform cloud, and gives the
+//!    leaf size ([`draft`], [`middleman`]).
+//! 2. The [`root`] is widened so that leaves come near their best size.
+//! 3. That tree's pairs give each expansion its orders, and its counts of work then give each a price
+//!    ([`proposal`]). A tree whose boxes are too large for any order gets a [`remedy`].
+//! 4. Other trees are tried where they may win ([`rivals`]).
+//! 5. The cheapest is the recipe, unless the direct sum is cheaper still.
+
+mod candidates;
+mod draft;
+mod middleman;
+mod proposal;
+mod remedy;
+mod rivals;
+mod root;
+#[cfg(test)]
+mod tests;
+
+use crate::calibration::effort::TABLED_LEVELS;
+use crate::calibration::error::{NEAR_MARGIN, NEAR_MARGIN_OF_COPIES, NEAR_MARGIN_PER_DERIVATIVE};
+use crate::cost::CostModel;
+use crate::orders::Candidate;
+use crate::{Census, DirectSum, FastRecipe, Problem, Recipe, Targets, TreeStatistics};
+use fmm_core::{Error, Precision, Result, Scheme};
+use proposal::Proposal;
+
+/// Where no expansion serves, up to this many pairs are summed directly.
+const LAST_RESORT_PAIRS: f64 = 4e9;
+
+/// What every step of the search looks at.
+struct Search<'a> {
+    problem: &'a Problem<'a>,
+    census: &'a Census,
+    model: CostModel<'a>,
+}
+
+/// The cheapest recipe that keeps the tolerance, for points with these statistics.
+///
+/// # Errors
+/// If no expansion serves the kernel or reaches the tolerance, and the direct sum is no way out. Errors
+/// of the statistics are passed on.
+pub fn search(
+    problem: &Problem<'_>,
+    census: &Census,
+    statistics: &mut dyn TreeStatistics,
+) -> Result<Recipe> {
+    let search = Search { problem, census, model: CostModel::new(problem, census) };
+    let fast = match search.fast_recipe(statistics) {
+        Err(error) if is_refusal(&error) && search.may_resort_to_direct_sum() => None,
+        outcome => outcome?,
+    };
+    Ok(Recipe { near_precision: search.near_precision(), fast })
+}
+
+/// The same expansion and layout, with the orders and the pruning that other points need. There is none
+/// if no order keeps the tolerance for them.
+///
+/// # Errors
+/// Those of the statistics.
+pub fn refit(
+    problem: &Problem<'_>,
+    census: &Census,
+    statistics: &mut dyn TreeStatistics,
+    recipe: &FastRecipe,
+) -> Result<Option<FastRecipe>> {
+    let search = Search { problem, census, model: CostModel::new(problem, census) };
+    let named: Vec<_> = problem
+        .expansions
+        .iter()
+        .copied()
+        .filter(|factory| factory.name() == recipe.expansion)
+        .collect();
+    let candidates = candidates::serving(problem, &named)?;
+    if !search.has_precise_centers(statistics, &recipe.layout)? {
+        return Ok(None);
+    }
+    let guess = recipe.levels.values().iter().map(|level| level.order).max().unwrap_or(0);
+    match search.fit(statistics, recipe.layout, &candidates, guess)? {
+        Ok(fitted) => Ok(Some(search.price(statistics, fitted)?.recipe)),
+        Err(_) => Ok(None),
+    }
+}
+
+/// Whether an error says only that no expansion will do.
+fn is_refusal(error: &Error) -> bool {
+    matches!(
+        error,
+        Error::Unreachable { .. }
+            | Error::TooOscillatory { .. }
+            | Error::Unserved { .. }
+            | Error::UnknownName { .. }
+    )
+}
+
+impl<'a> Search<'a> {
+    /// The cheapest tree and expansion, unless the direct sum is to be taken.
+    fn fast_recipe(&self, statistics: &mut dyn TreeStatistics) -> Result<Option<FastRecipe>> {
+        let settings = &self.problem.settings;
+        if settings.direct == DirectSum::Required || self.direct_sum_beats(self.model.least()) {
+            return Ok(None);
+        }
+        let candidates = candidates::serving(self.problem, self.problem.expansions)?;
+        if settings.scheme == Some(Scheme::Middleman) {
+            let draft = self.middleman_draft(&candidates)?;
+            return Ok(Some(self.propose(statistics, &candidates, draft)?.recipe));
+        }
+
+        let draft = self.best_draft(&candidates, self.first_guess());
+        let is_open = settings.is_open() && self.census.targets != Targets::Anywhere;
+        let middleman = is_open.then(|| self.middleman_draft(&candidates).ok()).flatten();
+        let middleman = middleman.filter(|other| other.total < draft.total.max(self.model.least()));
+        let tables = TABLED_LEVELS * draft.tables;
+        let overheads = middleman.map_or(tables, |middleman| middleman.total.min(tables));
+        if self.direct_sum_beats(self.model.least() + overheads) {
+            return Ok(None);
+        }
+
+        let Proposal { recipe, cost, .. } = match is_open {
+            true => self.best_proposal(statistics, &candidates, draft, middleman)?,
+            false => self.propose(statistics, &candidates, draft)?,
+        };
+        Ok((!self.direct_sum_beats(cost)).then_some(recipe))
+    }
+
+    fn direct_sum_beats(&self, cost: f64) -> bool {
+        self.problem.settings.direct == DirectSum::Allowed && self.model.direct() <= cost
+    }
+
+    fn may_resort_to_direct_sum(&self) -> bool {
+        self.problem.settings.direct == DirectSum::Allowed
+            && self.census.pairs() <= LAST_RESORT_PAIRS
+    }
+
+    fn near_precision(&self) -> Precision {
+        if self.problem.settings.is_exact() {
+            return Precision::Full;
+        }
+        let mut margin =
+            NEAR_MARGIN + NEAR_MARGIN_PER_DERIVATIVE * self.problem.derivatives() as f64;
+        if self.census.copies > 1 {
+            margin *= NEAR_MARGIN_OF_COPIES;
+        }
+        Precision::within(self.problem.settings.tolerance / margin)
+    }
+}
+
+/// The highest order that any of some candidates has.
+fn highest_order(candidates: &[Candidate<'_>]) -> usize {
+    candidates.iter().map(|candidate| candidate.reach.max_order).max().unwrap_or(0)
+}

@@ -1,0 +1,181 @@
+//! From a draft to a recipe with a price, by the statistics of its tree.
+
+use super::draft::{Draft, Shape};
+use super::{Search, highest_order};
+use crate::calibration::effort::LEAF_SIZE_RATIO;
+use crate::orders::{Candidate, OrderFitter, Shortfall};
+use crate::{FastRecipe, Layout, Pruning, TreeStatistics, Workload};
+use fmm_core::{LevelSetup, PerLevel, Result, Scheme};
+
+/// A recipe that keeps the tolerance.
+pub(super) struct Proposal {
+    pub recipe: FastRecipe,
+    /// To build it and run it once.
+    pub cost: f64,
+    /// The order of the level with the most boxes.
+    pub typical_order: usize,
+}
+
+/// A layout for which one expansion has orders.
+pub(super) struct Fitted<'a> {
+    layout: Layout,
+    /// That expansion, and then the others that have not fallen short.
+    candidates: Vec<Candidate<'a>>,
+    /// By level from the root.
+    orders: Vec<usize>,
+    /// It is absent if the order was set by hand.
+    fitter: Option<OrderFitter<'a>>,
+}
+
+impl Fitted<'_> {
+    fn typical_order(&self) -> usize {
+        match &self.fitter {
+            Some(fitter) => fitter.fullest_level().map_or(0, |level| self.orders[level.0]),
+            None => self.orders[0],
+        }
+    }
+
+    /// What the expansion is built for, at some orders.
+    fn levels(&self, orders: &[usize], workload: &Workload) -> PerLevel<LevelSetup> {
+        workload.levels.map(|level, work| {
+            let stencil = (work.translations > 0.0).then_some(work.stencil);
+            let mut setup = LevelSetup::new(self.layout.side(level), orders[level.0], stencil);
+            setup.slack = self.fitter.as_ref().map(|fitter| fitter.slack(level, setup.order));
+            setup
+        })
+    }
+}
+
+impl<'a> Search<'a> {
+    /// The cheapest recipe on the tree of a draft.
+    pub(super) fn propose(
+        &self,
+        statistics: &mut dyn TreeStatistics,
+        candidates: &[Candidate<'a>],
+        draft: Draft<'a>,
+    ) -> Result<Proposal> {
+        let mut fitted = self.fit_draft(statistics, candidates, &draft)?;
+
+        // Where the guess of the order was far off, so was the leaf size.
+        let is_sized = self.problem.settings.leaf_size.is_some()
+            || draft.shape.scheme == Scheme::Middleman
+            || draft.cutoff.is_some();
+        let order = fitted.typical_order();
+        if !is_sized && order > 0 {
+            let shape = Shape { neighbourhood: fitted.layout.neighbourhood, ..draft.shape };
+            let better = self.draft(&fitted.candidates, shape, order);
+            if better.leaf_size.max(draft.leaf_size)
+                >= LEAF_SIZE_RATIO * better.leaf_size.min(draft.leaf_size)
+            {
+                fitted = self.fit_draft(statistics, candidates, &better)?;
+            }
+        }
+        self.price(statistics, fitted)
+    }
+
+    /// The draft's layout with orders, after as many remedies as that takes.
+    fn fit_draft(
+        &self,
+        statistics: &mut dyn TreeStatistics,
+        candidates: &[Candidate<'a>],
+        draft: &Draft<'a>,
+    ) -> Result<Fitted<'a>> {
+        // The drafted expansion is tried first, and the one that reaches farthest last.
+        let mut candidates = candidates.to_vec();
+        let farthest = candidates[candidates.len() - 1];
+        candidates.sort_by_key(|other| other.factory.name() != draft.candidate.factory.name());
+        let mut layout = self.layout(statistics, draft)?;
+        loop {
+            match self.fit(statistics, layout, &candidates, draft.order)? {
+                Ok(fitted) => return Ok(fitted),
+                Err(shortfall) => layout = self.remedy(layout, shortfall, &farthest)?,
+            }
+        }
+    }
+
+    /// The orders of the first of some candidates that has any on a layout. If none has, the shortfall of
+    /// the one that comes closest.
+    pub(super) fn fit(
+        &self,
+        statistics: &mut dyn TreeStatistics,
+        layout: Layout,
+        candidates: &[Candidate<'a>],
+        guess: usize,
+    ) -> Result<Result<Fitted<'a>, Shortfall>> {
+        if let Some(order) = self.problem.settings.order {
+            let orders = vec![order; statistics.levels(&layout)?];
+            return Ok(Ok(Fitted {
+                layout,
+                candidates: candidates.to_vec(),
+                orders,
+                fitter: None,
+            }));
+        }
+        let survey = statistics.survey(&layout)?;
+        let ceiling = highest_order(candidates);
+        let mut fitter =
+            OrderFitter::new(self.problem, self.census, layout, survey, ceiling, guess);
+        let mut shortfalls = Vec::new();
+        for (place, &candidate) in candidates.iter().enumerate() {
+            match fitter.fit(candidate) {
+                Ok(orders) => {
+                    let candidates = candidates[place..].to_vec();
+                    return Ok(Ok(Fitted { layout, candidates, orders, fitter: Some(fitter) }));
+                }
+                Err(shortfall) => shortfalls.push((candidate.reach.max_order, shortfall)),
+            }
+        }
+        let farthest = shortfalls.into_iter().max_by_key(|&(max_order, _)| max_order);
+        Ok(Err(farthest.expect("there is a candidate").1))
+    }
+
+    /// Counts the work on a fitted layout, and takes the expansion that does it cheapest.
+    ///
+    /// Fitting takes time. So each other expansion is priced at the first one's orders, and gets its own
+    /// only if it might then win.
+    pub(super) fn price(
+        &self,
+        statistics: &mut dyn TreeStatistics,
+        mut fitted: Fitted<'a>,
+    ) -> Result<Proposal> {
+        let pruning = fitted.fitter.as_ref().map_or(Pruning::default(), OrderFitter::pruning);
+        let workload = statistics.workload(&fitted.layout, pruning)?;
+        let cost_of = |candidate: Candidate<'_>, levels: &PerLevel<LevelSetup>| {
+            self.model.price(candidate.factory, levels, &workload).total()
+        };
+
+        let mut best = fitted.candidates[0];
+        let mut levels = fitted.levels(&fitted.orders, &workload);
+        let mut cost = cost_of(best, &levels);
+        let highest = levels.values().iter().map(|level| level.order).max().unwrap_or(0);
+        let able = fitted.candidates[1..].iter().filter(|other| other.reach.max_order >= highest);
+        let mut others: Vec<_> = able.map(|&other| (cost_of(other, &levels), other)).collect();
+        others.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (estimate, other) in others {
+            if estimate >= cost {
+                break;
+            }
+            let own_orders = match &mut fitted.fitter {
+                Some(fitter) => fitter.fit(other),
+                None => Ok(fitted.orders.clone()),
+            };
+            let Ok(own_orders) = own_orders else { continue };
+            let own_levels = fitted.levels(&own_orders, &workload);
+            let own_cost = cost_of(other, &own_levels);
+            if own_cost < cost {
+                best = other;
+                levels = own_levels;
+                cost = own_cost;
+            }
+        }
+
+        let recipe = FastRecipe {
+            expansion: best.factory.name().into(),
+            layout: fitted.layout,
+            pruning,
+            levels,
+            screened: fitted.fitter.as_ref().is_some_and(OrderFitter::is_screened),
+        };
+        Ok(Proposal { recipe, cost, typical_order: fitted.typical_order() })
+    }
+}

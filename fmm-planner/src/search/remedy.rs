@@ -1,0 +1,59 @@
+//! What to change when a level's boxes prove too large for any order.
+
+use super::Search;
+use super::candidates::unreachable;
+use crate::Layout;
+use crate::calibration::effort::WIDEST_NEIGHBOURHOOD;
+use crate::orders::{Candidate, Shortfall};
+use fmm_core::{Error, Level, Result, Scheme};
+
+impl Search<'_> {
+    /// The layout to try next, after the candidate with the farthest reach fell short.
+    ///
+    /// Series are a low-frequency method. So translation begins at the first level whose boxes are small
+    /// enough, where each box then meets all that it does not touch. For a screened kernel a wider
+    /// neighbourhood does the same, as the far pairs of large boxes become negligible.
+    ///
+    /// # Errors
+    /// If nothing is left to try.
+    pub(super) fn remedy(
+        &self,
+        layout: Layout,
+        shortfall: Shortfall,
+        farthest: &Candidate<'_>,
+    ) -> Result<Layout> {
+        let problem = self.problem;
+        let is_middleman = layout.scheme == Scheme::Middleman;
+        let root_has_far_pairs = shortfall.level == Level(0) && self.census.copies > 1;
+        if root_has_far_pairs && layout.root_neighbourhood == layout.neighbourhood {
+            return Ok(Layout { root_neighbourhood: layout.neighbourhood + 1, ..layout });
+        }
+        if !shortfall.boxes_too_large && !is_middleman {
+            return Err(unreachable(problem, farthest, shortfall.finest));
+        }
+
+        let may_widen = problem.settings.neighbourhood.is_none() && problem.dimension() < 4;
+        if shortfall.screened && may_widen && layout.neighbourhood < WIDEST_NEIGHBOURHOOD {
+            let neighbourhood = layout.neighbourhood + 1;
+            return Ok(Layout { neighbourhood, root_neighbourhood: neighbourhood, ..layout });
+        }
+        let narrowest = self.census.bounds.root(1.0);
+        if layout.root.side > self.census.root(1.0).side {
+            return Ok(Layout { root: narrowest, ..layout });
+        }
+        let deepest = problem.deepest_top_level();
+        if layout.top_level < deepest {
+            let top_level = shortfall.level.max(layout.top_level).finer().min(deepest);
+            return Ok(Layout { top_level, ..layout });
+        }
+        if layout.root.side > narrowest.side {
+            return Ok(Layout { root: narrowest, ..layout });
+        }
+        Err(Error::TooOscillatory {
+            kernel: problem.kernel.name().into(),
+            tolerance: problem.settings.tolerance,
+            boxes: 1 << shortfall.level.0.clamp(deepest.0, 30),
+            finest: shortfall.finest.min(1.0),
+        })
+    }
+}

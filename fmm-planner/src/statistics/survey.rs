@@ -1,0 +1,120 @@
+//! A sample of the pairs of points that meet at each level of a tree.
+//!
+//! The sample is seeded, so the same points always get the same orders.
+
+use super::sampler::{Sampler, Subject};
+use crate::Layout;
+use fmm_core::error_model::{FarPairs, Histogram};
+use fmm_core::{Level, Node, Policy, Tree};
+use rayon::prelude::*;
+
+/// The pairs of one level, with lengths in its sides.
+#[derive(Clone, Debug)]
+pub(crate) struct LevelSurvey {
+    /// Those that go through an expansion of this level.
+    pub far: FarPairs,
+    /// The gaps between the boxes of those.
+    pub gaps: Histogram,
+    /// The length of each pair that is summed at this level, near or far, and counts towards the norm.
+    pub terms: Histogram,
+    pub boxes: f64,
+    /// The boxes with any sources.
+    pub source_boxes: f64,
+    pub sources: f64,
+}
+
+impl LevelSurvey {
+    pub fn new(far: FarPairs) -> Self {
+        let empty = Histogram::default;
+        Self { far, gaps: empty(), terms: empty(), boxes: 0.0, source_boxes: 0.0, sources: 0.0 }
+    }
+
+    /// The mean number of sources in a box that has any.
+    pub fn crowding(&self) -> f64 {
+        self.sources / self.source_boxes.max(1.0)
+    }
+
+    fn histograms(&mut self) -> [&mut Histogram; 10] {
+        let FarPairs { outgoing, incoming, centers, lengths, .. } = &mut self.far;
+        [
+            &mut outgoing.radii,
+            &mut outgoing.distances,
+            &mut outgoing.axial_distances,
+            &mut incoming.radii,
+            &mut incoming.distances,
+            &mut incoming.axial_distances,
+            centers,
+            lengths,
+            &mut self.gaps,
+            &mut self.terms,
+        ]
+    }
+
+    fn merge(&mut self, mut other: Self) {
+        self.far.routed |= other.far.routed;
+        for (whole, part) in self.histograms().into_iter().zip(other.histograms()) {
+            whole.merge(part);
+        }
+    }
+}
+
+/// The pairs of a whole tree.
+#[derive(Clone, Debug)]
+pub struct Survey {
+    /// From the root down.
+    pub(crate) levels: Vec<LevelSurvey>,
+}
+
+impl Survey {
+    /// Samples the lists of a tree.
+    ///
+    /// `counts_in_norm` says whether a pair with some displacement is a term of the s in the accuracy
+    /// promise. With `any_targets`, targets anywhere around each box are sampled too.
+    pub fn of(
+        tree: &dyn Tree,
+        policy: &Policy,
+        counts_in_norm: Option<&(dyn Fn(&[f64]) -> bool + Sync)>,
+        any_targets: bool,
+    ) -> Self {
+        let subject = Subject { tree, policy, counts_in_norm, any_targets };
+        let sample = |level| Sampler::level(subject, Level(level));
+        let parts: Vec<_> = (0..tree.levels()).into_par_iter().map(sample).collect();
+
+        let without_pairs = |level: Level| {
+            let mut survey = LevelSurvey::new(FarPairs::new(tree.side(level), tree.stencil(level)));
+            let weights = || tree.nodes(level).iter().map(Node::weight);
+            survey.boxes = tree.nodes(level).len() as f64;
+            survey.source_boxes = weights().filter(|&weight| weight > 0).count() as f64;
+            survey.sources = weights().sum::<usize>() as f64;
+            survey
+        };
+        let mut levels: Vec<_> = (0..tree.levels()).map(Level).map(without_pairs).collect();
+        for (level, part) in parts.into_iter().flatten() {
+            levels[level.0].merge(part);
+        }
+        Self { levels }
+    }
+
+    /// Turns the survey of one part of a cloud into that of the whole, which has so many levels. `add_up`
+    /// must replace each number by its sum over the parts.
+    pub fn add_parts(&mut self, layout: &Layout, levels: usize, add_up: impl Fn(&mut [f64])) {
+        let dimension = self.levels[0].far.stencil.dimension();
+        for level in (self.levels.len()..levels).map(Level) {
+            let stencil = layout.tree_options().stencil(dimension, level);
+            self.levels.push(LevelSurvey::new(FarPairs::new(layout.side(level), stencil)));
+        }
+        for level in &mut self.levels {
+            let mut numbers =
+                vec![level.boxes, level.source_boxes, level.sources, f64::from(level.far.routed)];
+            let counts = numbers.len();
+            level.histograms().into_iter().for_each(|pairs| numbers.extend(&*pairs.counts_mut()));
+            add_up(&mut numbers);
+            level.boxes = numbers[0];
+            level.source_boxes = numbers[1];
+            level.sources = numbers[2];
+            level.far.routed = numbers[3] > 0.0;
+            let bins = level.histograms().into_iter().flat_map(Histogram::counts_mut);
+            bins.zip(&numbers[counts..]).for_each(|(bin, sum)| *bin = *sum);
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! From a recipe to a method that is ready to run, with its summary.
+
+use crate::cloud::Cloud;
+use crate::method::{Fast, Geometry, Method, Tables};
+use crate::settings::Settings;
+use crate::{Summary, Traffic};
+use fmm_core::{BoxId, Error, ExpansionFactory, Result};
+use fmm_planner::{Census, DirectSum, FastRecipe, Footprint, Holdings, Problem, evaluation_work};
+use std::sync::Arc;
+
+/// A problem with its points.
+#[derive(Clone, Copy)]
+pub(super) struct Assembler<'a> {
+    pub settings: &'a Settings,
+    pub cloud: &'a Cloud<'a>,
+    pub problem: &'a Problem<'a>,
+    pub census: &'a Census,
+}
+
+impl Assembler<'_> {
+    /// The sum over all pairs.
+    pub fn direct(&self) -> Result<(Method, Summary)> {
+        let memory = check_memory(self.footprint(None).direct())?;
+        let work = evaluation_work(self.problem, self.census, None);
+        let summary = Summary::direct(self.settings.simd, self.census.pairs(), memory, work);
+        Ok((Method::direct(self.cloud.sources(), self.cloud.targets()), summary))
+    }
+
+    /// The fast sum on a geometry. It takes the `kept` tables, which are this recipe's, if they serve that.
+    pub fn fast(
+        &self,
+        recipe: &FastRecipe,
+        mut geometry: Geometry,
+        kept: Option<&Arc<Tables>>,
+    ) -> Result<(Method, Summary)> {
+        let team = self.cloud.team;
+        let factory = self.factory(recipe);
+        let owned = geometry.routing.as_ref().map(|_| Holdings {
+            sources: geometry.tree.sources().len(),
+            targets: self.cloud.targets().map(|_| geometry.tree.targets().len()),
+        });
+        let bytes = self.footprint(owned).fast(factory, &recipe.levels, &geometry.workload);
+        let memory = team.agree(check_memory(bytes))?;
+        let tables = match kept {
+            Some(tables) if tables.adopt(&mut geometry) => tables.clone(),
+            _ => Arc::new(Tables::new(self.settings, team, factory, &recipe.levels, &geometry)?),
+        };
+
+        let levels = || geometry.schedule.stencils().levels();
+        let has_expansions = !geometry.expanded_levels.is_empty();
+        // A tree without expansions only finds the pairs within a cut-off.
+        let is_direct = !has_expansions && self.problem.settings.direct == DirectSum::Allowed;
+        let traffic = geometry.routing.as_ref().map_or_else(Traffic::default, |routing| {
+            routing.bytes_sent(team.rank(), self.problem.signature, |id: BoxId| {
+                tables.outgoing_len(id.level)
+            })
+        });
+        let summary = Summary {
+            expansion: if is_direct { "direct".into() } else { recipe.expansion.clone() },
+            orders: levels().map(|level| recipe.levels[level].order).collect(),
+            coefficients: levels().map(|level| tables.outgoing_len(level)).max().unwrap_or(0),
+            depth: geometry.tree.levels() - 1,
+            leaf_size: Some(recipe.layout.leaf_size),
+            simd: self.settings.simd,
+            counts: geometry.schedule.counts(),
+            memory,
+            scheme: recipe.layout.scheme,
+            neighbourhood: recipe.layout.neighbourhood,
+            work: self.work(recipe, &geometry),
+            traffic,
+        };
+        let guarded = self.settings.order.is_none() && has_expansions;
+        Ok((Method::Fast(Fast { geometry: Arc::new(geometry), tables, guarded }), summary))
+    }
+
+    /// This rank's share of one evaluation.
+    pub fn work(&self, recipe: &FastRecipe, geometry: &Geometry) -> f64 {
+        evaluation_work(
+            self.problem,
+            self.census,
+            Some((self.factory(recipe), &recipe.levels, &geometry.workload)),
+        )
+    }
+
+    fn factory(&self, recipe: &FastRecipe) -> &dyn ExpansionFactory {
+        let named =
+            self.problem.expansions.iter().find(|factory| factory.name() == recipe.expansion);
+        *named.expect("a recipe names one of its problem's expansions")
+    }
+
+    fn footprint(&self, owned: Option<Holdings>) -> Footprint<'_> {
+        let sources = self.cloud.sources().len();
+        let given =
+            Holdings { sources, targets: self.cloud.targets().map(|targets| targets.len()) };
+        Footprint { problem: self.problem, given, owned, threads: rayon::current_num_threads() }
+    }
+}
+
+/// Refuses what is more than this machine has, where that is known.
+fn check_memory(bytes: f64) -> Result<usize> {
+    match fmm_core::physical_memory() {
+        Some(limit) if bytes > limit as f64 => Err(Error::Memory { needed: bytes as u64, limit }),
+        _ => Ok(bytes as usize),
+    }
+}

@@ -1,0 +1,68 @@
+//! A user's settings, as the planner takes them.
+
+use crate::ExpansionChoice;
+use crate::ranks::Team;
+use crate::settings::Settings;
+use fmm_core::{ExpansionFactory, Level, Result, Scheme, Simd};
+use fmm_decomposed::Decomposed;
+use fmm_planner::{DirectSum, Problem};
+
+/// Calls `work` with the planner's problem. It has the expansions whose names are `wanted`.
+pub(super) fn with_problem<R>(
+    settings: &Settings,
+    team: Team<'_>,
+    wanted: impl Fn(&str) -> bool,
+    work: impl FnOnce(&Problem<'_>) -> Result<R>,
+) -> Result<R> {
+    let kernel = &settings.kernel;
+    let signature = settings.signature();
+    let mut factories = settings.expansion.factories()?;
+    factories.retain(|factory| wanted(factory.name()));
+
+    // An expansion that does not serve a matrix kernel may serve the scalar sums that it is made of.
+    let decomposed: Vec<_> = factories.iter().map(|&factory| Decomposed(factory)).collect();
+    let expansions: Vec<&dyn ExpansionFactory> = (decomposed.iter())
+        .map(|decomposed| {
+            let is_needed = kernel.decomposition().is_some()
+                && decomposed.0.reach(&**kernel, &signature).is_err();
+            if is_needed { decomposed } else { decomposed.0 }
+        })
+        .collect();
+    work(&Problem {
+        kernel,
+        signature: &signature,
+        expansions: &expansions,
+        simd: common_simd(settings.simd, team),
+        settings: planner_settings(settings, team),
+    })
+}
+
+/// Ranks must come to the same recipe, so they compute its numbers alike whatever their processors.
+fn common_simd(own: Simd, team: Team<'_>) -> Simd {
+    let names = team.gather(own.name().as_bytes());
+    if names.iter().all(|name| *name == names[0]) { own } else { Simd::SCALAR }
+}
+
+fn planner_settings(settings: &Settings, team: Team<'_>) -> fmm_planner::Settings {
+    let mut own = fmm_planner::Settings {
+        sets: settings.sets,
+        order: settings.order,
+        leaf_size: settings.leaf_size,
+        scheme: settings.scheme,
+        neighbourhood: settings.neighbourhood,
+        own_tree: settings.tree.is_some(),
+        ..fmm_planner::Settings::new(settings.tolerance)
+    };
+    own.direct = match settings.expansion {
+        ExpansionChoice::Direct => DirectSum::Required,
+        ExpansionChoice::Auto if own.is_open() && team.is_alone() => DirectSum::Allowed,
+        _ => DirectSum::Forbidden,
+    };
+    if settings.period.is_some() {
+        // The lattice is made for one neighbourhood, and its images need all levels from the root down.
+        own.scheme = Some(Scheme::Regular);
+        own.neighbourhood = Some(settings.neighbourhood.unwrap_or(1));
+        own.deepest_top_level = Level(0);
+    }
+    own
+}

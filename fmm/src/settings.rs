@@ -1,0 +1,158 @@
+//! The user's wishes, and their checks.
+
+use crate::ExpansionChoice;
+use crate::ranks::Team;
+use fmm_core::{
+    Error, IndexSet, Kernel, MAX_DIMENSION, MultiIndex, Result, Row, Scheme, Signature,
+};
+use fmm_core::{Simd, TILE, TreeFactory, TreeOptions};
+use fmm_periodic::{Elliptic, LatticeSum};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// The most sets of strengths that go through the near field together. More would push its blocks
+/// out of the cache, and would add to the memory.
+pub(crate) const SETS_AT_ONCE: usize = 8;
+
+const TOLERANCES: RangeInclusive<f64> = 1e-12..=1e-1;
+/// The highest order of a derivative at the sources, and at the targets.
+const MAX_DERIVATIVES: usize = 12;
+/// The most partial derivatives at a point. Order 12 has 455 in 3D, and 6188 in 5D.
+const MAX_TERMS: usize = 1000;
+
+/// All that a builder holds but the points.
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub kernel: Arc<dyn Kernel>,
+    pub tolerance: f64,
+    pub derivatives: usize,
+    pub source_derivatives: usize,
+    pub period: Option<Vec<Option<f64>>>,
+    pub background: bool,
+    pub lattice_sum: Arc<dyn LatticeSum>,
+    pub expansion: ExpansionChoice,
+    pub tree: Option<Arc<dyn TreeFactory>>,
+    pub scheme: Option<Scheme>,
+    pub neighbourhood: Option<usize>,
+    pub order: Option<usize>,
+    pub leaf_size: Option<usize>,
+    pub sets: usize,
+    pub simd: Simd,
+    pub interrupt: Option<Arc<AtomicBool>>,
+    /// Whether the targets are not known yet, and may be anywhere.
+    pub later_targets: bool,
+    /// Whether the points are known to move.
+    pub moving: bool,
+}
+
+impl Settings {
+    pub fn new(kernel: Arc<dyn Kernel>) -> Self {
+        Self {
+            kernel,
+            tolerance: 1e-6,
+            derivatives: 0,
+            source_derivatives: 0,
+            period: None,
+            background: false,
+            lattice_sum: Arc::new(Elliptic),
+            expansion: ExpansionChoice::Auto,
+            tree: None,
+            scheme: None,
+            neighbourhood: None,
+            order: None,
+            leaf_size: None,
+            sets: 1,
+            simd: Simd::best(),
+            interrupt: None,
+            later_targets: false,
+            moving: false,
+        }
+    }
+
+    pub fn check(&self, team: Team<'_>) -> Result<()> {
+        let dimension = self.kernel.dimension();
+        Error::check_range("dimension", dimension, 1..=MAX_DIMENSION)?;
+        if !TOLERANCES.contains(&self.tolerance) {
+            let range = format!("{:e} to {:e}", TOLERANCES.start(), TOLERANCES.end());
+            return Err(Error::out_of_range("tolerance", format!("{:e}", self.tolerance), range));
+        }
+        let highest = (0..=MAX_DERIVATIVES)
+            .rfind(|&order| MultiIndex::count(dimension, order) <= MAX_TERMS)
+            .unwrap_or(0);
+        Error::check_range("derivatives", self.derivatives, 0..=highest)?;
+        Error::check_range("source derivatives", self.source_derivatives, 0..=highest)?;
+        if self.leaf_size == Some(0) {
+            return Err(Error::out_of_range("leaf size", 0, "1 or more"));
+        }
+        if let Some(neighbourhood) = self.neighbourhood {
+            // Every level lists the offsets of its stencil.
+            let fits = |&k: &usize| (4 * k + 3).pow(dimension as u32) <= 1 << 20;
+            Error::check_range(
+                "neighbourhood",
+                neighbourhood,
+                1..=(1..=TreeOptions::MAX_NEIGHBOURHOOD).rfind(fits).unwrap_or(1),
+            )?;
+            self.scheme.unwrap_or_default().check(dimension, neighbourhood)?;
+        }
+        let (periodic, spread) = (self.period.is_some(), !team.is_alone());
+        let conflicts = [
+            (self.background && !periodic, "a neutralising background needs a period"),
+            (
+                periodic && self.scheme.is_some_and(|scheme| scheme != Scheme::Regular),
+                "periodic sums need the regular scheme",
+            ),
+            (spread && periodic, "there are no periodic sums across ranks"),
+            (spread && self.tree.is_some(), "across ranks the tree cannot be chosen"),
+            (
+                spread && matches!(self.expansion, ExpansionChoice::Direct),
+                "there is no direct sum across ranks",
+            ),
+        ];
+        conflicts
+            .iter()
+            .find(|(found, _)| *found)
+            .map_or(Ok(()), |&(_, conflict)| Err(Error::Unsupported(conflict.into())))
+    }
+
+    /// What all ranks must have alike. One value of the kernel stands for its parameters.
+    pub fn describe(&self, extent: f64) -> String {
+        let (kernel, d) = (&self.kernel, self.kernel.dimension());
+        let mut value = vec![Row::ZERO; kernel.shape().planes()];
+        kernel.derivatives(
+            Simd::SCALAR,
+            &IndexSet::full(d, 0),
+            extent.max(1e-40),
+            &vec![Row([0.03; TILE]); d],
+            &mut value,
+        );
+        let names = self.expansion.factories().map_or(Vec::new(), |all| {
+            all.iter().map(|factory| factory.name().to_owned()).collect()
+        });
+        let by_hand = (self.scheme, self.neighbourhood, self.order, self.leaf_size, self.sets);
+        let derivatives = (self.source_derivatives, self.derivatives);
+        format!(
+            "{} ({:.9e}) to {:e} with derivatives {derivatives:?}, {names:?}, {by_hand:?}",
+            kernel.name(),
+            value[0].0[0],
+            self.tolerance
+        )
+    }
+
+    /// Whether the tolerance plays no part, so that nothing but truncation may cost digits.
+    pub fn is_exact(&self) -> bool {
+        self.order.is_some() || matches!(self.expansion, ExpansionChoice::Direct)
+    }
+
+    pub fn signature(&self) -> Signature {
+        Signature::new(&*self.kernel, self.source_derivatives, self.derivatives)
+    }
+
+    pub fn check_interrupt(&self) -> Result<()> {
+        if self.interrupt.as_ref().is_some_and(|flag| flag.load(Relaxed)) {
+            Err(Error::Interrupted)
+        } else {
+            Ok(())
+        }
+    }
+}
