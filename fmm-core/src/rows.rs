@@ -99,6 +99,30 @@ impl<'a> Rows<'a> {
         (0..self.len).map(move |row| rows.row(row))
     }
 
+    /// Copies some rows one after another, until they end or `to` is full.
+    #[doc(hidden)]
+    pub fn gather(self, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
+        fn fixed<const W: usize>(
+            from: Rows<'_>,
+            rows: impl Iterator<Item = usize>,
+            to: &mut [f64],
+        ) {
+            for (to, row) in to.as_chunks_mut::<W>().0.iter_mut().zip(rows) {
+                to.copy_from_slice(&from.data[from.start(row)..][..W]);
+            }
+        }
+        match self.width {
+            1 => fixed::<1>(self, rows, to),
+            2 => fixed::<2>(self, rows, to),
+            3 => fixed::<3>(self, rows, to),
+            4 => fixed::<4>(self, rows, to),
+            width => to
+                .chunks_exact_mut(width)
+                .zip(rows)
+                .for_each(|(to, row)| to.copy_from_slice(self.row(row))),
+        }
+    }
+
     /// Some of the rows.
     #[inline]
     #[must_use]

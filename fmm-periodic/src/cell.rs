@@ -24,12 +24,9 @@ fn floor_against(x: f64, length: f64) -> f64 {
 }
 
 /// A coordinate less the whole number of periods that brings it into the cell, with a single rounding.
-#[inline]
+#[cold]
 fn wrapped(x: f64, low: f64, length: f64) -> f64 {
     let cell = low..low + length;
-    if cell.contains(&x) {
-        return x;
-    }
     let rest = if x.abs() < length { x } else { x % length };
     let moved = (-((rest - low) / length).floor()).mul_add(length, rest);
     if cell.contains(&moved) { moved } else { low }
@@ -72,10 +69,16 @@ impl Periods {
         let dimension = points.width();
         let mut inside = fmm_core::zeros(points.len() * dimension);
         inside.par_chunks_mut(CHUNK * dimension).enumerate().for_each(|(chunk, inside)| {
-            for (point, row) in inside.chunks_exact_mut(dimension).zip(chunk * CHUNK..) {
-                for (axis, (to, &x)) in point.iter_mut().zip(points.row(row)).enumerate() {
-                    *to = self.lengths[axis]
-                        .map_or(x, |length| wrapped(x, self.corner[axis], length));
+            points.gather(chunk * CHUNK.., inside);
+            for (axis, length) in self.lengths.iter().enumerate() {
+                let Some(length) = *length else { continue };
+                let cell = self.corner[axis]..self.corner[axis] + length;
+                for x in inside[axis..].iter_mut().step_by(dimension) {
+                    // Most points are at most one period out, and a branch on which would be mispredicted.
+                    let periods = i32::from(*x < cell.start) - i32::from(*x >= cell.end);
+                    let moved = *x + f64::from(periods) * length;
+                    *x =
+                        if cell.contains(&moved) { moved } else { wrapped(*x, cell.start, length) };
                 }
             }
         });

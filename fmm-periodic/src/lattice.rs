@@ -119,15 +119,19 @@ impl Lattice {
     /// If the near ones are too many for a tree.
     pub fn split(&self, root: &Cell, neighbourhood: usize) -> Result<SplitImages> {
         let reach = root.side * (neighbourhood as f64 + 0.999);
-        let (near, far): (Vec<_>, _) =
-            self.images.copies.iter().partition(|(shift, weight)| {
-                *weight == 1.0 && shift.iter().all(|x| x.abs() < reach)
-            });
-        if near.len() > TreeOptions::MAX_IMAGES {
+        let mut near = Vec::new();
+        let mut far = Vec::with_capacity(self.copies());
+        for &(shift, weight) in &self.images.copies {
+            if weight != 1.0 || shift.iter().any(|x| x.abs() >= reach) {
+                far.push((shift, weight));
+            } else if shift != Vector::default() {
+                near.push(shift);
+            }
+        }
+        if near.len() >= TreeOptions::MAX_IMAGES {
             return Err(crate::cell::too_thin());
         }
-        let shifts = near.into_iter().map(|(shift, _)| shift);
-        Ok(SplitImages { near: shifts.filter(|&shift| shift != Vector::default()).collect(), far })
+        Ok(SplitImages { near, far })
     }
 
     /// Adds the direct sum over all copies, without the background.

@@ -196,6 +196,6 @@ pub mod reuse {
     pub const SLACK_RATIO: f64 = 1.5;
     /// The share of points in corners below which no table depends on it.
     pub const FEW_CORNERS: f64 = 1e-4;
-    /// With more points than this, a survey costs too little to be worth avoiding.
-    pub const ALWAYS_SURVEYED: usize = 1 << 17;
+    /// About how many points of each level have their drift measured.
+    pub const DRIFT_SAMPLES: usize = 256;
 }

@@ -35,7 +35,7 @@ pub use {
     memory::{Footprint, Holdings},
     problem::{DirectSum, Problem, Settings},
     recipe::{FastRecipe, Layout, Pruning, Recipe},
-    reuse::{Drift, is_similar_work, is_survey_dear},
+    reuse::{Drift, is_similar_work},
     search::{refit, search},
     statistics::{Census, Densities, RootOffer, Survey, Targets, TreeStatistics, Workload},
 };

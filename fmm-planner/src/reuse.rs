@@ -4,11 +4,6 @@ use crate::calibration::reuse::*;
 use crate::{Census, FastRecipe, Pruning, Workload};
 use fmm_core::{Level, LevelSetup, PerLevel, Rows, Slack, Tree};
 
-/// Whether a survey of so many points costs enough, against their sum, to be worth avoiding.
-pub fn is_survey_dear(census: &Census) -> bool {
-    census.sources + census.target_count() <= 2 * ALWAYS_SURVEYED
-}
-
 /// Whether a new search would be of little use, for points that make `work` where those that the recipe
 /// was made for made `planned_work`.
 pub fn is_similar_work(census: &Census, work: f64, planned: &Census, planned_work: f64) -> bool {
@@ -22,7 +17,7 @@ fn is_within(a: f64, b: f64, ratio: f64) -> bool {
 }
 
 /// How far points have moved from where a survey saw them. Each step is in sides of the point's leaf,
-/// times that leaf's order.
+/// times that leaf's order. Like the survey it is a sample, from every level.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Drift {
     squares: f64,
@@ -45,9 +40,11 @@ impl Drift {
             let first = recipe.levels.first().max(level);
             let Some(LevelSetup { side, order, .. }) = recipe.levels.get(first) else { continue };
             let scale = ((*order).max(1) as f64 / side).powi(2);
+            let nodes = tree.nodes(level);
+            let samples = DRIFT_SAMPLES.div_ceil(nodes.len());
             let mut add =
                 |rows: std::ops::Range<usize>, old: Rows<'_>, order: &[u32], new: Rows<'_>| {
-                    for row in rows {
+                    for row in rows.clone().step_by(rows.len().div_ceil(samples).max(1)) {
                         let square =
                             scale * squared_distance(old.row(row), new.row(order[row] as usize));
                         drift.squares += square;
@@ -55,7 +52,8 @@ impl Drift {
                         drift.points += 1;
                     }
                 };
-            for leaf in tree.nodes(level).iter().filter(|node| node.is_leaf()) {
+            let leaves: Vec<_> = nodes.iter().filter(|node| node.is_leaf()).collect();
+            for leaf in leaves.iter().step_by((leaves.len() / DRIFT_SAMPLES).max(1)) {
                 add(leaf.sources.clone(), tree.sources(), tree.source_order(), sources);
                 if let Some(targets) = targets {
                     add(leaf.targets.clone(), tree.targets(), tree.target_order(), targets);

@@ -5,6 +5,7 @@
 
 mod adaptive;
 mod boxes;
+mod grid;
 mod points;
 mod root;
 mod spread;

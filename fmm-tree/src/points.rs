@@ -1,5 +1,6 @@
 //! Points on their way into tree order.
 
+use crate::grid::{Grid, Starts};
 use fmm_core::{Duplicate, MAX_DIMENSION, Rows, Vector, zeros};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -13,6 +14,8 @@ pub(crate) struct Points {
     dimension: usize,
     coordinates: Vec<f64>,
     order: Vec<u32>,
+    /// The boxes into which they were sorted from the start.
+    pub presorted: Starts,
 }
 
 /// The points of one box.
@@ -47,7 +50,17 @@ impl Points {
             }
             order.iter_mut().zip(chunk * CHUNK..).for_each(|(to, index)| *to = index as u32);
         });
-        Self { dimension, coordinates, order }
+        Self { dimension, coordinates, order, presorted: Starts::default() }
+    }
+
+    /// The points in the order of a grid's boxes.
+    pub fn on_grid(points: Rows<'_>, grid: &Grid) -> Self {
+        let dimension = points.width();
+        let (order, presorted) = grid.sort(points);
+        let mut coordinates = zeros(points.len() * dimension);
+        let chunks = coordinates.par_chunks_mut(CHUNK * dimension).zip(order.par_chunks(CHUNK));
+        chunks.for_each(|(to, order)| points.gather(order.iter().map(|&index| index as usize), to));
+        Self { dimension, coordinates, order, presorted }
     }
 
     /// Points that are in tree order already.
@@ -56,6 +69,7 @@ impl Points {
             dimension,
             order: (0..(coordinates.len() / dimension) as u32).collect(),
             coordinates,
+            presorted: Starts::default(),
         }
     }
 
@@ -92,6 +106,7 @@ impl Points {
         }
         kept.extend(done..rows.len());
         self.coordinates = kept.iter().flat_map(|&at| rows.row(at)).copied().collect();
+        self.presorted = Starts::default();
         self.order = kept.iter().map(|&at| self.order[at]).collect();
         (duplicates, removed)
     }

@@ -8,7 +8,7 @@ use super::{Policy, Scheme};
 use crate::pairs::Run;
 use crate::{BoxId, Level, Link, MAX_DIMENSION, TILE, Tree, Vector};
 use rayon::prelude::*;
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 /// Some leaves, and the sources that act on each directly.
@@ -91,23 +91,25 @@ impl NearTask {
     fn new<T: Tree + ?Sized>(
         tree: &T,
         policy: &Policy,
-        leaves: impl Iterator<Item = BoxId>,
+        leaves: impl ExactSizeIterator<Item = BoxId>,
     ) -> Self {
         let mut task = Self { shifts: vec![Vector::default()], ..Self::default() };
-        let mut shifts = HashMap::new();
+        let mut shifts = FxHashMap::default();
         let (mut links, mut segments, mut written) = (Vec::new(), Vec::new(), Vec::new());
-        let mut recent = vec![0..0; 1021];
+        let mut recent = vec![0..0; (8 * leaves.len()).next_power_of_two().min(1024) - 1];
         for leaf in leaves {
             let both_ways = direct_links(tree, policy, leaf, &mut links);
             for (place, link) in links.drain(..).enumerate() {
+                let is_unshifted = link.shift.iter().fold(true, |all, &step| all & (step == 0.0));
                 let mutual = policy.mutual
                     && place >= both_ways
-                    && !tree.node(link.source).targets.is_empty()
+                    && is_unshifted
                     && link.source != leaf
-                    && link.shift == Vector::default();
+                    && !tree.node(link.source).targets.is_empty();
                 // The coarser box of a mutual pair does the work, or else the earlier one.
                 if !mutual || leaf < link.source {
-                    let shift = task.shift_index(&mut shifts, link.shift);
+                    let shift =
+                        if is_unshifted { 0 } else { task.shift_index(&mut shifts, link.shift) };
                     within_reach(tree, policy, leaf, link, |Range { start, end }| {
                         let (start, end) = (start as u32, end as u32);
                         segments.push(Segment { start, end, shift, mutual });
@@ -128,7 +130,8 @@ impl NearTask {
                 segments.iter().filter(|segment| segment.mutual).map(|segment| segment.sources());
             for run in reactions.chain([targets.clone()]) {
                 // Nearby leaves name the same runs again and again, and sorting them all is slow.
-                let known = &mut recent[run.start % 1021];
+                let place = run.start as u32 % recent.len() as u32;
+                let known = &mut recent[place as usize];
                 if *known != run {
                     known.clone_from(&run);
                     written.push(run);
@@ -151,13 +154,10 @@ impl NearTask {
 
     fn shift_index(
         &mut self,
-        known: &mut HashMap<[u64; MAX_DIMENSION], u16>,
+        known: &mut FxHashMap<[u64; MAX_DIMENSION], u16>,
         shift: Vector,
     ) -> u16 {
-        if shift == Vector::default() {
-            return 0;
-        }
-        *known.entry(shift.map(f64::to_bits)).or_insert_with(|| {
+        *known.entry(bytemuck::cast(shift)).or_insert_with(|| {
             self.shifts.push(shift);
             (self.shifts.len() - 1).try_into().expect("a tree has fewer than 2^16 images")
         })

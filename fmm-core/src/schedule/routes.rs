@@ -3,7 +3,7 @@
 use super::{Policy, far::List};
 use crate::{BoxId, Level, Link, Route, Transfer, Tree, Vector};
 use rayon::prelude::*;
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 /// Routes, each with its transfers in rising order of their targets.
 pub(crate) type Routed = Vec<(Route, Vec<Transfer>)>;
@@ -12,7 +12,7 @@ pub(crate) type Routed = Vec<(Route, Vec<Transfer>)>;
 /// periodic cell costs no more translations than a cubic one.
 pub(super) fn group<T: Tree + ?Sized>(tree: &T, level: Level, mut lists: Vec<List>) -> Routed {
     lists.par_iter_mut().for_each(|list| list.links.sort_by_key(|link| link.source));
-    let (mut routed, mut known, mut key) = (Routed::new(), HashMap::new(), Vec::new());
+    let (mut routed, mut known, mut key) = (Routed::new(), FxHashMap::default(), Vec::new());
     let side = tree.side(level);
     for List { index, links } in &lists {
         let target = tree.node(BoxId { level, index: *index }).center;

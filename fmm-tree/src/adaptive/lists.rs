@@ -2,7 +2,7 @@
 //! well separated boxes, is never stored.
 
 use super::AdaptiveTree;
-use super::surroundings::{Member, Surroundings};
+use super::surroundings::Member;
 use fmm_core::{BoxId, Cell, Cousin, Level, Link, MAX_DIMENSION, Node, Offset, Stencil, Tree};
 
 impl Tree for AdaptiveTree {
@@ -37,8 +37,11 @@ impl Tree for AdaptiveTree {
                 ((center[axis] - other[axis] - shift[axis]) * scale + 1024.5) as i16 - 1024
             });
             for (index, node) in self.children(parent.level, uncle) {
-                let step = |axis: usize| 2 * steps[axis] - i16::from(node.octant.is_upper(axis));
-                list.push(Cousin::new(index, Offset([0, 1, 2, 3, 4].map(step))));
+                let mut offset = Offset::default();
+                for axis in 0..MAX_DIMENSION {
+                    offset.0[axis] = 2 * steps[axis] - i16::from(node.octant.is_upper(axis));
+                }
+                list.push(Cousin::new(index, offset));
             }
         }
     }
@@ -46,10 +49,10 @@ impl Tree for AdaptiveTree {
     fn irregular(&self, id: BoxId, list: &mut Vec<Link>) {
         let Some(parent) = self.parent(id).filter(|_| self.shifts.len() > 1) else { return };
         for uncle in self.uncles(parent, false) {
-            let near = self.near_children(id.level, self.node(id), uncle);
+            let nearness = self.nearness(parent, uncle);
             let far = self
                 .children(parent.level, uncle)
-                .filter(|(_, node)| near >> node.octant.0 & 1 == 0);
+                .filter(|(_, node)| nearness.to(node.octant) >> self.node(id).octant.0 & 1 == 0);
             list.extend(far.map(|(index, _)| self.link((id.level, uncle.with_index(index)))));
         }
     }
@@ -66,10 +69,6 @@ impl Tree for AdaptiveTree {
 }
 
 impl AdaptiveTree {
-    fn around(&self, id: BoxId) -> &Surroundings {
-        &self.surroundings[id.level.0][id.index]
-    }
-
     /// The colleagues of a parent that lie on its grid, or those that do not.
     fn uncles(&self, parent: BoxId, on_grid: bool) -> impl Iterator<Item = Member> {
         let images = &self.on_grid[parent.level.0];
@@ -81,7 +80,12 @@ impl AdaptiveTree {
     }
 
     /// The children with sources of a box, each after its index.
-    fn children(&self, level: Level, member: Member) -> impl Iterator<Item = (usize, &Node)> {
+    #[inline]
+    pub(super) fn children(
+        &self,
+        level: Level,
+        member: Member,
+    ) -> impl Iterator<Item = (usize, &Node)> {
         let children = self.nodes(level)[member.index as usize].children.clone();
         let nodes = self.boxes.levels().get(level.0 + 1).map_or(&[][..], Vec::as_slice);
         children
@@ -92,7 +96,7 @@ impl AdaptiveTree {
     /// Sorts what lies in a leaf's colleagues into leaves that are near it and boxes that are not.
     fn descend(&self, leaf: BoxId, near: &mut impl FnMut(Link), apart: &mut impl FnMut(Link)) {
         let cell = self.cell(leaf);
-        for &colleague in &self.around(leaf).colleagues {
+        for &colleague in self.around(leaf).colleagues {
             self.descend_from(&cell, (leaf.level, colleague), near, apart);
         }
     }

@@ -8,7 +8,7 @@ mod surroundings;
 
 use crate::Boxes;
 use fmm_core::{Level, Node, Result, Rows, Tree, TreeFactory, TreeOptions, Vector};
-use surroundings::Surroundings;
+use surroundings::Siblings;
 
 /// Below this level, the rounding of a shift is no longer small against a box.
 const MAX_PERIODIC_LEVEL: Level = Level(38);
@@ -48,8 +48,8 @@ pub struct AdaptiveTree {
     shifts: Vec<Vector>,
     /// By level and image: whether the image's boxes lie on the level's grid.
     on_grid: Vec<Vec<bool>>,
-    /// By level and box.
-    surroundings: Vec<Vec<Surroundings>>,
+    /// By level, and by the index of the parent.
+    surroundings: Vec<Vec<Siblings>>,
 }
 
 impl AdaptiveTree {
@@ -63,7 +63,7 @@ impl AdaptiveTree {
         options: &TreeOptions,
     ) -> Result<Self> {
         options.check()?;
-        let mut boxes = Boxes::new(sources, targets, options.root);
+        let mut boxes = Boxes::presorted(sources, targets, options);
         let wanted = |boxes: &Boxes, level, node: &Node| {
             (options.images.is_empty() || level < MAX_PERIODIC_LEVEL)
                 && boxes.is_crowded(level, node, options)
@@ -78,7 +78,7 @@ impl AdaptiveTree {
         let mut tree =
             Self { boxes, options: options.clone(), shifts, on_grid: vec![], surroundings: vec![] };
         tree.on_grid = (0..tree.levels()).map(|level| tree.images_on_grid(Level(level))).collect();
-        tree.surroundings = tree.survey();
+        tree.survey();
         Ok(tree)
     }
 }

@@ -4,8 +4,9 @@
 //! parent. Both follow from its parent's.
 
 use super::AdaptiveTree;
-use fmm_core::{BoxId, Cell, Level, Link, Node, Tree};
+use fmm_core::{BoxId, Cell, Level, Link, MAX_DIMENSION, Octant, Tree};
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// The share of a side by which a gap may fall short, for the rounding of shifts.
 const MARGIN: f64 = 1e-3;
@@ -23,92 +24,175 @@ impl Member {
     }
 }
 
-#[derive(Debug, Default)]
-pub(super) struct Surroundings {
+/// What surrounds one box.
+#[derive(Clone, Copy)]
+pub(super) struct Surroundings<'a> {
     /// The near boxes of the same level, this one among them.
-    pub colleagues: Vec<Member>,
+    pub colleagues: &'a [Member],
     /// The larger leaves that are near this box.
-    pub touching: Vec<(Level, Member)>,
+    pub touching: &'a [(Level, Member)],
     /// The larger leaves that are near the parent but not this box.
-    pub coarser: Vec<(Level, Member)>,
+    pub coarser: &'a [(Level, Member)],
     /// Whether any colleague has children.
     pub has_nephews: bool,
-    /// Whether any has none.
-    has_leaves: bool,
+}
+
+/// The surroundings of the children of one box, one after another.
+#[derive(Debug, Default)]
+pub(super) struct Siblings {
+    colleagues: Vec<Member>,
+    leaves: Vec<(Level, Member)>,
+    /// By octant.
+    places: Vec<Places>,
+    /// A bit for each octant that has a colleague with children.
+    with_nephews: u32,
+}
+
+/// Where the lists of one box are among those of its siblings.
+#[derive(Clone, Debug, Default)]
+struct Places {
+    colleagues: Range<u32>,
+    touching: Range<u32>,
+    coarser: Range<u32>,
+}
+
+impl Siblings {
+    #[inline]
+    fn of(&self, octant: Octant) -> Surroundings<'_> {
+        let wide = |range: &Range<u32>| range.start as usize..range.end as usize;
+        let places = &self.places[usize::from(octant.0)];
+        Surroundings {
+            colleagues: &self.colleagues[wide(&places.colleagues)],
+            touching: &self.leaves[wide(&places.touching)],
+            coarser: &self.leaves[wide(&places.coarser)],
+            has_nephews: self.with_nephews >> octant.0 & 1 == 1,
+        }
+    }
+}
+
+/// By axis: the octants in the upper half.
+const UPPER: [u32; 5] = [0xaaaa_aaaa, 0xcccc_cccc, 0xf0f0_f0f0, 0xff00_ff00, 0xffff_0000];
+
+/// Which children of two colleagues are near each other.
+pub(super) struct Nearness {
+    /// By axis and by the half of the source: a bit for each octant of the target that is near along it.
+    along: [[u32; 2]; MAX_DIMENSION],
+}
+
+impl Nearness {
+    /// A bit for each child of the target that is near a child of the source.
+    #[inline]
+    pub fn to(&self, source: Octant) -> u32 {
+        let along = |axis: usize| self.along[axis][usize::from(source.is_upper(axis))];
+        (0..MAX_DIMENSION).fold(u32::MAX, |near, axis| near & along(axis))
+    }
 }
 
 impl AdaptiveTree {
     /// Finds what surrounds each box, in parallel.
-    pub(super) fn survey(&self) -> Vec<Vec<Surroundings>> {
-        let colleagues =
-            (0..self.shifts.len()).map(|image| Member { index: 0, image: image as u16 });
-        let root = Surroundings {
-            colleagues: colleagues.collect(),
-            has_nephews: true,
-            ..Surroundings::default()
+    pub(super) fn survey(&mut self) {
+        let images = 0..self.shifts.len() as u32;
+        let root = Siblings {
+            colleagues: images
+                .clone()
+                .map(|image| Member { index: 0, image: image as u16 })
+                .collect(),
+            leaves: Vec::new(),
+            places: vec![Places { colleagues: images, ..Places::default() }],
+            with_nephews: 1,
         };
-        let mut levels = vec![vec![root]];
-        for level in (1..self.levels()).map(Level) {
-            let above = &levels[level.0 - 1];
-            let nodes = self.nodes(level).par_iter();
-            levels.push(nodes.map(|node| self.inherit(level, node, &above[node.parent])).collect());
+        self.surroundings = vec![vec![root]];
+        for level in (0..self.levels() - 1).map(Level) {
+            let parents = (0..self.nodes(level).len()).into_par_iter();
+            let siblings = parents
+                .map_init(Vec::new, |lists, index| self.inherit(BoxId { level, index }, lists));
+            let siblings = siblings.collect();
+            self.surroundings.push(siblings);
         }
-        levels
     }
 
-    fn inherit(&self, level: Level, node: &Node, parent: &Surroundings) -> Surroundings {
-        let mut own = Surroundings::default();
-        if node.targets.is_empty() {
+    #[inline(always)]
+    pub(super) fn around(&self, id: BoxId) -> Surroundings<'_> {
+        let node = self.node(id);
+        self.surroundings[id.level.0][node.parent].of(node.octant)
+    }
+
+    /// The surroundings of a box's children, from its own. `lists` is scratch memory.
+    fn inherit(&self, parent: BoxId, lists: &mut Vec<Vec<Member>>) -> Siblings {
+        let mut own = Siblings::default();
+        if self.node(parent).is_leaf() {
             return own;
         }
-        own.colleagues.reserve(parent.colleagues.len());
-        let (above, nodes) = (self.nodes(level.coarser()), self.nodes(level));
-        for &uncle in &parent.colleagues {
-            let near = self.near_children(level, node, uncle);
-            if near == 0 {
+        let level = parent.level.finer();
+        let uncles = self.nodes(parent.level);
+        let children = &self.nodes(level)[self.node(parent).children.clone()];
+        let with_targets = || children.iter().filter(|child| !child.targets.is_empty());
+        let present: u32 = with_targets().map(|child| 1 << child.octant.0).sum();
+        let around = self.around(parent);
+
+        lists.resize_with(1 << self.boxes.dimension(), Vec::new);
+        let mut larger = around.touching.to_vec();
+        for &uncle in around.colleagues {
+            if uncles[uncle.index as usize].is_leaf() {
+                larger.push((parent.level, uncle));
                 continue;
             }
-            for index in above[uncle.index as usize].children.clone() {
-                let cousin = &nodes[index];
-                if near >> cousin.octant.0 & 1 == 1 && !cousin.sources.is_empty() {
-                    own.colleagues.push(uncle.with_index(index));
-                    own.has_nephews |= !cousin.is_leaf();
-                    own.has_leaves |= cousin.is_leaf();
+            let nearness = self.nearness(parent, uncle);
+            for (index, cousin) in self.children(parent.level, uncle) {
+                let mut near = nearness.to(cousin.octant) & present;
+                own.with_nephews |= if cousin.is_leaf() { 0 } else { near };
+                while near != 0 {
+                    lists[near.trailing_zeros() as usize].push(uncle.with_index(index));
+                    near &= near - 1;
                 }
             }
         }
-        let uncles = parent.colleagues.iter().filter(|_| parent.has_leaves);
-        let leaves = uncles.filter(|uncle| above[uncle.index as usize].is_leaf());
-        let cell = Cell::new(level, node.center, self.side(level));
-        for leaf in
-            parent.touching.iter().copied().chain(leaves.map(|&uncle| (level.coarser(), uncle)))
-        {
-            if self.is_near(&cell, self.link(leaf)) {
-                own.touching.push(leaf);
-            } else {
-                own.coarser.push(leaf);
+
+        own.places = vec![Places::default(); lists.len()];
+        own.colleagues.reserve_exact(lists.iter().map(Vec::len).sum());
+        own.leaves.reserve_exact(larger.len() * with_targets().count());
+        let mut apart = Vec::new();
+        for child in with_targets() {
+            let octant = usize::from(child.octant.0);
+            let cell = Cell::new(level, child.center, self.side(level));
+            let first = own.leaves.len() as u32;
+            for &leaf in &larger {
+                if self.is_near(&cell, self.link(leaf)) { &mut own.leaves } else { &mut apart }
+                    .push(leaf);
             }
+            own.places[octant] = Places {
+                touching: first..own.leaves.len() as u32,
+                coarser: append(&mut own.leaves, &mut apart),
+                colleagues: append(&mut own.colleagues, &mut lists[octant]),
+            };
         }
         own
     }
 
-    /// A bit for each octant of a colleague of a box's parent that is near the box.
-    #[inline]
-    pub(super) fn near_children(&self, level: Level, node: &Node, uncle: Member) -> u32 {
-        /// By axis: the octants in the upper half.
-        const UPPER: [u32; 5] = [0xaaaa_aaaa, 0xcccc_cccc, 0xf0f0_f0f0, 0xff00_ff00, 0xffff_0000];
-        if level < self.options.top_level {
-            return u32::MAX;
+    #[inline(always)]
+    pub(super) fn nearness(&self, parent: BoxId, uncle: Member) -> Nearness {
+        let mut along = [[u32::MAX; 2]; MAX_DIMENSION];
+        if parent.level.finer() < self.options.top_level {
+            return Nearness { along };
         }
-        let center = &self.nodes(level.coarser())[uncle.index as usize].center;
-        let (side, shift) = (self.side(level), &self.shifts[usize::from(uncle.image)]);
+        let nodes = self.nodes(parent.level);
+        let shift = &self.shifts[usize::from(uncle.image)];
+        let side = 0.5 * self.side(parent.level);
         let reach = (self.options.neighbourhood as f64 + 1.0 - MARGIN) * side;
-        (0..self.boxes.dimension()).fold(u32::MAX, |near, axis| {
-            let apart = node.center[axis] - center[axis] - shift[axis];
-            let half =
-                |half: f64, octants| if (apart - half * side).abs() < reach { octants } else { 0 };
-            near & (half(0.5, UPPER[axis]) | half(-0.5, !UPPER[axis]))
-        })
+        for axis in 0..self.boxes.dimension() {
+            let apart = nodes[parent.index].center[axis]
+                - nodes[uncle.index as usize].center[axis]
+                - shift[axis];
+            let near = |steps: f64, octants: u32| {
+                if (apart + steps * side).abs() < reach { octants } else { 0 }
+            };
+            let lower = !UPPER[axis];
+            along[axis] = [
+                near(0.0, lower) | near(1.0, UPPER[axis]),
+                near(-1.0, lower) | near(0.0, UPPER[axis]),
+            ];
+        }
+        Nearness { along }
     }
 
     /// Whether a box is near a source of any level.
@@ -154,4 +238,11 @@ impl AdaptiveTree {
         }
         on_grid
     }
+}
+
+/// Moves some entries to the end of a list, and gives their places there.
+fn append<T>(list: &mut Vec<T>, entries: &mut Vec<T>) -> Range<u32> {
+    let first = list.len() as u32;
+    list.append(entries);
+    first..list.len() as u32
 }

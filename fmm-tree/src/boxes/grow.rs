@@ -1,6 +1,7 @@
 //! Growing the tree, one level at a time.
 
 use super::Boxes;
+use crate::grid::Grid;
 use crate::points::{Points, Scratch, Tally};
 use crate::root::can_split;
 use fmm_core::{Cell, Level, Node, Octant, Rows, TreeOptions};
@@ -10,16 +11,32 @@ use std::ops::Range;
 impl Boxes {
     /// The root alone. Without `targets`, they are the sources. All points must lie in it.
     pub fn new(sources: Rows<'_>, targets: Option<Rows<'_>>, root: Cell) -> Self {
+        Self::with_points(Points::new(sources), targets.map(Points::new), root)
+    }
+
+    /// The same, with the points sorted through the levels that such options are likely to split.
+    pub(crate) fn presorted(
+        sources: Rows<'_>,
+        targets: Option<Rows<'_>>,
+        options: &TreeOptions,
+    ) -> Self {
+        let sorted = |points: Rows<'_>| match Grid::new(
+            options.root,
+            points.width(),
+            points.len() / options.leaf_size.max(1),
+        ) {
+            Some(grid) => Points::on_grid(points, &grid),
+            None => Points::new(points),
+        };
+        Self::with_points(sorted(sources), targets.map(sorted), options.root)
+    }
+
+    fn with_points(sources: Points, targets: Option<Points>, root: Cell) -> Self {
         let mut node = Node::default();
         node.center = root.center;
-        node.sources = 0..sources.len();
-        node.targets = 0..targets.unwrap_or(sources).len();
-        Self {
-            sources: Points::new(sources),
-            targets: targets.map(Points::new),
-            sides: vec![root.side],
-            levels: vec![vec![node]],
-        }
+        node.sources = 0..sources.order().len();
+        node.targets = 0..targets.as_ref().unwrap_or(&sources).order().len();
+        Self { sources, targets, sides: vec![root.side], levels: vec![vec![node]] }
     }
 
     /// Whether the options call for splitting a box of a level.
@@ -49,14 +66,18 @@ impl Boxes {
             .filter(|&i| wanted(self, level, &nodes[i]) && self.can_split(level, &nodes[i]))
             .collect();
         let nodes = &mut self.levels[level.0];
-        let sources = sort(&mut self.sources, nodes, &parents, |node| node.sources.clone());
+        let sources = sort(&mut self.sources, level, nodes, &parents, |node| node.sources.clone());
         let targets = self
             .targets
             .as_mut()
-            .map(|points| sort(points, nodes, &parents, |node| node.targets.clone()));
+            .map(|points| sort(points, level, nodes, &parents, |node| node.targets.clone()));
         let targets = targets.as_ref().unwrap_or(&sources);
 
-        let mut children = Vec::new();
+        let is_occupied = |(sources, targets): (&usize, &usize)| sources + targets > 0;
+        let count = |(sources, targets): (&Tally, &Tally)| {
+            sources[..1 << dimension].iter().zip(targets).filter(|&pair| is_occupied(pair)).count()
+        };
+        let mut children = Vec::with_capacity(sources.iter().zip(targets).map(count).sum());
         for ((&index, sources), targets) in parents.iter().zip(&sources).zip(targets) {
             let parent = &mut nodes[index];
             let (first, mut source, mut target) =
@@ -87,10 +108,15 @@ impl Boxes {
 /// Sorts the points of each parent by octant.
 fn sort(
     points: &mut Points,
+    level: Level,
     nodes: &[Node],
     parents: &[usize],
     run: fn(&Node) -> Range<usize>,
 ) -> Vec<Tally> {
+    if points.presorted.reach_below(level) {
+        let tally = |&index: &usize| points.presorted.tally(level, run(&nodes[index]));
+        return parents.iter().map(tally).collect();
+    }
     let runs = points.runs(parents.iter().map(|&index| run(&nodes[index])));
     let few = parents.len() < rayon::current_num_threads();
     (runs, parents)

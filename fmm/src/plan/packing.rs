@@ -5,7 +5,6 @@
 
 use crate::Scalar;
 use crate::method::Method;
-use crate::rows::gather;
 use crate::strengths::Column;
 use fmm_core::{Error, Result, Rows, Signature, zeros};
 use ndarray::Array2;
@@ -118,10 +117,10 @@ impl<'a, T: Scalar> Packing<'a, T> {
                 let rows_of =
                     targets.map(|target| target_rows.map_or(target, |rows| rows[target] as usize));
                 if in_order {
-                    gather(values, rows_of, bytemuck::cast_slice_mut(numbers));
+                    values.gather(rows_of, bytemuck::cast_slice_mut(numbers));
                 } else {
                     rows.resize(numbers.len() / width * values.width(), 0.0);
-                    gather(values, rows_of, &mut rows);
+                    values.gather(rows_of, &mut rows);
                     for (row, numbers) in
                         rows.chunks_exact(values.width()).zip(numbers.chunks_exact_mut(width))
                     {

@@ -13,7 +13,7 @@ use crate::method::{Fast, Geometry, Method, Sorted};
 use crate::ranks::Cuts;
 use crate::settings::Settings;
 use fmm_core::{Error, Result};
-use fmm_planner::{Drift, FastRecipe, Recipe, evaluation_work, is_similar_work, is_survey_dear};
+use fmm_planner::{Drift, FastRecipe, Recipe, evaluation_work, is_similar_work};
 use std::sync::Arc;
 
 impl Planned {
@@ -63,12 +63,9 @@ impl Planned {
         recipe: &FastRecipe,
         fast: &Fast,
     ) -> Result<Option<Self>> {
-        let Assembler { settings, cloud, census, .. } = assembler;
+        let Assembler { settings, cloud, .. } = assembler;
         let surveyed = self.surveyed.as_ref().unwrap_or(&fast.geometry);
-        if !(is_survey_dear(census)
-            && recipe.bears_drift()
-            && has_hardly_moved(cloud, recipe, surveyed))
-        {
+        if !(recipe.bears_drift() && has_hardly_moved(cloud, recipe, surveyed)) {
             return Ok(None);
         }
         let sorted = Sorted::new(settings, cloud, recipe.layout, &Cuts::even(cloud.team))?;

@@ -3,7 +3,7 @@
 
 use super::{Cuts, Team};
 use crate::Traffic;
-use crate::rows::{gather, rows_of};
+use crate::rows::rows_of;
 use fmm_core::{
     BoxId, Driver, Expansion, PerLevel, Result, Rows, RowsMut, Signature, Timings, Tree,
     TreeOptions, zeros,
@@ -116,7 +116,7 @@ impl Routing {
     /// Sets the values of the targets that were given here, from those in the rows of each tree.
     pub fn return_values(&self, team: Team<'_>, values: Rows<'_>, given: &mut [f64]) {
         let mut owned = zeros(values.width() * self.rows[1].len());
-        gather(values, self.rows[1].iter().map(|&row| row as usize), &mut owned);
+        values.gather(self.rows[1].iter().map(|&row| row as usize), &mut owned);
         shuffle(team, values.width(), (&owned, &self.received[1]), (given, &self.sent[1]));
     }
 

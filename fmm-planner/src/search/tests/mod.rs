@@ -159,9 +159,9 @@ fn translation_begins_where_boxes_are_few_wavelengths_wide() {
 
 #[test]
 fn a_refusal_names_a_tolerance_that_is_served() {
-    let mut case = Case::new(Laplace3d, 1_000_000, 1e-12);
+    let mut case = Case::new(catalogue::power(3, 4.0).unwrap(), 1_000_000, 1e-12);
     case.expansions = &EXPANSIONS[6..7];
-    case.settings.leaf_size = Some(100);
+    case.settings.neighbourhood = Some(1);
     let Err(Error::Unreachable { finest, .. }) = case.recipe() else { panic!("it is not refused") };
     case.settings.tolerance = finest;
     assert_eq!(case.fast().expansion, "taylor");
