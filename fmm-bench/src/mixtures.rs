@@ -2,7 +2,7 @@
 
 use crate::{Distribution, Problem};
 use fastrand::Rng;
-use fmm::{Complex64, Error, Kernel, Result, registry};
+use fmm::{Complex64, Kernel, Result, registry};
 use ndarray::{Array1, Array2, Axis, s};
 use std::fmt;
 use std::sync::Arc;
@@ -113,6 +113,65 @@ fn strengths(rng: &mut Rng, count: usize, columns: usize, kind: usize) -> Array2
     })
 }
 
+/// Formulas with a length a: with compact support, kinks, cusps, 0/0 at the origin, and directions.
+const FORMULAS: [&str; 16] = [
+    "max(1 - R/a, 0)^4 * (1 + 4*R/a)",
+    "((1 - R/a + abs(1 - R/a))/2)^6 * (35*(R/a)^2 + 18*R/a + 3)",
+    "1 - 1.5*min(R/a, 1) + 0.5*min(R/a, 1)^3",
+    "max(0, 1 - (R/a)^2)^2.5",
+    "1/max(R, a)",
+    "abs(R - a)^3",
+    "exp(-R/a)",
+    "(1 + sqrt(3)*R/a) * exp(-sqrt(3)*R/a)",
+    "(1 + R/a + (R/a)^2/3) * exp(-R/a)",
+    "erf(R/a)/R",
+    "sin(R/a)/R",
+    "(1 - exp(-R/a))/R",
+    "x * exp(-R/a)",
+    "(a + x)/sqrt(r^2 + a^2)",
+    "exp(-abs(x)/a - (r/a)^2/9)",
+    "1/(a^2 + r^2 + 30*max(x, 0)^2)",
+];
+
+/// How many of those, from the first, are radial.
+const RADIAL_FORMULAS: usize = 12;
+
+/// One of those near a scale, in which R is the distance or the root of a quadratic form.
+fn formula(rng: &mut Rng, d: usize, scale: f64) -> Result<(Arc<dyn Kernel>, String)> {
+    let forms = ["abs(x)", "sqrt(x^2 + x*y + 4*y^2)", "sqrt(x^2 + (y - z)^2 + (3*z)^2)"];
+    let distance = if rng.u8(..3) == 0 { forms[d - 1] } else { "r" };
+    // In 3D, the series of those with directions take minutes.
+    let choices = if d < 3 { FORMULAS.len() } else { RADIAL_FORMULAS };
+    let text = FORMULAS[rng.usize(..choices)].replace('R', distance);
+    let length = decades(rng, -1.5, 1.0) * scale;
+    let kernel = fmm::parse::formula(&text, d, &[("a", length.into())])?;
+    Ok((Arc::new(kernel), format!("{text} in {d}D, a = {length:.2e}")))
+}
+
+/// A factor for the strengths of each source, and its name. The points are within about the unit cube.
+fn unevenness(rng: &mut Rng, points: &Array2<f64>) -> (Array1<f64>, &'static str) {
+    let center = points.row(rng.usize(..points.nrows())).to_owned();
+    let reach = decades(rng, -2.0, 0.0);
+    let by_distance = |factor: &dyn Fn(f64) -> f64| {
+        points.map_axis(Axis(1), |point| {
+            factor((&point - &center).fold(0.0, |sum, &x| x.hypot(sum)) / reach)
+        })
+    };
+    let cut = rng.usize(..points.nrows());
+    let is_in_corner = |x: &f64| ((16.0 * x).round() - 16.0 * x).abs() < 0.15;
+    match rng.u8(..5) {
+        0 => (Array1::from_shape_fn(points.nrows(), |index| f64::from(index >= cut)), "one block"),
+        1 => (by_distance(&|distance| f64::from(distance > 1.0)), "zero in a ball"),
+        2 => (by_distance(&|distance| (-distance).exp().max(1e-30)), "falling from a point"),
+        3 => (by_distance(&|distance| distance.powi(4)), "rising from a point"),
+        _ => (
+            points
+                .map_axis(Axis(1), |point| if point.iter().all(is_in_corner) { 1e3 } else { 1.0 }),
+            "large in corners",
+        ),
+    }
+}
+
 impl Mixture {
     /// The mixture that a seed stands for.
     ///
@@ -135,15 +194,28 @@ impl Mixture {
         let d = [1, 2, 2, 2, 3, 3, 3][rng.usize(..7)].max(2 - usize::from(scalar));
         let scale = if rng.bool() { 1.0 } else { decades(&mut rng, -9.0, 9.0) };
         let shift = if rng.u8(..4) == 0 { decades(&mut rng, 0.0, 8.0) } else { 0.0 };
-        let (kernel, name) = kernel(&mut rng, d, scale, scalar)?;
-        let sources = (cloud(&mut rng, d) + shift) * scale;
+        let (mut kernel, mut name) = kernel(&mut rng, d, scale, scalar)?;
+        // Formulas and uneven strengths have numbers of their own, and leave the rest of a problem as it is.
+        let mut other = Rng::with_seed(!seed);
+        if scalar && other.u8(..5) == 0 {
+            (kernel, name) = formula(&mut other, d, scale)?;
+        }
+        let unit_cloud = cloud(&mut rng, d);
+        let sources = (&unit_cloud + shift) * scale;
         let targets = rng
             .bool()
             .then(|| (cloud(&mut rng, d) + shift + f64::from(rng.u8(..4) / 3) * 3.0) * scale);
         let (count, kind) = (sources.nrows() * kernel.shape().inputs, rng.usize(..7));
-        let charges = strengths(&mut rng, count, 1, kind).remove_axis(Axis(1));
-        let dipoles = (rng.u8(..3) == 0)
+        let mut charges = strengths(&mut rng, count, 1, kind).remove_axis(Axis(1));
+        let mut dipoles = (rng.u8(..3) == 0)
             .then(|| strengths(&mut rng, count, d, kind) * (scale * decades(&mut rng, -2.0, 1.0)));
+        if other.u8(..3) == 0 {
+            let (factors, pattern) = unevenness(&mut other, &unit_cloud);
+            let factors = Array1::from_shape_fn(count, |row| factors[row / kernel.shape().inputs]);
+            charges *= &factors;
+            dipoles = dipoles.map(|dipoles| dipoles * factors.insert_axis(Axis(1)));
+            name = format!("{name}, {pattern}");
+        }
         // In 3D the kernels without a special expansion take seconds at high orders.
         let digits = match (d, kernel.pde()) {
             (3, None) => 4.0,
@@ -176,7 +248,7 @@ impl Mixture {
     /// Any other error of the plan.
     pub fn excess(&self) -> Result<Option<f64>> {
         match self.builder().build() {
-            Err(Error::Unreachable { .. } | Error::TooOscillatory { .. }) => Ok(None),
+            Err(error) if error.is_refusal() => Ok(None),
             plan => Ok(Some(self.problem.solve(&plan?, usize::MAX)?.error / self.tolerance)),
         }
     }

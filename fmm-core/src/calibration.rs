@@ -16,8 +16,8 @@ pub const SERIES_ROUNDING: f64 = 2e-15;
 /// The degrees past the order that the model of the error sums.
 pub const DROPPED_DEGREES: usize = 3;
 
-/// A squared term that is e to this power below the first is past the end of a polynomial.
-pub const POLYNOMIAL_END: f64 = 300.0;
+/// A squared term that is e to this power below the first is rounding, as past the end of a polynomial.
+pub const POLYNOMIAL_END: f64 = 55.0;
 
 /// The mean distance of far pairs, in sides, beyond which a level lacks close ones. In a uniform
 /// cloud it is about 2.6.

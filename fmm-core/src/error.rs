@@ -29,12 +29,14 @@ pub enum Error {
 
     /// The expansion cannot keep the tolerance.
     #[error(
-        "the expansion {expansion} cannot reach a tolerance of {tolerance:e}; it reaches {finest:.0e}"
+        "the expansion {expansion} cannot reach a tolerance of {tolerance:e}; it reaches {finest:.0e} for this kernel and these points, so ask for that, or for the expansion direct"
     )]
     Unreachable { expansion: String, tolerance: f64, finest: f64 },
 
     /// The expansion does not apply to the kernel.
-    #[error("the expansion {expansion} does not serve the kernel {kernel}: {reason}")]
+    #[error(
+        "the expansion {expansion} does not serve the kernel {kernel}: {reason}; the expansion auto takes one that does"
+    )]
     Unserved { expansion: String, kernel: String, reason: String },
 
     /// Nothing is registered under the name.
@@ -63,8 +65,26 @@ pub enum Error {
     )]
     TooOscillatory { kernel: String, tolerance: f64, boxes: usize, finest: f64 },
 
+    /// The kernel falls too steeply between the sources and the targets for series.
+    #[error(
+        "the kernel {kernel} dies away too quickly between the sources and the targets for a tolerance of {tolerance:e}; leave out the points that are many of its widths from all of the other kind, widen it, or ask for the expansion direct"
+    )]
+    TooSteep { kernel: String, tolerance: f64 },
+
+    /// The kernel is not smooth at a distance, and the pairs within that are too many.
+    #[error(
+        "the kernel {kernel} has a kink at r = {radius}, which no series can cross, and too many pairs are closer than that; smooth the kink, use fewer points, or ask for the expansion direct"
+    )]
+    Kink { kernel: String, radius: f64 },
+
+    /// A measurement has shown that series miss the tolerance, whatever their order.
+    #[error(
+        "series for the kernel {kernel} miss the tolerance of {tolerance:e} when they are measured, at any order; {remedy}"
+    )]
+    Unconfirmed { kernel: String, tolerance: f64, remedy: &'static str },
+
     /// The plan would not fit in this machine's memory. The sizes are in bytes.
-    #[error("the sum needs about {:.1} GB, and this machine has {:.1} GB", *needed as f64 / 1e9, *limit as f64 / 1e9)]
+    #[error("the sum needs about {:.1} GB, and this machine has {:.1} GB; use fewer points or derivatives, a looser tolerance, or more ranks", *needed as f64 / 1e9, *limit as f64 / 1e9)]
     Memory { needed: u64, limit: u64 },
 
     /// The strengths or the field are not of the kind that the plan was built for.
@@ -100,6 +120,19 @@ impl Error {
     /// An [`Error::Unserved`].
     pub fn unserved(factory: &dyn ExpansionFactory, kernel: &dyn Kernel, reason: String) -> Self {
         Self::Unserved { expansion: factory.name().into(), kernel: kernel.name().into(), reason }
+    }
+
+    /// Whether it says only that no expansion will do, so that the direct sum is a way out.
+    #[doc(hidden)]
+    pub fn is_refusal(&self) -> bool {
+        matches!(
+            self,
+            Self::Unreachable { .. }
+                | Self::TooOscillatory { .. }
+                | Self::TooSteep { .. }
+                | Self::Kink { .. }
+                | Self::Unconfirmed { .. }
+        )
     }
 
     /// Checks that a whole number is within a range.

@@ -7,6 +7,7 @@ use crate::{
     Tree, Vector,
 };
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// A kind of expansion, before it meets a kernel and a tree.
 ///
@@ -160,6 +161,8 @@ pub struct Setup {
     pub origin: Vector,
     /// The farthest that any box lies from it, in the box's own sides.
     pub spread: f64,
+    /// See [`is_interrupted`](Self::is_interrupted).
+    pub interrupt: Option<Arc<AtomicBool>>,
 }
 
 /// What an expansion must do at one level.
@@ -229,7 +232,13 @@ impl Setup {
             routes: Vec::new(),
             origin: Vector::default(),
             spread: 1.0,
+            interrupt: None,
         }
+    }
+
+    /// Whether the user has asked for the work to stop. Long work may then be skipped, as no use is made of it.
+    pub fn is_interrupted(&self) -> bool {
+        self.interrupt.as_ref().is_some_and(|flag| flag.load(Relaxed))
     }
 
     /// A set-up with one order at all levels, for running a [`Driver`](crate::Driver) without a plan.

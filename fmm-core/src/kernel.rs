@@ -1,6 +1,7 @@
 //! The kernel G of the sum u(x) = Σ G(x − y) q(y).
 
-use crate::{ClosedForm, Decomposition, IndexSet, Pairs, Pde, Row, Signature, Simd, System};
+use crate::{ClosedForm, Decomposition, IndexSet, Kinks, Pairs, Pde, Row, Signature, Simd};
+use crate::{Substitute, System};
 use std::sync::Arc;
 
 /// What a kernel's value is: a real or complex matrix from strengths to fields.
@@ -43,7 +44,8 @@ impl Shape {
     }
 }
 
-/// A function of the displacement x − y from a source to a target, smooth away from zero.
+/// A function of the displacement x − y from a source to a target, smooth away from zero and its
+/// [kinks](Self::kinks).
 ///
 /// Every method works on a batch, so a kernel costs no more behind `dyn`.
 pub trait Kernel: Send + Sync {
@@ -112,6 +114,29 @@ pub trait Kernel: Send + Sync {
     fn closed_form(&self) -> Option<ClosedForm> {
         ClosedForm::recognise(self)
     }
+
+    /// Where it is not smooth, besides the origin.
+    fn kinks(&self) -> Kinks {
+        Kinks::default()
+    }
+
+    /// The time of all [`derivatives`](Self::derivatives) up to an order at one point, in multiply-adds.
+    /// It need be given only if that is far more than a few for each of them.
+    fn derivatives_cost(&self, _order: usize) -> f64 {
+        0.0
+    }
+
+    /// Whether the model of the error has been tested on it, so that no plan needs to measure that again.
+    #[doc(hidden)]
+    fn is_tested(&self) -> bool {
+        self.closed_form().is_some()
+    }
+
+    /// A cheaper kernel for a cloud of some diameter.
+    #[doc(hidden)]
+    fn substitute(&self, _diameter: f64) -> Option<Substitute> {
+        None
+    }
 }
 
 impl<K: Kernel + ?Sized> Kernel for Arc<K> {
@@ -165,5 +190,21 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn closed_form(&self) -> Option<ClosedForm> {
         (**self).closed_form()
+    }
+
+    fn kinks(&self) -> Kinks {
+        (**self).kinks()
+    }
+
+    fn derivatives_cost(&self, order: usize) -> f64 {
+        (**self).derivatives_cost(order)
+    }
+
+    fn is_tested(&self) -> bool {
+        (**self).is_tested()
+    }
+
+    fn substitute(&self, diameter: f64) -> Option<Substitute> {
+        (**self).substitute(diameter)
     }
 }

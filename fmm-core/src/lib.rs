@@ -8,6 +8,7 @@
 
 mod batch;
 mod calibration;
+mod close_pairs;
 mod closed_form;
 mod decomposition;
 mod driver;
@@ -15,8 +16,10 @@ mod error;
 pub mod error_model;
 mod expansion;
 mod factory;
+mod gatherer;
 mod geometry;
 mod kernel;
+mod kinks;
 mod matrices;
 mod memory;
 mod multi_index;
@@ -41,6 +44,7 @@ pub use expansion::{Expansion, Sources, Targets};
 pub use factory::{Costs, ExpansionFactory, LevelSetup, Reach, Setup, Slack};
 pub use geometry::{Cell, Level, MAX_DIMENSION, Octant, Offset, PerLevel, Stencil, Vector};
 pub use kernel::{Kernel, Shape};
+pub use kinks::Kinks;
 pub use matrices::Matrices;
 
 pub use multi_index::{IndexSet, MultiIndex};
@@ -61,7 +65,9 @@ pub use num_complex::Complex64;
 #[doc(hidden)]
 pub use {
     batch::BySource,
+    close_pairs::ClosePairs,
     driver::MAX_BATCH,
+    kinks::Substitute,
     memory::{Buffer, physical_memory, zeros},
     system::{Along, Partial, Relation},
 };

@@ -128,7 +128,8 @@ impl IndexSet {
     }
 
     /// The indices up to `order` that are zero along all axes but the first.
-    pub(crate) fn along_first_axis(dimension: usize, order: usize) -> Self {
+    #[doc(hidden)]
+    pub fn along_first_axis(dimension: usize, order: usize) -> Self {
         let indices: Vec<_> = (0..=order).map(|n| MultiIndex::ZERO.with(0, n)).collect();
         let mut places = vec![ABSENT; indices[order].rank(dimension) + 1];
         let mut lower = vec![[ABSENT; MAX_DIMENSION]; order + 1];

@@ -1,7 +1,7 @@
-//! Direct sums: sources are gathered into blocks that fit the first-level cache, and each block
-//! goes to the kernel with all the targets that need it.
+//! Direct sums, and the blocks of pairs in which a kernel gets them.
 
-use crate::{Kernel, Precision, Row, Rows, RowsMut, Signature, Simd, TILE, Vector};
+use crate::gatherer::{Gatherer, Leaf};
+use crate::{ClosePairs, Kernel, Precision, Row, Rows, RowsMut, Signature, Simd, TILE, Vector};
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -77,8 +77,9 @@ pub struct Reaction<'a> {
 pub struct NearField<'a> {
     pub(crate) kernel: &'a dyn Kernel,
     pub(crate) signature: &'a Signature,
-    simd: Simd,
-    precision: Precision,
+    pub(crate) simd: Simd,
+    pub(crate) precision: Precision,
+    pub(crate) close_pairs: Option<ClosePairs>,
     interrupt: Option<&'a AtomicBool>,
 }
 
@@ -99,7 +100,31 @@ impl<'a> NearField<'a> {
         simd: Simd,
         precision: Precision,
     ) -> Self {
-        Self { kernel, signature, simd, precision, interrupt: None }
+        Self { kernel, signature, simd, precision, close_pairs: None, interrupt: None }
+    }
+
+    /// Its kernel.
+    pub fn kernel(&self) -> &'a dyn Kernel {
+        self.kernel
+    }
+
+    /// Its derivatives.
+    pub fn signature(&self) -> &'a Signature {
+        self.signature
+    }
+
+    /// The same pairs with another kernel of the same shape, exact to rounding.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn exactly(self, kernel: &'a dyn Kernel) -> Self {
+        Self { kernel, precision: Precision::Full, ..self }
+    }
+
+    /// Sets pairs within a distance apart.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_close_pairs(self, close_pairs: Option<ClosePairs>) -> Self {
+        Self { close_pairs, ..self }
     }
 
     /// Makes sums, and any driver with this near field, skip the rest of their
@@ -159,157 +184,6 @@ impl<'a> NearField<'a> {
             }
             let points = Rows::new(&points, sources.width());
             self.sum(points, Rows::new(&weighted, strengths.width()), targets, values.reborrow());
-        }
-    }
-}
-
-/// Targets that share their near sources.
-pub(crate) struct Leaf<'a> {
-    pub targets: Rows<'a>,
-    /// The index of the first among the sources, if they act back.
-    pub first: usize,
-    /// The row of the first target among the values.
-    pub row: usize,
-}
-
-/// One thread's block of sources.
-pub(crate) struct Gatherer<'a> {
-    near: NearField<'a>,
-    all_sources: Rows<'a>,
-    all_strengths: Rows<'a>,
-    sets: usize,
-    count: usize,
-    sources: Vec<Column>,
-    strengths: Vec<Column>,
-    reactions: Vec<Column>,
-    /// Lanes of the block whose reactions are wanted, and the row of values that they start at.
-    returns: Vec<(Range<usize>, usize)>,
-    scratch: Vec<Row>,
-}
-
-impl<'a> Gatherer<'a> {
-    pub fn new(near: NearField<'a>, sources: Rows<'a>, strengths: Rows<'a>) -> Self {
-        let sets = strengths.width() / near.signature.strength_width();
-        Self {
-            near,
-            all_sources: sources,
-            all_strengths: strengths,
-            sets,
-            count: 0,
-            sources: vec![Column::zeroed(); sources.width()],
-            strengths: vec![Column::zeroed(); strengths.width()],
-            reactions: Vec::new(),
-            returns: Vec::new(),
-            scratch: Vec::new(),
-        }
-    }
-
-    /// Adds the action of the runs on a leaf, and any reactions, to the values.
-    pub fn leaf(
-        &mut self,
-        leaf: &Leaf<'_>,
-        runs: impl IntoIterator<Item = Run>,
-        values: &mut RowsMut<'_>,
-    ) {
-        for run in runs {
-            let mut next = run.sources.start;
-            while next < run.sources.end && !self.near.is_interrupted() {
-                let taken = next..run.sources.end.min(next + BLOCK - self.count);
-                let lanes = self.count..self.count + taken.len();
-                fill(self.all_sources.slice(taken.clone()), &mut self.sources, lanes.start);
-                fill(self.all_strengths.slice(taken.clone()), &mut self.strengths, lanes.start);
-                if run.shift != Vector::default() {
-                    for (column, shift) in self.sources.iter_mut().zip(run.shift) {
-                        column.0[lanes.clone()].iter_mut().for_each(|x| *x += shift);
-                    }
-                }
-                if let Some(row) = run.reaction {
-                    self.returns.push((lanes.clone(), row + next - run.sources.start));
-                }
-                (next, self.count) = (taken.end, lanes.end);
-                if self.count == BLOCK {
-                    self.flush(leaf, values);
-                }
-            }
-        }
-        if self.count > 0 {
-            self.flush(leaf, values);
-        }
-    }
-
-    fn flush(&mut self, leaf: &Leaf<'_>, values: &mut RowsMut<'_>) {
-        let count = std::mem::take(&mut self.count);
-        let padded = count.next_multiple_of(TILE);
-        for column in &mut self.sources {
-            let last = column.0[count - 1];
-            column.0[count..padded].fill(last);
-        }
-        self.strengths.iter_mut().for_each(|column| column.0[count..padded].fill(0.0));
-        let reaction = (!self.returns.is_empty()).then(|| {
-            let strengths = self.all_strengths.slice(leaf.first..leaf.first + leaf.targets.len());
-            self.reactions.resize(values.width(), Column::zeroed());
-            self.reactions.iter_mut().for_each(|column| column.0[..padded].fill(0.0));
-            Reaction { strengths, values: &mut self.reactions }
-        });
-        let NearField { kernel, signature, simd, precision, .. } = self.near;
-        kernel.near_field(Pairs {
-            signature,
-            simd,
-            precision,
-            sets: self.sets,
-            count,
-            sources: &self.sources,
-            strengths: &self.strengths,
-            targets: leaf.targets,
-            values: values.slice(leaf.row..leaf.row + leaf.targets.len()),
-            reaction,
-            scratch: &mut self.scratch,
-        });
-        for (lanes, row) in self.returns.drain(..) {
-            drain(&self.reactions, lanes.start, values.slice(row..row + lanes.len()));
-        }
-    }
-}
-
-/// Copies rows into columns, from lane `first` on.
-fn fill(rows: Rows<'_>, columns: &mut [Column], first: usize) {
-    /// The usual widths are compiled in, so that the transposition is vectorised.
-    fn fixed<const W: usize>(rows: &[f64], columns: &mut [Column], first: usize) {
-        let rows = rows.as_chunks::<W>().0;
-        for (channel, column) in columns[..W].iter_mut().enumerate() {
-            column.0[first..].iter_mut().zip(rows).for_each(|(value, row)| *value = row[channel]);
-        }
-    }
-    match (rows.data().len() == rows.len() * rows.width()).then_some(rows.width()) {
-        Some(1) => fixed::<1>(rows.data(), columns, first),
-        Some(2) => fixed::<2>(rows.data(), columns, first),
-        Some(3) => fixed::<3>(rows.data(), columns, first),
-        _ => {
-            for (lane, row) in (first..).zip(rows.iter()) {
-                columns.iter_mut().zip(row).for_each(|(column, &value)| column.0[lane] = value);
-            }
-        }
-    }
-}
-
-/// Adds columns, from lane `first` on, to contiguous rows.
-fn drain(columns: &[Column], first: usize, mut rows: RowsMut<'_>) {
-    fn fixed<const W: usize>(columns: &[Column], first: usize, rows: &mut [f64]) {
-        let rows = rows.as_chunks_mut::<W>().0;
-        let columns: [&[f64]; W] =
-            std::array::from_fn(|channel| &columns[channel].0[first..][..rows.len()]);
-        for (lane, row) in rows.iter_mut().enumerate() {
-            (0..W).for_each(|channel| row[channel] += columns[channel][lane]);
-        }
-    }
-    match rows.width() {
-        1 => fixed::<1>(columns, first, rows.data()),
-        3 => fixed::<3>(columns, first, rows.data()),
-        4 => fixed::<4>(columns, first, rows.data()),
-        _ => {
-            for (lane, row) in (first..).zip(rows.iter_mut()) {
-                row.iter_mut().zip(columns).for_each(|(value, column)| *value += column.0[lane]);
-            }
         }
     }
 }

@@ -154,6 +154,18 @@ impl<'a> RowsMut<'a> {
 
     shared_methods!();
 
+    /// The same rows, for reading.
+    #[inline]
+    pub fn as_rows(&self) -> Rows<'_> {
+        Rows {
+            data: self.data,
+            len: self.len,
+            stride: self.stride,
+            start: self.start,
+            width: self.width,
+        }
+    }
+
     /// The memory behind the rows.
     #[inline]
     pub fn data(&mut self) -> &mut [f64] {

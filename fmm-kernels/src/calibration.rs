@@ -54,4 +54,6 @@ pub mod step {
     pub const POWER: f64 = 80.0;
     /// A function that has no vector form.
     pub const LANE_BY_LANE: f64 = 400.0;
+    /// One term of a product of series in several variables.
+    pub const SERIES_TERM: f64 = 10.0;
 }

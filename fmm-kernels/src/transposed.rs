@@ -2,7 +2,7 @@
 
 use crate::calibration::pair;
 use crate::near_field_from_derivatives;
-use fmm_core::{IndexSet, Kernel, Pairs, Pde, Row, Shape, Simd};
+use fmm_core::{IndexSet, Kernel, Kinks, Pairs, Pde, Row, Shape, Simd};
 use std::sync::Arc;
 
 /// The kernel with inputs and outputs exchanged. A symmetric one is its own, and keeps its fast paths.
@@ -69,5 +69,17 @@ impl Kernel for Transposed {
 
     fn homogeneity(&self) -> Option<f64> {
         self.0.homogeneity()
+    }
+
+    fn kinks(&self) -> Kinks {
+        self.0.kinks()
+    }
+
+    fn derivatives_cost(&self, order: usize) -> f64 {
+        self.0.derivatives_cost(order)
+    }
+
+    fn is_tested(&self) -> bool {
+        self.0.is_tested()
     }
 }

@@ -85,6 +85,27 @@ impl Periods {
         inside
     }
 
+    /// How far apart a point and one of its own copies may end up, after both were rounded and wrapped. It is
+    /// zero if the points lie within less than a period, and so include no copies.
+    #[doc(hidden)]
+    pub fn rounding(&self, bounds: &Bounds) -> f64 {
+        /// Roundings of the largest coordinate: in the user's sum, in the wrap and in a shift, on each axis.
+        const ROUNDINGS: f64 = 8.0;
+        let corners = bounds.corners();
+        let (low, high) = corners.split_at(self.lengths.len());
+        let periodic =
+            || (0..low.len()).filter_map(|axis| Some((low[axis], high[axis], self.lengths[axis]?)));
+        let largest = periodic()
+            .map(|(low, high, length)| low.abs().max(high.abs()).max(length))
+            .fold(0.0, f64::max);
+        let rounding = ROUNDINGS * f64::EPSILON * largest;
+        if periodic().any(|(low, high, length)| high - low >= length - rounding) {
+            rounding
+        } else {
+            0.0
+        }
+    }
+
     /// By axis: the period, if there is one.
     pub fn lengths(&self) -> &[Option<f64>] {
         &self.lengths

@@ -49,6 +49,8 @@ pub(crate) struct Budgets {
     aim: Magnitude,
     /// The pairs that need not be summed.
     pub pruning: Pruning,
+    /// By number of derivatives: s².
+    pub norms: Vec<Magnitude>,
 }
 
 impl Budgets {
@@ -57,7 +59,11 @@ impl Budgets {
         let levels: Vec<_> =
             (0..survey.levels.len()).map(|level| norms.budget(Level(level))).collect();
         let cutoff = norms.cutoff(levels[0].screened);
+        let in_units = |(degree, &total): (i32, &Magnitude)| {
+            total / Magnitude::new(layout.root.side).powi(2 * degree)
+        };
         Self {
+            norms: (0..).zip(&norms.totals).map(in_units).collect(),
             pruning: Pruning { first_level: first_level(&levels), cutoff },
             levels,
             aim: norms.aim,
@@ -132,7 +138,8 @@ impl<'a> Norms<'a> {
                     *total + derivative(terms[degree], degree) * root_over_level(level, degree);
             }
         }
-        if census.targets == Targets::AtSources {
+        let skips_itself = problem.settings.close_pairs.is_some_and(|close| close.are_skipped());
+        if census.targets == Targets::AtSources && !skips_itself {
             // Each source acts on itself where the kernel is finite. In a sparse cloud that may be all.
             totals[0] = totals[0] + sizes.at_origin().squared() * census.sources as f64;
         }
@@ -155,12 +162,6 @@ impl<'a> Norms<'a> {
         let by_boxes = self.survey.levels[level.0].boxes
             / active().map(|pairs| pairs.boxes).sum::<f64>().max(1.0);
         EVEN_SHARE / active().count().max(1) as f64 + (1.0 - EVEN_SHARE) * by_boxes
-    }
-
-    fn most_slack(&self, derivatives: usize) -> f64 {
-        let fewest = self.census.sources.min(self.census.target_count());
-        let most = if derivatives == 0 { MOST_VALUE_SLACK } else { MOST_DERIVATIVE_SLACK };
-        most.min(SLACK_PER_ROOT * (fewest as f64).sqrt()).max(1.0)
     }
 
     fn budget(&self, level: Level) -> LevelBudget {
@@ -205,7 +206,8 @@ impl<'a> Norms<'a> {
             } else if self.census.targets == Targets::Anywhere {
                 norm = terms * LONE_LEVEL_SHARE;
             } else {
-                norm = norm.min(terms * self.most_slack(degree).powi(2));
+                let most_slack = if degree == 0 { MOST_VALUE_SLACK } else { MOST_DERIVATIVE_SLACK };
+                norm = norm.min(terms * most_slack.powi(2));
             }
             Budget { allowed: self.aim * norm, terms, largest_terms, all_terms }
         };

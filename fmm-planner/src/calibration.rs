@@ -14,13 +14,10 @@ pub mod error {
     pub const SMALLEST_CLOUD: usize = 200;
 
     /// How many times the tolerance a level's potential may err by against its own pairs, where other
-    /// levels outweigh it. Strengths are not known when orders are chosen, and may favour that level.
+    /// levels outweigh it. At some targets that level makes up the whole sum.
     pub const MOST_VALUE_SLACK: f64 = 5.0;
     /// The same for derivatives.
     pub const MOST_DERIVATIVE_SLACK: f64 = 20.0;
-    /// Neither passes this times the root of the number of points. In a small cloud a few sources may
-    /// make up the norm, and happen to be weak.
-    pub const SLACK_PER_ROOT: f64 = 0.25;
     /// The share of the squared error that the levels get evenly. The rest goes by their boxes, since
     /// that is where an order costs.
     pub const EVEN_SHARE: f64 = 0.5;
@@ -154,6 +151,12 @@ pub mod effort {
     pub const SHORT_CUTOFF: f64 = 0.25;
     /// The middleman's leaves only part the work among threads and lanes.
     pub const MIDDLEMAN_LEAF_SIZE: usize = 1024;
+    /// The share of the direct sum's time that the kernel's series may take, in the search.
+    pub const SERIES_SHARE: f64 = 0.25;
+    /// What they may take in any case, about a minute, where the settings ask for a tree however few the points.
+    pub const SERIES_BY_REQUEST: f64 = 3e12;
+    /// A kink is refused where it leaves more direct pairs than this for each point, and they are many.
+    pub const MOST_PAIRS_WITHIN_KINK: f64 = 2e4;
     /// How many levels' tables a tree has at the least.
     pub const TABLED_LEVELS: f64 = 2.0;
 

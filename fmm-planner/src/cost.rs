@@ -55,7 +55,11 @@ impl<'a> CostModel<'a> {
 
     /// An expansion's costs at one level.
     pub fn costs(&self, expansion: &dyn ExpansionFactory, level: &LevelSetup) -> Costs {
-        expansion.level_costs(self.problem.kernel, self.problem.signature, level)
+        let Problem { kernel, signature, .. } = *self.problem;
+        let mut costs = expansion.level_costs(kernel, signature, level);
+        costs.table += kernel.derivatives_cost(2 * level.order);
+        costs.far_point += kernel.derivatives_cost(level.order + self.problem.derivatives());
+        costs
     }
 
     /// Some work, with an expansion that has these levels.
@@ -80,6 +84,7 @@ impl<'a> CostModel<'a> {
                 + work.own_boxes * costs.cell
                 + work.translations * costs.translation
                 + work.routed_translations * costs.route
+                + work.route_copies * self.problem.kernel.derivatives_cost(2 * levels[level].order)
                 + far_points * costs.far_point;
             price.setup +=
                 own_tables(self.problem, levels, level) * costs.table + work.links * LINK;

@@ -21,6 +21,7 @@
 mod budget;
 mod calibration;
 mod cost;
+mod gap;
 mod memory;
 mod orders;
 mod problem;
@@ -32,10 +33,11 @@ mod statistics;
 #[doc(hidden)]
 pub use {
     cost::evaluation_work,
+    gap::Gap,
     memory::{Footprint, Holdings},
     problem::{DirectSum, Problem, Settings},
     recipe::{FastRecipe, Layout, Pruning, Recipe},
     reuse::{Drift, is_similar_work},
-    search::{refit, search},
+    search::{LAST_RESORT_PAIRS, refit, search},
     statistics::{Census, Densities, RootOffer, Survey, Targets, TreeStatistics, Workload},
 };

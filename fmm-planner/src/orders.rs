@@ -91,12 +91,17 @@ impl<'a> OrderFitter<'a> {
             levels,
             boxes_meet,
         );
-        self.stages.push(Stage { limit, sums });
+        self.stages.push(Stage { limit, sums: sums.within(self.problem.allowance) });
     }
 
     /// The pairs that need not be summed.
     pub fn pruning(&self) -> Pruning {
         self.budgets.pruning
+    }
+
+    /// See [`FastRecipe::norms`](crate::FastRecipe::norms).
+    pub fn norms(&self) -> Vec<Magnitude> {
+        self.budgets.norms.clone()
     }
 
     /// Whether the kernel dies away within a few boxes of a level whose far pairs matter.

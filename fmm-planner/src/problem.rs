@@ -1,6 +1,8 @@
 //! What the search is asked.
 
-use fmm_core::{ExpansionFactory, Kernel, Level, Scheme, Signature, Simd};
+use fmm_core::error_model::Allowance;
+use fmm_core::{ClosePairs, ExpansionFactory, Kernel, Level, Scheme, Signature, Simd};
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// A sum, without its points.
@@ -16,6 +18,8 @@ pub struct Problem<'a> {
     pub simd: Simd,
     /// The tolerance, and what is fixed by hand.
     pub settings: Settings,
+    /// The work that is left for the kernel's series.
+    pub allowance: &'a Rc<Allowance>,
 }
 
 /// Whether a recipe may be the sum over all pairs.
@@ -50,6 +54,8 @@ pub struct Settings {
     pub own_tree: bool,
     /// The deepest level at which translations may begin.
     pub deepest_top_level: Level,
+    /// The pairs that only the near field knows how to sum.
+    pub close_pairs: Option<ClosePairs>,
 }
 
 impl Settings {
@@ -65,6 +71,7 @@ impl Settings {
             neighbourhood: None,
             own_tree: false,
             deepest_top_level: fmm_core::TreeOptions::MAX_TOP_LEVEL,
+            close_pairs: None,
         }
     }
 

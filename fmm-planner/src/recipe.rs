@@ -1,5 +1,6 @@
 //! What the search answers.
 
+use fmm_core::error_model::Magnitude;
 use fmm_core::{Cell, Level, LevelSetup, PerLevel, Policy, Precision, Scheme, TreeOptions};
 use std::fmt;
 
@@ -25,6 +26,9 @@ pub struct FastRecipe {
     pub levels: PerLevel<LevelSetup>,
     /// Whether the kernel dies away within a few boxes of a level whose far pairs matter.
     pub screened: bool,
+    /// By number of derivatives: the s² that the orders and the pruning were chosen against, for strengths of
+    /// size 1. There are none if the tolerance played no part.
+    pub norms: Vec<Magnitude>,
 }
 
 /// The shape of a tree and its lists.

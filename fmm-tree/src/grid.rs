@@ -2,11 +2,11 @@
 //!
 //! Those levels do not fit in the cache, so a pass for each would take most of the tree's time.
 
-use crate::points::Tally;
-use fmm_core::{Cell, Level, Rows};
+use crate::points::{Points, Tally};
+use fmm_core::{Cell, Level, Rows, zeros};
 use rayon::prelude::*;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// A grid has at most 2 to this power of boxes, so that their counts stay in the first-level cache.
 const MOST_BITS: usize = 12;
@@ -19,7 +19,7 @@ const BLOCK: usize = 512;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Starts {
     level: usize,
-    dimension: usize,
+    pub dimension: usize,
     rows: Vec<usize>,
 }
 
@@ -77,10 +77,10 @@ impl Grid {
         })
     }
 
-    /// The indices of some points in tree order, and where each box begins. Those of one box keep their order.
-    pub fn sort(&self, points: Rows<'_>) -> (Vec<u32>, Starts) {
+    /// Some points in the order of the boxes. Those of one box keep their order.
+    pub fn sort(&self, points: Rows<'_>) -> Points {
         let boxes = 1 << (self.level * points.width());
-        let mut numbers = fmm_core::zeros::<u16>(points.len());
+        let mut numbers = zeros::<u16>(points.len());
         let count = |(chunk, numbers): (usize, &mut [u16])| {
             for (numbers, first) in numbers.chunks_mut(BLOCK).zip((chunk * CHUNK..).step_by(BLOCK))
             {
@@ -100,18 +100,27 @@ impl Grid {
             rows[number + 1] = next as usize;
         }
 
-        let order: Vec<_> = fmm_core::zeros(points.len()).into_iter().map(AtomicU32::new).collect();
-        numbers.par_chunks(CHUNK).zip(places).enumerate().for_each(
-            |(chunk, (numbers, mut places))| {
-                for (index, &number) in (chunk * CHUNK..).zip(numbers) {
-                    let place = &mut places[usize::from(number)];
-                    order[*place as usize].store(index as u32, Relaxed);
-                    *place += 1;
+        // Each row is written once, by one thread.
+        let dimension = points.width();
+        let order: Vec<_> = zeros(points.len()).into_iter().map(AtomicU32::new).collect();
+        let bits: Vec<_> =
+            zeros(points.len() * dimension).into_iter().map(AtomicU64::new).collect();
+        let chunks = numbers.par_chunks(CHUNK).zip(places).enumerate();
+        chunks.for_each(|(chunk, (numbers, mut places))| {
+            for (index, &number) in (chunk * CHUNK..).zip(numbers) {
+                let row = places[usize::from(number)] as usize;
+                places[usize::from(number)] += 1;
+                order[row].store(index as u32, Relaxed);
+                for (to, x) in bits[row * dimension..].iter().zip(points.row(index)) {
+                    to.store(x.to_bits(), Relaxed);
                 }
-            },
-        );
-        let starts = Starts { level: self.level, dimension: points.width(), rows };
-        (order.into_iter().map(AtomicU32::into_inner).collect(), starts)
+            }
+        });
+        Points::presorted(
+            bits.into_iter().map(|bits| f64::from_bits(bits.into_inner())).collect(),
+            order.into_iter().map(AtomicU32::into_inner).collect(),
+            Starts { level: self.level, dimension, rows },
+        )
     }
 
     /// Sets the bits of each point's box. A point on a plane is in the upper one.

@@ -1,6 +1,6 @@
 //! Points on their way into tree order.
 
-use crate::grid::{Grid, Starts};
+use crate::grid::Starts;
 use fmm_core::{Duplicate, MAX_DIMENSION, Rows, Vector, zeros};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -53,14 +53,9 @@ impl Points {
         Self { dimension, coordinates, order, presorted: Starts::default() }
     }
 
-    /// The points in the order of a grid's boxes.
-    pub fn on_grid(points: Rows<'_>, grid: &Grid) -> Self {
-        let dimension = points.width();
-        let (order, presorted) = grid.sort(points);
-        let mut coordinates = zeros(points.len() * dimension);
-        let chunks = coordinates.par_chunks_mut(CHUNK * dimension).zip(order.par_chunks(CHUNK));
-        chunks.for_each(|(to, order)| points.gather(order.iter().map(|&index| index as usize), to));
-        Self { dimension, coordinates, order, presorted }
+    /// Points in the order of a grid's boxes.
+    pub fn presorted(coordinates: Vec<f64>, order: Vec<u32>, presorted: Starts) -> Self {
+        Self { dimension: presorted.dimension, coordinates, order, presorted }
     }
 
     /// Points that are in tree order already.

@@ -33,6 +33,7 @@ impl Bounds {
     pub fn checked(sources: Rows<'_>, targets: Option<Rows<'_>>) -> Result<Self> {
         let dimension = sources.width();
         Error::check_range("dimension", dimension, 1..=MAX_DIMENSION)?;
+        let mut all = Extremes::NONE;
         for (array, cloud) in
             std::iter::once(("sources", sources)).chain(targets.map(|t| ("targets", t)))
         {
@@ -42,72 +43,16 @@ impl Bounds {
             if u32::try_from(cloud.len()).is_err() {
                 return Err(Error::out_of_range("the number of points", cloud.len(), "below 2^32"));
             }
-            let within = |x: &f64| x.abs() <= Self::MAX_COORDINATE;
-            let all_within = |run: &[f64]| run.iter().fold(true, |all, x| all & within(x));
-            if cloud.data().par_chunks(CHUNK).all(all_within) {
-                continue;
-            }
-            for (index, point) in cloud.iter().enumerate() {
-                match point.iter().find(|x| !within(x)) {
-                    Some(x) if x.is_finite() => {
-                        let (value, limit) =
-                            (format!("{x:e} of {array}[{index}]"), Self::MAX_COORDINATE);
-                        return Err(Error::out_of_range(
-                            "the coordinate",
-                            value,
-                            format!("-{limit:e} to {limit:e}"),
-                        ));
-                    }
-                    Some(_) => return Err(Error::NotFinite { array, index }),
-                    None => {}
-                }
+            let runs = (0..cloud.len()).into_par_iter().step_by(CHUNK);
+            let runs =
+                runs.map(|first| Extremes::of(cloud.slice(first..cloud.len().min(first + CHUNK))));
+            all = all.joined(runs.reduce(|| Extremes::NONE, Extremes::joined));
+            if !all.are_within_limit {
+                return Err(first_fault(array, cloud));
             }
         }
-        Ok(Self::of(dimension, std::iter::once(sources).chain(targets)))
-    }
-
-    fn of<'a>(dimension: usize, clouds: impl IntoIterator<Item = Rows<'a>>) -> Self {
-        let none = || ([f64::INFINITY; MAX_DIMENSION], [f64::NEG_INFINITY; MAX_DIMENSION]);
-        let runs = |cloud: Rows<'a>| {
-            (0..cloud.len())
-                .step_by(CHUNK)
-                .map(move |at| cloud.slice(at..cloud.len().min(at + CHUNK)))
-        };
-        let widen = |(mut low, mut high): (Vector, Vector), run: Rows<'_>| {
-            // Sixty numbers are whole points in every dimension, so each lane keeps to one axis.
-            let (mut lanes, contiguous) = (
-                [[f64::INFINITY; 60], [f64::NEG_INFINITY; 60]],
-                run.data().len() == run.len() * dimension,
-            );
-            let mut include = |numbers: &[f64]| {
-                let [low, high] = &mut lanes;
-                for ((low, high), &x) in low.iter_mut().zip(high).zip(numbers) {
-                    (*low, *high) =
-                        (if x < *low { x } else { *low }, if x > *high { x } else { *high });
-                }
-            };
-            if contiguous {
-                run.data().chunks(60).for_each(&mut include)
-            } else {
-                run.iter().for_each(&mut include)
-            }
-            for lane in 0..60 {
-                let axis = lane % dimension;
-                (low[axis], high[axis]) =
-                    (low[axis].min(lanes[0][lane]), high[axis].max(lanes[1][lane]));
-            }
-            (low, high)
-        };
-        let runs: Vec<_> = clouds.into_iter().flat_map(runs).collect();
-        let (low, high) =
-            runs.into_par_iter().map(|run| widen(none(), run)).reduce(none, |a, b| {
-                (
-                    std::array::from_fn(|k| a.0[k].min(b.0[k])),
-                    std::array::from_fn(|k| a.1[k].max(b.1[k])),
-                )
-            });
         let or_zero = |x: f64| if x.is_finite() { x } else { 0.0 };
-        Self { dimension, low: low.map(or_zero), high: high.map(or_zero) }
+        Ok(Self { dimension, low: all.low.map(or_zero), high: all.high.map(or_zero) })
     }
 
     /// The lowest corner, then the highest.
@@ -118,6 +63,11 @@ impl Bounds {
     /// The longest edge.
     pub fn extent(&self) -> f64 {
         (0..self.dimension).map(|axis| self.high[axis] - self.low[axis]).fold(0.0, f64::max)
+    }
+
+    /// The length of the diagonal. No two points are farther apart.
+    pub fn diameter(&self) -> f64 {
+        (0..self.dimension).map(|axis| self.high[axis] - self.low[axis]).fold(0.0, f64::hypot)
     }
 
     /// A cube that holds the bounds in its lower corner, at least `stretch` times as wide.
@@ -157,6 +107,76 @@ impl Bounds {
         let side = (reach / unit).ceil() * unit;
         let center = |axis| if axis < self.dimension { corner[axis] + side / 2.0 } else { 0.0 };
         Cell::new(Level(0), std::array::from_fn(center), side)
+    }
+}
+
+/// The least and the greatest coordinates of some points.
+#[derive(Clone, Copy)]
+struct Extremes {
+    low: Vector,
+    high: Vector,
+    are_within_limit: bool,
+}
+
+impl Extremes {
+    const NONE: Self = Self {
+        low: [f64::INFINITY; MAX_DIMENSION],
+        high: [f64::NEG_INFINITY; MAX_DIMENSION],
+        are_within_limit: true,
+    };
+
+    fn of(points: Rows<'_>) -> Self {
+        /// So many numbers are whole points in every dimension, so each lane keeps to one axis.
+        const LANES: usize = 60;
+        let mut low = [f64::INFINITY; LANES];
+        let mut high = [f64::NEG_INFINITY; LANES];
+        // Comparisons pass over NaN, and sums do not.
+        let mut sums = [0.0; LANES];
+        let mut include = |numbers: &[f64]| {
+            for (lane, &x) in numbers.iter().enumerate().take(LANES) {
+                low[lane] = if x < low[lane] { x } else { low[lane] };
+                high[lane] = if x > high[lane] { x } else { high[lane] };
+                sums[lane] += x;
+            }
+        };
+        if points.data().len() == points.len() * points.width() {
+            points.data().chunks(LANES).for_each(&mut include);
+        } else {
+            points.iter().for_each(&mut include);
+        }
+        let mut extremes = Self::NONE;
+        for lane in 0..LANES {
+            let axis = lane % points.width();
+            extremes.low[axis] = extremes.low[axis].min(low[lane]);
+            extremes.high[axis] = extremes.high[axis].max(high[lane]);
+            extremes.are_within_limit &=
+                !sums[lane].is_nan() && high[lane].max(-low[lane]) <= Bounds::MAX_COORDINATE;
+        }
+        extremes
+    }
+
+    fn joined(self, other: Self) -> Self {
+        Self {
+            low: std::array::from_fn(|axis| self.low[axis].min(other.low[axis])),
+            high: std::array::from_fn(|axis| self.high[axis].max(other.high[axis])),
+            are_within_limit: self.are_within_limit && other.are_within_limit,
+        }
+    }
+}
+
+/// The error for the first coordinate that is not finite, or is too large.
+fn first_fault(array: &'static str, points: Rows<'_>) -> Error {
+    let limit = Bounds::MAX_COORDINATE;
+    let mut numbers =
+        points.iter().enumerate().flat_map(|(index, point)| point.iter().map(move |&x| (index, x)));
+    let (index, x) = numbers.find(|(_, x)| x.is_nan() || x.abs() > limit).expect("one is at fault");
+    match x.is_finite() {
+        true => Error::out_of_range(
+            "the coordinate",
+            format!("{x:e} of {array}[{index}]"),
+            format!("-{limit:e} to {limit:e}"),
+        ),
+        false => Error::NotFinite { array, index },
     }
 }
 

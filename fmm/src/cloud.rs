@@ -27,6 +27,8 @@ pub(crate) struct Cloud<'a> {
     pub bounds: Bounds,
     /// The periodic cell, once the points are in it.
     pub lattice: Option<Arc<Lattice>>,
+    /// The distance within which two points may have been one, before they were wrapped.
+    pub rounding: f64,
 }
 
 impl<'a> Cloud<'a> {
@@ -65,6 +67,7 @@ impl<'a> Cloud<'a> {
             all_targets: counts[1] as usize,
             bounds,
             lattice: None,
+            rounding: settings.rounding,
         })
     }
 
@@ -83,7 +86,7 @@ impl<'a> Cloud<'a> {
         let periods = Periods::new(lengths, &self.bounds)?;
         let mut cloud = self.wrapped(&periods)?;
         let precisions = Precisions {
-            tolerance: if settings.is_exact() { 0.0 } else { settings.tolerance },
+            tolerance: if settings.is_exact() { 0.0 } else { settings.aim() },
             neutral_within: (!settings.background)
                 .then_some(settings.tolerance.min(NEUTRAL_WITHIN)),
             neighbourhood: settings.neighbourhood.unwrap_or(1),
@@ -113,6 +116,7 @@ impl<'a> Cloud<'a> {
             sources: periods.wrap(self.sources()).into(),
             targets: self.targets().map(|targets| periods.wrap(targets).into()),
             lattice: None,
+            rounding: self.rounding.max(periods.rounding(&self.bounds)),
             ..*self
         };
         cloud.bounds = Bounds::checked(cloud.sources(), cloud.targets())?;

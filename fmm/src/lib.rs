@@ -32,6 +32,7 @@
 //!
 //! All work runs in rayon's current thread pool.
 
+mod accuracy;
 mod calibration;
 mod cloud;
 mod field;
@@ -48,7 +49,7 @@ mod strengths;
 mod summary;
 
 pub use field::Field;
-pub use plan::{DistributedPlan, Expanded, Plan, PlanBuilder, Verification};
+pub use plan::{DistributedPlan, Expanded, Measures, Plan, PlanBuilder, Verification};
 pub use points::Points;
 pub use ranks::Network;
 pub use scalar::Scalar;
@@ -57,7 +58,7 @@ pub use summary::{Summary, Traffic};
 
 pub use fmm_core::registry::ExpansionChoice;
 pub use fmm_core::{
-    Complex64, Counts, Error, Kernel, Operator, Pde, Result, Scheme, Simd, System, Timings,
+    Complex64, Counts, Error, Kernel, Kinks, Operator, Pde, Result, Scheme, Simd, System, Timings,
     registry,
 };
 pub use fmm_kernels::{

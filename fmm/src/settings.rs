@@ -2,11 +2,12 @@
 
 use crate::ExpansionChoice;
 use crate::ranks::Team;
+use fmm_core::{ClosePairs, Simd, TILE, TreeFactory, TreeOptions};
 use fmm_core::{
     Error, IndexSet, Kernel, MAX_DIMENSION, MultiIndex, Result, Row, Scheme, Signature,
 };
-use fmm_core::{Simd, TILE, TreeFactory, TreeOptions};
 use fmm_periodic::{Elliptic, LatticeSum};
+use fmm_tree::Bounds;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -28,6 +29,7 @@ pub(crate) struct Settings {
     pub tolerance: f64,
     pub derivatives: usize,
     pub source_derivatives: usize,
+    pub min_distance: f64,
     pub period: Option<Vec<Option<f64>>>,
     pub background: bool,
     pub lattice_sum: Arc<dyn LatticeSum>,
@@ -44,6 +46,12 @@ pub(crate) struct Settings {
     pub later_targets: bool,
     /// Whether the points are known to move.
     pub moving: bool,
+    /// The share of the tolerance to aim at, where a measurement has shown that all of it is too much.
+    pub tightening: f64,
+    /// The distance within which points may have been one, before they were wrapped into their cell.
+    pub rounding: f64,
+    /// Whether the plan checks its own errors. One that another plan has made, and checks, does not.
+    pub checks_itself: bool,
 }
 
 impl Settings {
@@ -53,6 +61,7 @@ impl Settings {
             tolerance: 1e-6,
             derivatives: 0,
             source_derivatives: 0,
+            min_distance: 0.0,
             period: None,
             background: false,
             lattice_sum: Arc::new(Elliptic),
@@ -67,6 +76,9 @@ impl Settings {
             interrupt: None,
             later_targets: false,
             moving: false,
+            tightening: 1.0,
+            rounding: 0.0,
+            checks_itself: true,
         }
     }
 
@@ -82,6 +94,9 @@ impl Settings {
             .unwrap_or(0);
         Error::check_range("derivatives", self.derivatives, 0..=highest)?;
         Error::check_range("source derivatives", self.source_derivatives, 0..=highest)?;
+        if !(0.0..=Bounds::MAX_COORDINATE).contains(&self.min_distance) {
+            return Err(Error::out_of_range("min_distance", self.min_distance, "0 to 1e50"));
+        }
         if self.leaf_size == Some(0) {
             return Err(Error::out_of_range("leaf size", 0, "1 or more"));
         }
@@ -129,7 +144,14 @@ impl Settings {
         let names = self.expansion.factories().map_or(Vec::new(), |all| {
             all.iter().map(|factory| factory.name().to_owned()).collect()
         });
-        let by_hand = (self.scheme, self.neighbourhood, self.order, self.leaf_size, self.sets);
+        let by_hand = (
+            self.scheme,
+            self.neighbourhood,
+            self.order,
+            self.leaf_size,
+            self.sets,
+            self.min_distance,
+        );
         let derivatives = (self.source_derivatives, self.derivatives);
         format!(
             "{} ({:.9e}) to {:e} with derivatives {derivatives:?}, {names:?}, {by_hand:?}",
@@ -142,6 +164,24 @@ impl Settings {
     /// Whether the tolerance plays no part, so that nothing but truncation may cost digits.
     pub fn is_exact(&self) -> bool {
         self.order.is_some() || matches!(self.expansion, ExpansionChoice::Direct)
+    }
+
+    /// The tolerance that planning aims at.
+    pub fn aim(&self) -> f64 {
+        self.tolerance * self.tightening
+    }
+
+    /// What becomes of close pairs, where points may have been moved by some rounding.
+    pub fn close_pairs(&self, rounding: f64) -> Option<ClosePairs> {
+        if self.min_distance > 0.0 {
+            Some(ClosePairs::skipped(
+                self.min_distance.max(rounding),
+                &*self.kernel,
+                &self.signature(),
+            ))
+        } else {
+            (rounding > 0.0).then(|| ClosePairs::merged(rounding))
+        }
     }
 
     pub fn signature(&self) -> Signature {

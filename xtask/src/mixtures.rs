@@ -3,6 +3,10 @@
 use anyhow::{Context, Result, ensure};
 use fmm_bench::Mixture;
 use rayon::prelude::*;
+use std::time::{Duration, Instant};
+
+/// A problem that takes longer is named.
+const SLOW: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -20,7 +24,11 @@ pub struct Options {
 pub fn run(&Options { count, first, vectors }: &Options) -> Result<()> {
     let excess = |seed| {
         let mixture = if vectors { Mixture::of_vectors(seed) } else { Mixture::new(seed) }?;
+        let start = Instant::now();
         let excess = mixture.excess().with_context(|| mixture.to_string())?;
+        if start.elapsed() > SLOW {
+            eprintln!("{mixture}: took {:.0?}", start.elapsed());
+        }
         match excess {
             Some(excess) if excess > 1.0 => println!("{mixture}: {excess:.1} times the tolerance"),
             None => eprintln!("{mixture}: refused"),

@@ -1,6 +1,6 @@
 //! The direct part of the sum: each task fills its window, then the windows are added up.
 
-use crate::pairs::{Gatherer, Leaf};
+use crate::gatherer::{Gatherer, Leaf};
 use crate::schedule::NearTask;
 use crate::{NearField, Rows, RowsMut};
 use rayon::prelude::*;

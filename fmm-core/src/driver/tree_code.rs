@@ -4,7 +4,8 @@
 //! each target descends from the top, and takes the expansion of each box that it is far from.
 
 use super::Driver;
-use crate::pairs::{Gatherer, Leaf, Run};
+use crate::gatherer::{Gatherer, Leaf};
+use crate::pairs::Run;
 use crate::{
     BoxId, Cell, Expansion, Level, PerLevel, Policy, Rows, RowsMut, Targets, Tree, Vector,
 };

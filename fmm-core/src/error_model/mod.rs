@@ -8,6 +8,7 @@
 //! Sizes are sums of squares over the pairs, for strengths of size 1 and random sign. Lengths are in
 //! sides of the pairs' level, so a derivative is scaled by that side.
 
+mod allowance;
 mod histogram;
 mod magnitude;
 mod pairs;
@@ -22,7 +23,7 @@ pub use taylor::TaylorModel;
 
 // For `fmm-planner`, which asks the questions.
 #[doc(hidden)]
-pub use {sums::TaylorSums, term_sizes::TermSizes};
+pub use {allowance::Allowance, sums::TaylorSums, term_sizes::TermSizes};
 
 use crate::{Kernel, Level};
 

@@ -1,10 +1,11 @@
 //! The sums over a level's pairs that the Taylor model is made of. Every order, every derivative and
 //! every expansion asks for the same ones, so they are kept.
 
-use super::{ExpandedPairs, FarPairs, Histogram, Magnitude, TermSizes};
+use super::{Allowance, ExpandedPairs, FarPairs, Histogram, Magnitude, TermSizes};
 use crate::calibration::DROPPED_DEGREES;
 use crate::{Kernel, Level, Signature, Simd};
 use std::cell::OnceCell;
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// The sums of all levels of one tree, for orders up to some limit. Each is made on first use, so an
@@ -15,6 +16,7 @@ pub struct TaylorSums {
     degree: usize,
     has_length_scale: bool,
     root_side: f64,
+    allowance: Option<Rc<Allowance>>,
     sizes: OnceCell<TermSizes>,
     levels: Vec<OnceCell<LevelSums>>,
 }
@@ -69,9 +71,16 @@ impl TaylorSums {
             degree,
             has_length_scale,
             root_side,
+            allowance: None,
             sizes: OnceCell::new(),
             levels,
         }
+    }
+
+    /// As [`TermSizes::within`].
+    #[must_use]
+    pub fn within(self, allowance: &Rc<Allowance>) -> Self {
+        Self { allowance: Some(allowance.clone()), ..self }
     }
 
     /// Whether the kernel's equations have terms of different orders, as Helmholtz's and Yukawa's do.
@@ -81,8 +90,10 @@ impl TaylorSums {
 
     /// The sizes of the kernel's terms.
     pub fn sizes(&self) -> &TermSizes {
-        self.sizes
-            .get_or_init(|| TermSizes::new(&self.kernel, self.simd, self.degree, self.root_side))
+        self.sizes.get_or_init(|| {
+            let sizes = TermSizes::new(&self.kernel, self.simd, self.degree, self.root_side);
+            self.allowance.iter().fold(sizes, TermSizes::within)
+        })
     }
 
     pub(super) fn of(&self, level: Level, pairs: &FarPairs) -> &LevelSums {

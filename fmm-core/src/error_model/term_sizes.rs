@@ -5,12 +5,13 @@
 //! where the kernel is steep. Between them it is taken as a power of r, which is exact for a kernel
 //! without a length scale.
 
-use super::{Histogram, Magnitude};
+use super::{Allowance, Histogram, Magnitude};
 use crate::calibration::STEEPEST_INTERPOLATION;
 use crate::{IndexSet, Kernel, Level, MultiIndex, Row, Simd, TILE};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::f64::consts::LN_2;
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// A distance at which sizes are computed: the least from a box's centre to a far point, in sides.
@@ -34,6 +35,7 @@ pub struct TermSizes {
     /// By distance, as its number of steps from the anchor at the root: N_n rⁿ for each n.
     known: RefCell<BTreeMap<i32, Vec<Magnitude>>>,
     root_side: f64,
+    allowance: Option<Rc<Allowance>>,
 }
 
 impl TermSizes {
@@ -72,7 +74,14 @@ impl TermSizes {
             monomials,
             known: RefCell::default(),
             root_side,
+            allowance: None,
         }
+    }
+
+    /// Sizes that an allowance cannot afford count as the largest, so that no order passes.
+    #[must_use]
+    pub fn within(self, allowance: &Rc<Allowance>) -> Self {
+        Self { allowance: Some(allowance.clone()), ..self }
     }
 
     /// The highest degree.
@@ -154,6 +163,10 @@ impl TermSizes {
 
     /// N_n for steps as long as the distance.
     fn measure(&self, distance: f64) -> Vec<Magnitude> {
+        let work = TILE as f64 * self.kernel.derivatives_cost(self.degree());
+        if self.allowance.as_ref().is_some_and(|allowance| !allowance.take(work)) {
+            return vec![Magnitude::new(f64::MAX); self.degree() + 1];
+        }
         let mut derivatives = vec![Row::ZERO; self.kernel.shape().planes() * self.set.len()];
         self.kernel.derivatives(self.simd, &self.set, distance, &self.directions, &mut derivatives);
         let mut norms = vec![0.0_f64; self.degree() + 1];

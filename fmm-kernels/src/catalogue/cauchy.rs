@@ -15,6 +15,10 @@ impl Kernel for Cauchy {
         1
     }
 
+    fn is_tested(&self) -> bool {
+        true
+    }
+
     fn near_field(&self, pairs: Pairs<'_>) {
         near_field_from_derivatives(self, pairs);
     }

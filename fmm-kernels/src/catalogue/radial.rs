@@ -78,6 +78,10 @@ impl<F: RadialFunction> Kernel for Radial<F> {
         F::SHAPE
     }
 
+    fn is_tested(&self) -> bool {
+        true
+    }
+
     fn near_field(&self, pairs: Pairs<'_>) {
         near::radial(self, pairs);
     }

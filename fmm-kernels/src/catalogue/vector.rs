@@ -169,6 +169,10 @@ impl Kernel for Vector {
         self.shape
     }
 
+    fn is_tested(&self) -> bool {
+        true
+    }
+
     fn near_field(&self, pairs: Pairs<'_>) {
         if Law::covers(pairs.signature) {
             self.law.near_field(pairs)

@@ -10,6 +10,8 @@ pub(super) trait Number<S: Isa>: Copy {
     /// `self` × `factor` + `term`.
     fn mul_add(self, factor: Self, term: Self) -> Self;
     fn div(self, divisor: Self) -> Self;
+    /// As [`Wide::if_less`].
+    fn if_less(x: Wide<S>, bound: f64, then: Self, otherwise: Self) -> Self;
 
     #[inline(always)]
     fn constant(self, value: f64) -> Self {
@@ -46,6 +48,11 @@ impl<S: Isa> Number<S> for Wide<S> {
     #[inline(always)]
     fn div(self, divisor: Self) -> Self {
         self / divisor
+    }
+
+    #[inline(always)]
+    fn if_less(x: Self, bound: f64, then: Self, otherwise: Self) -> Self {
+        x.if_less(bound, then, otherwise)
     }
 }
 
@@ -92,6 +99,11 @@ impl<S: Isa> Number<S> for Double<S> {
         let second = divisor.mul_add(<Self as Number<S>>::from(-first), self).0 / divisor.0;
         let high = first + second;
         Self(high, second - (high - first))
+    }
+
+    #[inline(always)]
+    fn if_less(x: Wide<S>, bound: f64, then: Self, otherwise: Self) -> Self {
+        Self(x.if_less(bound, then.0, otherwise.0), x.if_less(bound, then.1, otherwise.1))
     }
 }
 

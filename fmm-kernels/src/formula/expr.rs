@@ -16,12 +16,26 @@ macro_rules! real {
             /// A constant power. A whole one may have a negative base.
             fn powf(self, exponent: f64) -> Self;
 
+            /// The larger of this and a constant. That of two symbols is `(a - b).max(0.0) + b`.
+            fn max(self, bound: f64) -> Self;
+
+            /// The smaller of this and a constant.
+            fn min(self, bound: f64) -> Self;
+
             $($(#[$doc])* fn $name(self) -> Self;)*
         }
 
         impl Real for f64 {
             fn powf(self, exponent: f64) -> Self {
                 self.powf(exponent)
+            }
+
+            fn max(self, bound: f64) -> Self {
+                self.max(bound)
+            }
+
+            fn min(self, bound: f64) -> Self {
+                self.min(bound)
             }
 
             $(fn $name(self) -> Self {
@@ -32,6 +46,14 @@ macro_rules! real {
         impl Real for Expr<'_> {
             fn powf(self, exponent: f64) -> Self {
                 self.power(exponent)
+            }
+
+            fn max(self, bound: f64) -> Self {
+                self.extreme(Extreme::Max, self.constant(bound.into()))
+            }
+
+            fn min(self, bound: f64) -> Self {
+                self.extreme(Extreme::Min, self.constant(bound.into()))
             }
 
             $(fn $name(self) -> Self {
@@ -84,6 +106,13 @@ real! {
     erfc = libm::erfc, |x| x.apply(Function::Erfc);
 }
 
+/// Which of two numbers to take.
+#[derive(Clone, Copy)]
+pub(super) enum Extreme {
+    Max,
+    Min,
+}
+
 /// No other crate can name this trait, so [`Real`] can gain methods.
 pub trait Sealed {}
 
@@ -93,7 +122,7 @@ impl Sealed for Expr<'_> {}
 /// A symbol that records what a [`Formula`](super::Formula) does with it. Its functions are those
 /// of [`Real`].
 ///
-/// It takes `f64` and `Complex64` on either side of an operator. Roots, logarithms, `atan`, `erf`
+/// It takes `f64` and `Complex64` on either side of an operator. Roots, logarithms, `atan`, `erf`, `max`, `min`
 /// and powers that are not whole need a real argument.
 #[derive(Clone, Copy, Debug)]
 pub struct Expr<'a> {
@@ -140,13 +169,31 @@ impl<'a> Expr<'a> {
         Self { im: imaginary.re, ..self }
     }
 
-    fn apply(self, function: Function) -> Self {
+    /// The larger or the smaller of two.
+    pub(super) fn extreme(self, extreme: Extreme, other: Self) -> Self {
+        self.require_real();
+        other.require_real();
+        // A tie goes to a constant, whose derivatives are finite whatever is done to it.
+        let is_constant = self.tape.borrow().constant(self.re).is_some();
+        let (first, tie) = if is_constant { (other, self) } else { (self, other) };
+        let condition = match extreme {
+            Extreme::Max => tie - first,
+            Extreme::Min => first - tie,
+        };
+        Self { re: self.tape.borrow_mut().select(condition.re, first.re, tie.re), ..self }
+    }
+
+    fn require_real(self) {
         if !self.is_real() {
             self.tape
                 .borrow_mut()
                 .problem
                 .get_or_insert("takes a function of a complex value that needs a real one");
         }
+    }
+
+    fn apply(self, function: Function) -> Self {
+        self.require_real();
         Self { re: self.tape.borrow_mut().apply(function, self.re), ..self }
     }
 

@@ -6,6 +6,7 @@
 
 use super::double::Number;
 use super::program::{Program, apply};
+use super::steps::Steps;
 use super::tape::{Function, Node};
 use fmm_core::{IndexSet, MultiIndex, Row, Simd};
 use fmm_simd::{Isa, Wide, dispatch};
@@ -14,7 +15,7 @@ use std::f64::consts::FRAC_2_SQRT_PI;
 /// [`Kernel::derivatives`](fmm_core::Kernel::derivatives) for any program.
 pub(super) fn derivatives(
     simd: Simd,
-    program: &Program,
+    Steps { value: program, limits, .. }: &Steps,
     set: &IndexSet,
     scale: f64,
     points: &[Row],
@@ -38,6 +39,11 @@ pub(super) fn derivatives(
         for (&id, plane) in program.outputs.iter().zip(out.chunks_exact_mut(set.len())) {
             for (place, row) in plane.iter_mut().enumerate() {
                 *row = (series[id * set.len() + place] * set[place].factorial()).row();
+            }
+        }
+        for (limit, plane) in limits.iter().zip(out.chunks_exact_mut(set.len())) {
+            if let Some(limit) = *limit {
+                plane[0] = inputs[0].if_zero(isa.wide_splat(limit), isa.wide(plane[0])).row();
             }
         }
     });
@@ -66,6 +72,9 @@ pub(super) fn run<S: Isa, N: Number<S>>(program: &Program, set: &IndexSet, input
                 }
                 Node::Sum(x, a, y) => of(x)[k].mul_add(zero.constant(a), of(y)[k]),
                 Node::Product(x, y) => convolve(&splits, of(x), of(y), 1.0, 0.0),
+                Node::Select(condition, x, y) => {
+                    N::if_less(of(condition)[0].rounded(), 0.0, of(x)[k], of(y)[k])
+                }
                 Node::Apply(function, x) => {
                     let (slope, square) =
                         helpers.next().expect("each function has helpers").split_at_mut(len);

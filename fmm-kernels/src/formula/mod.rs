@@ -4,25 +4,38 @@
 //! field differentiates the tape and runs each of its steps over a whole batch of pairs
 //! ([`program`]). Derivatives of high order come from Taylor-mode arithmetic on it ([`jets`]), for
 //! a radial formula in one variable and then by Tausch's recurrence ([`tausch`]).
+//!
+//! The tape is also searched for what makes a sum cheaper or harder: a quadratic form ([`metric`]),
+//! kinks ([`pieces`]), and 0/0 at the [`origin`].
 
 mod double;
 mod expr;
 mod jets;
+mod laurent;
+mod metric;
+mod origin;
 pub mod parse;
+mod pieces;
 mod program;
+mod signs;
+mod steps;
 mod syntax;
 mod tape;
 mod tausch;
 
 pub use expr::{Expr, Real};
 
-use crate::calibration::pair;
-use crate::near::{self, Distances, MAX_ORDER, Profile, ProfileRequest};
+use crate::calibration::{pair, step};
+use crate::near::{self, Distances, Profile, ProfileRequest};
 use fmm_core::{
     Error, IndexSet, Kernel, MAX_DIMENSION, Pairs, Pde, Result, Row, Shape, Signature, Simd, System,
 };
-use program::Program;
+use fmm_core::{Kinks, Substitute};
+use metric::Metric;
+use pieces::Pieces;
 use std::cell::RefCell;
+use std::sync::Arc;
+use steps::Steps;
 use tape::{Node, Tape};
 
 /// A kernel given by a formula, with operators that need no code of their own.
@@ -39,7 +52,8 @@ use tape::{Node, Tape};
 /// # Ok::<(), fmm_core::Error>(())
 /// ```
 ///
-/// The formula must be smooth away from the origin. It is complex if it has a complex constant.
+/// It is complex if it has a complex constant. Where it is 0/0 at the origin, as sin(r)/r is, it takes its
+/// limit. It must be smooth elsewhere, but for [kinks](Kernel::kinks) from `max`, `min` or `abs` of a function of r.
 #[derive(Clone, Debug)]
 pub struct Formula {
     name: String,
@@ -47,10 +61,13 @@ pub struct Formula {
     pde: Option<Pde>,
     system: Option<System>,
     shape: Shape,
-    /// The value, by plane.
-    value: Program,
-    /// For a radial formula, by order: its profile up to that order.
-    profiles: Vec<Program>,
+    steps: Steps,
+    /// The quadratic form that stands for r² in the steps.
+    metric: Option<Metric>,
+    /// In the distance of that form.
+    kinks: Kinks,
+    /// The piece within the first kink, if there is one.
+    innermost: Option<Steps>,
 }
 
 impl Formula {
@@ -115,6 +132,17 @@ impl Formula {
         Self { name: name.into(), ..self }
     }
 
+    /// Whether the near field of radial kernels serves. On a line it would lose the digits of derivatives past a cusp.
+    fn has_profile_for(&self, signature: &Signature) -> bool {
+        let order = signature.source_order() + signature.target_order();
+        let is_past_cusp = |origin: &origin::Origin| {
+            (0..self.shape.parts())
+                .any(|part| (1..order).contains(&origin.first_missing_order(part)))
+        };
+        self.is_radial()
+            && !(self.dimension == 1 && self.steps.origin.as_ref().is_some_and(is_past_cusp))
+    }
+
     fn record(
         dimension: usize,
         (outputs, inputs): (usize, usize),
@@ -128,7 +156,7 @@ impl Formula {
         let number =
             if entries.iter().all(|entry| entry.is_real()) { Shape::REAL } else { Shape::COMPLEX };
         let shape = number.matrix(outputs, inputs);
-        let mut profile: Vec<_> = entries
+        let mut outputs: Vec<_> = entries
             .iter()
             .flat_map(|entry| entry.parts().into_iter().take(shape.parts()))
             .collect();
@@ -136,21 +164,35 @@ impl Formula {
         if let Some(problem) = tape.problem.take() {
             return Err(Error::Mismatch(format!("the formula {problem}")));
         }
-        let (value, parts) = (Program::new(&tape, &profile), profile.len());
-        let mut profiles = Vec::new();
-        for _ in (0..=MAX_ORDER).filter(|_| value.is_radial() && shape == number) {
-            profiles.push(Program::new(&tape, &profile));
-            let next = tape.radial_derivatives(&profile[profile.len() - parts..]);
-            profile.extend(next);
+        let is_scalar = shape == number;
+        let mut metric = None;
+        if is_scalar
+            && !tape.is_radial(&outputs)
+            && let Some(radial) = metric::as_radial(&mut tape, &outputs, dimension)
+        {
+            (outputs, metric) = radial;
         }
+        let Pieces { whole, innermost, kinks } = Pieces::of(&mut tape, &outputs);
+        let first_kink = kinks.radii.first().copied();
+        let mut compile = |outputs: &[_]| {
+            Steps::new(
+                &mut tape,
+                outputs,
+                is_scalar,
+                dimension,
+                first_kink.unwrap_or(f64::INFINITY),
+            )
+        };
         Ok(Self {
             name: "formula".into(),
             dimension,
             pde: None,
             system: None,
             shape,
-            value,
-            profiles,
+            steps: compile(&whole),
+            metric,
+            innermost: first_kink.map(|_| compile(&innermost)),
+            kinks,
         })
     }
 }
@@ -169,7 +211,7 @@ impl Kernel for Formula {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        if self.is_radial() {
+        if self.has_profile_for(pairs.signature) {
             near::radial(self, pairs)
         } else {
             near::near_field_from_derivatives(self, pairs)
@@ -177,14 +219,19 @@ impl Kernel for Formula {
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {
-        self.is_radial() && near::has_radial_path(signature)
+        self.has_profile_for(signature) && near::has_radial_path(signature)
     }
 
     fn pair_cost(&self, signature: &Signature) -> f64 {
-        match self.profiles.get(signature.source_order() + signature.target_order()) {
+        match self
+            .steps
+            .profiles
+            .get(signature.source_order() + signature.target_order())
+            .filter(|_| self.has_profile_for(signature))
+        {
             Some(profile) => near::radial_cost(signature, profile.cost()),
             None => {
-                (pair::GENERAL + pair::PRODUCT * self.value.cost())
+                (pair::GENERAL + pair::PRODUCT * self.steps.value.cost())
                     * (signature.source_terms().len()
                         * signature.target_terms().len()
                         * self.shape.parts().pow(2)) as f64
@@ -193,11 +240,21 @@ impl Kernel for Formula {
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
-        if self.is_radial() {
-            tausch::derivatives(simd, &self.value, set, scale, points, out);
+        if self.steps.profiles.is_empty() {
+            jets::derivatives(simd, &self.steps, set, scale, points, out);
         } else {
-            jets::derivatives(simd, &self.value, set, scale, points, out);
+            let radial = tausch::Radial { steps: &self.steps, metric: self.metric.as_ref() };
+            tausch::derivatives(simd, radial, set, scale, points, out);
         }
+    }
+
+    fn derivatives_cost(&self, order: usize) -> f64 {
+        if !self.steps.profiles.is_empty() {
+            return 0.0;
+        }
+        // A product has a term for each two indices whose degrees add up to no more than the order.
+        let terms: f64 = (1..=2 * self.dimension).map(|k| (order + k) as f64 / k as f64).product();
+        step::SERIES_TERM * terms * (1 + self.steps.value.convolutions()) as f64
     }
 
     fn pde(&self) -> Option<Pde> {
@@ -209,12 +266,33 @@ impl Kernel for Formula {
     }
 
     fn is_radial(&self) -> bool {
-        !self.profiles.is_empty()
+        !self.steps.profiles.is_empty() && self.metric.is_none()
+    }
+
+    fn kinks(&self) -> Kinks {
+        if self.metric.is_some() { Kinks::default() } else { self.kinks.clone() }
+    }
+
+    fn substitute(&self, diameter: f64) -> Option<Substitute> {
+        if let Some(metric) = &self.metric {
+            // Equations are in the user's coordinates.
+            let axes = metric::root(metric, self.dimension)
+                .filter(|_| self.pde.is_none() && self.system.is_none())?;
+            let kernel = Arc::new(Self { metric: None, ..self.clone() });
+            return Some(Substitute { kernel, axes: Some(axes), within: f64::INFINITY });
+        }
+        // Centres of boxes may be farther apart than any two points, and must not see a kink that those do not.
+        let within = *self.kinks.radii.first().filter(|&&radius| radius > diameter)?;
+        let steps = self.innermost.clone()?;
+        let kernel =
+            Arc::new(Self { steps, kinks: Kinks::default(), innermost: None, ..self.clone() });
+        Some(Substitute { kernel, axes: None, within })
     }
 }
 
 impl Profile for Formula {
     fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]) {
-        self.profiles[request.order].profile(distances, request.simd, planes);
+        let Steps { profiles, origin, .. } = &self.steps;
+        profiles[request.order].profile(distances, origin.as_ref(), request.simd, planes);
     }
 }

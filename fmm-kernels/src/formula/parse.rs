@@ -1,9 +1,10 @@
 //! Formulas, PDEs and numbers from text.
 //!
 //! All three take `+ - * / ^`, brackets, numbers such as `1e-3` and `0.5i`, the constants `pi`, `e`
-//! and `i`, and the functions `abs atan cos cosh erf erfc exp log sin sinh sqrt tan tanh`. An error
-//! names its column.
+//! and `i`, and the functions `abs atan cos cosh erf erfc exp log max min sin sinh sqrt tan tanh`. An
+//! error names its column.
 
+use super::expr::Extreme;
 use super::syntax::{Algebra, Checked, Term, read, unknown_function};
 use super::{Expr, Formula, Real};
 use fmm_core::{Complex64, Pde, Result};
@@ -90,6 +91,10 @@ impl<'a> Algebra for Symbols<'_, 'a> {
     fn call(&self, function: &str, argument: Expr<'a>) -> Checked<Expr<'a>> {
         supported(argument.call(function).ok_or_else(|| unknown_function(function))?)
     }
+
+    fn extreme(&self, extreme: Extreme, a: Expr<'a>, b: Expr<'a>) -> Checked<Expr<'a>> {
+        supported(a.extreme(extreme, b))
+    }
 }
 
 /// Polynomials in the derivatives, or without them just constants.
@@ -130,6 +135,10 @@ impl<const DERIVATIVES: bool> Algebra for Operators<DERIVATIVES> {
                 .try_fold(1.0.into(), |product, _| self.combine('*', product, base.clone())),
             _ => Err(NOT_POLYNOMIAL.into()),
         }
+    }
+
+    fn extreme(&self, _: Extreme, _: Pde, _: Pde) -> Checked<Pde> {
+        Err(NOT_POLYNOMIAL.into())
     }
 
     fn call(&self, _: &str, _: Pde) -> Checked<Pde> {

@@ -1,5 +1,6 @@
 //! The steps of a tape that some results need, and their evaluation over batches of pairs.
 
+use super::origin::Origin;
 use super::tape::{Function, Id, Node, Tape};
 use crate::calibration::step;
 use crate::near::{Distances, square};
@@ -19,27 +20,12 @@ thread_local! {
     static STEPS: RefCell<Vec<Row>> = const { RefCell::new(Vec::new()) };
 }
 
-impl Node {
-    fn arguments(&mut self) -> Vec<&mut Id> {
-        match self {
-            Self::Constant(_) | Self::Coordinate(_) | Self::Square => vec![],
-            Self::Affine(x, ..) | Self::Apply(_, x) => vec![x],
-            Self::Sum(x, _, y) | Self::Product(x, y) => vec![x, y],
-        }
-    }
-}
-
 impl Program {
     pub fn new(tape: &Tape, outputs: &[Id]) -> Self {
-        let mut needed = vec![false; tape.nodes.len()];
-        outputs.iter().for_each(|&id| needed[id] = true);
-        for (id, mut node) in tape.nodes.iter().copied().enumerate().rev() {
-            if needed[id] {
-                node.arguments().into_iter().for_each(|argument| needed[*argument] = true);
-            }
-        }
-        let (mut nodes, mut renamed) = (Vec::new(), vec![0; needed.len()]);
-        for (id, mut node) in tape.nodes.iter().copied().enumerate().filter(|&(id, _)| needed[id]) {
+        let mut nodes = Vec::new();
+        let mut renamed = vec![0; tape.nodes.len()];
+        for id in tape.needed(outputs) {
+            let mut node = tape.nodes[id];
             node.arguments().into_iter().for_each(|argument| *argument = renamed[*argument]);
             renamed[id] = nodes.len();
             nodes.push(node);
@@ -49,6 +35,36 @@ impl Program {
 
     pub fn is_radial(&self) -> bool {
         !self.nodes.iter().any(|node| matches!(node, Node::Coordinate(_)))
+    }
+
+    /// The results of a radial program at one r².
+    pub fn at(&self, square: f64) -> Vec<f64> {
+        let mut values: Vec<f64> = Vec::new();
+        for node in &self.nodes {
+            values.push(match *node {
+                Node::Constant(value) => value,
+                Node::Coordinate(_) => f64::NAN,
+                Node::Square => square,
+                Node::Affine(x, a, b) => a * values[x] + b,
+                Node::Sum(x, a, y) => a * values[x] + values[y],
+                Node::Product(x, y) => values[x] * values[y],
+                Node::Apply(function, x) => function.scalar(values[x]),
+                Node::Select(condition, x, y) => {
+                    values[if values[condition] < 0.0 { x } else { y }]
+                }
+            });
+        }
+        self.outputs.iter().map(|&id| values[id]).collect()
+    }
+
+    /// How many products of series its Taylor-mode arithmetic takes.
+    pub fn convolutions(&self) -> usize {
+        let count = |node: &Node| match node {
+            Node::Product(..) | Node::Apply(Function::Exp | Function::Power(_), _) => 1,
+            Node::Apply(..) => 2,
+            _ => 0,
+        };
+        self.nodes.iter().map(count).sum()
     }
 
     /// The time for one pair, in multiply-adds at the processor's peak.
@@ -71,6 +87,7 @@ impl Program {
     pub fn profile(
         &self,
         Distances { targets, sources }: Distances<'_>,
+        origin: Option<&Origin>,
         simd: Simd,
         planes: &mut [Row],
     ) {
@@ -94,6 +111,9 @@ impl Program {
                         .wide(square)
                         .if_zero(isa.wide(value).finite_or_zero(), isa.wide(value))
                         .row();
+                }
+                if let Some(origin) = origin {
+                    origin.mend_profile(isa, plane, squares, out);
                 }
             }
         });
@@ -120,6 +140,7 @@ fn step<S: Isa>(isa: S, node: &Node, squares: &[Row], earlier: &[Row], out: &mut
         Node::Affine(x, a, b) => each_row!(x => x.scale_add(a, x.constant(b))),
         Node::Sum(x, a, y) => each_row!(x, y => x.scale_add(a, y)),
         Node::Product(x, y) => each_row!(x, y => (x * y)),
+        Node::Select(condition, x, y) => each_row!(condition, x, y => condition.if_less(0.0, x, y)),
         // The commonest functions get loops of their own, in which the rows overlap.
         Node::Apply(Function::Power(-1.0), x) => {
             each_row!(x => quick(x, x.inverse(Precision::Full), Function::Power(-1.0)))

@@ -4,9 +4,10 @@
 //! sum     = product { ("+" | "-") product }
 //! product = signed { ("*" | "/") signed }
 //! signed  = ("+" | "-") signed | atom [ ("^" | "**") signed ]
-//! atom    = number ["i" | "j"] | name | name "(" sum ")" | "(" sum ")"
+//! atom    = number ["i" | "j"] | name | name "(" sum { "," sum } ")" | "(" sum ")"
 //! ```
 
+use super::expr::Extreme;
 use super::parse::{MAX_LENGTH, MAX_NESTING};
 use fmm_core::{Complex64, Error, Result};
 use std::f64::consts::{E, PI};
@@ -26,6 +27,7 @@ pub(super) trait Algebra {
     fn combine(&self, operator: char, a: Self::Value, b: Self::Value) -> Checked<Self::Value>;
     fn power(&self, base: Self::Value, exponent: Term<Self::Value>) -> Checked<Self::Value>;
     fn call(&self, function: &str, argument: Self::Value) -> Checked<Self::Value>;
+    fn extreme(&self, extreme: Extreme, a: Self::Value, b: Self::Value) -> Checked<Self::Value>;
 }
 
 pub(super) enum Term<V> {
@@ -187,6 +189,8 @@ impl<A: Algebra> Parser<'_, A> {
                 let name = self.take_while(|c| c.is_alphanumeric() || c == '_');
                 if self.peek() != Some('(') {
                     self.name(&name)
+                } else if name == "max" || name == "min" {
+                    return self.extreme(if name == "max" { Extreme::Max } else { Extreme::Min });
                 } else {
                     match self.bracketed()? {
                         Term::Constant(value) => function(&name, value).map(Term::Constant),
@@ -206,6 +210,41 @@ impl<A: Algebra> Parser<'_, A> {
         let opened = self.at + 1;
         self.at += 1;
         let term = self.sum()?;
+        self.close(opened)?;
+        Ok(term)
+    }
+
+    /// The bracket after `max` or `min`, with two terms or more.
+    fn extreme(&mut self, extreme: Extreme) -> Result<Term<A::Value>> {
+        self.at += 1;
+        let opened = self.at;
+        let mut best = self.sum()?;
+        if self.peek() != Some(',') {
+            return Err(error::<A>(
+                self.at,
+                "expected ',', as max and min take two values or more".into(),
+            ));
+        }
+        while self.peek() == Some(',') {
+            let at = self.at;
+            self.at += 1;
+            let outcome = match (best, self.sum()?) {
+                (Term::Constant(a), Term::Constant(b)) => match extreme {
+                    _ if a.im != 0.0 || b.im != 0.0 => Err("max and min need real values".into()),
+                    Extreme::Max => Ok(Term::Constant(a.re.max(b.re).into())),
+                    Extreme::Min => Ok(Term::Constant(a.re.min(b.re).into())),
+                },
+                (a, b) => {
+                    self.algebra.extreme(extreme, self.value(a), self.value(b)).map(Term::Variable)
+                }
+            };
+            best = Self::located(at, outcome)?;
+        }
+        self.close(opened)?;
+        Ok(best)
+    }
+
+    fn close(&mut self, opened: usize) -> Result<()> {
         if self.peek() != Some(')') {
             return Err(error::<A>(
                 self.at,
@@ -213,7 +252,7 @@ impl<A: Algebra> Parser<'_, A> {
             ));
         }
         self.at += 1;
-        Ok(term)
+        Ok(())
     }
 
     fn number(&mut self) -> Checked<Term<A::Value>> {
@@ -249,7 +288,7 @@ impl<A: Algebra> Parser<'_, A> {
 
 pub(super) fn unknown_function(name: &str) -> String {
     format!(
-        "{name} is not a function; there are abs, atan, cos, cosh, erf, erfc, exp, log, sin, sinh, sqrt, tan and tanh"
+        "{name} is not a function; there are abs, atan, cos, cosh, erf, erfc, exp, log, max, min, sin, sinh, sqrt, tan and tanh"
     )
 }
 

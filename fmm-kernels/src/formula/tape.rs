@@ -21,6 +21,19 @@ pub(super) enum Node {
     Sum(Id, f64, Id),
     Product(Id, Id),
     Apply(Function, Id),
+    /// The second where the first is negative, and elsewhere the third.
+    Select(Id, Id, Id),
+}
+
+impl Node {
+    pub fn arguments(&mut self) -> Vec<&mut Id> {
+        match self {
+            Self::Constant(_) | Self::Coordinate(_) | Self::Square => vec![],
+            Self::Affine(x, ..) | Self::Apply(_, x) => vec![x],
+            Self::Sum(x, _, y) | Self::Product(x, y) => vec![x, y],
+            Self::Select(condition, x, y) => vec![condition, x, y],
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,8 +91,70 @@ impl Tape {
         if let Node::Constant(value) = self.nodes[id] { Some(value) } else { None }
     }
 
+    /// The steps that some results need, in order.
+    pub fn needed(&self, outputs: &[Id]) -> Vec<Id> {
+        let mut needed = vec![false; outputs.iter().max().map_or(0, |last| last + 1)];
+        outputs.iter().for_each(|&id| needed[id] = true);
+        for id in (0..needed.len()).rev() {
+            if needed[id] {
+                { self.nodes[id] }
+                    .arguments()
+                    .into_iter()
+                    .for_each(|argument| needed[*argument] = true);
+            }
+        }
+        (0..needed.len()).filter(|&id| needed[id]).collect()
+    }
+
+    /// Whether some results depend on r² alone.
+    pub fn is_radial(&self, outputs: &[Id]) -> bool {
+        !self.needed(outputs).iter().any(|&id| matches!(self.nodes[id], Node::Coordinate(_)))
+    }
+
+    /// The results, with each step that `replace` gives another for replaced. It gets the step's place, and
+    /// the step with its new arguments.
+    pub fn rewritten(
+        &mut self,
+        outputs: &[Id],
+        mut replace: impl FnMut(&mut Self, Id, Node) -> Option<Id>,
+    ) -> Vec<Id> {
+        let mut renamed = vec![0; self.nodes.len()];
+        for id in self.needed(outputs) {
+            let mut node = self.nodes[id];
+            node.arguments().into_iter().for_each(|argument| *argument = renamed[*argument]);
+            renamed[id] = replace(self, id, node).unwrap_or_else(|| match node {
+                _ if node == self.nodes[id] => id,
+                Node::Affine(x, a, b) => self.affine(x, a, b),
+                Node::Sum(x, a, y) => {
+                    let first = self.affine(x, a, 0.0);
+                    self.sum(first, y)
+                }
+                Node::Product(x, y) => self.product(x, y),
+                Node::Apply(function, x) => self.apply(function, x),
+                Node::Select(condition, x, y) => self.select(condition, x, y),
+                Node::Constant(_) | Node::Coordinate(_) | Node::Square => id,
+            });
+        }
+        outputs.iter().map(|&id| renamed[id]).collect()
+    }
+
+    pub fn select(&mut self, condition: Id, if_negative: Id, otherwise: Id) -> Id {
+        match self.constant(condition) {
+            Some(value) if value < 0.0 => if_negative,
+            None if if_negative != otherwise => {
+                self.push(Node::Select(condition, if_negative, otherwise))
+            }
+            _ => otherwise,
+        }
+    }
+
+    /// A step as a x + b.
+    fn linear(&self, id: Id) -> (f64, Id, f64) {
+        if let Node::Affine(x, a, b) = self.nodes[id] { (a, x, b) } else { (1.0, id, 0.0) }
+    }
+
     /// A step as a constant factor times another step.
-    fn factored(&self, id: Id) -> (f64, Id) {
+    pub fn factored(&self, id: Id) -> (f64, Id) {
         if let Node::Affine(x, a, 0.0) = self.nodes[id] { (a, x) } else { (1.0, id) }
     }
 
@@ -97,6 +172,11 @@ impl Tape {
         match (self.constant(x), self.constant(y)) {
             (Some(value), _) => self.affine(y, 1.0, value),
             (_, Some(value)) => self.affine(x, 1.0, value),
+            _ if self.linear(x).1 == self.linear(y).1 => {
+                let (a, x, b) = self.linear(x);
+                let (c, _, d) = self.linear(y);
+                self.affine(x, a + c, b + d)
+            }
             _ => {
                 let ((a, x), (b, y)) = (self.factored(x), self.factored(y));
                 let sum = self.push(Node::Sum(x, a / b, y));
@@ -180,9 +260,9 @@ impl Tape {
 
     /// (1/r) d/dr of steps that depend on r² alone, by the chain rule along the tape.
     pub fn radial_derivatives(&mut self, of: &[Id]) -> Vec<Id> {
-        let mut slopes: Vec<Id> = Vec::new();
-        for id in 0..=of.iter().copied().max().unwrap_or(0) {
-            let slope = match self.nodes[id] {
+        let mut slopes = vec![0; self.nodes.len()];
+        for id in self.needed(of) {
+            slopes[id] = match self.nodes[id] {
                 Node::Constant(_) | Node::Coordinate(_) => self.push(Node::Constant(0.0)),
                 Node::Square => self.push(Node::Constant(2.0)),
                 Node::Affine(x, a, _) => self.affine(slopes[x], a, 0.0),
@@ -198,8 +278,8 @@ impl Tape {
                     let outer = self.slope(function, x, id);
                     self.product(outer, slopes[x])
                 }
+                Node::Select(condition, x, y) => self.select(condition, slopes[x], slopes[y]),
             };
-            slopes.push(slope);
         }
         of.iter().map(|&id| slopes[id]).collect()
     }

@@ -195,8 +195,8 @@ impl<'a> Search<'a> {
         // Boxes of half the width hug the ball more closely, where they are still worth having.
         let share = (0.5 * cutoff / self.census.bounds.extent()).powi(dimension as i32);
         let halved = self.census.sources as f64 * share > CUTOFF_LEAF_SIZE as f64 / 2.0;
-        let neighbourhood =
-            Scheme::Regular.least_neighbourhood(dimension).max(if halved { 2 } else { 1 });
+        let best = Scheme::Regular.least_neighbourhood(dimension).max(if halved { 2 } else { 1 });
+        let neighbourhood = self.problem.settings.neighbourhood.unwrap_or(best);
         Draft {
             shape: Shape { scheme: Scheme::Regular, neighbourhood },
             leaf_size: CUTOFF_LEAF_SIZE,

@@ -13,6 +13,8 @@ use fmm_core::{Error, IndexSet, Level, LevelSetup, Result, Row, Scheme};
 
 /// The order that is tried first, and the degree up to which a kernel must be smooth.
 const LOW_ORDER: usize = 4;
+/// That degree for a radial kernel, whose derivatives along one axis cost little.
+const RADIAL_SMOOTHNESS: usize = 16;
 
 impl<'a> Search<'a> {
     /// The cheapest draft of the middleman scheme.
@@ -28,6 +30,9 @@ impl<'a> Search<'a> {
             ))
         };
         let root_side = self.census.root(1.0).side;
+        if self.gap.width > 0.0 {
+            return Err(refuse("has a kink or a least distance"));
+        }
         if !is_smooth_at_origin(problem, root_side) {
             return Err(refuse("has no Taylor series at the origin"));
         }
@@ -44,7 +49,8 @@ impl<'a> Search<'a> {
         // Series of high degree are dear, so they are tried only while they may help.
         loop {
             let degree = TermSizes::affordable_degree(problem.dimension(), 2 * limit + 2);
-            let sizes = TermSizes::new(problem.kernel, problem.simd, degree, root_side);
+            let sizes = TermSizes::new(problem.kernel, problem.simd, degree, root_side)
+                .within(problem.allowance);
             let mut converges = false;
             for level in (0..=problem.deepest_top_level().0).map(Level) {
                 let errors = first_dropped_terms(&sizes, level, problem.dimension());
@@ -87,7 +93,10 @@ impl<'a> Search<'a> {
 }
 
 fn is_smooth_at_origin(problem: &Problem<'_>, scale: f64) -> bool {
-    let set = IndexSet::full(problem.dimension(), LOW_ORDER);
+    let set = match problem.kernel.is_radial() {
+        true => IndexSet::along_first_axis(problem.dimension(), RADIAL_SMOOTHNESS),
+        false => IndexSet::full(problem.dimension(), LOW_ORDER),
+    };
     let origin = vec![Row::ZERO; problem.dimension()];
     let mut derivatives = vec![Row::ZERO; problem.kernel.shape().planes() * set.len()];
     problem.kernel.derivatives(problem.simd, &set, scale, &origin, &mut derivatives);

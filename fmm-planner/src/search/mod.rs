@@ -18,22 +18,25 @@ mod root;
 #[cfg(test)]
 mod tests;
 
-use crate::calibration::effort::TABLED_LEVELS;
+use crate::calibration::effort::{
+    MOST_PAIRS_WITHIN_KINK, SERIES_BY_REQUEST, SERIES_SHARE, TABLED_LEVELS,
+};
 use crate::calibration::error::{NEAR_MARGIN, NEAR_MARGIN_OF_COPIES, NEAR_MARGIN_PER_DERIVATIVE};
 use crate::cost::CostModel;
 use crate::orders::Candidate;
-use crate::{Census, DirectSum, FastRecipe, Problem, Recipe, Targets, TreeStatistics};
+use crate::{Census, DirectSum, FastRecipe, Gap, Problem, Recipe, Targets, TreeStatistics};
 use fmm_core::{Error, Precision, Result, Scheme};
 use proposal::Proposal;
 
 /// Where no expansion serves, up to this many pairs are summed directly.
-const LAST_RESORT_PAIRS: f64 = 4e9;
+pub const LAST_RESORT_PAIRS: f64 = 4e9;
 
 /// What every step of the search looks at.
 struct Search<'a> {
     problem: &'a Problem<'a>,
     census: &'a Census,
     model: CostModel<'a>,
+    gap: Gap,
 }
 
 /// The cheapest recipe that keeps the tolerance, for points with these statistics.
@@ -46,9 +49,17 @@ pub fn search(
     census: &Census,
     statistics: &mut dyn TreeStatistics,
 ) -> Result<Recipe> {
-    let search = Search { problem, census, model: CostModel::new(problem, census) };
+    let search = Search::new(problem, census);
+    let least = if problem.settings.direct == DirectSum::Allowed { 0.0 } else { SERIES_BY_REQUEST };
+    problem.allowance.limit((SERIES_SHARE * search.model.direct()).max(least));
+    let is_refusal = |error: &Error| {
+        error.is_refusal() || matches!(error, Error::Unserved { .. } | Error::UnknownName { .. })
+    };
     let fast = match search.fast_recipe(statistics) {
         Err(error) if is_refusal(&error) && search.may_resort_to_direct_sum() => None,
+        Err(error) if error.is_refusal() => {
+            return Err(search.gap.refusal(problem).unwrap_or(error));
+        }
         outcome => outcome?,
     };
     Ok(Recipe { near_precision: search.near_precision(), fast })
@@ -65,7 +76,7 @@ pub fn refit(
     statistics: &mut dyn TreeStatistics,
     recipe: &FastRecipe,
 ) -> Result<Option<FastRecipe>> {
-    let search = Search { problem, census, model: CostModel::new(problem, census) };
+    let search = Search::new(problem, census);
     let named: Vec<_> = problem
         .expansions
         .iter()
@@ -83,18 +94,16 @@ pub fn refit(
     }
 }
 
-/// Whether an error says only that no expansion will do.
-fn is_refusal(error: &Error) -> bool {
-    matches!(
-        error,
-        Error::Unreachable { .. }
-            | Error::TooOscillatory { .. }
-            | Error::Unserved { .. }
-            | Error::UnknownName { .. }
-    )
-}
-
 impl<'a> Search<'a> {
+    fn new(problem: &'a Problem<'a>, census: &'a Census) -> Self {
+        Self {
+            problem,
+            census,
+            model: CostModel::new(problem, census),
+            gap: Gap::new(problem, census),
+        }
+    }
+
     /// The cheapest tree and expansion, unless the direct sum is to be taken.
     fn fast_recipe(&self, statistics: &mut dyn TreeStatistics) -> Result<Option<FastRecipe>> {
         let settings = &self.problem.settings;
@@ -108,6 +117,11 @@ impl<'a> Search<'a> {
         }
 
         let draft = self.best_draft(&candidates, self.first_guess());
+        if self.sums_only_support() {
+            let Proposal { recipe, cost, .. } =
+                self.propose(statistics, &candidates, self.draft_within(draft, self.gap.width))?;
+            return Ok((!self.direct_sum_beats(cost)).then_some(recipe));
+        }
         let is_open = settings.is_open() && self.census.targets != Targets::Anywhere;
         let middleman = is_open.then(|| self.middleman_draft(&candidates).ok()).flatten();
         let middleman = middleman.filter(|other| other.total < draft.total.max(self.model.least()));
@@ -117,11 +131,24 @@ impl<'a> Search<'a> {
             return Ok(None);
         }
 
-        let Proposal { recipe, cost, .. } = match is_open {
+        let Proposal { recipe, cost, near_pairs, .. } = match is_open {
             true => self.best_proposal(statistics, &candidates, draft, middleman)?,
             false => self.propose(statistics, &candidates, draft)?,
         };
-        Ok((!self.direct_sum_beats(cost)).then_some(recipe))
+        let points = self.census.sources.max(self.census.target_count()) as f64;
+        match self.gap.refusal(self.problem) {
+            Some(kink) if near_pairs > LAST_RESORT_PAIRS.max(MOST_PAIRS_WITHIN_KINK * points) => {
+                Err(kink)
+            }
+            _ => Ok((!self.direct_sum_beats(cost)).then_some(recipe)),
+        }
+    }
+
+    /// Whether the kernel has compact support, so that a tree need only find the pairs within it.
+    fn sums_only_support(&self) -> bool {
+        let is_regular =
+            self.problem.settings.scheme.is_none_or(|scheme| scheme == Scheme::Regular);
+        self.gap.ends_support && self.census.is_bounded() && is_regular
     }
 
     fn direct_sum_beats(&self, cost: f64) -> bool {

@@ -5,7 +5,7 @@ use super::{Search, highest_order};
 use crate::calibration::effort::LEAF_SIZE_RATIO;
 use crate::orders::{Candidate, OrderFitter, Shortfall};
 use crate::{FastRecipe, Layout, Pruning, TreeStatistics, Workload};
-use fmm_core::{LevelSetup, PerLevel, Result, Scheme};
+use fmm_core::{Level, LevelSetup, PerLevel, Result, Scheme};
 
 /// A recipe that keeps the tolerance.
 pub(super) struct Proposal {
@@ -14,6 +14,8 @@ pub(super) struct Proposal {
     pub cost: f64,
     /// The order of the level with the most boxes.
     pub typical_order: usize,
+    /// The pairs that it sums directly.
+    pub near_pairs: f64,
 }
 
 /// A layout for which one expansion has orders.
@@ -23,7 +25,8 @@ pub(super) struct Fitted<'a> {
     candidates: Vec<Candidate<'a>>,
     /// By level from the root.
     orders: Vec<usize>,
-    /// It is absent if the order was set by hand.
+    pruning: Pruning,
+    /// It is absent if the tolerance plays no part.
     fitter: Option<OrderFitter<'a>>,
 }
 
@@ -86,9 +89,13 @@ impl<'a> Search<'a> {
         candidates.sort_by_key(|other| other.factory.name() != draft.candidate.factory.name());
         let mut layout = self.layout(statistics, draft)?;
         loop {
-            match self.fit(statistics, layout, &candidates, draft.order)? {
+            let bounded = self.gap.bounded(layout);
+            match self.fit(statistics, bounded, &candidates, draft.order)? {
                 Ok(fitted) => return Ok(fitted),
-                Err(shortfall) => layout = self.remedy(layout, shortfall, &farthest)?,
+                Err(shortfall) => {
+                    let remedied = self.remedy(bounded, shortfall, &farthest)?;
+                    layout = Layout { bottom_level: layout.bottom_level, ..remedied };
+                }
             }
         }
     }
@@ -102,12 +109,22 @@ impl<'a> Search<'a> {
         candidates: &[Candidate<'a>],
         guess: usize,
     ) -> Result<Result<Fitted<'a>, Shortfall>> {
-        if let Some(order) = self.problem.settings.order {
+        let mut pruning = Pruning::default();
+        let mut fixed_order = self.problem.settings.order;
+        if self.sums_only_support() {
+            pruning = Pruning {
+                first_level: Level(statistics.levels(&layout)?),
+                cutoff: Some(self.gap.width),
+            };
+            fixed_order = Some(0);
+        }
+        if let Some(order) = fixed_order {
             let orders = vec![order; statistics.levels(&layout)?];
             return Ok(Ok(Fitted {
                 layout,
                 candidates: candidates.to_vec(),
                 orders,
+                pruning,
                 fitter: None,
             }));
         }
@@ -120,7 +137,14 @@ impl<'a> Search<'a> {
             match fitter.fit(candidate) {
                 Ok(orders) => {
                     let candidates = candidates[place..].to_vec();
-                    return Ok(Ok(Fitted { layout, candidates, orders, fitter: Some(fitter) }));
+                    let pruning = fitter.pruning();
+                    return Ok(Ok(Fitted {
+                        layout,
+                        candidates,
+                        orders,
+                        pruning,
+                        fitter: Some(fitter),
+                    }));
                 }
                 Err(shortfall) => shortfalls.push((candidate.reach.max_order, shortfall)),
             }
@@ -138,7 +162,7 @@ impl<'a> Search<'a> {
         statistics: &mut dyn TreeStatistics,
         mut fitted: Fitted<'a>,
     ) -> Result<Proposal> {
-        let pruning = fitted.fitter.as_ref().map_or(Pruning::default(), OrderFitter::pruning);
+        let pruning = fitted.pruning;
         let workload = statistics.workload(&fitted.layout, pruning)?;
         let cost_of = |candidate: Candidate<'_>, levels: &PerLevel<LevelSetup>| {
             self.model.price(candidate.factory, levels, &workload).total()
@@ -175,7 +199,13 @@ impl<'a> Search<'a> {
             pruning,
             levels,
             screened: fitted.fitter.as_ref().is_some_and(OrderFitter::is_screened),
+            norms: fitted.fitter.as_ref().map_or(Vec::new(), OrderFitter::norms),
         };
-        Ok(Proposal { recipe, cost, typical_order: fitted.typical_order() })
+        Ok(Proposal {
+            recipe,
+            cost,
+            typical_order: fitted.typical_order(),
+            near_pairs: workload.near_pairs,
+        })
     }
 }

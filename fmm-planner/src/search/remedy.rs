@@ -12,7 +12,8 @@ impl Search<'_> {
     ///
     /// Series are a low-frequency method. So translation begins at the first level whose boxes are small
     /// enough, where each box then meets all that it does not touch. For a screened kernel a wider
-    /// neighbourhood does the same, as the far pairs of large boxes become negligible.
+    /// neighbourhood does the same, as the far pairs of large boxes become negligible. It also helps a
+    /// kernel that differs by direction, whose series converge more slowly.
     ///
     /// # Errors
     /// If nothing is left to try.
@@ -28,26 +29,34 @@ impl Search<'_> {
         if root_has_far_pairs && layout.root_neighbourhood == layout.neighbourhood {
             return Ok(Layout { root_neighbourhood: layout.neighbourhood + 1, ..layout });
         }
-        if !shortfall.boxes_too_large && !is_middleman {
-            return Err(unreachable(problem, farthest, shortfall.finest));
-        }
 
         let may_widen = problem.settings.neighbourhood.is_none() && problem.dimension() < 4;
-        if shortfall.screened && may_widen && layout.neighbourhood < WIDEST_NEIGHBOURHOOD {
+        let converges_slowly = !shortfall.boxes_too_large && !is_middleman;
+        let needs_room = shortfall.screened || converges_slowly && !problem.kernel.is_tested();
+        if needs_room && may_widen && layout.neighbourhood < WIDEST_NEIGHBOURHOOD {
             let neighbourhood = layout.neighbourhood + 1;
             return Ok(Layout { neighbourhood, root_neighbourhood: neighbourhood, ..layout });
+        }
+        if converges_slowly {
+            return Err(unreachable(problem, farthest, shortfall.finest));
         }
         let narrowest = self.census.bounds.root(1.0);
         if layout.root.side > self.census.root(1.0).side {
             return Ok(Layout { root: narrowest, ..layout });
         }
-        let deepest = problem.deepest_top_level();
+        let deepest = layout.bottom_level.into_iter().fold(problem.deepest_top_level(), Level::min);
         if layout.top_level < deepest {
             let top_level = shortfall.level.max(layout.top_level).finer().min(deepest);
             return Ok(Layout { top_level, ..layout });
         }
         if layout.root.side > narrowest.side {
             return Ok(Layout { root: narrowest, ..layout });
+        }
+        if shortfall.screened {
+            return Err(Error::TooSteep {
+                kernel: problem.kernel.name().into(),
+                tolerance: problem.settings.tolerance,
+            });
         }
         Err(Error::TooOscillatory {
             kernel: problem.kernel.name().into(),

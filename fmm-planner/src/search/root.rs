@@ -32,16 +32,29 @@ impl Search<'_> {
         };
         if let Some(cutoff) = draft.cutoff {
             let side = cutoff / draft.shape.neighbourhood as f64;
-            let levels = (self.census.width() / side).log2().ceil();
+            let levels = (self.census.width() / side).log2().ceil().max(0.0);
             layout.bottom_level = Some(Level(levels as usize));
             layout.root = self.census.root(side * levels.exp2() / self.census.bounds.extent());
         } else if by_hand.is_none() && draft.shape.scheme != Scheme::Middleman {
-            layout.root = self.best_root(statistics, draft);
+            layout.root =
+                self.root_at_gap(layout).unwrap_or_else(|| self.best_root(statistics, draft));
         }
         if !self.has_precise_centers(statistics, &layout)? {
             layout.root = self.census.root(1.0);
         }
         Ok(layout)
+    }
+
+    /// The root whose finest boxes are just wide enough for the gap, if those would be crowded.
+    fn root_at_gap(&self, layout: Layout) -> Option<Cell> {
+        let finest = |root: Cell| {
+            let layout = self.gap.bounded(Layout { root, ..layout });
+            Some((layout.side(layout.bottom_level?), root))
+        };
+        let roots = self.census.roots.iter().filter_map(|offer| finest(offer.cell));
+        let (side, root) = roots.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let share = (side / self.census.bounds.extent()).powi(self.problem.dimension() as i32);
+        (share * self.census.sources as f64 > layout.leaf_size as f64).then_some(root)
     }
 
     fn best_root(&self, statistics: &mut dyn TreeStatistics, draft: &Draft<'_>) -> Cell {

@@ -42,7 +42,15 @@ impl Support {
             axes.iter_mut().zip(point).for_each(|(row, x)| row.0[lane] = x);
         }
         rows.resize(setup.signature.shape().planes() * self.set.len(), Row::ZERO);
-        setup.kernel.derivatives(setup.simd, &self.set, side, &axes[..self.set.dimension()], rows);
+        if !setup.is_interrupted() {
+            setup.kernel.derivatives(
+                setup.simd,
+                &self.set,
+                side,
+                &axes[..self.set.dimension()],
+                rows,
+            );
+        }
     }
 }
 

@@ -43,6 +43,9 @@ impl Translator {
         level: &LevelSetup,
         stencil: Stencil,
     ) -> Option<Self> {
+        if setup.is_interrupted() {
+            return None;
+        }
         let (support, shape) =
             (Support::new(&bases.envelope, &bases.envelope), setup.signature.shape());
         if !tables_fit(stencil, shape, support.set.len() as f64) {
@@ -50,7 +53,7 @@ impl Translator {
         }
         let fits = spectra_fit(stencil, shape, support.points() as f64);
         let derivatives = Derivatives::new(setup, support, level.side, stencil);
-        let bands = (translation == Translation::Fft && fits)
+        let bands = (translation == Translation::Fft && fits && !setup.is_interrupted())
             .then(|| fft::bands(setup, level, bases, &derivatives));
         Some(match bands.flatten() {
             Some(bands) => Self::Fft(

@@ -47,7 +47,11 @@ impl Tree for AdaptiveTree {
     }
 
     fn irregular(&self, id: BoxId, list: &mut Vec<Link>) {
-        let Some(parent) = self.parent(id).filter(|_| self.shifts.len() > 1) else { return };
+        let Some(parent) =
+            self.parent(id).filter(|parent| self.on_grid[parent.level.0].contains(&false))
+        else {
+            return;
+        };
         for uncle in self.uncles(parent, false) {
             let nearness = self.nearness(parent, uncle);
             let far = self

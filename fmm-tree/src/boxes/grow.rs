@@ -25,7 +25,7 @@ impl Boxes {
             points.width(),
             points.len() / options.leaf_size.max(1),
         ) {
-            Some(grid) => Points::on_grid(points, &grid),
+            Some(grid) => grid.sort(points),
             None => Points::new(points),
         };
         Self::with_points(sorted(sources), targets.map(sorted), options.root)

@@ -1,6 +1,7 @@
 //! The steps of an evaluation around the driver.
 
 use super::{Geometry, Outliers, Tables};
+use crate::accuracy::StrengthSizes;
 use crate::ranks::Team;
 use fmm_core::{Driver, Expansion, NearField, Rows, RowsMut, Timings, Tree, zeros};
 use std::sync::Arc;
@@ -11,6 +12,8 @@ pub(crate) struct Fast {
     pub tables: Arc<Tables>,
     /// Whether [`Outliers`] go direct.
     pub guarded: bool,
+    /// Whether any pair is approximated, to a tolerance.
+    pub weighs_strengths: bool,
 }
 
 impl Fast {
@@ -32,7 +35,8 @@ impl Fast {
             .then(|| Outliers::take(team, self.geometry.tree.sources(), strengths, width))?
     }
 
-    /// Adds the sum to the values. The strengths are spoiled.
+    /// Adds the sum to the values. The strengths are spoiled. It gives their sizes without the outliers, if
+    /// those are weighed.
     pub fn evaluate(
         &self,
         near: NearField<'_>,
@@ -40,7 +44,7 @@ impl Fast {
         mut strengths: RowsMut<'_>,
         mut values: RowsMut<'_>,
         timings: &mut Timings,
-    ) {
+    ) -> Vec<StrengthSizes> {
         let Geometry { tree, images, routing, .. } = &*self.geometry;
         let driver = self.driver(near);
         let width = strengths.width();
@@ -48,16 +52,21 @@ impl Fast {
             if let Some(outliers) = self.take_outliers(team, strengths, width) {
                 driver.add_directly(outliers.sources(), images, values, timings);
             }
+            match self.weighs_strengths {
+                true => StrengthSizes::of_sets(team, near.signature(), Rows::new(strengths, width)),
+                false => Vec::new(),
+            }
         };
         let Some(routing) = routing else {
-            add_outliers(strengths.data(), values.reborrow());
-            return driver.evaluate(Rows::new(strengths.data(), width), values, timings);
+            let sizes = add_outliers(strengths.data(), values.reborrow());
+            driver.evaluate(Rows::new(strengths.data(), width), values, timings);
+            return sizes;
         };
 
         let mut owned_strengths = routing.fetch_strengths(team, &**tree, strengths.data(), width);
         let mut owned_values = zeros(tree.targets().len() * values.width());
         let mut rows = RowsMut::new(&mut owned_values, values.width());
-        add_outliers(&mut owned_strengths, rows.reborrow());
+        let sizes = add_outliers(&mut owned_strengths, rows.reborrow());
         let owned_strengths = RowsMut::new(&mut owned_strengths, width);
         routing.evaluate(
             team,
@@ -68,5 +77,6 @@ impl Fast {
             timings,
         );
         routing.return_values(team, Rows::new(&owned_values, values.width()), values.data());
+        sizes
     }
 }

@@ -156,7 +156,10 @@ fn check_crowds(tree: &dyn Tree, layout: &Layout, policy: &Policy) -> Result<()>
         .iter()
         .map(|leaf| leaf.sources.len() as f64 * leaf.targets.len() as f64);
     let most = MOST_PAIRS_IN_A_LEAF.max((layout.leaf_size as f64).powi(2));
-    if policy.has_near_field() && pairs.fold(0.0, f64::max) > most {
+    if policy.has_near_field()
+        && layout.bottom_level != Some(deepest)
+        && pairs.fold(0.0, f64::max) > most
+    {
         let width = format!("{:.0e}", tree.side(deepest));
         return Err(Error::out_of_range(
             "a crowd of points within",

@@ -10,6 +10,7 @@ pub(crate) use geometry::{Geometry, Sorted};
 pub(crate) use outliers::Outliers;
 pub(crate) use tables::Tables;
 
+use crate::accuracy::StrengthSizes;
 use crate::ranks::Team;
 use fmm_core::{Duplicate, NearField, Operator, Rows, RowsMut, Sources, Targets, Timings};
 use fmm_periodic::Lattice;
@@ -97,6 +98,8 @@ impl Method {
 
     /// Adds the sum over all copies of the sources to the values, without any background. The strengths
     /// have a row for each of [`sources`](Self::sources), and are spoiled.
+    ///
+    /// It gives the sizes of each set, if the error depends on them.
     pub fn evaluate(
         &self,
         near: NearField<'_>,
@@ -105,7 +108,7 @@ impl Method {
         mut strengths: RowsMut<'_>,
         values: RowsMut<'_>,
         timings: &mut Timings,
-    ) {
+    ) -> Vec<StrengthSizes> {
         let separate_targets = match self {
             Self::Fast(fast) => return fast.evaluate(near, team, strengths, values, timings),
             Self::Direct { targets, .. } => targets.is_some(),
@@ -120,5 +123,6 @@ impl Method {
             None if separate_targets => near.sum(self.sources(), strengths, self.targets(), values),
             None => near.sum_among(self.sources(), strengths, values),
         });
+        Vec::new()
     }
 }

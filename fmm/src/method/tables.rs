@@ -26,7 +26,7 @@ impl Tables {
         geometry: &Geometry,
     ) -> Result<Self> {
         let tolerance =
-            if settings.order.is_some() { Setup::ROUNDING_ONLY } else { settings.tolerance };
+            if settings.order.is_some() { Setup::ROUNDING_ONLY } else { settings.aim() };
         let mut levels = levels.clone();
         if !team.is_alone() {
             // A rank needs no tables for the translations that only others have.
@@ -43,6 +43,7 @@ impl Tables {
             levels,
         );
         setup.routes = geometry.schedule.routes().map(|(route, _)| route.clone()).collect();
+        setup.interrupt = settings.interrupt.clone();
         setup.origin = origin(team, geometry);
         setup.spread = setup.spread_of(&*geometry.tree);
 
@@ -54,7 +55,7 @@ impl Tables {
             let expansion = factory.name().into();
             return Err(Error::Unreachable { expansion, tolerance: settings.tolerance, finest });
         }
-        Ok(Self { expansion: team.agree(built)?, setup })
+        Ok(Self { expansion: team.agree(settings.check_interrupt().and(built))?, setup })
     }
 
     /// Whether they serve another geometry whose levels they cover. If so, its routes become theirs.

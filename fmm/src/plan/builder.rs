@@ -2,7 +2,6 @@
 
 use super::Plan;
 use crate::cloud::Cloud;
-use crate::planning::Planned;
 use crate::ranks::Team;
 use crate::settings::{SETS_AT_ONCE, Settings};
 use crate::{ExpansionChoice, Points};
@@ -49,6 +48,13 @@ impl<'a> PlanBuilder<'a> {
     /// The highest order of derivative at the sources, up to 12: 1 allows dipoles. The default is 0.
     pub fn source_derivatives(self, order: usize) -> Self {
         self.with(|settings| settings.source_derivatives = order)
+    }
+
+    /// Skips the pairs that are no farther apart than this, a point and itself among them.
+    ///
+    /// At the default of 0, a pair at distance zero is skipped only where its term has no limit.
+    pub fn min_distance(self, distance: f64) -> Self {
+        self.with(|settings| settings.min_distance = distance)
     }
 
     /// Repeats the sources along each axis with this period, or not at all for `None`.
@@ -148,7 +154,6 @@ impl<'a> PlanBuilder<'a> {
             lengths.len() == settings.kernel.dimension() && lengths.iter().all(Option::is_none)
         });
         let cloud = Cloud::new(&settings, team, &sources, targets.as_ref())?;
-        let planned = Planned::new(&settings, cloud)?;
-        Ok(Plan::new(settings, planned))
+        Plan::substituted(&settings, cloud, None)
     }
 }

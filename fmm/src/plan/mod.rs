@@ -3,14 +3,17 @@
 mod builder;
 mod distributed;
 mod expanded;
+mod mend;
 mod options;
 mod packing;
+mod substitution;
+mod sum;
 mod verify;
 
 pub use builder::PlanBuilder;
 pub use distributed::DistributedPlan;
 pub use expanded::Expanded;
-pub use verify::Verification;
+pub use verify::{Measures, Verification};
 
 use crate::cloud::Cloud;
 use crate::planning::Planned;
@@ -19,17 +22,17 @@ use crate::rows::rows_of;
 use crate::settings::{SETS_AT_ONCE, Settings};
 use crate::strengths::Column;
 use crate::{Field, Points, Scalar, Strengths, Summary};
-use fmm_core::{
-    Complex64, Error, Kernel, NearField, Result, Rows, RowsMut, Signature, Sources, Targets,
-    Timings,
-};
+use fmm_core::{Complex64, Error, Kernel, NearField, Result, Rows, RowsMut, Signature, Timings};
+use mend::FinerPlans;
 use ndarray::Array2;
 use packing::Packing;
 use std::sync::Arc;
+use substitution::Substitution;
+use sum::Packed;
 
 /// A tree, its lists and the tables of an expansion, for one kernel and one set of points.
 ///
-/// It is `Send` and `Sync`, and evaluating leaves it unchanged.
+/// It is `Send` and `Sync`, and no result depends on what it has evaluated before.
 ///
 /// ```
 /// use fmm::{Laplace3d, Plan};
@@ -48,11 +51,20 @@ pub struct Plan {
     settings: Settings,
     signature: Signature,
     planned: Planned,
+    /// The plan that does the work, if the kernel has a cheaper form.
+    substitution: Option<Box<Substitution>>,
+    finer: FinerPlans,
 }
 
 impl Plan {
     fn new(settings: Settings, planned: Planned) -> Self {
-        Self { signature: settings.signature(), settings, planned }
+        Self {
+            signature: settings.signature(),
+            settings,
+            planned,
+            substitution: None,
+            finer: FinerPlans::default(),
+        }
     }
 
     /// Starts a plan for a kernel and its sources.
@@ -71,7 +83,8 @@ impl Plan {
     /// The field of one set of strengths.
     ///
     /// # Errors
-    /// If the strengths are not finite or do not fit the plan, or the sum overflows.
+    /// If the strengths are not finite or do not fit the plan, or the sum overflows. Also if they are so uneven
+    /// that no order keeps the tolerance, and the direct sum has too many pairs.
     pub fn evaluate<'a, T: Scalar>(
         &self,
         strengths: impl Into<Strengths<'a, T>>,
@@ -112,15 +125,11 @@ impl Plan {
         for sets in sets.chunks(SETS_AT_ONCE) {
             let width = packing.value_width(sets.len());
             let mut values = fmm_core::zeros(method.targets().len() * width);
-            let strengths = packing.pack(method, sets);
-            let strength_width = packing.strength_width(sets.len());
-            self.sum(
-                team,
-                strengths,
-                strength_width,
-                RowsMut::new(&mut values, width),
-                &mut timings,
-            );
+            let strengths = Packed {
+                width: packing.strength_width(sets.len()),
+                rows: &|| packing.pack(method, sets),
+            };
+            self.checked_sum(team, strengths, RowsMut::new(&mut values, width), &mut timings)?;
             let unpack = |set| {
                 self.settings.check_interrupt().and_then(|()| {
                     packing.unpack(Rows::new(&values, width), method.target_rows(), set)
@@ -132,29 +141,6 @@ impl Plan {
             .into_iter()
             .map(|values| Field::new(&self.signature, values, timings.clone()))
             .collect())
-    }
-
-    /// Adds the sum to the values. The strengths are rows of `width`, as [`Packing::pack`] gives them.
-    fn sum(
-        &self,
-        team: Team<'_>,
-        mut strengths: Vec<f64>,
-        width: usize,
-        mut values: RowsMut<'_>,
-        timings: &mut Timings,
-    ) {
-        let Planned { method, lattice, .. } = &self.planned;
-        method.merge_duplicates(&mut strengths, width);
-        if let Some(lattice) = lattice {
-            let sources = Sources::new(method.sources(), Rows::new(&strengths, width));
-            lattice.add_background(
-                &self.signature,
-                sources,
-                Targets::new(method.targets(), values.reborrow()),
-            );
-        }
-        let strengths = RowsMut::new(&mut strengths, width);
-        method.evaluate(self.near(), lattice.as_deref(), team, strengths, values, timings);
     }
 
     /// A plan for new positions, with the same settings and the same promise. The targets are the sources.
@@ -201,11 +187,13 @@ impl Plan {
     fn moved_to(&self, sources: &Points<'_>, targets: Option<&Points<'_>>) -> Result<Self> {
         let settings = Settings { moving: true, ..self.settings.clone() };
         // Its many short parallel steps start sooner from inside the pool.
-        let planned = rayon::scope(|_| {
+        rayon::scope(|_| {
             let cloud = Cloud::new(&settings, Team::ALONE, sources, targets)?;
-            self.planned.moved(&settings, cloud)
-        })?;
-        Ok(Self::new(settings, planned))
+            match &self.substitution {
+                Some(substitution) => Self::substituted(&settings, cloud, Some(substitution)),
+                None => Ok(Self::new(settings.clone(), self.planned.moved(&settings, cloud)?)),
+            }
+        })
     }
 
     /// A plan for the transposed matrix, from strengths at the targets to the potential at the sources.
@@ -230,8 +218,13 @@ impl Plan {
         );
         let kernel = fmm_kernels::transposed(self.settings.kernel.clone());
         let mut builder = PlanBuilder::new(kernel.clone(), (&targets).into()).targets(&sources);
-        builder.settings =
-            Settings { kernel, derivatives: 0, source_derivatives: 0, ..self.settings.clone() };
+        builder.settings = Settings {
+            kernel,
+            derivatives: 0,
+            source_derivatives: 0,
+            rounding: self.planned.rounding,
+            ..self.settings.clone()
+        };
         builder.build()
     }
 
@@ -276,9 +269,7 @@ impl Plan {
     }
 
     fn near(&self) -> NearField<'_> {
-        let Settings { kernel, simd, interrupt, .. } = &self.settings;
-        NearField::new(&**kernel, &self.signature, *simd, self.planned.recipe.near_precision)
-            .interrupted_by(interrupt.as_deref())
+        self.planned.near(&self.settings, &self.signature)
     }
 }
 

@@ -4,10 +4,11 @@ use crate::{PlanBuilder, trees};
 use fmm_core::{Error, Result};
 use std::str::FromStr;
 
-const NAMES: [&str; 12] = [
+const NAMES: [&str; 13] = [
     "tolerance",
     "derivatives",
     "source_derivatives",
+    "min_distance",
     "period",
     "background",
     "expansion",
@@ -46,6 +47,7 @@ impl PlanBuilder<'_> {
             "tolerance" => self.tolerance(parsed(name, text, "a number")?),
             "derivatives" => self.derivatives(count()?),
             "source_derivatives" => self.source_derivatives(count()?),
+            "min_distance" => self.min_distance(parsed(name, text, "a number")?),
             "period" => self.period(lengths(text)?),
             "background" => {
                 self.settings.background = parsed(name, text, "true or false")?;

@@ -40,7 +40,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
     }
 
     /// Where one real number lies in a row of values.
-    pub fn value_at(&self, set: usize, term: usize, component: usize, part: usize) -> usize {
+    fn value_at(&self, set: usize, term: usize, component: usize, part: usize) -> usize {
         self.at(
             self.signature.value_width(),
             set,
@@ -89,6 +89,21 @@ impl<'a, T: Scalar> Packing<'a, T> {
                 }
             }
         });
+        rows
+    }
+
+    /// The rows of one set's values at some targets, from what [`unpack`](Self::unpack) gives.
+    pub fn repack(&self, values: &Array2<T>, targets: &[usize]) -> Vec<f64> {
+        let outputs = self.signature.shape().outputs;
+        let mut rows = vec![0.0; targets.len() * self.value_width(1)];
+        for (row, &target) in rows.chunks_exact_mut(self.value_width(1)).zip(targets) {
+            let own = values.slice(ndarray::s![target * outputs..(target + 1) * outputs, ..]);
+            for ((component, term), value) in own.indexed_iter() {
+                (0..T::PARTS).for_each(|part| {
+                    row[self.value_at(0, term, component, part)] = value.part(part)
+                });
+            }
+        }
         rows
     }
 

@@ -1,18 +1,44 @@
 //! Measuring a field's error against direct sums at a sample of its targets.
 
 use super::Packing;
+use crate::accuracy::{Orders, Reference};
 use crate::ranks::Team;
-use crate::settings::Settings;
 use crate::{Field, Plan, Scalar, Strengths};
-use fmm_core::{Error, Kernel, NearField, Precision, Result, Rows, RowsMut, Sources, Targets};
-use fmm_kernels::SquaredTerms;
+use fmm_core::error_model::Magnitude;
+use fmm_core::{Error, Result, Rows};
 use std::borrow::Cow;
 
-/// The measured errors of a field, in the norm of the [accuracy promise](crate#accuracy).
+/// The measured errors of a field.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Verification {
     samples: usize,
     errors: Vec<f64>,
+    measures: Vec<Measures>,
+}
+
+/// More measures of the error, for one order of derivative. s is that of the [promise](crate#accuracy).
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Measures {
+    /// ‖computed − exact‖ / ‖exact‖. Where strengths cancel it may be far above the tolerance.
+    pub relative_error: f64,
+    /// ‖s‖ / ‖exact‖: how many times smaller the sum is than it would be with random signs.
+    pub cancellation: f64,
+    /// The error that 99% of the targets stay within, each against the larger of its own value and its own s.
+    pub percentile_99: f64,
+    /// The largest such error.
+    pub worst_target: f64,
+    /// The target that has it, counted on the rank that holds it.
+    pub worst_index: usize,
+}
+
+/// What one target's derivatives of one order come to.
+#[derive(Clone, Copy)]
+struct Squares {
+    target: usize,
+    error: Magnitude,
+    exact: Magnitude,
+    terms: Magnitude,
 }
 
 impl Verification {
@@ -21,7 +47,8 @@ impl Verification {
         self.samples
     }
 
-    /// The error of the potential, then of the gradient, and so on.
+    /// The error of the potential, then of the gradient, and so on, in the norm of the
+    /// [accuracy promise](crate#accuracy).
     pub fn errors(&self) -> &[f64] {
         &self.errors
     }
@@ -29,6 +56,59 @@ impl Verification {
     /// The largest of the errors.
     pub fn worst(&self) -> f64 {
         self.errors.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// The other measures, in the same order.
+    pub fn measures(&self) -> &[Measures] {
+        &self.measures
+    }
+
+    fn push(&mut self, targets: &[Squares]) {
+        let total =
+            |square: fn(&Squares) -> Magnitude| targets.iter().map(square).sum::<Magnitude>();
+        let error = total(|own| own.error);
+        let exact = total(|own| own.exact);
+        let terms = total(|own| own.terms);
+        let mut each: Vec<_> = targets
+            .iter()
+            .map(|own| (ratio(own.error, own.exact.max(own.terms)), own.target))
+            .collect();
+        each.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (worst_target, worst_index) = each.last().copied().unwrap_or_default();
+        let percentile = (99 * each.len()).div_ceil(100).checked_sub(1);
+        self.samples = targets.len();
+        self.errors.push(ratio(error, exact.max(terms)));
+        self.measures.push(Measures {
+            relative_error: ratio(error, exact),
+            cancellation: ratio(terms, exact),
+            percentile_99: percentile.map_or(0.0, |place| each[place].0),
+            worst_target,
+            worst_index,
+        });
+    }
+}
+
+/// That of two lengths, from their squares. Zero over zero is zero.
+fn ratio(square: Magnitude, other: Magnitude) -> f64 {
+    if square == Magnitude::ZERO { 0.0 } else { (square.ln() / 2.0 - other.ln() / 2.0).exp() }
+}
+
+impl Squares {
+    /// Those of all ranks.
+    fn gathered(team: Team<'_>, own: &[Self]) -> Vec<Self> {
+        let numbers =
+            |own: &Self| [own.target as f64, own.error.ln(), own.exact.ln(), own.terms.ln()];
+        let squares = |[target, error, exact, terms]: [f64; 4]| Self {
+            target: target as usize,
+            error: Magnitude::exp(error),
+            exact: Magnitude::exp(exact),
+            terms: Magnitude::exp(terms),
+        };
+        team.gather(&own.iter().map(numbers).collect::<Vec<_>>())
+            .into_iter()
+            .flatten()
+            .map(squares)
+            .collect()
     }
 }
 
@@ -59,7 +139,6 @@ impl Plan {
     ) -> Result<Verification> {
         let (signature, targets, rows) =
             (&self.signature, self.planned.method.targets(), self.planned.method.target_rows());
-        let (outputs, terms) = (signature.shape().outputs, signature.target_terms());
         let count = rows.map_or(targets.len(), <[u32]>::len);
         let check = || {
             if samples == 0 {
@@ -78,95 +157,69 @@ impl Plan {
         let edge = |sample: usize| (sample as u64 * count as u64 / samples as u64) as usize;
         let chosen: Vec<_> =
             (0..samples).map(|sample| rng.usize(edge(sample)..edge(sample + 1))).collect();
-        let points = chosen
-            .iter()
-            .flat_map(|&target| targets.row(rows.map_or(target, |rows| rows[target] as usize)));
-        let strengths = packing.pack(&self.planned.method, &[columns]);
-        let [exact, squares] = self.direct_sums(
-            team,
-            Rows::new(&strengths, packing.strength_width(1)),
-            &points.copied().collect::<Vec<_>>(),
-        );
-        team.agree(self.settings.check_interrupt())?;
+        let row = |target: usize| rows.map_or(target, |rows| rows[target] as usize);
+        let points: Vec<_> =
+            chosen.iter().flat_map(|&target| targets.row(row(target))).copied().collect();
 
-        // By order of derivative: the norms of the error, of the exact sum and of s.
-        let mut norms = vec![[0.0_f64; 3]; signature.target_order() + 1];
-        for (sample, &target) in chosen.iter().enumerate() {
-            for (term, index) in terms.iter().enumerate() {
-                // A mixed derivative stands for each order in which it can be taken.
-                let weight =
-                    ((1..=index.degree()).product::<usize>() as f64 / index.factorial()).sqrt();
-                for (component, part) in
-                    (0..outputs).flat_map(|c| (0..T::PARTS).map(move |part| (c, part)))
-                {
-                    let at = sample * packing.value_width(1)
-                        + packing.value_at(0, term, component, part);
-                    let error =
-                        field.values[[target * outputs + component, term]].part(part) - exact[at];
-                    for (norm, value) in
-                        norms[index.degree()].iter_mut().zip([error, exact[at], squares[at].sqrt()])
-                    {
-                        *norm = norm.hypot(weight * value);
-                    }
-                }
-            }
+        let method = &self.planned.method;
+        let mut sources = Cow::from(method.sources().data());
+        for duplicate in method.duplicates() {
+            sources.to_mut().extend(method.sources().row(duplicate.row as usize));
         }
-        team.reduce(norms.as_flattened_mut(), f64::hypot);
-        if self.planned.lattice.is_some() && signature.source_order() == 0 {
+        let strengths = packing.pack(method, &[columns]);
+        let reference = Reference {
+            team,
+            near: self.near(),
+            lattice: self.planned.lattice.as_deref(),
+            sources: Rows::new(&sources, signature.dimension()),
+            strengths: Rows::new(&strengths, packing.strength_width(1)),
+        };
+        let width = reference.width();
+        let exact = reference.exact(&points);
+        let squared_terms = reference.squared_terms(&points);
+        team.agree(self.settings.check_interrupt())?;
+        let found = packing.repack(&field.values, &chosen);
+
+        let mut verification =
+            Verification { samples: 0, errors: Vec::new(), measures: Vec::new() };
+        for (derivatives, order) in Orders::of_values(signature).0.iter().enumerate() {
             // The terms of a periodic potential have zero mean. In 3D they are about half the kernel or
             // more, and in 2D its logarithm says nothing of them.
-            norms[0][2] *= if signature.dimension() == 3 { 0.5 } else { 0.0 };
-        }
-        // An s that overflows is left out, which can only make the error look larger.
-        let relative = |&[error, exact, s]: &[f64; 3]| {
-            if error == 0.0 {
-                0.0
+            let has_zero_mean =
+                reference.lattice.is_some() && derivatives + signature.source_order() == 0;
+            let share = if !has_zero_mean {
+                1.0
+            } else if signature.dimension() == 3 {
+                0.25
             } else {
-                error / if s.is_finite() { exact.max(s) } else { exact }
-            }
-        };
-        Ok(Verification {
-            samples: team.sum(samples as f64) as usize,
-            errors: norms.iter().map(relative).collect(),
-        })
-    }
-
-    /// The sum over all ranks' sources at this rank's points, and that of the squares of its terms.
-    fn direct_sums(&self, team: Team<'_>, strengths: Rows<'_>, points: &[f64]) -> [Vec<f64>; 2] {
-        let (Settings { kernel, simd, interrupt, .. }, signature, distinct) =
-            (&self.settings, &self.signature, self.planned.method.sources());
-        let mut sources = Cow::from(distinct.data());
-        self.planned
-            .method
-            .duplicates()
-            .iter()
-            .for_each(|duplicate| sources.to_mut().extend(distinct.row(duplicate.row as usize)));
-        let (sources, everyones) = (Rows::new(&sources, distinct.width()), team.gather(points));
-        let width = signature.sets(strengths.width()).count() * signature.value_width();
-        [
-            (&**kernel, self.planned.lattice.as_ref()),
-            (&SquaredTerms(&**kernel) as &dyn Kernel, None),
-        ]
-        .map(|(kernel, lattice)| {
-            let near = NearField::new(kernel, signature, *simd, Precision::Full)
-                .interrupted_by(interrupt.as_deref());
-            let part = |points: &Vec<f64>| {
-                let targets = Rows::new(points, sources.width());
-                let mut values = vec![0.0; targets.len() * width];
-                let mut rows = RowsMut::new(&mut values, width);
-                match lattice {
-                    Some(lattice) => {
-                        let sources = Sources::new(sources, strengths);
-                        lattice.add_copies(near, sources, Targets::new(targets, rows.reborrow()));
-                        lattice.add_background(signature, sources, Targets::new(targets, rows));
-                    }
-                    None => near.sum(sources, strengths, targets, rows),
-                }
-                values
+                0.0
             };
-            let parts: Vec<_> = everyones.iter().map(part).collect();
-            let parts = team.trade(&parts.iter().map(Vec::as_slice).collect::<Vec<_>>());
-            (0..parts[0].len()).map(|at| parts.iter().map(|part| part[at]).sum()).collect()
-        })
+            let squares = |(sample, &target): (usize, &usize)| {
+                // A real kernel takes the parts of a complex number as two sets.
+                let sets = |all: &'_ [f64]| {
+                    all[sample * width..][..width]
+                        .chunks_exact(signature.value_width())
+                        .map(<[f64]>::to_vec)
+                        .collect::<Vec<_>>()
+                };
+                let exact = sets(&exact);
+                Squares {
+                    target,
+                    error: sets(&found)
+                        .iter()
+                        .zip(&exact)
+                        .map(|(found, exact)| order.squared_error(found, exact))
+                        .sum(),
+                    exact: exact.iter().map(|exact| order.square(exact)).sum(),
+                    terms: sets(&squared_terms)
+                        .iter()
+                        .map(|squares| order.sum(squares) * share)
+                        .sum(),
+                }
+            };
+            let own: Vec<_> = chosen.iter().enumerate().map(squares).collect();
+            verification.push(&Squares::gathered(team, &own));
+        }
+        Ok(verification)
     }
 }

@@ -4,8 +4,10 @@ use crate::cloud::Cloud;
 use crate::method::{Fast, Geometry, Method, Tables};
 use crate::settings::Settings;
 use crate::{Summary, Traffic};
-use fmm_core::{BoxId, Error, ExpansionFactory, Result};
-use fmm_planner::{Census, DirectSum, FastRecipe, Footprint, Holdings, Problem, evaluation_work};
+use fmm_core::{BoxId, Error, ExpansionFactory, Level, Result};
+use fmm_planner::{
+    Census, DirectSum, FastRecipe, Footprint, Gap, Holdings, Problem, Pruning, evaluation_work,
+};
 use std::sync::Arc;
 
 /// A problem with its points.
@@ -35,6 +37,13 @@ impl Assembler<'_> {
     ) -> Result<(Method, Summary)> {
         let team = self.cloud.team;
         let factory = self.factory(recipe);
+        let deepest = Level(geometry.expanded_levels.end - 1);
+        if !Gap::new(self.problem, self.census).admits(&recipe.layout, self.census, deepest) {
+            return Err(Error::Unsupported(format!(
+                "boxes must be wider than min_distance and the kinks of the kernel {}; use the adaptive tree and a longer period, or the expansion direct",
+                self.settings.kernel.name()
+            )));
+        }
         let owned = geometry.routing.as_ref().map(|_| Holdings {
             sources: geometry.tree.sources().len(),
             targets: self.cloud.targets().map(|_| geometry.tree.targets().len()),
@@ -70,7 +79,12 @@ impl Assembler<'_> {
             traffic,
         };
         let guarded = self.settings.order.is_none() && has_expansions;
-        Ok((Method::Fast(Fast { geometry: Arc::new(geometry), tables, guarded }), summary))
+        let is_pruned = recipe.pruning != Pruning::default();
+        let weighs_strengths = !recipe.norms.is_empty() && (has_expansions || is_pruned);
+        Ok((
+            Method::Fast(Fast { geometry: Arc::new(geometry), tables, guarded, weighs_strengths }),
+            summary,
+        ))
     }
 
     /// This rank's share of one evaluation.

@@ -1,7 +1,7 @@
 //! From settings and points to a method, by way of `fmm-planner`.
 //!
 //! The [`surveyor`] gives the planner its statistics, the planner gives a recipe, and the recipe is
-//! [`assemble`]d into tables and geometry. Points that have [`moved`] keep as much of that as they can.
+//! [`assemble`]d into tables and geometry. A [`Trial`] then confirms the error. Points that have [`moved`] keep as much of that as they can.
 //!
 //! On several ranks the statistics are those of all the points, so every rank comes to the same recipe.
 
@@ -10,16 +10,17 @@ mod moved;
 mod question;
 mod surveyor;
 
-use crate::Summary;
-use crate::calibration::MOST_BALANCINGS;
+use crate::accuracy::{Trial, tightening_for};
+use crate::calibration::{MOST_BALANCINGS, MOST_TIGHTENINGS};
 use crate::cloud::Cloud;
 use crate::method::{Geometry, Method};
-use crate::ranks::Cuts;
+use crate::ranks::{Cuts, Team};
 use crate::settings::Settings;
+use crate::{ExpansionChoice, Summary};
 use assemble::Assembler;
-use fmm_core::{Error, Result};
+use fmm_core::{ClosePairs, Error, NearField, Result, Signature};
 use fmm_periodic::Lattice;
-use fmm_planner::{Census, FastRecipe, Problem, Recipe};
+use fmm_planner::{Census, DirectSum, FastRecipe, LAST_RESORT_PAIRS, Problem, Recipe};
 use std::sync::Arc;
 use surveyor::Surveyor;
 
@@ -29,6 +30,11 @@ pub(crate) struct Planned {
     pub method: Method,
     pub lattice: Option<Arc<Lattice>>,
     pub summary: Summary,
+    /// See [`Cloud::rounding`].
+    pub rounding: f64,
+    /// What the settings' tightening came to.
+    tightening: f64,
+    close_pairs: Option<ClosePairs>,
     searched: Arc<Searched>,
     /// The geometry whose survey the orders rest on, if that is an earlier one.
     surveyed: Option<Arc<Geometry>>,
@@ -53,15 +59,74 @@ impl Planned {
         let cloud = cloud.in_new_cell(settings)?;
         let census = surveyor::census(settings, &cloud);
 
+        let mut tighter = settings.clone();
+        let mut planned = Self::proposed(settings, &cloud, &census)?;
+        for attempt in 0.. {
+            let excess = planned.measured_excess(settings, cloud.team)?;
+            if excess <= 1.0 {
+                return Ok(planned);
+            }
+            tighter.tightening *= tightening_for(excess);
+            match (attempt < MOST_TIGHTENINGS).then(|| Self::proposed(&tighter, &cloud, &census)) {
+                Some(Ok(next)) => planned = next,
+                Some(Err(error))
+                    if !error.is_refusal() && !matches!(error, Error::Memory { .. }) =>
+                {
+                    return Err(error);
+                }
+                _ => break,
+            }
+        }
+
+        let may_go_direct =
+            question::planner_settings(settings, &cloud).direct == DirectSum::Allowed;
+        if may_go_direct && census.pairs() <= LAST_RESORT_PAIRS {
+            return Self::proposed(
+                &Settings { expansion: ExpansionChoice::Direct, ..settings.clone() },
+                &cloud,
+                &census,
+            );
+        }
+        Err(Error::Unconfirmed {
+            kernel: settings.kernel.name().into(),
+            tolerance: settings.tolerance,
+            remedy: "it may have a kink or a pole away from the origin: smooth that, or ask for the expansion direct",
+        })
+    }
+
+    /// The direct sum, for a plan that leaves its work to another and keeps the points to verify that.
+    pub fn stand_in(settings: &Settings, cloud: &Cloud<'_>, summary: Summary) -> Self {
+        let recipe = Recipe { near_precision: fmm_core::Precision::Full, fast: None };
+        let method = Method::direct(cloud.sources(), cloud.targets());
+        Self::assembled(
+            settings,
+            cloud,
+            &surveyor::census(settings, cloud),
+            recipe,
+            (method, summary),
+        )
+    }
+
+    /// The direct sums of this plan.
+    pub fn near<'a>(&self, settings: &'a Settings, signature: &'a Signature) -> NearField<'a> {
+        NearField::new(&*settings.kernel, signature, settings.simd, self.recipe.near_precision)
+            .with_close_pairs(self.close_pairs)
+            .interrupted_by(settings.interrupt.as_deref())
+    }
+
+    /// What the model of the error says will do.
+    fn proposed(settings: &Settings, cloud: &Cloud<'_>, census: &Census) -> Result<Self> {
         // An expansion may learn only as it builds its tables that it falls short. Another may then do.
         let mut fallen_short = Vec::new();
         loop {
             let mut failed_to_build = None;
             let is_left = |name: &str| fallen_short.iter().all(|fallen| fallen != name);
-            let outcome = question::with_problem(settings, team, is_left, |problem| {
-                let assembler = Assembler { settings, cloud: &cloud, problem, census: &census };
-                let (recipe, geometry) = search(assembler)?;
-                let (method, summary) = match recipe.fast.as_ref().zip(geometry) {
+            let outcome = question::with_problem(settings, cloud, is_left, |problem| {
+                let assembler = Assembler { settings, cloud, problem, census };
+                let found = search(assembler);
+                cloud.team.agree(settings.check_interrupt())?;
+                let (recipe, geometry) = found?;
+                let assembled = match recipe.fast.as_ref().zip(geometry) {
                     None => assembler.direct()?,
                     Some((fast, geometry)) => {
                         assembler.fast(fast, geometry, None).inspect_err(|error| {
@@ -73,21 +138,51 @@ impl Planned {
                         })?
                     }
                 };
-                let searched = Arc::new(Searched { census: census.clone(), work: summary.work });
-                Ok(Self {
-                    recipe,
-                    method,
-                    lattice: cloud.lattice.clone(),
-                    summary,
-                    searched,
-                    surveyed: None,
-                })
+                Ok(Self::assembled(settings, cloud, census, recipe, assembled))
             });
             match failed_to_build {
                 Some(name) => fallen_short.push(name),
                 None => return outcome,
             }
         }
+    }
+
+    fn assembled(
+        settings: &Settings,
+        cloud: &Cloud<'_>,
+        census: &Census,
+        recipe: Recipe,
+        (method, summary): (Method, Summary),
+    ) -> Self {
+        Self {
+            recipe,
+            method,
+            lattice: cloud.lattice.clone(),
+            rounding: cloud.rounding,
+            tightening: settings.tightening,
+            close_pairs: settings.close_pairs(cloud.rounding),
+            searched: Arc::new(Searched { census: census.clone(), work: summary.work }),
+            summary,
+            surveyed: None,
+        }
+    }
+
+    /// The error of a trial over the tolerance, or zero if none is needed.
+    fn measured_excess(&self, settings: &Settings, team: Team<'_>) -> Result<f64> {
+        let is_modelled = self.recipe.fast.as_ref().is_some_and(|fast| !fast.norms.is_empty());
+        let is_needed = is_modelled && settings.checks_itself && !settings.kernel.is_tested();
+        let Some(fast) = self.method.fast().filter(|_| is_needed) else { return Ok(0.0) };
+        let signature = settings.signature();
+        let trial = Trial {
+            fast,
+            near: self.near(settings, &signature),
+            lattice: self.lattice.as_deref(),
+            later_targets: settings.later_targets,
+            work: self.summary.work,
+        };
+        let error = trial.error(team)?;
+        team.agree(settings.check_interrupt())?;
+        Ok(error / settings.tolerance)
     }
 }
 

@@ -19,12 +19,13 @@ use std::sync::Arc;
 impl Planned {
     /// What planning gives for other points, with the same settings.
     pub fn moved(&self, settings: &Settings, cloud: Cloud<'_>) -> Result<Self> {
+        let tightened = &Settings { tightening: self.tightening, ..settings.clone() };
         let kept = match &self.lattice {
             Some(lattice) => match cloud.in_cell(lattice)? {
-                Some(wrapped) => self.keep_recipe(settings, &wrapped),
+                Some(wrapped) => self.keep_recipe(tightened, &wrapped),
                 None => Ok(None),
             },
-            None => self.keep_recipe(settings, &cloud),
+            None => self.keep_recipe(tightened, &cloud),
         };
         match kept {
             Ok(Some(planned)) => Ok(planned),
@@ -39,7 +40,7 @@ impl Planned {
         let census = surveyor::census(settings, cloud);
         let is_own =
             |name: &str| self.recipe.fast.as_ref().is_some_and(|fast| fast.expansion == name);
-        question::with_problem(settings, cloud.team, is_own, |problem| {
+        question::with_problem(settings, cloud, is_own, |problem| {
             let assembler = Assembler { settings, cloud, problem, census: &census };
             match self.recipe.fast.as_ref().zip(self.method.fast()) {
                 Some((recipe, fast)) if cloud.bounds.is_inside(&recipe.layout.root) => {
@@ -49,7 +50,7 @@ impl Planned {
                     }
                 }
                 None if self.suits(assembler, evaluation_work(problem, &census, None)) => {
-                    Ok(Some(self.successor(None, assembler.direct()?, None)))
+                    Ok(Some(self.successor(assembler, None, assembler.direct()?, None)))
                 }
                 _ => Ok(None),
             }
@@ -74,7 +75,7 @@ impl Planned {
             return Ok(None);
         }
         let assembled = assembler.fast(recipe, geometry, Some(&fast.tables))?;
-        Ok(Some(self.successor(Some(recipe.clone()), assembled, Some(surveyed.clone()))))
+        Ok(Some(self.successor(assembler, Some(recipe.clone()), assembled, Some(surveyed.clone()))))
     }
 
     /// Steps 2 and 3.
@@ -101,7 +102,9 @@ impl Planned {
             return Ok(None);
         }
         let assembled = assembler.fast(&next, geometry, is_covered.then_some(&fast.tables))?;
-        Ok(Some(self.successor(Some(next), assembled, None)))
+        let planned = self.successor(assembler, Some(next), assembled, None);
+        let excess = planned.measured_excess(assembler.settings, assembler.cloud.team)?;
+        Ok((excess <= 1.0).then_some(planned))
     }
 
     /// Whether points that make so much work need no new search.
@@ -111,18 +114,16 @@ impl Planned {
 
     fn successor(
         &self,
+        Assembler { settings, cloud, census, .. }: Assembler<'_>,
         fast: Option<FastRecipe>,
-        (method, summary): (Method, Summary),
+        assembled: (Method, Summary),
         surveyed: Option<Arc<Geometry>>,
     ) -> Self {
         let recipe = Recipe { fast, near_precision: self.recipe.near_precision };
         Self {
-            recipe,
-            method,
-            lattice: self.lattice.clone(),
-            summary,
             searched: self.searched.clone(),
             surveyed,
+            ..Self::assembled(settings, cloud, census, recipe, assembled)
         }
     }
 }

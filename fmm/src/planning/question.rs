@@ -1,19 +1,23 @@
 //! A user's settings, as the planner takes them.
 
 use crate::ExpansionChoice;
+use crate::cloud::Cloud;
 use crate::ranks::Team;
 use crate::settings::Settings;
+use fmm_core::error_model::Allowance;
 use fmm_core::{ExpansionFactory, Level, Result, Scheme, Simd};
 use fmm_decomposed::Decomposed;
 use fmm_planner::{DirectSum, Problem};
+use std::rc::Rc;
 
 /// Calls `work` with the planner's problem. It has the expansions whose names are `wanted`.
 pub(super) fn with_problem<R>(
     settings: &Settings,
-    team: Team<'_>,
+    cloud: &Cloud<'_>,
     wanted: impl Fn(&str) -> bool,
     work: impl FnOnce(&Problem<'_>) -> Result<R>,
 ) -> Result<R> {
+    let team = cloud.team;
     let kernel = &settings.kernel;
     let signature = settings.signature();
     let mut factories = settings.expansion.factories()?;
@@ -33,7 +37,9 @@ pub(super) fn with_problem<R>(
         signature: &signature,
         expansions: &expansions,
         simd: common_simd(settings.simd, team),
-        settings: planner_settings(settings, team),
+        settings: planner_settings(settings, cloud),
+        // A rank that stopped alone would leave the others waiting.
+        allowance: &Rc::new(Allowance::new(settings.interrupt.clone().filter(|_| team.is_alone()))),
     })
 }
 
@@ -43,7 +49,7 @@ fn common_simd(own: Simd, team: Team<'_>) -> Simd {
     if names.iter().all(|name| *name == names[0]) { own } else { Simd::SCALAR }
 }
 
-fn planner_settings(settings: &Settings, team: Team<'_>) -> fmm_planner::Settings {
+pub(super) fn planner_settings(settings: &Settings, cloud: &Cloud<'_>) -> fmm_planner::Settings {
     let mut own = fmm_planner::Settings {
         sets: settings.sets,
         order: settings.order,
@@ -51,11 +57,12 @@ fn planner_settings(settings: &Settings, team: Team<'_>) -> fmm_planner::Setting
         scheme: settings.scheme,
         neighbourhood: settings.neighbourhood,
         own_tree: settings.tree.is_some(),
-        ..fmm_planner::Settings::new(settings.tolerance)
+        close_pairs: settings.close_pairs(cloud.rounding),
+        ..fmm_planner::Settings::new(settings.aim())
     };
     own.direct = match settings.expansion {
         ExpansionChoice::Direct => DirectSum::Required,
-        ExpansionChoice::Auto if own.is_open() && team.is_alone() => DirectSum::Allowed,
+        ExpansionChoice::Auto if own.is_open() && cloud.team.is_alone() => DirectSum::Allowed,
         _ => DirectSum::Forbidden,
     };
     if settings.period.is_some() {

@@ -90,15 +90,20 @@ impl TreeStatistics for Surveyor<'_> {
     fn survey(&mut self, layout: &Layout) -> Result<Survey> {
         let Self { settings, cloud, .. } = *self;
         let Sorted { tree, policy, levels, .. } = self.sorted(layout)?;
-        let mut survey = match &cloud.lattice {
-            // Of the periodic copies of a pair, only the shortest counts.
-            Some(lattice) => {
-                let is_shortest =
-                    |displacement: &[f64]| lattice.periods().is_shortest(displacement);
-                Survey::of(&**tree, policy, Some(&is_shortest), false)
-            }
-            None => Survey::of(&**tree, policy, None, settings.later_targets),
+        // Of the periodic copies of a pair, only the shortest counts.
+        let lattice = cloud.lattice.as_deref();
+        let counts = |displacement: &[f64]| {
+            lattice.is_none_or(|lattice| lattice.periods().is_shortest(displacement))
+                && displacement.iter().map(|step| step * step).sum::<f64>()
+                    >= settings.min_distance.powi(2)
         };
+        let counts_all = lattice.is_none() && settings.min_distance == 0.0;
+        let mut survey = Survey::of(
+            &**tree,
+            policy,
+            if counts_all { None } else { Some(&counts) },
+            settings.later_targets,
+        );
         if !cloud.team.is_alone() {
             survey.add_parts(layout, *levels, |numbers| cloud.team.add_up(numbers));
         }

@@ -2,10 +2,12 @@
 
 mod accuracy;
 mod agreement;
+mod close_pairs;
 mod errors;
 mod expansions;
 mod extending;
 mod family;
+mod formulas;
 mod geometry;
 mod hard;
 mod kernels;
@@ -14,6 +16,7 @@ mod periodic;
 mod ranks;
 mod state;
 mod strengths;
+mod uneven;
 mod vectors;
 
 use fmm::{Kernel, Laplace2d, Laplace3d, Plan, PlanBuilder};

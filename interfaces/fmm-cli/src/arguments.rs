@@ -55,6 +55,9 @@ pub struct Eval {
     /// 0 for the potential, 1 to add the gradient, 2 to add the Hessian
     #[arg(long, value_name = "0|1|2", default_value_t = 0, value_parser = value_parser!(u8).range(..=2))]
     pub derivatives: u8,
+    /// Skip the pairs that are no farther apart than this [default: 0]
+    #[arg(long, value_name = "D")]
+    pub min_distance: Option<f64>,
     /// The period along each axis, or `none`, such as 1,1,none
     #[arg(long, value_name = "LX,LY,LZ", value_delimiter = ',', value_parser = period)]
     pub period: Option<Vec<String>>,
@@ -102,6 +105,7 @@ impl Eval {
         let options = [
             ("tolerance", text(Some(self.tol))),
             ("derivatives", text(Some(self.derivatives))),
+            ("min_distance", text(self.min_distance)),
             ("period", self.period.as_ref().map(|lengths| lengths.join(","))),
             ("background", text(Some(self.background))),
             ("expansion", text(Some(&self.expansion))),

@@ -2,11 +2,27 @@
 
 use crate::progress::during;
 use anyhow::Result;
-use fmm::{Field, Network, Operator, PlanBuilder, Scalar, Strengths, Summary, Verification};
+use fmm::{
+    Field, Measures, Network, Operator, PlanBuilder, Scalar, Strengths, Summary, Verification,
+};
 use serde_json::{Map, Value, json};
 use std::time::Instant;
 
 const ORDER_NAMES: [&str; 3] = ["potential", "gradient", "hessian"];
+
+/// Picks one of the measures of an error.
+type Measure = fn(&Measures) -> f64;
+
+/// Each with its key in the report, and its name in the summary.
+const MEASURES: [(&str, &str, Measure); 4] = [
+    ("relative_error", "plain relative error", |measures| measures.relative_error),
+    ("cancellation", "cancellation", |measures| measures.cancellation),
+    ("percentile_99", "99th-percentile target", |measures| measures.percentile_99),
+    ("worst_target", "worst target", |measures| measures.worst_target),
+];
+
+/// A plain relative error earns a warning from so many times the tolerance.
+const PLAIN_ERROR_MARGIN: f64 = 10.0;
 
 /// A finished sum.
 pub struct Job<T> {
@@ -58,6 +74,17 @@ impl<T: Scalar> Job<T> {
         })
     }
 
+    /// The same for another measure.
+    fn measured(&self, measure: Measure) -> impl Iterator<Item = (&'static str, f64)> {
+        ORDER_NAMES.into_iter().enumerate().filter_map(move |(order, name)| {
+            let all = self
+                .verifications
+                .iter()
+                .filter_map(|verification| verification.measures().get(order));
+            Some((name, all.map(measure).reduce(f64::max)?))
+        })
+    }
+
     /// Prints a few lines on standard error.
     pub fn print_summary(&self, tolerance: f64) {
         let threads = rayon::current_num_threads();
@@ -73,15 +100,23 @@ impl<T: Scalar> Job<T> {
         );
         eprintln!("time:  {:.3} s to set up, {:.3} s to evaluate", self.setup, self.evaluate);
         if let Some(verification) = self.verifications.first() {
-            let errors: Vec<_> =
-                self.errors().map(|(name, error)| format!("{name} {error:.1e}")).collect();
             eprintln!(
                 "error measured at {} targets: {}",
                 verification.samples(),
-                errors.join(", ")
+                listed(self.errors())
             );
-            if self.errors().any(|(_, error)| error > tolerance) {
+            let is_missed = self.errors().any(|(_, error)| error > tolerance);
+            if is_missed {
                 eprintln!("warning: that is above the tolerance of {tolerance:e}");
+            }
+            for (_, name, measure) in MEASURES {
+                eprintln!("  {name}: {}", listed(self.measured(measure)));
+            }
+            let mut plain = self.measured(|measures| measures.relative_error);
+            if !is_missed && plain.any(|(_, error)| error > PLAIN_ERROR_MARGIN * tolerance) {
+                eprintln!(
+                    "warning: the strengths cancel, so the plain relative error is far above the tolerance of {tolerance:e}; divide the tolerance by the cancellation"
+                );
             }
         }
     }
@@ -105,18 +140,25 @@ impl<T: Scalar> Job<T> {
             "depth": summary.depth(),
             "leaf_size": summary.leaf_size(),
             "memory": summary.memory(),
-        "simd": summary.simd().name(),
+            "simd": summary.simd().name(),
             "threads": rayon::current_num_threads(),
             "seconds": seconds,
         });
         if let Some(verification) = self.verifications.first() {
-            report["error"] = self
-                .errors()
-                .map(|(name, error)| (name.into(), error.into()))
-                .collect::<Map<_, _>>()
-                .into();
+            report["error"] = object(self.errors());
+            for (key, _, measure) in MEASURES {
+                report[key] = object(self.measured(measure));
+            }
             report["samples"] = verification.samples().into();
         }
         report
     }
+}
+
+fn listed(numbers: impl Iterator<Item = (&'static str, f64)>) -> String {
+    numbers.map(|(name, number)| format!("{name} {number:.1e}")).collect::<Vec<_>>().join(", ")
+}
+
+fn object(numbers: impl Iterator<Item = (&'static str, f64)>) -> Value {
+    numbers.map(|(name, number)| (name.into(), number.into())).collect::<Map<_, _>>().into()
 }

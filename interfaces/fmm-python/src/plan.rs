@@ -3,7 +3,7 @@
 use crate::kernel::Kernel;
 use crate::work::{Interrupt, raise};
 use fmm::ndarray::{ArrayView3, Axis};
-use fmm::{Complex64, Scalar, Strengths};
+use fmm::{Complex64, Measures, Scalar, Strengths};
 use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -41,6 +41,24 @@ enum AnySets<'py> {
     Complex(Sets<'py, Complex64>),
 }
 
+/// What `verify` finds for one order of derivative.
+#[derive(IntoPyObject)]
+struct Measured {
+    error: f64,
+    relative_error: f64,
+    cancellation: f64,
+    percentile_99: f64,
+    worst_target: f64,
+    worst_index: usize,
+}
+
+impl Measured {
+    fn new((&error, measures): (&f64, &Measures)) -> Self {
+        let Measures { relative_error, cancellation, percentile_99, worst_target, worst_index, .. } = *measures;
+        Self { error, relative_error, cancellation, percentile_99, worst_target, worst_index }
+    }
+}
+
 #[pyclass(frozen, module = "fmm_rs._native")]
 pub struct Plan {
     plan: fmm::Plan,
@@ -63,7 +81,7 @@ impl Plan {
         sets: &Sets<'_, T>,
         fields: &Bound<'_, PyAny>,
         samples: usize,
-    ) -> PyResult<Vec<Vec<f64>>> {
+    ) -> PyResult<Vec<Vec<Measured>>> {
         let (py, fields) = (fields.py(), fields.extract::<Vec<PyReadonlyArray2<'_, T>>>()?);
         let pairs: Vec<_> = sets
             .strengths()
@@ -74,11 +92,8 @@ impl Plan {
             pairs
                 .into_iter()
                 .map(|(set, values)| {
-                    Ok(self
-                        .plan
-                        .verify(set, &self.plan.field(values.to_owned())?, samples)?
-                        .errors()
-                        .to_vec())
+                    let found = self.plan.verify(set, &self.plan.field(values.to_owned())?, samples)?;
+                    Ok(found.errors().iter().zip(found.measures()).map(Measured::new).collect())
                 })
                 .collect()
         })
@@ -125,7 +140,7 @@ impl Plan {
         sets: AnySets<'_>,
         fields: &Bound<'_, PyAny>,
         samples: usize,
-    ) -> PyResult<Vec<Vec<f64>>> {
+    ) -> PyResult<Vec<Vec<Measured>>> {
         match sets {
             AnySets::Real(sets) => self.verify_as(&sets, fields, samples),
             AnySets::Complex(sets) => self.verify_as(&sets, fields, samples),

@@ -50,3 +50,16 @@ def test_what_is_lacking_raises():
         ours.stfmm3d(**COMMON, ifppreg=1, **strengths(1, ["rotlet", "rotvec"]))
     with pytest.raises(ValueError, match="charges must have the shape"):
         ours.lfmm3d(**COMMON, pg=1, charges=np.ones(7))
+
+
+@pytest.mark.parametrize("count", [100, 20_000])
+def test_pairs_that_only_rounding_parts_are_skipped_as_in_the_original(count):
+    sources = np.random.default_rng(2).random((3, count))
+    arguments = {"eps": 1e-8, "sources": sources, "targets": (sources + 0.1) - 0.1}
+    assert (arguments["targets"] != sources).any()
+    for name, more in [
+        ("lfmm3d", {"charges": np.ones(count), "pgt": 1}),
+        ("stfmm3d", {"stoklet": np.ones((3, count)), "ifppregtarg": 1}),
+    ]:
+        found, exact = (getattr(module, name)(**arguments, **more) for module in (ours, theirs))
+        assert np.allclose(found.pottarg, exact.pottarg, rtol=1e-6)

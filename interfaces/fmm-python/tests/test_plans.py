@@ -228,3 +228,35 @@ def test_a_moved_plan_is_as_good_as_a_new_one(period):
     assert first.evaluate(CHARGES).potential.shape == (3000,)
     with pytest.raises(ValueError, match="2 coordinates"):
         first.moved(POINTS[:, :2])
+
+
+def test_min_distance_skips_close_pairs():
+    found = fmm_rs.evaluate("laplace3d", POINTS, CHARGES, targets=OTHERS, min_distance=0.1)
+    assert error(found.potential, (R > 0.1) / (4 * np.pi * R) @ CHARGES) < 1e-6
+    with pytest.raises(ValueError, match="min_distance"):
+        Plan("laplace3d", POINTS, min_distance=-1)
+
+
+def test_a_matrix_is_no_period():
+    for matrix in (np.eye(3), np.eye(3).tolist()):
+        with pytest.raises(TypeError, match="`cell`"):
+            Plan("laplace3d", POINTS, period=matrix)
+
+
+def test_verify_tells_when_the_weights_of_an_interpolant_cancel():
+    points = RNG.random((4000, 2))
+    matrix = np.hypot(np.linalg.norm(points[:, None] - points, axis=2), 1 / 30)
+    weights = np.linalg.solve(matrix, RNG.normal(size=4000))
+    plan = Plan(Kernel("multiquadric", c=1 / 30), points, expansion="taylor")
+    field = plan.evaluate(weights)
+    found = plan.verify(weights, field, samples=4000)
+    assert isinstance(found, list) and found[0] < 1e-6
+
+    exact, s = matrix @ weights, np.sqrt(matrix**2 @ weights**2)
+    each = np.abs(field.potential - exact) / np.maximum(np.abs(exact), s)
+    assert found.relative_error[0] > 1e-5
+    assert found.relative_error == pytest.approx([error(field.potential, exact)], rel=1e-2)
+    assert found.cancellation == pytest.approx([np.linalg.norm(s) / np.linalg.norm(exact)], 1e-2)
+    assert found.percentile_99 == pytest.approx([np.sort(each)[3959]], rel=1e-2, abs=0)
+    assert found.worst_target == pytest.approx([each.max()], rel=1e-2, abs=0)
+    assert found.worst_index == [each.argmax()]

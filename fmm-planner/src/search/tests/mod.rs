@@ -4,14 +4,16 @@ mod uniform;
 
 use crate::{DirectSum, FastRecipe, Layout, Problem, Recipe, Settings, refit, search};
 use fmm_compressed::Compressed;
+use fmm_core::error_model::Allowance;
 use fmm_core::{
     Error, ExpansionFactory, Kernel, Level, Precision, Result, Scheme, Signature, Simd,
 };
 use fmm_harmonic::Harmonic;
 use fmm_hermite::Hermite;
-use fmm_kernels::{Laplace2d, Laplace3d, catalogue};
+use fmm_kernels::{Laplace2d, Laplace3d, catalogue, parse};
 use fmm_laurent::Laurent;
 use fmm_taylor::Taylor;
+use std::rc::Rc;
 use std::sync::Arc;
 use uniform::UniformCloud;
 
@@ -47,6 +49,7 @@ impl Case {
             expansions: self.expansions,
             simd: Simd::SCALAR,
             settings: self.settings,
+            allowance: &Rc::new(Allowance::new(None)),
         };
         let dimension = self.kernel.dimension();
         question(
@@ -186,4 +189,18 @@ fn joined_tables_cover_both_recipes() {
     assert!(!coarse.covers(&fine) && !fine.covers(&coarse));
     let joined = coarse.joined(&fine);
     assert!(joined.covers(&coarse) && joined.covers(&fine));
+}
+
+#[test]
+fn no_far_pair_is_closer_than_a_kink() {
+    let kinked = |text: &str| Case::new(parse::formula(text, 2, &[]).unwrap(), 1_000_000, 1e-4);
+    let layout = kinked("1/max(r, 0.01)").fast().layout;
+    let finest = layout.side(layout.bottom_level.unwrap());
+    assert!((0.01..0.012).contains(&(layout.neighbourhood as f64 * finest)));
+
+    let compact = kinked("max(1 - r/0.01, 0)^2").fast();
+    assert_eq!(orders(&compact), []);
+    assert!((0.01..0.0101).contains(&compact.pruning.cutoff.unwrap()));
+
+    assert!(matches!(kinked("abs(r - 0.3)").recipe(), Err(Error::Kink { radius: 0.3, .. })));
 }

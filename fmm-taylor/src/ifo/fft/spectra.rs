@@ -28,6 +28,7 @@ pub(super) fn passes(
         .map(|values| {
             values
                 .chunks_exact(derivatives.support.set.len())
+                .filter(|_| !setup.is_interrupted())
                 .map(|plane| fourier.spectrum(plane))
                 .collect()
         })
@@ -39,7 +40,7 @@ pub(super) fn passes(
         let (mut planes, mut channels) =
             (Planes::new(setup.simd, count, derivatives.stencil.positions()), vec![0.0; count]);
         for (position, spectra) in
-            spectra.iter().enumerate().filter(|(_, spectra)| !spectra.is_empty())
+            spectra.iter().enumerate().filter(|(_, spectra)| spectra.len() == shape.planes())
         {
             let parts = &spectra[entry * shape.parts()..][..shape.parts()];
             let (pairs, sums) = channels.split_at_mut(2 * count / 3);

@@ -16,8 +16,9 @@ from . import _native
 from ._field import Field
 from ._kernel import Kernel
 from ._plan import Plan, Summary
+from ._verification import Verification
 
-__all__ = ["Field", "Kernel", "Plan", "Summary", "evaluate", "expansions", "kernels", "potential"]
+__all__ = ["Field", "Kernel", "Plan", "Summary", "Verification", "evaluate", "expansions", "kernels", "potential"]
 
 
 def evaluate(

@@ -4,6 +4,8 @@ import operator
 from collections.abc import Sequence
 from typing import SupportsFloat
 
+import numpy as np
+
 
 def count(name: str, value: int | None) -> str | None:
     """A whole number, or None if it is left to the plan."""
@@ -25,4 +27,10 @@ def lengths(period: Sequence[float | None] | None) -> str | None:
     """The period along each axis."""
     if period is None:
         return None
-    return ",".join("none" if length is None else number("period", length) for length in period)
+    sides = list(period)
+    if any(np.shape(side) for side in np.fromiter(sides, dtype=object)):
+        raise TypeError(
+            "period takes one length for each axis, and a matrix of lattice vectors is a `cell`, "
+            "which cannot be skewed here: if the matrix is diagonal, pass its diagonal"
+        )
+    return ",".join("none" if side is None else number("period", side) for side in sides)

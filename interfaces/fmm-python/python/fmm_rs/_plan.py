@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _native, _options
+from . import _arrays, _native, _options, _verification
 from ._field import Field
 from ._kernel import Kernel
+from ._verification import Verification
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -41,6 +42,7 @@ class Plan:
         tolerance: The relative error to stay within, from 1e-12 to 1e-1.
         derivatives: 1 adds the gradient, and 2 the Hessian.
         source_derivatives: 1 allows dipoles.
+        min_distance: Pairs that are no farther apart than this are skipped.
         period: The period along each axis, or None for an axis without one.
         background: Whether a uniform background cancels the net charge of a periodic cell.
         expansion: One of `expansions()`, "auto" or "direct".
@@ -63,6 +65,7 @@ class Plan:
         tolerance: float = 1e-6,
         derivatives: int = 0,
         source_derivatives: int = 0,
+        min_distance: float = 0.0,
         period: Sequence[float | None] | None = None,
         background: bool = False,
         expansion: str = "auto",
@@ -83,6 +86,7 @@ class Plan:
         }
         options = {
             "tolerance": _options.number("tolerance", tolerance),
+            "min_distance": _options.number("min_distance", min_distance),
             "period": _options.lengths(period),
             "background": "true" if background else "false",
             "expansion": expansion,
@@ -144,16 +148,16 @@ class Plan:
         samples: int = 100,
         *,
         dipoles: ArrayLike | None = None,
-    ) -> list[float]:
+    ) -> Verification:
         """The error of the potential, then of the gradient and so on, against direct sums at so many
-        targets. With several sets, each is that of the worst."""
+        targets. The result is a list, with more measures as its attributes."""
         _options.count("samples", samples)
         strengths, leading = self._sets(charges, dipoles)
         values, dtype = field._values, next(array.dtype for array in strengths if array is not None)
         if values.shape[: len(leading)] != leading or values.dtype != dtype:
             raise ValueError("the field is not that of these strengths")
         fields = [own.reshape(-1, values.shape[-1]) for own in (values if leading else [values])]
-        return [max(errors) for errors in zip(*self._plan.verify(strengths, fields, samples))]
+        return _verification.of_sets(self._plan.verify(strengths, fields, samples))
 
     def linear_operator(self) -> "LinearOperator[Any]":
         """The matrix from charges to potentials, for SciPy's solvers.

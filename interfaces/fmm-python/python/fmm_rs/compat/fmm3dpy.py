@@ -101,6 +101,7 @@ def stfmm3d(
         parts["stresslet3d"] = -(mu[..., None] * nu[..., None, :]).reshape(nd, len(points), 9)
     for suffix, where, flag in _places(targets, (ifppreg, ifppregtarg)):
         settings = {"targets": where, "tolerance": eps, "derivatives": int(flag == 3), "sets": nd}
+        settings["min_distance"] = _threshold(points, targets)
         fields = [
             evaluate(name + "-pressure" * (flag > 1), points, strengths, **settings)
             for name, strengths in parts.items()
@@ -120,6 +121,15 @@ def _points(name: str, points: ArrayLike) -> NDArray[Any]:
     if array.ndim not in (1, 2) or len(array) != 3:
         raise ValueError(f"{name} must have the shape (3, n), and not {array.shape}")
     return array.reshape(3, array.size // 3).T
+
+
+def _threshold(sources: NDArray[Any], targets: ArrayLike | None) -> float:
+    """The distance within which fmm3dpy skips a pair: 2^-51 sides of the cube around all points."""
+    clouds = [sources] if targets is None else [sources, _points("targets", targets)]
+    points = np.concatenate(clouds)
+    side = float(np.ptp(points.real, axis=0).max()) if len(points) else 0.0
+    # Points that are not finite are refused later, by name.
+    return side * 2.0**-51 if side <= 1e60 else 0.0
 
 
 def _shaped(name: str, values: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
@@ -171,6 +181,7 @@ def _scalar(
             tolerance=eps,
             derivatives=flag - 1,
             sets=nd,
+            min_distance=_threshold(points, targets),
         )
         for name, values in zip(("pot", "grad", "hess")[:flag], _by_order(field)):
             setattr(out, name + suffix, values[0] if nd == 1 else values)

@@ -1,0 +1,40 @@
+//! What a plan must know of a kernel that is not one smooth function, or is a simpler one in disguise.
+
+use crate::{Kernel, Vector};
+use std::sync::Arc;
+
+/// The spheres about the origin on which a kernel is not smooth.
+///
+/// No series reaches across one, so a plan sums all pairs that are closer than a kink directly.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Kinks {
+    /// Their radii, rising.
+    pub radii: Vec<f64>,
+    /// Whether the kernel is zero beyond the last. Only the pairs within it are then summed.
+    pub ends_support: bool,
+}
+
+impl Kinks {
+    /// Kinks at these radii.
+    pub fn at(mut radii: Vec<f64>) -> Self {
+        radii.sort_by(f64::total_cmp);
+        Self { radii, ends_support: false }
+    }
+
+    /// Those of a kernel that is zero from a radius on.
+    pub fn support(radius: f64) -> Self {
+        Self { radii: vec![radius], ends_support: true }
+    }
+}
+
+/// A kernel that is cheaper to sum, and equals another between the points of one cloud.
+#[derive(Clone)]
+pub struct Substitute {
+    /// The cheaper kernel.
+    pub kernel: Arc<dyn Kernel>,
+    /// The rows of a matrix A, if the other is `kernel`(A x).
+    pub axes: Option<Vec<Vector>>,
+    /// The two are equal at lesser distances than this.
+    pub within: f64,
+}

@@ -1,0 +1,51 @@
+//! A recorded formula, compiled for its near field and its derivatives.
+
+use super::origin::{Origin, value_limits};
+use super::program::Program;
+use super::tape::{Id, Tape};
+use crate::near::MAX_ORDER;
+
+#[derive(Clone, Debug)]
+pub(super) struct Steps {
+    /// The value, by plane.
+    pub value: Program,
+    /// For a scalar function of r², by order: its profile up to that order.
+    pub profiles: Vec<Program>,
+    /// What replaces those near the origin.
+    pub origin: Option<Origin>,
+    /// For any other formula, by plane: the limit of the value at the origin.
+    pub limits: Vec<Option<f64>>,
+}
+
+impl Steps {
+    /// `is_scalar` says that the results are the parts of one number.
+    pub fn new(
+        tape: &mut Tape,
+        outputs: &[Id],
+        is_scalar: bool,
+        dimension: usize,
+        first_kink: f64,
+    ) -> Self {
+        let value = Program::new(tape, outputs);
+        if !(is_scalar && value.is_radial()) {
+            return Self {
+                limits: value_limits(&value, dimension),
+                value,
+                profiles: Vec::new(),
+                origin: None,
+            };
+        }
+        let mut profile = outputs.to_vec();
+        let mut profiles = vec![value.clone()];
+        for _ in 0..MAX_ORDER {
+            profile.extend(tape.radial_derivatives(&profile[profile.len() - outputs.len()..]));
+            profiles.push(Program::new(tape, &profile));
+        }
+        Self {
+            origin: Origin::of(&profiles, dimension, first_kink),
+            value,
+            profiles,
+            limits: Vec::new(),
+        }
+    }
+}

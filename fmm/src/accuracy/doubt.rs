@@ -1,0 +1,107 @@
+//! Whether a field is as large as its plan took for granted.
+//!
+//! Orders are chosen for strengths of one size, against the s that those would have. The error then goes with
+//! the larger strengths, wherever they are. So the promise is in doubt if the field, and s, are far smaller than
+//! those strengths would make them everywhere: if they are on few sources, or on none of those that count most.
+
+use super::{Orders, Reference, add_up};
+use crate::calibration::SMALLEST_NORM_SHARE;
+use crate::ranks::Team;
+use fmm_core::error_model::Magnitude;
+use fmm_core::{Rows, Signature};
+
+/// The squared strengths of one set that are of one order of derivative.
+#[derive(Clone, Copy)]
+struct Sizes {
+    /// Their mean with themselves as weights: the size of those that make the error.
+    typical: Magnitude,
+    least: Magnitude,
+}
+
+/// Those of one set, by order of derivative.
+pub(crate) struct StrengthSizes(Vec<Sizes>);
+
+impl StrengthSizes {
+    /// Those of each set in some rows, over all ranks.
+    pub fn of_sets(team: Team<'_>, signature: &Signature, strengths: Rows<'_>) -> Vec<Self> {
+        let orders = Orders::of_strengths(signature);
+        let of_set = |rows: Rows<'_>| {
+            let sizes = orders.0.iter().map(|order| {
+                let own = order.moments(rows);
+                let squares = add_up(team, own.squares);
+                let fourth_powers = add_up(team, own.fourth_powers);
+                Sizes {
+                    typical: if squares == Magnitude::ZERO {
+                        squares
+                    } else {
+                        fourth_powers / squares
+                    },
+                    least: Magnitude::exp(-team.max(-own.least_square.ln())),
+                }
+            });
+            Self(sizes.collect())
+        };
+        signature
+            .sets(strengths.width())
+            .map(|(columns, _)| of_set(strengths.columns(columns)))
+            .collect()
+    }
+}
+
+/// By order of derivative: how far a field falls short of the size that its plan needs.
+pub(crate) struct Doubt {
+    /// The squared norm at which the error would be within the tolerance.
+    needed: Vec<Magnitude>,
+    /// What the squared norm of the promise is known to reach.
+    pub known: Vec<Magnitude>,
+}
+
+impl Doubt {
+    /// That of one set's values, from a recipe's `norms` and the share of the tolerance that it aimed at.
+    pub fn new(
+        team: Team<'_>,
+        signature: &Signature,
+        norms: &[Magnitude],
+        tightening: f64,
+        sizes: &StrengthSizes,
+        values: Rows<'_>,
+    ) -> Self {
+        let mut doubt = Self { needed: Vec::new(), known: Vec::new() };
+        for (derivatives, order) in Orders::of_values(signature).0.iter().enumerate() {
+            // The norms are for one direction of each derivative, and for a strength of 1 in each component.
+            let components = (signature.dimension() as f64).powi(derivatives as i32)
+                / signature.shape().inputs as f64;
+            let norm = |size: fn(&Sizes) -> Magnitude| -> Magnitude {
+                sizes
+                    .0
+                    .iter()
+                    .zip(&norms[derivatives..])
+                    .map(|(sizes, &norm)| norm * size(sizes) * components)
+                    .sum()
+            };
+            let needed = norm(|sizes| sizes.typical)
+                * SMALLEST_NORM_SHARE
+                * Magnitude::new(tightening).squared();
+            let mut known = norm(|sizes| sizes.least);
+            if known < needed {
+                known = known.max(add_up(team, order.squares_up_to(values, needed)));
+            }
+            doubt.needed.push(needed);
+            doubt.known.push(known);
+        }
+        doubt
+    }
+
+    /// Takes account of s, which may be large where strengths cancel.
+    pub fn add_sampled_norms(&mut self, reference: &Reference<'_>, targets: Rows<'_>) {
+        for (known, sampled) in self.known.iter_mut().zip(reference.sampled_norms(targets)) {
+            *known = known.max(sampled);
+        }
+    }
+
+    /// The factor by which the error may pass the tolerance. There is no doubt up to 1.
+    pub fn excess(&self) -> f64 {
+        let short = self.needed.iter().zip(&self.known).filter(|(needed, known)| known < needed);
+        short.map(|(&needed, &known)| (needed / known).sqrt().value()).fold(0.0, f64::max)
+    }
+}

@@ -1,0 +1,26 @@
+//! Keeping the promise where the model of the error cannot know.
+//!
+//! The model sees neither the strengths nor more of a kernel than a few of its series. So a [`Trial`] measures
+//! a plan before it is returned, and each evaluation asks whether its strengths leave any [`Doubt`].
+
+mod doubt;
+mod few_targets;
+mod norms;
+mod reference;
+mod sample;
+mod trial;
+
+pub(crate) use doubt::{Doubt, StrengthSizes};
+pub(crate) use norms::{Order, Orders, add_up};
+pub(crate) use reference::Reference;
+pub(crate) use sample::Sample;
+pub(crate) use trial::Trial;
+
+use crate::calibration::MEASURED_MARGIN;
+
+/// The power of ten by which to tighten a tolerance that has been missed by a factor.
+pub(crate) fn tightening_for(excess: f64) -> f64 {
+    /// No expansion reaches a tolerance that is tightened by more.
+    const MOST_DIGITS: f64 = 16.0;
+    0.1_f64.powf((MEASURED_MARGIN * excess).log10().ceil().clamp(1.0, MOST_DIGITS))
+}

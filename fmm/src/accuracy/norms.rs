@@ -1,0 +1,156 @@
+//! Sums of squares over rows of strengths or values, by order of derivative.
+
+use crate::ranks::Team;
+use fmm_core::error_model::Magnitude;
+use fmm_core::{MultiIndex, Rows, Signature};
+use std::ops::Range;
+
+/// Rows that are scaled together. They stay in the first-level cache.
+const CHUNK: usize = 512;
+
+/// The columns of one order of derivative, in a row of one set.
+pub(crate) struct Order {
+    pub columns: Range<usize>,
+    /// For each of those. A mixed derivative stands for each order in which it can be taken.
+    weights: Vec<f64>,
+}
+
+/// Those of each order, from 0.
+pub(crate) struct Orders(pub Vec<Order>);
+
+/// Some sums over the squared lengths of rows.
+#[derive(Clone, Copy)]
+pub(crate) struct Moments {
+    pub squares: Magnitude,
+    pub fourth_powers: Magnitude,
+    pub least_square: Magnitude,
+}
+
+impl Orders {
+    pub fn of_values(signature: &Signature) -> Self {
+        let ways =
+            |index: MultiIndex| (1..=index.degree()).product::<usize>() as f64 / index.factorial();
+        Self::new(signature.target_terms(), signature.output_channels(), ways)
+    }
+
+    pub fn of_strengths(signature: &Signature) -> Self {
+        Self::new(signature.source_terms(), signature.input_channels(), |_| 1.0)
+    }
+
+    fn new(terms: &[MultiIndex], channels: usize, weight: impl Fn(MultiIndex) -> f64) -> Self {
+        let mut next = 0;
+        let order = |terms: &[MultiIndex]| {
+            let weights: Vec<_> =
+                terms.iter().flat_map(|&term| vec![weight(term); channels]).collect();
+            next += weights.len();
+            Order { columns: next - weights.len()..next, weights }
+        };
+        Self(terms.chunk_by(|a, b| a.degree() == b.degree()).map(order).collect())
+    }
+}
+
+impl Order {
+    /// The squared length of one row.
+    pub fn square(&self, row: &[f64]) -> Magnitude {
+        self.moments(Rows::single(row)).squares
+    }
+
+    /// The squared length of one row less another.
+    pub fn squared_error(&self, row: &[f64], exact: &[f64]) -> Magnitude {
+        let errors: Vec<_> = row.iter().zip(exact).map(|(value, exact)| value - exact).collect();
+        self.square(&errors)
+    }
+
+    /// The sum of a row whose numbers are squares already. One that has overflowed is left out, which can only
+    /// make an error look larger.
+    pub fn sum(&self, squares: &[f64]) -> Magnitude {
+        let sum: f64 = squares[self.columns.clone()]
+            .iter()
+            .zip(&self.weights)
+            .map(|(square, weight)| square * weight)
+            .sum();
+        if sum.is_finite() { Magnitude::new(sum) } else { Magnitude::ZERO }
+    }
+
+    /// The sum of the squared lengths of some rows, or of the first few if that is `enough`.
+    pub fn squares_up_to(&self, rows: Rows<'_>, enough: Magnitude) -> Magnitude {
+        let mut sum = Magnitude::ZERO;
+        for chunk in chunks(rows) {
+            if sum >= enough {
+                break;
+            }
+            sum = sum + self.chunk_moments(chunk).squares;
+        }
+        sum
+    }
+
+    pub fn moments(&self, rows: Rows<'_>) -> Moments {
+        let none = Moments {
+            squares: Magnitude::ZERO,
+            fourth_powers: Magnitude::ZERO,
+            least_square: Magnitude::exp(f64::INFINITY),
+        };
+        chunks(rows).map(|chunk| self.chunk_moments(chunk)).fold(none, |all, own| Moments {
+            squares: all.squares + own.squares,
+            fourth_powers: all.fourth_powers + own.fourth_powers,
+            least_square: all.least_square.min(own.least_square),
+        })
+    }
+
+    /// A number that is not finite counts as the largest.
+    fn chunk_moments(&self, rows: Rows<'_>) -> Moments {
+        /// Sums that go side by side, so that none waits for the one before.
+        const LANES: usize = 8;
+        let stride = rows.start(1) - rows.start(0);
+        let column = |column: usize| rows.data()[rows.start(0) + column..].iter().step_by(stride);
+        // The bits of numbers from zero up have their order, and those of NaN come last.
+        let bits =
+            self.columns.clone().filter_map(|at| column(at).map(|x| x.abs().to_bits()).max()).max();
+        let largest = f64::from_bits(bits.unwrap_or(0)).max(f64::MIN_POSITIVE);
+        if bits >= Some(f64::INFINITY.to_bits()) {
+            let most = Magnitude::new(f64::MAX).squared();
+            return Moments {
+                squares: most,
+                fourth_powers: most.squared(),
+                least_square: Magnitude::ZERO,
+            };
+        }
+
+        let scale = largest.recip();
+        let mut squares = vec![0.0; rows.len().next_multiple_of(LANES)];
+        for (at, weight) in self.columns.clone().zip(&self.weights) {
+            squares
+                .iter_mut()
+                .zip(column(at))
+                .for_each(|(square, x)| *square += weight * (x * scale).powi(2));
+        }
+        let least = squares[..rows.len()].iter().map(|square| square.to_bits()).min();
+        let mut sums = [0.0; LANES];
+        let mut fourth_powers = [0.0; LANES];
+        for squares in squares.as_chunks::<LANES>().0 {
+            for lane in 0..LANES {
+                sums[lane] += squares[lane];
+                fourth_powers[lane] += squares[lane].powi(2);
+            }
+        }
+        let unit = Magnitude::new(largest).squared();
+        Moments {
+            squares: unit * sums.iter().sum::<f64>(),
+            fourth_powers: unit.squared() * fourth_powers.iter().sum::<f64>(),
+            least_square: unit * f64::from_bits(least.unwrap_or(0)),
+        }
+    }
+}
+
+fn chunks(rows: Rows<'_>) -> impl Iterator<Item = Rows<'_>> {
+    (0..rows.len())
+        .step_by(CHUNK)
+        .map(move |first| rows.slice(first..rows.len().min(first + CHUNK)))
+}
+
+/// The sum of a size over all ranks.
+pub(crate) fn add_up(team: Team<'_>, size: Magnitude) -> Magnitude {
+    let mut logarithm = [size.ln()];
+    team.reduce(&mut logarithm, |a, b| (Magnitude::exp(a) + Magnitude::exp(b)).ln());
+    Magnitude::exp(logarithm[0])
+}

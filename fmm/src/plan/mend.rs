@@ -1,0 +1,178 @@
+//! A field whose strengths leave a doubt. It is measured, and if it misses the tolerance it is summed again: by
+//! a plan for the sources that have any strength, then by ever tighter ones, and at last directly.
+
+use super::{Plan, PlanBuilder};
+use crate::accuracy::{Doubt, Reference, Sample, tightening_for};
+use crate::calibration::{MEASURED_MARGIN, MOST_SCREENED_DOUBT, MOST_TIGHTENING, ZERO_SHARE};
+use crate::ranks::Team;
+use crate::settings::Settings;
+use fmm_core::{Error, Result, Rows, RowsMut, Timings};
+use fmm_planner::LAST_RESORT_PAIRS;
+use ndarray::ArrayView2;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// How many plans are kept, for the blocks of a matrix or the steps of a solver.
+const KEPT_PLANS: usize = 4;
+
+/// All that a finer plan depends on, so that a result does not depend on which are kept.
+#[derive(Clone, PartialEq)]
+struct Refinement {
+    /// The rows of its sources, unless it has all.
+    sources: Option<Vec<u32>>,
+    tightening: f64,
+}
+
+/// The finer plans that were made last.
+#[derive(Default)]
+pub(super) struct FinerPlans(Mutex<Vec<(Refinement, Arc<Plan>)>>);
+
+/// One set of strengths, on its way to a field that is within the tolerance.
+struct Mending<'a> {
+    plan: &'a Plan,
+    reference: Reference<'a>,
+    /// It is drawn on first use.
+    sample: Option<Sample>,
+}
+
+impl Plan {
+    /// Replaces one set's values, unless they prove to be good. Its strengths are those of the method's sources.
+    pub(super) fn mend(
+        &self,
+        team: Team<'_>,
+        mut doubt: Doubt,
+        strengths: Rows<'_>,
+        mut values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) -> Result<()> {
+        let method = &self.planned.method;
+        let lattice = self.planned.lattice.as_deref();
+        let reference =
+            Reference { team, near: self.near(), lattice, sources: method.sources(), strengths };
+        let mut mending = Mending { plan: self, reference, sample: None };
+        let mut excess = mending.excess(&mut doubt, self, values.as_rows());
+        if excess <= 1.0 {
+            return Ok(());
+        }
+
+        let has_strength =
+            |&row: &u32| strengths.row(row as usize).iter().any(|&number| number != 0.0);
+        let active: Vec<_> = (0..strengths.len() as u32).filter(has_strength).collect();
+        let active_count = team.sum(active.len() as f64);
+        let zero_share = 1.0 - active_count / team.sum(strengths.len() as f64);
+        let drops_zeros = zero_share >= ZERO_SHARE || zero_share > 0.0 && self.is_screened();
+        let mut refinement = match drops_zeros {
+            true => Refinement { sources: Some(active), tightening: 1.0 },
+            false => Refinement { sources: None, tightening: tightening_step(excess) },
+        };
+        let own = chosen(strengths, refinement.sources.as_deref());
+        let own = Rows::new(&own, strengths.width());
+        loop {
+            team.agree(self.settings.check_interrupt())?;
+            let finer = match self.finer_plan(team, &refinement) {
+                Err(error) if error.is_refusal() || matches!(error, Error::Memory { .. }) => break,
+                outcome => outcome?,
+            };
+            let sizes = finer.in_given_order(own, values.reborrow(), |strengths, values| {
+                finer.sum(team, strengths, values, timings)
+            });
+            let Some(sizes) = sizes.first() else { return Ok(()) };
+            let mut doubt = finer.doubt(team, sizes, values.as_rows());
+            excess = mending.excess(&mut doubt, &finer, values.as_rows());
+            if excess <= 1.0 {
+                return Ok(());
+            }
+            refinement.tightening *= tightening_step(excess);
+        }
+
+        let copies = lattice.map_or(1, |lattice| lattice.copies()) as f64;
+        if active_count * team.sum(values.len() as f64) * copies <= LAST_RESORT_PAIRS {
+            let sources = chosen(method.sources(), refinement.sources.as_deref());
+            let sources = Rows::new(&sources, method.sources().width());
+            let exact =
+                Reference { sources, strengths: own, ..reference }.exact(method.targets().data());
+            values
+                .iter_mut()
+                .zip(exact.chunks_exact(reference.width()))
+                .for_each(|(row, exact)| row.copy_from_slice(exact));
+        } else if excess > MEASURED_MARGIN {
+            return Err(Error::Unconfirmed {
+                kernel: self.settings.kernel.name().into(),
+                tolerance: self.settings.tolerance,
+                remedy: "these strengths are too uneven: sum the large ones and the small ones apart, or ask for a looser tolerance",
+            });
+        }
+        Ok(())
+    }
+
+    /// Whether the kernel dies away, so that pairs are left out or summed roughly.
+    fn is_screened(&self) -> bool {
+        self.planned.recipe.fast.as_ref().is_some_and(|fast| !fast.bears_drift())
+    }
+
+    fn finer_plan(&self, team: Team<'_>, refinement: &Refinement) -> Result<Arc<Self>> {
+        let kept = || self.finer.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = kept().iter().find(|(own, _)| own == refinement).map(|(_, plan)| plan.clone());
+        let is_missing = team.any(known.is_none());
+        if let Some(plan) = known.filter(|_| !is_missing) {
+            return Ok(plan);
+        }
+
+        let method = &self.planned.method;
+        let dimension = self.signature.dimension();
+        let sources = chosen(method.sources(), refinement.sources.as_deref());
+        let [sources, targets] = [&sources[..], method.targets().data()].map(|points| {
+            ArrayView2::from_shape((points.len() / dimension, dimension), points)
+                .expect("the rows are whole")
+        });
+        let mut builder =
+            PlanBuilder::new(self.settings.kernel.clone(), sources.into()).targets(targets);
+        builder.settings = Settings {
+            tightening: refinement.tightening,
+            rounding: self.planned.rounding,
+            checks_itself: false,
+            ..self.settings.clone()
+        };
+        let plan = Arc::new(builder.build_with(team)?);
+        let mut kept = kept();
+        kept.insert(0, (refinement.clone(), plan.clone()));
+        kept.truncate(KEPT_PLANS);
+        Ok(plan)
+    }
+}
+
+impl Mending<'_> {
+    /// The factor by which the values from a plan may miss the tolerance, as far as can be told.
+    fn excess(&mut self, doubt: &mut Doubt, from: &Plan, values: Rows<'_>) -> f64 {
+        let targets = self.plan.planned.method.targets();
+        if doubt.excess() > 1.0 {
+            doubt.add_sampled_norms(&self.reference, targets);
+        }
+        let by_model = doubt.excess();
+        if by_model <= 1.0 || from.is_screened() && by_model > MOST_SCREENED_DOUBT {
+            by_model
+        } else if self.reference.lattice.is_some() {
+            // Direct sums over the copies would take far longer than a finer plan.
+            if from.settings.tightening <= 1.01 * MOST_TIGHTENING { 0.0 } else { by_model }
+        } else {
+            let sample =
+                self.sample.get_or_insert_with(|| Sample::new(&self.reference, targets, values));
+            let allowed = self.plan.settings.tolerance / MEASURED_MARGIN;
+            sample.error(&self.reference, values, &doubt.known, allowed) / allowed
+        }
+    }
+}
+
+/// What to tighten by next. One step takes no more than any strengths need, where the kernel is not screened.
+fn tightening_step(excess: f64) -> f64 {
+    tightening_for(excess / MEASURED_MARGIN).max(MOST_TIGHTENING)
+}
+
+/// A copy of some rows, or of all.
+fn chosen(all: Rows<'_>, rows: Option<&[u32]>) -> Vec<f64> {
+    let mut copy = vec![0.0; rows.map_or(all.len(), <[u32]>::len) * all.width()];
+    match rows {
+        Some(rows) => all.gather(rows.iter().map(|&row| row as usize), &mut copy),
+        None => all.gather(0..all.len(), &mut copy),
+    }
+    copy
+}

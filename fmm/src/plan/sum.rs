@@ -1,0 +1,122 @@
+//! One evaluation, on rows of real numbers.
+
+use super::Plan;
+use crate::accuracy::{Doubt, StrengthSizes};
+use crate::planning::Planned;
+use crate::ranks::Team;
+use fmm_core::{Result, Rows, RowsMut, Sources, Targets, Timings, zeros};
+
+/// Rows of strengths for the method's sources, then for its duplicates. A sum spoils them, so they are made on demand.
+#[derive(Clone, Copy)]
+pub(super) struct Packed<'a> {
+    pub width: usize,
+    pub rows: &'a dyn Fn() -> Vec<f64>,
+}
+
+impl Plan {
+    /// Writes the sum to values that are zero, and mends each set whose strengths leave a doubt.
+    pub(super) fn checked_sum(
+        &self,
+        team: Team<'_>,
+        strengths: Packed<'_>,
+        mut values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) -> Result<()> {
+        if let Some(substitution) = &self.substitution {
+            return substitution.sum(
+                team,
+                Rows::new(&(strengths.rows)(), strengths.width),
+                values,
+                timings,
+            );
+        }
+        let sizes = self.sum(team, strengths, values.reborrow(), timings);
+        let mut merged = None;
+        for ((inputs, outputs), sizes) in self.signature.sets(strengths.width).zip(&sizes) {
+            let doubt = self.doubt(team, sizes, values.as_rows().columns(outputs.clone()));
+            if doubt.excess() > 1.0 {
+                let rows = merged.get_or_insert_with(|| self.merged(strengths));
+                let own = Rows::new(rows, strengths.width).columns(inputs);
+                self.mend(team, doubt, own, values.reborrow().columns(outputs), timings)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the sum to the values, and gives the sizes of each set if the error depends on them.
+    pub(super) fn sum(
+        &self,
+        team: Team<'_>,
+        strengths: Packed<'_>,
+        mut values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) -> Vec<StrengthSizes> {
+        let Planned { method, lattice, .. } = &self.planned;
+        let mut rows = self.merged(strengths);
+        if let Some(lattice) = lattice {
+            let sources = Sources::new(method.sources(), Rows::new(&rows, strengths.width));
+            lattice.add_background(
+                &self.signature,
+                sources,
+                Targets::new(method.targets(), values.reborrow()),
+            );
+        }
+        method.evaluate(
+            self.near(),
+            lattice.as_deref(),
+            team,
+            RowsMut::new(&mut rows, strengths.width),
+            values,
+            timings,
+        )
+    }
+
+    /// That of one set's values.
+    pub(super) fn doubt(&self, team: Team<'_>, sizes: &StrengthSizes, values: Rows<'_>) -> Doubt {
+        let norms = self.planned.recipe.fast.as_ref().map_or(&[][..], |fast| &fast.norms);
+        Doubt::new(team, &self.signature, norms, self.settings.tightening, sizes, values)
+    }
+
+    /// Runs a sum for strengths and values that are in the order in which this plan got its points. The values
+    /// are replaced.
+    pub(super) fn in_given_order<R>(
+        &self,
+        strengths: Rows<'_>,
+        mut values: RowsMut<'_>,
+        sum: impl FnOnce(Packed<'_>, RowsMut<'_>) -> R,
+    ) -> R {
+        let method = &self.planned.method;
+        let sorted = || {
+            let mut rows = zeros(strengths.len() * strengths.width());
+            match method.source_order() {
+                Some(order) => {
+                    let indices = order
+                        .iter()
+                        .copied()
+                        .chain(method.duplicates().iter().map(|duplicate| duplicate.index));
+                    strengths.gather(indices.map(|index| index as usize), &mut rows);
+                }
+                None => strengths.gather(0..strengths.len(), &mut rows),
+            }
+            rows
+        };
+        let width = values.width();
+        let mut found = zeros(method.targets().len() * width);
+        let outcome = sum(
+            Packed { width: strengths.width(), rows: &sorted },
+            RowsMut::new(&mut found, width),
+        );
+        for (target, row) in values.iter_mut().enumerate() {
+            let place = method.target_rows().map_or(target, |rows| rows[target] as usize);
+            row.copy_from_slice(&found[place * width..][..width]);
+        }
+        outcome
+    }
+
+    /// The rows with one for each of the method's sources.
+    fn merged(&self, strengths: Packed<'_>) -> Vec<f64> {
+        let mut rows = (strengths.rows)();
+        self.planned.method.merge_duplicates(&mut rows, strengths.width);
+        rows
+    }
+}
