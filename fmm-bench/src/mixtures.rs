@@ -178,7 +178,7 @@ impl Mixture {
     /// # Errors
     /// If a registered kernel refuses its parameters.
     pub fn new(seed: u64) -> Result<Self> {
-        Self::with(seed, true)
+        Self::with(seed, true, false)
     }
 
     /// The same for a kernel with several components.
@@ -186,10 +186,18 @@ impl Mixture {
     /// # Errors
     /// As [`new`](Self::new).
     pub fn of_vectors(seed: u64) -> Result<Self> {
-        Self::with(seed, false)
+        Self::with(seed, false, false)
     }
 
-    fn with(seed: u64, scalar: bool) -> Result<Self> {
+    /// One of those, in which the kernel may be a formula instead, and the strengths may be uneven.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn varied(seed: u64, scalar: bool) -> Result<Self> {
+        Self::with(seed, scalar, true)
+    }
+
+    fn with(seed: u64, scalar: bool, varied: bool) -> Result<Self> {
         let mut rng = Rng::with_seed(seed);
         let d = [1, 2, 2, 2, 3, 3, 3][rng.usize(..7)].max(2 - usize::from(scalar));
         let scale = if rng.bool() { 1.0 } else { decades(&mut rng, -9.0, 9.0) };
@@ -197,7 +205,7 @@ impl Mixture {
         let (mut kernel, mut name) = kernel(&mut rng, d, scale, scalar)?;
         // Formulas and uneven strengths have numbers of their own, and leave the rest of a problem as it is.
         let mut other = Rng::with_seed(!seed);
-        if scalar && other.u8(..5) == 0 {
+        if varied && scalar && other.u8(..5) == 0 {
             (kernel, name) = formula(&mut other, d, scale)?;
         }
         let unit_cloud = cloud(&mut rng, d);
@@ -209,7 +217,7 @@ impl Mixture {
         let mut charges = strengths(&mut rng, count, 1, kind).remove_axis(Axis(1));
         let mut dipoles = (rng.u8(..3) == 0)
             .then(|| strengths(&mut rng, count, d, kind) * (scale * decades(&mut rng, -2.0, 1.0)));
-        if other.u8(..3) == 0 {
+        if varied && other.u8(..3) == 0 {
             let (factors, pattern) = unevenness(&mut other, &unit_cloud);
             let factors = Array1::from_shape_fn(count, |row| factors[row / kernel.shape().inputs]);
             charges *= &factors;

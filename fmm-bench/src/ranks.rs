@@ -177,6 +177,20 @@ fn other_kernels_and_hard_clouds(network: &dyn Network) {
             (Distribution::Cube.points(3000, kernel.shape().inputs, 3) - 0.5).select(Axis(0), &own);
         keeps(kernel.name(), Plan::builder(kernel.clone(), &points), strengths);
     }
+    let points = Distribution::Cube.points(3000, 2, 2).select(Axis(0), &own);
+    let strengths = charges(3000, 1).select(Axis(0), &own).insert_axis(Axis(1));
+    for text in ["max(1 - 9*r, 0)^2", "1/max(r, 0.05)", "exp(-sqrt(x^2 + 9*y^2))"] {
+        let kernel = fmm::parse::formula(text, 2, &[]).expect("it is a formula");
+        keeps(text, Plan::builder(kernel, &points), strengths.clone());
+    }
+    let corner = &points * 0.01;
+    let sources = ndarray::concatenate![Axis(0), corner, &points + 1.0];
+    let block = ndarray::concatenate![Axis(0), &strengths * 0.0, strengths];
+    keeps(
+        "a block",
+        Plan::builder(fmm::Laplace2d, &sources).targets(&corner).derivatives(2),
+        block,
+    );
     for problem in hard_problems(2, 3000).into_iter().filter(|problem| problem.dipoles.is_none()) {
         let hand = |points: &Array2<f64>| {
             points.select(Axis(0), &Deal::InTurn.hand(network, points.nrows()))

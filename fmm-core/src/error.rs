@@ -29,7 +29,7 @@ pub enum Error {
 
     /// The expansion cannot keep the tolerance.
     #[error(
-        "the expansion {expansion} cannot reach a tolerance of {tolerance:e}; it reaches {finest:.0e} for this kernel and these points, so ask for that, or for the expansion direct"
+        "the expansion {expansion} cannot reach a tolerance of {tolerance:e}; it reaches {finest:.0e}"
     )]
     Unreachable { expansion: String, tolerance: f64, finest: f64 },
 

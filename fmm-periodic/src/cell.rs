@@ -90,13 +90,17 @@ impl Periods {
     #[doc(hidden)]
     pub fn rounding(&self, bounds: &Bounds) -> f64 {
         /// Roundings of the largest coordinate: in the user's sum, in the wrap and in a shift, on each axis.
-        const ROUNDINGS: f64 = 8.0;
+        const ROUNDINGS: f64 = 4.0;
+        /// One point that is farther out than so many periods must not merge all the others.
+        const MOST_PERIODS: f64 = 1e6;
         let corners = bounds.corners();
         let (low, high) = corners.split_at(self.lengths.len());
         let periodic =
             || (0..low.len()).filter_map(|axis| Some((low[axis], high[axis], self.lengths[axis]?)));
         let largest = periodic()
-            .map(|(low, high, length)| low.abs().max(high.abs()).max(length))
+            .map(|(low, high, length)| {
+                low.abs().max(high.abs()).clamp(length, MOST_PERIODS * length)
+            })
             .fold(0.0, f64::max);
         let rounding = ROUNDINGS * f64::EPSILON * largest;
         if periodic().any(|(low, high, length)| high - low >= length - rounding) {

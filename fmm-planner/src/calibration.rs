@@ -16,8 +16,8 @@ pub mod error {
     /// How many times the tolerance a level's potential may err by against its own pairs, where other
     /// levels outweigh it. At some targets that level makes up the whole sum.
     pub const MOST_VALUE_SLACK: f64 = 5.0;
-    /// The same for derivatives.
-    pub const MOST_DERIVATIVE_SLACK: f64 = 20.0;
+    /// The same for derivatives. It keeps 99% of the targets of a Plummer cloud within three tolerances.
+    pub const MOST_DERIVATIVE_SLACK: f64 = 13.0;
     /// The share of the squared error that the levels get evenly. The rest goes by their boxes, since
     /// that is where an order costs.
     pub const EVEN_SHARE: f64 = 0.5;
@@ -59,7 +59,13 @@ pub mod sample {
     /// Pairs of points from two neighbours.
     pub const NEIGHBOUR_PAIRS: usize = 2;
     /// Pairs of points from within one leaf.
-    pub const OWN_PAIRS: usize = 96;
+    pub const OWN_PAIRS: usize = 24;
+    /// Those within this share of the mean spacing are all counted.
+    pub const COUNTED_SHARE: f64 = 0.6;
+    /// The most sources of a leaf, and the most targets, among which they are.
+    pub const COUNTED_POINTS: usize = 48;
+    /// Points around a box, for targets that come later.
+    pub const SHELL_POINTS: usize = 192;
     /// About the most entries of one box's list 2 that are sampled, besides the closest.
     pub const OTHER_BOXES: usize = 64;
     /// The most that those numbers are multiplied by at a level of few boxes.

@@ -22,7 +22,8 @@ impl Gap {
     pub fn new(problem: &Problem<'_>, census: &Census) -> Self {
         let kinks = problem.kernel.kinks();
         let farthest = if census.is_bounded() { census.bounds.diameter() } else { f64::INFINITY };
-        let kink = kinks.radii.iter().copied().rfind(|&radius| radius <= farthest);
+        let kink =
+            kinks.radii.iter().copied().rfind(|&radius| radius * (1.0 - kinks.depth) <= farthest);
         let close = problem.settings.close_pairs.map_or(0.0, |close| close.distance());
         Self {
             width: MARGIN * kink.unwrap_or(0.0).max(close),

@@ -20,6 +20,9 @@ pub const MOST_BALANCINGS: usize = 4;
 /// A trial measures the error in so many leaves. It and all below were set from `cargo xtask mixtures`.
 pub const TRIAL_LEAVES: usize = 16;
 
+/// The same for a kernel with kinks that the plan cannot steer around.
+pub const WIDE_TRIAL_LEAVES: usize = 256;
+
 /// The targets that it takes in each.
 pub const TRIAL_TARGETS: usize = 4;
 

@@ -25,8 +25,8 @@
 //! ‖computed − exact‖₂ ≤ tolerance × max(‖exact‖₂, ‖s‖₂), where s_i² = Σ_j |term_ij|².
 //!
 //! s is the size that the sum would have with random signs, and matters only where strengths
-//! cancel. This is tested, not proved. A pair at distance zero is skipped wherever its term is not
-//! finite. On one type of CPU, results have the same bits on every run and at any thread count.
+//! cancel. This holds for any strengths, and is tested, not proved. A pair at distance zero is skipped
+//! wherever its term has no limit. On one type of CPU, results have the same bits on every run and at any thread count.
 //!
 //! # Threads
 //!

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// out of the cache, and would add to the memory.
 pub(crate) const SETS_AT_ONCE: usize = 8;
 
-const TOLERANCES: RangeInclusive<f64> = 1e-12..=1e-1;
+pub(crate) const TOLERANCES: RangeInclusive<f64> = 1e-12..=1e-1;
 /// The highest order of a derivative at the sources, and at the targets.
 const MAX_DERIVATIVES: usize = 12;
 /// The most partial derivatives at a point. Order 12 has 455 in 3D, and 6188 in 5D.
@@ -168,7 +168,9 @@ impl Settings {
 
     /// The tolerance that planning aims at.
     pub fn aim(&self) -> f64 {
-        self.tolerance * self.tightening
+        let aim = self.tolerance * self.tightening;
+        // Rounding must not take it below the finest that expansions reach.
+        if aim > 0.99 * TOLERANCES.start() { aim.max(*TOLERANCES.start()) } else { aim }
     }
 
     /// What becomes of close pairs, where points may have been moved by some rounding.

@@ -19,11 +19,18 @@ pub struct Options {
     /// Take the kernels with several components, and not the scalar ones
     #[arg(long)]
     vectors: bool,
+    /// Leave out formulas and uneven strengths
+    #[arg(long)]
+    plain: bool,
 }
 
-pub fn run(&Options { count, first, vectors }: &Options) -> Result<()> {
+pub fn run(&Options { count, first, vectors, plain }: &Options) -> Result<()> {
     let excess = |seed| {
-        let mixture = if vectors { Mixture::of_vectors(seed) } else { Mixture::new(seed) }?;
+        let mixture = match (plain, vectors) {
+            (true, true) => Mixture::of_vectors(seed),
+            (true, false) => Mixture::new(seed),
+            (false, _) => Mixture::varied(seed, !vectors),
+        }?;
         let start = Instant::now();
         let excess = mixture.excess().with_context(|| mixture.to_string())?;
         if start.elapsed() > SLOW {

@@ -41,10 +41,8 @@ pub(super) fn derivatives(
                 *row = (series[id * set.len() + place] * set[place].factorial()).row();
             }
         }
-        for (limit, plane) in limits.iter().zip(out.chunks_exact_mut(set.len())) {
-            if let Some(limit) = *limit {
-                plane[0] = inputs[0].if_zero(isa.wide_splat(limit), isa.wide(plane[0])).row();
-            }
+        for (&limit, plane) in limits.iter().zip(out.chunks_exact_mut(set.len())) {
+            plane[0] = inputs[0].if_zero(isa.wide_splat(limit), isa.wide(plane[0])).row();
         }
     });
 }

@@ -2,7 +2,7 @@
 //! functions on a line.
 
 use super::tape::{Function, Id, Node, Tape};
-use fmm_core::{MAX_DIMENSION, Vector};
+use fmm_core::{Kinks, MAX_DIMENSION, Vector};
 
 /// How nearly two forms must be multiples of each other.
 const ROUNDING: f64 = 1e-15;
@@ -63,6 +63,26 @@ pub(super) fn root(metric: &Metric, dimension: usize) -> Option<Vec<Vector>> {
         rows.push(rest.map(|entry| entry / pivot.sqrt()));
     }
     Some(rows)
+}
+
+/// The kinks of a function of a form, in plain distances, from those in the form's own.
+pub(super) fn enclosed(kinks: &Kinks, metric: &Metric, dimension: usize) -> Kinks {
+    // The norms of A and of its inverse bound the axes of the ellipsoid.
+    let rows = root(metric, dimension).expect("the form is positive");
+    let mut inverse_norm = 0.0_f64;
+    for column in 0..dimension {
+        let mut solution = Vector::default();
+        for axis in (0..=column).rev() {
+            let known: f64 = rows[axis].iter().zip(solution).map(|(entry, x)| entry * x).sum();
+            solution[axis] = (f64::from(axis == column) - known) / rows[axis][axis];
+        }
+        inverse_norm = solution.into_iter().fold(inverse_norm, f64::hypot);
+    }
+    let norm = rows.iter().flatten().copied().fold(0.0, f64::hypot);
+    let mut enclosed = kinks.clone();
+    enclosed.radii.iter_mut().for_each(|radius| *radius *= inverse_norm);
+    enclosed.depth = 1.0 - 1.0 / (norm * inverse_norm);
+    enclosed
 }
 
 fn identity(dimension: usize) -> Metric {

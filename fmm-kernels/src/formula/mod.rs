@@ -135,10 +135,8 @@ impl Formula {
     /// Whether the near field of radial kernels serves. On a line it would lose the digits of derivatives past a cusp.
     fn has_profile_for(&self, signature: &Signature) -> bool {
         let order = signature.source_order() + signature.target_order();
-        let is_past_cusp = |origin: &origin::Origin| {
-            (0..self.shape.parts())
-                .any(|part| (1..order).contains(&origin.first_missing_order(part)))
-        };
+        let is_past_cusp =
+            |origin: &origin::Origin| (1..order).contains(&origin.first_missing_order());
         self.is_radial()
             && !(self.dimension == 1 && self.steps.origin.as_ref().is_some_and(is_past_cusp))
     }
@@ -270,7 +268,10 @@ impl Kernel for Formula {
     }
 
     fn kinks(&self) -> Kinks {
-        if self.metric.is_some() { Kinks::default() } else { self.kinks.clone() }
+        match &self.metric {
+            Some(metric) => metric::enclosed(&self.kinks, metric, self.dimension),
+            None => self.kinks.clone(),
+        }
     }
 
     fn substitute(&self, diameter: f64) -> Option<Substitute> {
@@ -284,8 +285,9 @@ impl Kernel for Formula {
         // Centres of boxes may be farther apart than any two points, and must not see a kink that those do not.
         let within = *self.kinks.radii.first().filter(|&&radius| radius > diameter)?;
         let steps = self.innermost.clone()?;
-        let kernel =
-            Arc::new(Self { steps, kinks: Kinks::default(), innermost: None, ..self.clone() });
+        let mut kinks = Kinks::default();
+        kinks.has_others = self.kinks.has_others;
+        let kernel = Arc::new(Self { steps, kinks, innermost: None, ..self.clone() });
         Some(Substitute { kernel, axes: None, within })
     }
 }

@@ -66,8 +66,11 @@ impl Origin {
             .if_of_use()
     }
 
-    fn if_of_use(self) -> Option<Self> {
-        (self.reach > 0.0 || self.limits.iter().any(|limits| !limits.is_empty())).then_some(self)
+    fn if_of_use(mut self) -> Option<Self> {
+        // A complex term has a limit only if both of its parts do.
+        let fewest = self.limits.iter().map(Vec::len).min()?;
+        self.limits.iter_mut().for_each(|limits| limits.truncate(fewest));
+        (self.reach > 0.0 || fewest > 0).then_some(self)
     }
 
     /// Mends one plane of a near field's profile, at some r².
@@ -165,9 +168,9 @@ impl Origin {
         }
     }
 
-    /// The lowest order of derivative that a part may lack at the origin. Odd ones are zero up to there.
-    pub fn first_missing_order(&self, part: usize) -> usize {
-        (2 * self.limits[part].len()).saturating_sub(1)
+    /// The lowest order of derivative that may have no limit. Odd ones are zero up to there.
+    pub fn first_missing_order(&self) -> usize {
+        (2 * self.limits[0].len()).saturating_sub(1)
     }
 }
 
@@ -222,8 +225,8 @@ fn observed_limits(profile: &Program, part: usize, parts: usize) -> Vec<f64> {
     (part..at_zero.len()).step_by(parts).map_while(limit).collect()
 }
 
-/// The limit at the origin of each result of a formula that is not radial, where all directions agree on one.
-pub(super) fn value_limits(value: &Program, dimension: usize) -> Vec<Option<f64>> {
+/// The limits at the origin of the results of a formula that is not radial, if all directions agree on each.
+pub(super) fn value_limits(value: &Program, dimension: usize) -> Option<Vec<f64>> {
     let along = |turn: usize| {
         let mut direction = [0.0; MAX_DIMENSION];
         (0..dimension)

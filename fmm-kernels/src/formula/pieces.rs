@@ -42,6 +42,7 @@ impl Pieces {
         let outermost = &pieces[pieces.len() - 1].outputs;
         kinks.ends_support =
             pieces.len() > 1 && outermost.iter().all(|&id| tape.constant(id) == Some(0.0));
+        kinks.has_others = pieces.iter().any(|piece| switches(tape, piece));
         let innermost = hoisted(tape, &pieces[0].outputs, MOST_HOISTED);
         let whole = if pieces.len() > 1 {
             hoisted(tape, &outputs, MOST_HOISTED)
@@ -52,16 +53,26 @@ impl Pieces {
     }
 }
 
-/// The root of a square as a switch, where it is one of a radial step. That is how `abs` is recorded.
-fn radial_abs(tape: &mut Tape, node: Node) -> Option<Id> {
+/// The c and the x of a step that is √(c x²). That is how `abs` is recorded.
+fn as_abs(tape: &Tape, node: Node) -> Option<(f64, Id)> {
     let Node::Apply(Function::Power(0.5), square) = node else { return None };
     let (factor, square) = tape.factored(square);
     let Node::Product(x, y) = tape.nodes[square] else { return None };
-    (x == y && factor > 0.0 && tape.is_radial(&[x])).then(|| {
-        let negative = tape.affine(x, -factor.sqrt(), 0.0);
-        let positive = tape.affine(x, factor.sqrt(), 0.0);
-        tape.select(x, negative, positive)
-    })
+    (x == y && factor > 0.0).then_some((factor, x))
+}
+
+/// Such a step as a switch, if it is radial.
+fn radial_abs(tape: &mut Tape, node: Node) -> Option<Id> {
+    let (factor, x) = as_abs(tape, node).filter(|&(_, x)| tape.is_radial(&[x]))?;
+    let negative = tape.affine(x, -factor.sqrt(), 0.0);
+    let positive = tape.affine(x, factor.sqrt(), 0.0);
+    Some(tape.select(x, negative, positive))
+}
+
+/// Whether a piece has any switch left.
+fn switches(tape: &Tape, piece: &Piece) -> bool {
+    let mut nodes = tape.needed(&piece.outputs).into_iter().map(|id| tape.nodes[id]);
+    nodes.any(|node| matches!(node, Node::Select(..)) || as_abs(tape, node).is_some())
 }
 
 /// The conditions of the switches, from the innermost.

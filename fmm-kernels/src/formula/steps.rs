@@ -13,8 +13,8 @@ pub(super) struct Steps {
     pub profiles: Vec<Program>,
     /// What replaces those near the origin.
     pub origin: Option<Origin>,
-    /// For any other formula, by plane: the limit of the value at the origin.
-    pub limits: Vec<Option<f64>>,
+    /// For any other formula, by plane: the limit of the value at the origin, if it has one.
+    pub limits: Vec<f64>,
 }
 
 impl Steps {
@@ -29,7 +29,7 @@ impl Steps {
         let value = Program::new(tape, outputs);
         if !(is_scalar && value.is_radial()) {
             return Self {
-                limits: value_limits(&value, dimension),
+                limits: value_limits(&value, dimension).unwrap_or_default(),
                 value,
                 profiles: Vec::new(),
                 origin: None,

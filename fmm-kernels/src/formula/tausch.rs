@@ -110,7 +110,7 @@ fn recur<S: Isa, N: Number<S>>(
             table[0] = profile[m];
         }
         let missing =
-            steps.origin.as_ref().map_or(usize::MAX, |origin| origin.first_missing_order(part));
+            steps.origin.as_ref().map_or(usize::MAX, |origin| origin.first_missing_order());
         for (place, row) in plane.iter_mut().enumerate() {
             let value = table[place].rounded();
             let is_missing = set[place].degree() >= missing;

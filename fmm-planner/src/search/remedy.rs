@@ -3,7 +3,8 @@
 use super::Search;
 use super::candidates::unreachable;
 use crate::Layout;
-use crate::calibration::effort::WIDEST_NEIGHBOURHOOD;
+use crate::calibration::effort::{CHEAP_MIDDLEMAN, WIDEST_NEIGHBOURHOOD};
+use crate::calibration::time::LINK;
 use crate::orders::{Candidate, Shortfall};
 use fmm_core::{Error, Level, Result, Scheme};
 
@@ -45,8 +46,13 @@ impl Search<'_> {
             return Ok(Layout { root: narrowest, ..layout });
         }
         let deepest = layout.bottom_level.into_iter().fold(problem.deepest_top_level(), Level::min);
-        if layout.top_level < deepest {
-            let top_level = shortfall.level.max(layout.top_level).finer().min(deepest);
+        let top_level = shortfall.level.max(layout.top_level).finer().min(deepest);
+        // A middleman that is only one of the choices is not worth lists that cost more than any tree.
+        let links = ((2 * problem.dimension() * top_level.0) as f64).exp2();
+        let is_hopeless = is_middleman
+            && problem.settings.is_open()
+            && links * LINK > CHEAP_MIDDLEMAN * self.model.least();
+        if layout.top_level < deepest && !is_hopeless {
             return Ok(Layout { top_level, ..layout });
         }
         if layout.root.side > narrowest.side {

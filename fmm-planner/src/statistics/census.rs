@@ -53,7 +53,9 @@ impl Census {
         let mut census = Self { sources, targets, bounds, copies: 1, margin, roots: Vec::new() };
         let offer = |step: u8| {
             let stretch = (f64::from(step) / f64::from(STEPS)).exp2();
-            RootOffer { cell: census.root(stretch), stretch, boxes_off_grid: 0 }
+            // The room to move stretches with the points, or they would spill into another row of boxes.
+            let cell = census.root(stretch * (1.0 + 2.0 * margin.unwrap_or(0.0)));
+            RootOffer { cell, stretch, boxes_off_grid: 0 }
         };
         census.roots = (0..STEPS).map(offer).collect();
         census

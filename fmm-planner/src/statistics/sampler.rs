@@ -1,11 +1,15 @@
 //! Drawing pairs of points from the lists of one level.
 
 use super::LevelSurvey;
+use super::survey::PairFilter;
 use crate::calibration::sample::{BOXES, CLOSE_PAIRS, CLOSEST_SHARE, MOST_REPEATS};
-use crate::calibration::sample::{NEIGHBOUR_PAIRS, OTHER_BOXES, OWN_PAIRS};
+use crate::calibration::sample::{
+    COUNTED_POINTS, COUNTED_SHARE, NEIGHBOUR_PAIRS, OTHER_BOXES, OWN_PAIRS, SHELL_POINTS,
+};
 use fmm_core::error_model::FarPairs;
 use fmm_core::{BoxId, Cell, Level, Link, Policy, Scheme, Tree, Vector};
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 /// The expansions that a pair of boxes goes through.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +25,7 @@ enum Through {
 pub(super) struct Subject<'a> {
     pub tree: &'a dyn Tree,
     pub policy: &'a Policy,
-    pub counts_in_norm: Option<&'a (dyn Fn(&[f64]) -> bool + Sync)>,
+    pub counts_in_norm: Option<PairFilter<'a>>,
     pub any_targets: bool,
 }
 
@@ -120,6 +124,9 @@ impl<'a> Sampler<'a> {
         for &link in &neighbours {
             let samples = if link == Link::new(id) { OWN_PAIRS } else { NEIGHBOUR_PAIRS };
             self.boxes(id, link, Through::Neither, samples, weight);
+            if link == Link::new(id) {
+                self.closest_pairs(id, weight);
+            }
         }
         if self.subject.any_targets && id.level >= policy.top_level {
             self.shell(id, weight);
@@ -169,6 +176,42 @@ impl<'a> Sampler<'a> {
         links.len()
     }
 
+    /// The mean distance between the sources of a box, in its sides.
+    fn spacing(&self, id: BoxId) -> f64 {
+        let tree = self.subject.tree;
+        (tree.node(id).weight() as f64).powf(-1.0 / tree.sources().width() as f64)
+    }
+
+    /// Counts a leaf's own pairs that are well within the mean spacing. They make up most of a derivative's
+    /// norm, and are too few to be left to chance.
+    fn closest_pairs(&mut self, id: BoxId, weight: f64) {
+        let Subject { tree, counts_in_norm, .. } = self.subject;
+        let node = tree.node(id);
+        let stride = |rows: &Range<usize>| rows.len().div_ceil(COUNTED_POINTS).max(1);
+        let sources =
+            tree.sources().slice(node.sources.clone()).iter().step_by(stride(&node.sources));
+        let sources: Vec<_> = sources.map(padded).collect();
+        let targets =
+            tree.targets().slice(node.targets.clone()).iter().step_by(stride(&node.targets));
+        let weight = weight * (node.targets.len() * node.weight()) as f64
+            / (targets.len() * sources.len()) as f64;
+        let scale = tree.side(id.level).powi(-2);
+        let closest = (CLOSEST_SHARE * self.spacing(id)).powi(2);
+        let counted = (COUNTED_SHARE * self.spacing(id)).powi(2);
+        let terms = &mut entry(&mut self.found, tree, id.level).terms;
+        for x in targets.map(padded) {
+            for y in &sources {
+                let square = squared_distance(&x, y) * scale;
+                if square < counted
+                    && square > 0.0
+                    && counts_in_norm.is_none_or(|counts| counts(&difference(&x, y)))
+                {
+                    terms.add(square.max(closest), weight);
+                }
+            }
+        }
+    }
+
     /// A level of few boxes has few pairs of them, so each gives so many times more samples.
     fn repeats(&self, level: Level) -> usize {
         (BOXES / self.subject.tree.nodes(level).len()).clamp(1, MOST_REPEATS)
@@ -181,7 +224,7 @@ impl<'a> Sampler<'a> {
         let sources = tree.node(id).sources.clone();
         let dimension = tree.sources().width();
         let reach = tree.stencil(id.level).neighbourhood() as f64 + 0.5;
-        let samples = 2 * OWN_PAIRS * self.repeats(id.level);
+        let samples = SHELL_POINTS * self.repeats(id.level);
         let volume = (2.0 * reach + 1.0).powi(dimension as i32);
         let weight = weight * (sources.len() as f64).powi(2) * volume / samples as f64;
         let scale = cell.side.powi(-2);
@@ -217,11 +260,12 @@ impl<'a> Sampler<'a> {
         let targets = tree.targets();
         let dimension = sources.width();
         // Only a box and its neighbours can have such close pairs.
-        let closest = match through {
-            Through::Neither => {
-                CLOSEST_SHARE * (from.weight() as f64).powf(-1.0 / dimension as f64)
-            }
-            _ => 0.0,
+        let spacing = if through == Through::Neither { self.spacing(link.source) } else { 0.0 };
+        let closest = CLOSEST_SHARE * spacing;
+        let counted = if through == Through::Neither && link == Link::new(id) {
+            COUNTED_SHARE * spacing
+        } else {
+            0.0
         };
 
         // A parent that stands in for its children errs at its own level, and they at theirs.
@@ -245,7 +289,9 @@ impl<'a> Sampler<'a> {
             let y = padded(sources.row(self.rng.usize(from.sources.clone())));
             let y: Vector = std::array::from_fn(|axis| y[axis] + link.shift[axis]);
             let square = squared_distance(&x, &y) * scale;
-            if square > 0.0 && counts_in_norm.is_none_or(|counts| counts(&difference(&x, &y))) {
+            if square > counted * counted
+                && counts_in_norm.is_none_or(|counts| counts(&difference(&x, &y)))
+            {
                 terms.add(square.max(closest * closest), weight);
             }
             if through == Through::Neither {

@@ -8,6 +8,9 @@ use fmm_core::error_model::{FarPairs, Histogram};
 use fmm_core::{Level, Node, Policy, Tree};
 use rayon::prelude::*;
 
+/// Whether a pair with some displacement counts.
+pub type PairFilter<'a> = &'a (dyn Fn(&[f64]) -> bool + Sync);
+
 /// The pairs of one level, with lengths in its sides.
 #[derive(Clone, Debug)]
 pub(crate) struct LevelSurvey {
@@ -73,7 +76,7 @@ impl Survey {
     pub fn of(
         tree: &dyn Tree,
         policy: &Policy,
-        counts_in_norm: Option<&(dyn Fn(&[f64]) -> bool + Sync)>,
+        counts_in_norm: Option<PairFilter<'_>>,
         any_targets: bool,
     ) -> Self {
         let subject = Subject { tree, policy, counts_in_norm, any_targets };

@@ -8,7 +8,7 @@ use super::{Orders, Reference, add_up};
 use crate::calibration::SMALLEST_NORM_SHARE;
 use crate::ranks::Team;
 use fmm_core::error_model::Magnitude;
-use fmm_core::{Rows, Signature};
+use fmm_core::{NearField, Rows, Signature};
 
 /// The squared strengths of one set that are of one order of derivative.
 #[derive(Clone, Copy)]
@@ -16,6 +16,7 @@ struct Sizes {
     /// Their mean with themselves as weights: the size of those that make the error.
     typical: Magnitude,
     least: Magnitude,
+    sum: Magnitude,
 }
 
 /// Those of one set, by order of derivative.
@@ -36,6 +37,7 @@ impl StrengthSizes {
                     } else {
                         fourth_powers / squares
                     },
+                    sum: squares,
                     least: Magnitude::exp(-team.max(-own.least_square.ln())),
                 }
             });
@@ -45,6 +47,15 @@ impl StrengthSizes {
             .sets(strengths.width())
             .map(|(columns, _)| of_set(strengths.columns(columns)))
             .collect()
+    }
+
+    /// The factor by which the error may pass the tolerance at a target that hears all of so many sources alike.
+    pub fn excess(&self, sources: usize) -> f64 {
+        let present = self.0.iter().filter(|sizes| sizes.sum > Magnitude::ZERO);
+        let excess = |sizes: &Sizes| {
+            (sizes.typical / sizes.sum * (SMALLEST_NORM_SHARE * sources as f64)).sqrt()
+        };
+        present.map(|sizes| excess(sizes).value()).fold(0.0, f64::max)
     }
 }
 
@@ -60,29 +71,33 @@ impl Doubt {
     /// That of one set's values, from a recipe's `norms` and the share of the tolerance that it aimed at.
     pub fn new(
         team: Team<'_>,
-        signature: &Signature,
+        near: NearField<'_>,
         norms: &[Magnitude],
         tightening: f64,
         sizes: &StrengthSizes,
         values: Rows<'_>,
     ) -> Self {
+        let signature = near.signature();
         let mut doubt = Self { needed: Vec::new(), known: Vec::new() };
         for (derivatives, order) in Orders::of_values(signature).0.iter().enumerate() {
             // The norms are for one direction of each derivative, and for a strength of 1 in each component.
             let components = (signature.dimension() as f64).powi(derivatives as i32)
                 / signature.shape().inputs as f64;
-            let norm = |size: fn(&Sizes) -> Magnitude| -> Magnitude {
-                sizes
-                    .0
-                    .iter()
-                    .zip(&norms[derivatives..])
-                    .map(|(sizes, &norm)| norm * size(sizes) * components)
-                    .sum()
-            };
-            let needed = norm(|sizes| sizes.typical)
+            let assumed = sizes
+                .0
+                .iter()
+                .zip(&norms[derivatives..])
+                .map(|(sizes, &norm)| norm * sizes.typical * components);
+            let needed = assumed.sum::<Magnitude>()
                 * SMALLEST_NORM_SHARE
                 * Magnitude::new(tightening).squared();
-            let mut known = norm(|sizes| sizes.least);
+            // Any other terms may vanish by symmetry, as those of dipoles do in the plane across them.
+            let is_isotropic = near.kernel().is_radial() && signature.shape().inputs == 1;
+            let mut known = if is_isotropic {
+                norms[derivatives] * sizes.0[0].least * components
+            } else {
+                Magnitude::ZERO
+            };
             if known < needed {
                 known = known.max(add_up(team, order.squares_up_to(values, needed)));
             }

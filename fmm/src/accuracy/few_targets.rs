@@ -1,6 +1,6 @@
 //! A view of a tree with all its sources and few of its targets.
 
-use crate::calibration::{TRIAL_LEAVES, TRIAL_TARGETS};
+use crate::calibration::TRIAL_TARGETS;
 use fmm_core::{BoxId, Cousin, Level, Link, Node, Rows, Stencil, Tree};
 use std::ops::Range;
 
@@ -15,8 +15,8 @@ pub(super) struct FewTargets<'a> {
 }
 
 impl<'a> FewTargets<'a> {
-    /// The leaves are those of targets that are spread evenly over the tree's order.
-    pub fn new(tree: &'a dyn Tree, rng: &mut fastrand::Rng) -> Self {
+    /// The leaves are those of so many targets that are spread evenly over the tree's order.
+    pub fn new(tree: &'a dyn Tree, leaves: usize, rng: &mut fastrand::Rng) -> Self {
         let without_targets = |node: &Node| {
             let mut node = node.clone();
             node.targets.end = node.targets.start;
@@ -27,9 +27,9 @@ impl<'a> FewTargets<'a> {
         let mut rows = Vec::new();
         let mut close_sources = Vec::new();
         let count = tree.targets().len();
-        for stretch in 0..TRIAL_LEAVES.min(count) {
-            let row = ((stretch as f64 + rng.f64()) * count as f64 / TRIAL_LEAVES.min(count) as f64)
-                as usize;
+        for stretch in 0..leaves.min(count) {
+            let row =
+                ((stretch as f64 + rng.f64()) * count as f64 / leaves.min(count) as f64) as usize;
             let mut holder = Some(BoxId { level: Level(0), index: 0 });
             while let Some(id) = holder {
                 let node = tree.node(id);

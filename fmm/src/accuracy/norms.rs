@@ -102,12 +102,19 @@ impl Order {
         /// Sums that go side by side, so that none waits for the one before.
         const LANES: usize = 8;
         let stride = rows.start(1) - rows.start(0);
-        let column = |column: usize| rows.data()[rows.start(0) + column..].iter().step_by(stride);
-        // The bits of numbers from zero up have their order, and those of NaN come last.
-        let bits =
-            self.columns.clone().filter_map(|at| column(at).map(|x| x.abs().to_bits()).max()).max();
-        let largest = f64::from_bits(bits.unwrap_or(0)).max(f64::MIN_POSITIVE);
-        if bits >= Some(f64::INFINITY.to_bits()) {
+        let mut numbers = Vec::with_capacity(rows.len() * self.weights.len());
+        for column in self.columns.clone() {
+            let from = &rows.data()[rows.start(0) + column..];
+            if stride == 1 {
+                numbers.extend_from_slice(from)
+            } else {
+                numbers.extend(from.iter().step_by(stride))
+            }
+        }
+        // The upper halves of numbers from zero up have their order, and those of NaN come last.
+        let upper = numbers.iter().fold(0, |most, x| most.max((x.abs().to_bits() >> 32) as i32));
+        let largest = f64::from_bits((upper as u64) << 32);
+        if !largest.is_finite() {
             let most = Magnitude::new(f64::MAX).squared();
             return Moments {
                 squares: most,
@@ -116,15 +123,17 @@ impl Order {
             };
         }
 
+        let largest = largest.max(f64::MIN_POSITIVE);
         let scale = largest.recip();
         let mut squares = vec![0.0; rows.len().next_multiple_of(LANES)];
-        for (at, weight) in self.columns.clone().zip(&self.weights) {
+        for (column, weight) in numbers.chunks_exact(rows.len()).zip(&self.weights) {
             squares
                 .iter_mut()
-                .zip(column(at))
+                .zip(column)
                 .for_each(|(square, x)| *square += weight * (x * scale).powi(2));
         }
-        let least = squares[..rows.len()].iter().map(|square| square.to_bits()).min();
+        let least =
+            squares[..rows.len()].iter().map(|square| (square.to_bits() >> 32) as i32).min();
         let mut sums = [0.0; LANES];
         let mut fourth_powers = [0.0; LANES];
         for squares in squares.as_chunks::<LANES>().0 {
@@ -137,7 +146,7 @@ impl Order {
         Moments {
             squares: unit * sums.iter().sum::<f64>(),
             fourth_powers: unit.squared() * fourth_powers.iter().sum::<f64>(),
-            least_square: unit * f64::from_bits(least.unwrap_or(0)),
+            least_square: unit * f64::from_bits((least.unwrap_or(0) as u64) << 32),
         }
     }
 }

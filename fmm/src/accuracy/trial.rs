@@ -3,7 +3,7 @@
 
 use super::few_targets::FewTargets;
 use super::{Orders, Reference, add_up};
-use crate::calibration::{FEWEST_TRIAL_SOURCES, TRIAL_WORK_SHARE};
+use crate::calibration::{FEWEST_TRIAL_SOURCES, TRIAL_LEAVES, TRIAL_WORK_SHARE, WIDE_TRIAL_LEAVES};
 use crate::method::Fast;
 use crate::ranks::Team;
 use fmm_core::error_model::Magnitude;
@@ -27,7 +27,9 @@ impl Trial<'_> {
     pub fn error(&self, team: Team<'_>) -> Result<f64> {
         let signature = self.near.signature();
         let mut rng = fastrand::Rng::with_seed(0);
-        let tree = FewTargets::new(&*self.fast.geometry.tree, &mut rng);
+        let leaves =
+            if self.near.kernel().kinks().has_others { WIDE_TRIAL_LEAVES } else { TRIAL_LEAVES };
+        let tree = FewTargets::new(&*self.fast.geometry.tree, leaves, &mut rng);
         let sources = self.sources(&tree, &mut rng);
         let strength_width = (signature.source_order() + 1) * signature.strength_width();
         let strengths = random_strengths(signature, &sources, &mut rng);

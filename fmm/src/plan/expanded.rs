@@ -1,10 +1,13 @@
 //! Outgoing expansions that are kept, for targets that come later.
 
 use super::{Packing, Plan, PlanBuilder};
+use crate::accuracy::{StrengthSizes, tightening_for};
+use crate::calibration::{MEASURED_MARGIN, MOST_TIGHTENING};
 use crate::method::Outliers;
 use crate::ranks::Team;
 use crate::rows::rows_of;
-use crate::{Field, Points, Scalar, Strengths, Summary};
+use crate::settings::TOLERANCES;
+use crate::{ExpansionChoice, Field, Points, Scalar, Strengths, Summary};
 use fmm_core::{
     Error, Operator, PerLevel, Result, Rows, RowsMut, Scheme, Targets, Timings, TreeOptions, zeros,
 };
@@ -56,14 +59,32 @@ impl PlanBuilder<'_> {
             ));
         }
         self.settings.later_targets = true;
-        let plan = self.build()?;
+        let strengths = strengths.into();
+        let expanded = Expanded::new(self.clone().build()?, &strengths)?;
+        let excess = expanded.excess();
+        if excess <= 1.0 {
+            return Ok(expanded);
+        }
+        // There are no targets yet at which to measure, so uneven strengths always get a tighter plan.
+        let finest = *TOLERANCES.start() / self.settings.tolerance;
+        self.settings.tightening =
+            tightening_for(excess / MEASURED_MARGIN).max(MOST_TIGHTENING).max(finest);
+        let plan = match self.clone().build() {
+            Err(error) if error.is_refusal() => self.expansion(ExpansionChoice::Direct).build(),
+            outcome => outcome,
+        };
+        Expanded::new(plan?, &strengths)
+    }
+}
+
+impl<T: Scalar> Expanded<T> {
+    fn new(plan: Plan, strengths: &Strengths<'_, T>) -> Result<Self> {
         let packing = Packing::new(&plan.signature)?;
-        let (mut strengths, width) = (
-            packing.pack(&plan.planned.method, &[plan.columns(&strengths.into())?]),
-            packing.strength_width(1),
-        );
+        let width = packing.strength_width(1);
+        let mut strengths = packing.pack(&plan.planned.method, &[plan.columns(strengths)?]);
         plan.planned.method.merge_duplicates(&mut strengths, width);
-        let (mut outliers, mut outgoing) = (None, Vec::new());
+        let mut outliers = None;
+        let mut outgoing = Vec::new();
         if let Some(fast) = plan.planned.method.fast() {
             outliers = fast.take_outliers(Team::ALONE, &mut strengths, width);
             let upward = |(inputs, _)| {
@@ -73,11 +94,24 @@ impl PlanBuilder<'_> {
             outgoing = plan.signature.sets(width).map(upward).collect();
         }
         plan.settings.check_interrupt()?;
-        Ok(Expanded { plan, strengths, outliers, outgoing, scalar: PhantomData })
+        Ok(Self { plan, strengths, outliers, outgoing, scalar: PhantomData })
     }
-}
 
-impl<T: Scalar> Expanded<T> {
+    /// The factor by which uneven strengths may take the error past the tolerance.
+    fn excess(&self) -> f64 {
+        let Plan { signature, planned, .. } = &self.plan;
+        if !planned.method.fast().is_some_and(|fast| fast.weighs_strengths) {
+            return 0.0;
+        }
+        let sources = planned.method.sources().len();
+        let sets = StrengthSizes::of_sets(
+            Team::ALONE,
+            signature,
+            Rows::new(&self.strengths, self.strengths.len() / sources),
+        );
+        sets.iter().map(|sizes| sizes.excess(sources)).fold(0.0, f64::max)
+    }
+
     /// What was chosen.
     pub fn summary(&self) -> &Summary {
         self.plan.summary()

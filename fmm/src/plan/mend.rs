@@ -5,7 +5,7 @@ use super::{Plan, PlanBuilder};
 use crate::accuracy::{Doubt, Reference, Sample, tightening_for};
 use crate::calibration::{MEASURED_MARGIN, MOST_SCREENED_DOUBT, MOST_TIGHTENING, ZERO_SHARE};
 use crate::ranks::Team;
-use crate::settings::Settings;
+use crate::settings::{Settings, TOLERANCES};
 use fmm_core::{Error, Result, Rows, RowsMut, Timings};
 use fmm_planner::LAST_RESORT_PAIRS;
 use ndarray::ArrayView2;
@@ -13,6 +13,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 /// How many plans are kept, for the blocks of a matrix or the steps of a solver.
 const KEPT_PLANS: usize = 4;
+
+/// A field that is lost even at this tolerance is one whose terms vanish by symmetry. It is given as it is where the
+/// direct sum is too long.
+const NEAR_ROUNDING: f64 = 1.01e-10;
 
 /// All that a finer plan depends on, so that a result does not depend on which are kept.
 #[derive(Clone, PartialEq)]
@@ -66,6 +70,7 @@ impl Plan {
         };
         let own = chosen(strengths, refinement.sources.as_deref());
         let own = Rows::new(&own, strengths.width());
+        let mut finest = self.settings.aim();
         loop {
             team.agree(self.settings.check_interrupt())?;
             let finer = match self.finer_plan(team, &refinement) {
@@ -81,7 +86,9 @@ impl Plan {
             if excess <= 1.0 {
                 return Ok(());
             }
-            refinement.tightening *= tightening_step(excess);
+            finest = finer.settings.aim();
+            let last_step = (*TOLERANCES.start() / finest).min(0.1);
+            refinement.tightening *= tightening_step(excess).max(last_step);
         }
 
         let copies = lattice.map_or(1, |lattice| lattice.copies()) as f64;
@@ -94,7 +101,7 @@ impl Plan {
                 .iter_mut()
                 .zip(exact.chunks_exact(reference.width()))
                 .for_each(|(row, exact)| row.copy_from_slice(exact));
-        } else if excess > MEASURED_MARGIN {
+        } else if excess > MEASURED_MARGIN && (self.is_screened() || finest > NEAR_ROUNDING) {
             return Err(Error::Unconfirmed {
                 kernel: self.settings.kernel.name().into(),
                 tolerance: self.settings.tolerance,

@@ -74,7 +74,7 @@ impl Plan {
     /// That of one set's values.
     pub(super) fn doubt(&self, team: Team<'_>, sizes: &StrengthSizes, values: Rows<'_>) -> Doubt {
         let norms = self.planned.recipe.fast.as_ref().map_or(&[][..], |fast| &fast.norms);
-        Doubt::new(team, &self.signature, norms, self.settings.tightening, sizes, values)
+        Doubt::new(team, self.near(), norms, self.settings.tightening, sizes, values)
     }
 
     /// Runs a sum for strengths and values that are in the order in which this plan got its points. The values

@@ -60,7 +60,8 @@ impl Planned {
         let census = surveyor::census(settings, &cloud);
 
         let mut tighter = settings.clone();
-        let mut planned = Self::proposed(settings, &cloud, &census)?;
+        let mut planned = Self::proposed(settings, &cloud, &census)
+            .map_err(|error| with_kernel(settings, error))?;
         for attempt in 0.. {
             let excess = planned.measured_excess(settings, cloud.team)?;
             if excess <= 1.0 {
@@ -184,6 +185,16 @@ impl Planned {
         team.agree(settings.check_interrupt())?;
         Ok(error / settings.tolerance)
     }
+}
+
+/// A refusal by an expansion that the user did not choose also names their kernel.
+fn with_kernel(settings: &Settings, mut error: Error) -> Error {
+    if let (Error::Unreachable { expansion, .. }, ExpansionChoice::Auto) =
+        (&mut error, &settings.expansion)
+    {
+        *expansion = format!("{expansion}, the best for the kernel {},", settings.kernel.name());
+    }
+    error
 }
 
 /// Whether any other expansion than a recipe's serves the kernel.

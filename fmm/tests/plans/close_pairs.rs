@@ -21,9 +21,8 @@ fn pairs_within_the_least_distance_are_skipped() {
         points.slice_mut(s![3000..3050, ..]).assign(&twins);
         let others = &points + 1e-16;
         let charges = charges(4000, 1);
-        for (simd, distance) in Simd::available()
-            .into_iter()
-            .flat_map(|simd| [1e-12, 0.03, 0.15].map(|distance| (simd, distance)))
+        for (simd, distance) in
+            Simd::available().flat_map(|simd| [1e-12, 0.03, 0.15].map(|distance| (simd, distance)))
         {
             for targets in [&points, &others] {
                 let builder =
@@ -41,7 +40,7 @@ fn pairs_within_the_least_distance_are_skipped() {
                 });
                 let field = plan.evaluate(&charges).unwrap();
                 assert!(
-                    relative_error(&field.potential().slice(s![..100]), &exact) < 1e-6,
+                    relative_error(field.potential().slice(s![..100]), &exact) < 1e-6,
                     "{} at {distance}",
                     kernel.name()
                 );

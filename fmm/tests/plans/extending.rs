@@ -126,5 +126,5 @@ fn any_kernel_can_bring_a_lattice_sum() {
         (0..6000).map(|source| charges[source] * along(source, 0) * along(source, 1)).sum::<f64>()
     });
     let field = plan.evaluate(&charges).unwrap();
-    assert!(relative_error(&field.potential().slice(s![..50]), &exact) < 1e-8);
+    assert!(relative_error(field.potential().slice(s![..50]), &exact) < 1e-8);
 }

@@ -30,7 +30,7 @@ fn error(plan: &Plan, points: &Array2<f64>, kernel: impl Fn(ArrayView1<'_, f64>)
             .map(|(step, charge)| kernel(step) * charge)
             .sum::<f64>()
     });
-    relative_error(&plan.evaluate(&charges).unwrap().potential().slice(s![..CHECKED]), &exact)
+    relative_error(plan.evaluate(&charges).unwrap().potential().slice(s![..CHECKED]), &exact)
 }
 
 fn wendland(t: f64) -> f64 {
@@ -155,7 +155,6 @@ fn limits_at_the_origin_are_taken_and_no_digit_is_lost_beside_it() {
         for (dimension, derivatives) in [(1, 2), (2, 2), (3, 2), (3, 3)] {
             let kernel = formula(text, dimension);
             for (simd, r) in Simd::available()
-                .into_iter()
                 .flat_map(|simd| [0.0, 1e-100, 1e-12, 1e-7, 1e-5].map(|r| (simd, r)))
             {
                 let exact = [
@@ -182,6 +181,8 @@ fn limits_at_the_origin_are_taken_and_no_digit_is_lost_beside_it() {
             "{found:?}"
         );
     }
+    let wave = fmm::potential(formula("exp(i*r)/r", 3), &[[0.0; 3]], &[fmm::Complex64::ONE], 1e-6);
+    assert_eq!(wave.unwrap(), [fmm::Complex64::ZERO]);
     assert_eq!(at_origin("erfc(r)/r", 3), [0.0; 3]);
     assert_eq!(at_origin("2 + r^2 + r^4*log(r)", 2), [2.0, 0.0, 2.0]);
     assert_eq!(at_origin("sin(x)/x", 1)[0], 1.0);

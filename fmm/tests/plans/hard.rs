@@ -198,3 +198,25 @@ fn random_mixtures_keep_the_tolerance() {
     });
     assert!(solved.count() >= 195);
 }
+
+/// Formulas with a kink on a plane are refused, as a tree is asked for.
+#[test]
+fn mixtures_with_formulas_and_uneven_strengths_keep_the_tolerance() {
+    let solved = (1500..1650).into_par_iter().chain([6132, 6193]).filter(|&seed| {
+        let mixture = Mixture::varied(seed, seed % 10 > 0).unwrap();
+        let excess = mixture.excess().unwrap();
+        assert!(
+            excess.is_none_or(|excess| excess <= 1.0),
+            "{mixture}: {excess:?} times the tolerance"
+        );
+        excess.is_some()
+    });
+    assert!(solved.count() >= 140);
+    // Stresslets on a line.
+    for seed in [733, 955, 1169, 1204, 2246] {
+        assert!(
+            Mixture::varied(seed, false).unwrap().excess().unwrap().unwrap() <= 1.0,
+            "seed {seed}"
+        );
+    }
+}

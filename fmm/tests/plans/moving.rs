@@ -95,8 +95,8 @@ fn points_drift_through_the_walls_of_a_periodic_cell() {
             let fresh = builder(&points).period(period).tolerance(1e-9).derivatives(1).build();
             let [found, exact] =
                 [&plan, &fresh.unwrap()].map(|plan| plan.evaluate(&charges).unwrap());
-            assert!(relative_error(&found.potential(), &exact.potential()) < 1e-5);
-            assert!(relative_error(&found.gradient().unwrap(), &exact.gradient().unwrap()) < 1e-5);
+            assert!(relative_error(found.potential(), exact.potential()) < 1e-5);
+            assert!(relative_error(found.gradient().unwrap(), exact.gradient().unwrap()) < 1e-5);
         }
     }
 }

@@ -44,6 +44,12 @@ fn thousands_of_large_charges_sit_in_corners() {
         // A leaf size makes the root the unit cube.
         let plan = builder(&points).derivatives(1).leaf_size(40).build().unwrap();
         assert!(excess(&plan, &charges, 1e-6) < 1.0);
+
+        let later = builder(&points).leaf_size(40).expand(&charges).unwrap();
+        assert!(!later.summary().orders().is_empty());
+        let targets = Distribution::Cube.points(2000, dimension, 2);
+        let exact = fmm::direct(crate::laplace(dimension), &points, &charges, &targets).unwrap();
+        assert!(relative_error(later.at(&targets).unwrap().potential(), &exact) < 1e-6);
     }
 }
 
@@ -97,6 +103,16 @@ fn terms_that_vanish_on_a_line_are_no_measure() {
                 < 1e-4
         );
     }
+}
+
+#[test]
+fn dipoles_across_a_flat_plate_have_no_potential_on_it() {
+    let plate = Distribution::Cube.points(8000, 3, 1) * array![1.0, 1.0, 0.0];
+    let dipoles = Array2::from_shape_fn((8000, 3), |(_, axis)| f64::from(axis == 2));
+    let plan = builder(&plate).source_derivatives(1).expansion("plane-wave").build().unwrap();
+    assert!(
+        plan.evaluate(Strengths::dipoles(&dipoles)).unwrap().potential().iter().all(|&u| u == 0.0)
+    );
 }
 
 #[test]

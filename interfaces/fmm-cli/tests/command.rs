@@ -304,3 +304,40 @@ fn periods_trees_and_schemes() {
     let found = numbers(&folder.eval(&format!("clean.txt {options}")).unwrap());
     assert!(fmm_bench::relative_error(&found, &exact) < 1e-9);
 }
+
+#[test]
+fn close_pairs_can_be_skipped() {
+    let folder = Folder::new();
+    folder.write("twins.txt", "0 0 0 1\n0 0 1e-9 1\n0 2 0 1\n");
+    let potentials = numbers(&folder.eval("twins.txt --min-distance 1e-6").unwrap());
+    assert!((potentials[0] * 8.0 * PI - 1.0).abs() < 1e-6);
+    assert!(folder.eval("twins.txt --min-distance -1").unwrap_err().contains("min_distance"));
+}
+
+#[test]
+fn strengths_that_cancel_are_reported_with_a_warning() {
+    // Sixth differences of a smooth kernel leave almost nothing.
+    let folder = Folder::new();
+    let weights = [1, -6, 15, -20, 15, -6, 1];
+    let row = |point: usize| format!("{} {}\n", point as f64 / 700.0, weights[point % 7]);
+    folder.write("weights.txt", (0..700).map(row).collect::<String>());
+    let arguments = "eval weights.txt --kernel multiquadric --param c=0.05 --tol 1e-4 --leaf-size 10 --verify 700 --report report.json";
+    let output = Command::new(env!("CARGO_BIN_EXE_fmm"))
+        .current_dir(&folder.0)
+        .args(arguments.split(' '))
+        .output()
+        .unwrap();
+    let summary = String::from_utf8(output.stderr).unwrap();
+    assert!(
+        summary.contains("worst target") && summary.contains("warning: the strengths cancel"),
+        "{summary}"
+    );
+
+    let report: serde_json::Value =
+        serde_json::from_slice(&fs::read(folder.path("report.json")).unwrap()).unwrap();
+    let [error, plain, cancellation, typical, worst] =
+        ["error", "relative_error", "cancellation", "percentile_99", "worst_target"]
+            .map(|key| report[key]["potential"].as_f64().unwrap());
+    assert!(error < 1e-4 && (plain / (error * cancellation) - 1.0).abs() < 1e-9);
+    assert!(cancellation > 1e6 && error < typical && typical < worst);
+}

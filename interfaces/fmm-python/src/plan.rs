@@ -54,7 +54,9 @@ struct Measured {
 
 impl Measured {
     fn new((&error, measures): (&f64, &Measures)) -> Self {
-        let Measures { relative_error, cancellation, percentile_99, worst_target, worst_index, .. } = *measures;
+        let Measures {
+            relative_error, cancellation, percentile_99, worst_target, worst_index, ..
+        } = *measures;
         Self { error, relative_error, cancellation, percentile_99, worst_target, worst_index }
     }
 }
@@ -92,7 +94,8 @@ impl Plan {
             pairs
                 .into_iter()
                 .map(|(set, values)| {
-                    let found = self.plan.verify(set, &self.plan.field(values.to_owned())?, samples)?;
+                    let found =
+                        self.plan.verify(set, &self.plan.field(values.to_owned())?, samples)?;
                     Ok(found.errors().iter().zip(found.measures()).map(Measured::new).collect())
                 })
                 .collect()
