@@ -145,8 +145,9 @@ impl<'a> Norms<'a> {
         }
 
         let fewest = census.sources.min(census.target_count());
+        let few = fewest.max(SMALLEST_CLOUD) as f64;
         let margin = if problem.dimension() > 2 { SPATIAL_MARGIN } else { PLANAR_MARGIN }
-            + SMALL_CLOUD_MARGIN / (fewest.max(SMALLEST_CLOUD) as f64).sqrt();
+            + (SMALL_CLOUD_MARGIN / few.sqrt()).max(TINY_CLOUD_MARGIN / few);
         let aim = Magnitude::new(problem.settings.tolerance / margin).squared();
         Self { census, layout, survey, sizes, totals, aim }
     }
@@ -162,6 +163,12 @@ impl<'a> Norms<'a> {
         let by_boxes = self.survey.levels[level.0].boxes
             / active().map(|pairs| pairs.boxes).sum::<f64>().max(1.0);
         EVEN_SHARE / active().count().max(1) as f64 + (1.0 - EVEN_SHARE) * by_boxes
+    }
+
+    fn most_slack(&self, derivatives: usize) -> f64 {
+        let fewest = self.census.sources.min(self.census.target_count());
+        let most = if derivatives == 0 { MOST_VALUE_SLACK } else { MOST_DERIVATIVE_SLACK };
+        most.min(SLACK_PER_ROOT * (fewest as f64).sqrt()).max(1.0)
     }
 
     fn budget(&self, level: Level) -> LevelBudget {
@@ -206,8 +213,7 @@ impl<'a> Norms<'a> {
             } else if self.census.targets == Targets::Anywhere {
                 norm = terms * LONE_LEVEL_SHARE;
             } else {
-                let most_slack = if degree == 0 { MOST_VALUE_SLACK } else { MOST_DERIVATIVE_SLACK };
-                norm = norm.min(terms * most_slack.powi(2));
+                norm = norm.min(terms * self.most_slack(degree).powi(2));
             }
             Budget { allowed: self.aim * norm, terms, largest_terms, all_terms }
         };

@@ -10,6 +10,9 @@ pub mod error {
     /// In a small cloud a few points make up the error. This over the root of their number is added to
     /// the margin.
     pub const SMALL_CLOUD_MARGIN: f64 = 140.0;
+    /// A tiny cloud may be a few heaps, whose errors do not average at all. This over the number of points is
+    /// added instead, where it is more.
+    pub const TINY_CLOUD_MARGIN: f64 = 3500.0;
     /// Fewer points than this get no further margin.
     pub const SMALLEST_CLOUD: usize = 200;
 
@@ -18,6 +21,9 @@ pub mod error {
     pub const MOST_VALUE_SLACK: f64 = 5.0;
     /// The same for derivatives. It keeps 99% of the targets of a Plummer cloud within three tolerances.
     pub const MOST_DERIVATIVE_SLACK: f64 = 13.0;
+    /// Neither passes this times the root of the number of points. In a small cloud a few sources may
+    /// make up the norm, and happen to be weak.
+    pub const SLACK_PER_ROOT: f64 = 0.25;
     /// The share of the squared error that the levels get evenly. The rest goes by their boxes, since
     /// that is where an order costs.
     pub const EVEN_SHARE: f64 = 0.5;

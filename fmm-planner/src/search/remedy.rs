@@ -33,7 +33,8 @@ impl Search<'_> {
 
         let may_widen = problem.settings.neighbourhood.is_none() && problem.dimension() < 4;
         let converges_slowly = !shortfall.boxes_too_large && !is_middleman;
-        let needs_room = shortfall.screened || converges_slowly && !problem.kernel.is_tested();
+        let has_directions = !problem.kernel.is_radial() && !problem.kernel.is_tested();
+        let needs_room = shortfall.screened || converges_slowly && has_directions;
         if needs_room && may_widen && layout.neighbourhood < WIDEST_NEIGHBOURHOOD {
             let neighbourhood = layout.neighbourhood + 1;
             return Ok(Layout { neighbourhood, root_neighbourhood: neighbourhood, ..layout });

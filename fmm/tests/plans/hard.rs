@@ -186,7 +186,7 @@ fn what_is_past_a_limit_is_refused_at_once() {
 /// `cargo xtask mixtures` runs ten thousand. The later seeds here once missed their tolerance.
 #[test]
 fn random_mixtures_keep_the_tolerance() {
-    let seeds: Vec<_> = (0..200).chain([587, 2449, 2617, 2720, 2940, 6989, 8102]).collect();
+    let seeds: Vec<_> = (0..200).chain([587, 2449, 2617, 2720, 2940, 6077, 6989, 8102]).collect();
     let solved = seeds.par_iter().filter(|&&seed| {
         let mixture = Mixture::new(seed).unwrap();
         let excess = mixture.excess().unwrap();

@@ -18,7 +18,17 @@ from ._kernel import Kernel
 from ._plan import Plan, Summary
 from ._verification import Verification
 
-__all__ = ["Field", "Kernel", "Plan", "Summary", "Verification", "evaluate", "expansions", "kernels", "potential"]
+__all__ = [
+    "Field",
+    "Kernel",
+    "Plan",
+    "Summary",
+    "Verification",
+    "evaluate",
+    "expansions",
+    "kernels",
+    "potential",
+]
 
 
 def evaluate(
