@@ -2,7 +2,7 @@
 
 use crate::{Distribution, Problem};
 use fastrand::Rng;
-use fmm::{Complex64, Error, Kernel, Result, registry};
+use fmm::{Complex64, Kernel, Result, registry};
 use ndarray::{Array1, Array2, Axis, s};
 use std::fmt;
 use std::sync::Arc;
@@ -256,7 +256,7 @@ impl Mixture {
     /// Any other error of the plan.
     pub fn excess(&self) -> Result<Option<f64>> {
         match self.builder().build() {
-            Err(error) if error.is_refusal() || matches!(error, Error::Memory { .. }) => Ok(None),
+            Err(error) if error.is_out_of_reach() => Ok(None),
             plan => Ok(Some(self.problem.solve(&plan?, usize::MAX)?.error / self.tolerance)),
         }
     }

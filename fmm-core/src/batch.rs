@@ -1,9 +1,12 @@
 //! The batches of work that the driver hands to an expansion.
 
+use crate::family::ChildRows;
 use crate::{
-    Cell, Expansion, Level, Octant, Offset, Route, Rows, RowsMut, Sources, Stencil, Targets, Vector,
+    Cell, Expansion, Family, Level, Octant, Offset, Route, Rows, RowsMut, SourceFamily, Sources,
+    Stencil, Targets, Vector,
 };
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
 
 /// A leaf whose outgoing expansion is to be formed.
 #[derive(Debug)]
@@ -57,55 +60,6 @@ impl Transfer {
     pub const SINGLE: &[Self] = &[Self { from: 0, to: 0 }];
 }
 
-/// A source box that acts on a [`Family`].
-#[derive(Clone, Copy, Debug)]
-pub struct Fan {
-    pub(crate) source: u32,
-    pub(crate) position: u32,
-}
-
-impl Fan {
-    /// The row of the outgoing expansion.
-    #[inline]
-    pub fn source(self) -> usize {
-        self.source as usize
-    }
-
-    /// The [position](Stencil) of the offset to octant 0 of the family. Add
-    /// [`Stencil::step`] for another octant; the sum is always within the stencil's reach.
-    #[inline]
-    pub fn position(self) -> usize {
-        self.position as usize
-    }
-}
-
-/// Siblings with targets, and the source boxes that are well separated from any of them.
-///
-/// Each source acts on exactly those siblings whose offset is in the stencil. So a table that is
-/// zero at the offsets of neighbours can be applied to the whole family without a test.
-#[derive(Clone, Debug, Default)]
-pub struct Family {
-    /// The octant of each sibling, and its index in the level.
-    pub(crate) members: Vec<(Octant, usize)>,
-
-    pub(crate) fans: Vec<Fan>,
-    pub(crate) center: Vector,
-}
-
-impl Family {
-    /// The sources, in an order that depends on the geometry alone.
-    #[inline]
-    pub fn fans(&self) -> &[Fan] {
-        &self.fans
-    }
-
-    /// The centre of the siblings' parent.
-    #[inline]
-    pub fn center(&self) -> &Vector {
-        &self.center
-    }
-}
-
 /// The translations into some nearby boxes of one level, for
 /// [`Expansion::ifo_batch`](crate::Expansion::ifo_batch).
 #[derive(Clone, Copy, Debug)]
@@ -134,9 +88,15 @@ impl<'a> Translations<'a> {
         // The target takes the octant that is farthest from the source, to keep the rest in reach.
         let upper = offset.0.iter().enumerate().map(|(axis, &step)| u8::from(step > 0) << axis);
         let octant = Octant(upper.sum());
-        let position = (stencil.position(offset) - stencil.step(octant)) as u32;
-        let (members, fans) = (vec![(octant, 0)], vec![Fan { source: 0, position }]);
-        let family = Family { members, fans, center: Vector::default() };
+        let to_first = offset.to_source_sibling(octant);
+        // Parents are an even number of sides apart.
+        let odd =
+            to_first.0.iter().enumerate().map(|(axis, &step)| u8::from(step % 2 != 0) << axis);
+        let source = Octant(odd.sum());
+        let position = stencil.position(to_first.to_sibling(source)) as u32;
+        let sources = vec![SourceFamily { parent: 0, position, octants: 1 << source.0 }];
+        let children = Arc::new(ChildRows::zeros(stencil, 1));
+        let family = Family::new(vec![(octant, 0)], sources, Vector::default(), children);
         with(&Translations { level, side, stencil, families: &[family], first: 0 })
     }
 
@@ -192,9 +152,9 @@ impl<'a> Translations<'a> {
         for family in families {
             for (octant, to) in self.members(family) {
                 let step = stencil.step(octant);
-                for fan in &family.fans {
+                family.sources().for_each(|fan| {
                     groups[fan.position() + step].push(Transfer { from: fan.source(), to });
-                }
+                });
             }
         }
         let groups = groups.into_iter().enumerate().filter(|(_, group)| !group.is_empty());
@@ -209,7 +169,7 @@ impl<'a> Translations<'a> {
 /// Sources come in runs of siblings, so they are looked up by page, and rarely miss twice.
 #[derive(Debug, Default)]
 pub struct BySource {
-    pages: HashMap<usize, usize>,
+    pages: FxHashMap<usize, usize>,
     numbers: Vec<Option<u32>>,
     /// Some pages that were met lately, each with its place among the numbers.
     recent: [Option<(usize, usize)>; 31],

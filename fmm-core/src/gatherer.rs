@@ -49,10 +49,10 @@ impl<'a> Gatherer<'a> {
     }
 
     /// Adds the action of the runs on a leaf, and any reactions, to the values.
-    pub fn leaf(
+    pub fn leaf<'r>(
         &mut self,
         leaf: &Leaf<'_>,
-        runs: impl IntoIterator<Item = Run>,
+        runs: impl IntoIterator<Item = Run<'r>>,
         values: &mut RowsMut<'_>,
     ) {
         for run in runs {
@@ -62,7 +62,7 @@ impl<'a> Gatherer<'a> {
                 let lanes = self.count..self.count + taken.len();
                 fill(self.all_sources.slice(taken.clone()), &mut self.sources, lanes.start);
                 fill(self.all_strengths.slice(taken.clone()), &mut self.strengths, lanes.start);
-                if run.shift != Vector::default() {
+                if *run.shift != Vector::default() {
                     for (column, shift) in self.sources.iter_mut().zip(run.shift) {
                         column.0[lanes.clone()].iter_mut().for_each(|x| *x += shift);
                     }

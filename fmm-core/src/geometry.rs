@@ -180,6 +180,13 @@ impl Offset {
         Self(std::array::from_fn(|axis| self.0[axis] + i16::from(octant.is_upper(axis))))
     }
 
+    /// The offset when the source changes from octant 0 to its sibling `octant`.
+    #[inline]
+    #[must_use]
+    pub fn to_source_sibling(self, octant: Octant) -> Self {
+        Self(std::array::from_fn(|axis| self.0[axis] - i16::from(octant.is_upper(axis))))
+    }
+
     /// The largest distance along any one axis.
     #[inline]
     pub fn max_norm(self) -> usize {

@@ -16,6 +16,7 @@ mod error;
 pub mod error_model;
 mod expansion;
 mod factory;
+mod family;
 mod gatherer;
 mod geometry;
 mod kernel;
@@ -35,13 +36,14 @@ mod tiled;
 mod timings;
 mod tree;
 
-pub use batch::{Family, Fan, SourceLeaf, TargetLeaf, Transfer, Translations};
+pub use batch::{SourceLeaf, TargetLeaf, Transfer, Translations};
 pub use closed_form::ClosedForm;
 pub use decomposition::{Decomposition, Factor};
 pub use driver::Driver;
 pub use error::{Error, Result};
 pub use expansion::{Expansion, Sources, Targets};
 pub use factory::{Costs, ExpansionFactory, LevelSetup, Reach, Setup, Slack};
+pub use family::{Family, Fan};
 pub use geometry::{Cell, Level, MAX_DIMENSION, Octant, Offset, PerLevel, Stencil, Vector};
 pub use kernel::{Kernel, Shape};
 pub use kinks::Kinks;
@@ -67,7 +69,9 @@ pub use {
     batch::BySource,
     close_pairs::ClosePairs,
     driver::MAX_BATCH,
+    family::SourceFamily,
     kinks::Substitute,
-    memory::{Buffer, physical_memory, zeros},
+    memory::{Buffer, physical_memory, with_room, zeros},
     system::{Along, Partial, Relation},
+    tree::{Colleague, LinkGroup, set_bits},
 };

@@ -8,17 +8,25 @@ use std::ops::{Deref, DerefMut};
 const LARGE_PAGE: usize = 2 << 20;
 
 /// A vector of zeros that is cheap to touch for the first time.
-///
+pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
+    with_large_pages(bytemuck::zeroed_vec(len))
+}
+
+/// An empty vector whose room for so many items is as cheap to touch.
+pub fn with_room<T>(len: usize) -> Vec<T> {
+    with_large_pages(Vec::with_capacity(len))
+}
+
 /// A sum over a million points fills 200 MB of fresh memory, and a fault for every 4 KiB of it is
 /// slow. So on Linux this asks for large pages, as NumPy does.
-pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
-    let mut zeros = bytemuck::zeroed_vec::<T>(len);
-    let (start, bytes) = (zeros.as_mut_ptr().cast::<u8>(), size_of_val(&zeros[..]));
+fn with_large_pages<T>(mut vector: Vec<T>) -> Vec<T> {
+    let start = vector.as_mut_ptr().cast::<u8>();
+    let bytes = vector.capacity() * size_of::<T>();
     let skip = start.align_offset(LARGE_PAGE);
     if bytes.saturating_sub(skip) >= LARGE_PAGE {
         #[cfg(target_os = "linux")]
-        // SAFETY: the range is inside the vector, and this advice does not change its contents. If it
-        // is refused, the pages are only smaller.
+        // SAFETY: the range is inside the vector's memory, and this advice does not change its contents.
+        // If it is refused, the pages are only smaller.
         unsafe {
             libc::madvise(
                 start.add(skip).cast(),
@@ -27,7 +35,7 @@ pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
             );
         }
     }
-    zeros
+    vector
 }
 
 /// The bytes of memory that this machine has, where that is known.

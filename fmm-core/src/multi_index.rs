@@ -212,12 +212,20 @@ impl IndexSet {
         (below != ABSENT).then_some(below as usize)
     }
 
+    /// The first axis along which an index has a [`lower`](Self::lower) one, and the place of that. It panics
+    /// for the index zero.
+    #[doc(hidden)]
+    #[inline]
+    pub fn step_down(&self, place: usize) -> (usize, usize) {
+        let lower = (0..self.dimension).find_map(|axis| Some((axis, self.lower(place, axis)?)));
+        lower.expect("only the first index is zero")
+    }
+
     /// x^m / m! for each index m, at 16 points x. `points` has a row for each axis.
     pub fn monomials(&self, points: &[Row]) -> Vec<Row> {
         let mut rows = vec![Row([1.0; TILE]); self.len()];
         for place in 1..self.len() {
-            let lower = (0..self.dimension).find_map(|axis| Some((axis, self.lower(place, axis)?)));
-            let (axis, below) = lower.expect("only the first index is zero");
+            let (axis, below) = self.step_down(place);
             let scale = 1.0 / self[place].get(axis) as f64;
             rows[place] =
                 Row(std::array::from_fn(|lane| rows[below].0[lane] * points[axis].0[lane] * scale));

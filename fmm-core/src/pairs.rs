@@ -85,9 +85,9 @@ pub struct NearField<'a> {
 
 /// Consecutive sources that act on a leaf.
 #[derive(Clone, Debug)]
-pub(crate) struct Run {
+pub(crate) struct Run<'a> {
     pub sources: Range<usize>,
-    pub shift: Vector,
+    pub shift: &'a Vector,
     /// The row of the first source among the values, if the leaf acts back on them.
     pub reaction: Option<usize>,
 }
@@ -154,7 +154,7 @@ impl<'a> NearField<'a> {
         let chunks = || (0..targets.len()).step_by(size).map(|at| at..targets.len().min(at + size));
         let work: Vec<_> = chunks().zip(values.split(chunks())).collect();
         work.into_par_iter().for_each(|(chunk, mut values)| {
-            let run = Run { sources: 0..sources.len(), shift: Vector::default(), reaction: None };
+            let run = Run { sources: 0..sources.len(), shift: &Vector::default(), reaction: None };
             let leaf = Leaf { targets: targets.slice(chunk), first: 0, row: 0 };
             Gatherer::new(self, sources, strengths).leaf(&leaf, [run], &mut values);
         });

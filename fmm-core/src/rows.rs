@@ -123,6 +123,20 @@ impl<'a> Rows<'a> {
         }
     }
 
+    /// [`gather`](Self::gather) for rows that lie all over memory. It asks for each well before its turn.
+    #[doc(hidden)]
+    pub fn gather_scattered(self, rows: &[u32], to: &mut [f64]) {
+        const AHEAD: usize = 48;
+        let fetched = rows.iter().enumerate().map(|(place, &row)| {
+            let later = rows.get(place + AHEAD).map_or(0, |&row| self.start(row as usize));
+            let later = self.data.as_ptr().wrapping_add(later);
+            fmm_simd::prefetch(later);
+            fmm_simd::prefetch(later.wrapping_add(self.width - 1));
+            row as usize
+        });
+        self.gather(fetched, to);
+    }
+
     /// Some of the rows.
     #[inline]
     #[must_use]

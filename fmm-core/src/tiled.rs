@@ -31,8 +31,8 @@ impl Translations<'_> {
 
         for families in self.families.chunks(TILE) {
             let pairs: usize =
-                families.iter().map(|family| family.fans.len() * family.members.len()).sum();
-            let most = families.iter().map(|family| family.fans.len()).max().unwrap_or(0);
+                families.iter().map(|family| family.source_count() * family.members.len()).sum();
+            let most = families.iter().map(Family::source_count).max().unwrap_or(0);
             let full = most.max(6_usize.pow(stencil.dimension() as u32) - octants.len());
             if (pairs as f64) < DENSE_ENOUGH * (TILE * full * octants.len()) as f64 {
                 sparse.extend(families);
@@ -41,8 +41,7 @@ impl Translations<'_> {
             let mut targets = vec![[ABSENT; TILE]; octants.len()];
             for (lane, family) in families.iter().enumerate() {
                 family
-                    .fans
-                    .iter()
+                    .sources()
                     .for_each(|fan| sources[fan.position()][lane] = outgoing.start(fan.source()));
                 self.members(family).for_each(|(octant, row)| {
                     targets[usize::from(octant.0)][lane] = incoming.start(row)

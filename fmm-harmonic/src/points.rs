@@ -319,8 +319,7 @@ fn differentiate(side: Side, order: usize, set: &IndexSet) -> Vec<Vec<(usize, us
     }
     let mut matrices = vec![(0..count(order)).map(|i| (i, i, 1.0)).collect::<Vec<_>>()];
     for place in 1..set.len() {
-        let lower = (0..3).find_map(|axis| Some((axis, set.lower(place, axis)?)));
-        let (axis, below) = lower.expect("only the first index is zero");
+        let (axis, below) = set.step_down(place);
         let step = |&(i, j, w): &(usize, usize, f64)| {
             first[axis][j].iter().map(move |&(k, weight)| (i, k, w * weight))
         };

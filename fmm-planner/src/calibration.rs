@@ -60,8 +60,11 @@ pub mod error {
 pub mod sample {
     /// Boxes at each level.
     pub const BOXES: usize = 48;
-    /// Pairs of points from a pair of boxes that is among the closest. Any other gives one.
-    pub const CLOSE_PAIRS: usize = 12;
+    /// Pairs of points from a pair of boxes that is among the closest, for each digit. Higher orders rest on
+    /// fewer points in corners.
+    pub const CLOSE_PAIRS_PER_DIGIT: f64 = 1.5;
+    /// The fewest and the most of those.
+    pub const CLOSE_PAIRS: std::ops::RangeInclusive<usize> = 4..=12;
     /// Pairs of points from two neighbours.
     pub const NEIGHBOUR_PAIRS: usize = 2;
     /// Pairs of points from within one leaf.
@@ -73,7 +76,7 @@ pub mod sample {
     /// Points around a box, for targets that come later.
     pub const SHELL_POINTS: usize = 192;
     /// About the most entries of one box's list 2 that are sampled, besides the closest.
-    pub const OTHER_BOXES: usize = 64;
+    pub const OTHER_BOXES: usize = 32;
     /// The most that those numbers are multiplied by at a level of few boxes.
     pub const MOST_REPEATS: usize = 16;
     /// The closest pairs make up most of a derivative's norm, but at few targets. Counting none as closer

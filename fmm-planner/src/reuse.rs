@@ -87,10 +87,10 @@ impl Workload {
 }
 
 impl FastRecipe {
-    /// Whether its orders rest on the boxes alone. Where the kernel dies away, they also rest on distances
-    /// that may be far shorter than a leaf.
-    pub fn bears_drift(&self) -> bool {
-        !self.screened && self.pruning == Pruning::default()
+    /// Whether the kernel dies away, so that pairs are left out or summed roughly. The orders then rest on
+    /// distances that may be far shorter than a leaf, and bear no drift.
+    pub fn dies_away(&self) -> bool {
+        self.screened || self.pruning != Pruning::default()
     }
 
     /// Whether its tables are good enough for another recipe with the same expansion and layout.

@@ -5,7 +5,7 @@
 
 mod adaptive;
 mod boxes;
-mod grid;
+mod keys;
 mod points;
 mod root;
 mod spread;

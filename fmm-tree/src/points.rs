@@ -1,7 +1,7 @@
 //! Points on their way into tree order.
 
-use crate::grid::Starts;
-use fmm_core::{Duplicate, MAX_DIMENSION, Rows, Vector, zeros};
+use crate::keys::{Keys, Tally};
+use fmm_core::{Cell, Duplicate, Level, MAX_DIMENSION, Rows, Vector, zeros};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -14,23 +14,20 @@ pub(crate) struct Points {
     dimension: usize,
     coordinates: Vec<f64>,
     order: Vec<u32>,
-    /// The boxes into which they were sorted from the start.
-    pub presorted: Starts,
+    /// Those by which they were sorted from the start, while boxes are split.
+    keys: Keys,
 }
 
 /// The points of one box.
-pub(crate) struct Run<'a> {
+struct Run<'a> {
     dimension: usize,
     coordinates: &'a mut [f64],
     order: &'a mut [u32],
 }
 
-/// How many points of a box fell in each octant.
-pub(crate) type Tally = [usize; 1 << MAX_DIMENSION];
-
 /// One thread's memory for sorting.
 #[derive(Default)]
-pub(crate) struct Scratch {
+struct Scratch {
     octants: Vec<u8>,
     coordinates: Vec<f64>,
     order: Vec<u32>,
@@ -50,12 +47,26 @@ impl Points {
             }
             order.iter_mut().zip(chunk * CHUNK..).for_each(|(to, index)| *to = index as u32);
         });
-        Self { dimension, coordinates, order, presorted: Starts::default() }
+        Self { dimension, coordinates, order, keys: Keys::default() }
     }
 
-    /// Points in the order of a grid's boxes.
-    pub fn presorted(coordinates: Vec<f64>, order: Vec<u32>, presorted: Starts) -> Self {
-        Self { dimension: presorted.dimension, coordinates, order, presorted }
+    /// Points in the order of the boxes under a root, as far as those have more than `leaf_size`.
+    pub fn by_keys(points: Rows<'_>, root: Cell, leaf_size: usize) -> Self {
+        let dimension = points.width();
+        let mut coordinates = zeros::<f64>(points.len() * dimension);
+        let keys = Keys::new(points, root, leaf_size, bytemuck::cast_slice_mut(&mut coordinates));
+        let mut order = zeros(points.len());
+        let chunks = coordinates.par_chunks_mut(CHUNK * dimension).zip(order.par_chunks_mut(CHUNK));
+        chunks.enumerate().for_each(|(chunk, (coordinates, order))| {
+            let indices = keys.indices(chunk * CHUNK..chunk * CHUNK + order.len());
+            order.iter_mut().zip(indices).for_each(|(to, index)| *to = index);
+            points.gather_scattered(order, coordinates);
+        });
+        Self { dimension, coordinates, order, keys }
+    }
+
+    pub fn forget_keys(&mut self) {
+        self.keys = Keys::default();
     }
 
     /// Points that are in tree order already.
@@ -64,10 +75,11 @@ impl Points {
             dimension,
             order: (0..(coordinates.len() / dimension) as u32).collect(),
             coordinates,
-            presorted: Starts::default(),
+            keys: Keys::default(),
         }
     }
 
+    #[inline]
     pub fn rows(&self) -> Rows<'_> {
         Rows::new(&self.coordinates, self.dimension)
     }
@@ -101,13 +113,38 @@ impl Points {
         }
         kept.extend(done..rows.len());
         self.coordinates = kept.iter().flat_map(|&at| rows.row(at)).copied().collect();
-        self.presorted = Starts::default();
         self.order = kept.iter().map(|&at| self.order[at]).collect();
         (duplicates, removed)
     }
 
+    /// Sorts the points of some boxes of a level by octant. Each is given by its rows, which rise, and its centre.
+    pub fn sort<'a>(
+        &mut self,
+        level: Level,
+        boxes: impl IndexedParallelIterator<Item = (Range<usize>, &'a Vector)> + Clone,
+    ) -> Vec<Tally> {
+        let by_keys = boxes.clone().with_min_len(64).map(|(rows, _)| self.keys.tally(level, rows));
+        let mut tallies: Vec<_> = by_keys.collect();
+        if tallies.contains(&None) {
+            let unsorted = boxes.zip(&mut tallies).filter(|(_, tally)| tally.is_none());
+            let unsorted: Vec<_> = unsorted.collect();
+            let runs = self.runs(unsorted.iter().map(|((rows, _), _)| rows.clone()));
+            let few = runs.len() < rayon::current_num_threads();
+            let sort =
+                |scratch: &mut Scratch, (run, ((_, center), tally)): (Run<'_>, (_, &mut _))| {
+                    *tally = Some(if few {
+                        run.sort_in_parallel(center)
+                    } else {
+                        run.sort(center, scratch)
+                    });
+                };
+            (runs, unsorted).into_par_iter().for_each_init(Scratch::default, sort);
+        }
+        tallies.into_iter().map(Option::unwrap_or_default).collect()
+    }
+
     /// Cuts out runs, which are in rising order.
-    pub fn runs(&mut self, runs: impl Iterator<Item = Range<usize>>) -> Vec<Run<'_>> {
+    fn runs(&mut self, runs: impl Iterator<Item = Range<usize>>) -> Vec<Run<'_>> {
         let dimension = self.dimension;
         let (mut coordinates, mut order, mut done) =
             (&mut self.coordinates[..], &mut self.order[..], 0);
@@ -126,7 +163,7 @@ impl Points {
 impl Run<'_> {
     /// Sorts the points by octant about a centre, keeping their order within each. A point on a
     /// dividing plane goes to the upper side.
-    pub fn sort(self, center: &Vector, scratch: &mut Scratch) -> Tally {
+    fn sort(self, center: &Vector, scratch: &mut Scratch) -> Tally {
         match self.dimension {
             1 => self.sort_in::<1>(center, scratch),
             2 => self.sort_in::<2>(center, scratch),
@@ -137,7 +174,7 @@ impl Run<'_> {
     }
 
     /// [`sort`](Self::sort) on all threads: it sorts a copy of each chunk, then joins their octants.
-    pub fn sort_in_parallel(self, center: &Vector) -> Tally {
+    fn sort_in_parallel(self, center: &Vector) -> Tally {
         if self.order.len() < 4 * CHUNK {
             return self.sort(center, &mut Scratch::default());
         }
@@ -159,12 +196,13 @@ impl Run<'_> {
         let mut pieces = Vec::new();
         for octant in 0..1 << dimension {
             for (chunk, tally) in tallies.iter().enumerate() {
+                let count = tally[octant] as usize;
                 let (points, indices);
                 (points, coordinates) =
-                    std::mem::take(&mut coordinates).split_at_mut(tally[octant] * dimension);
-                (indices, order) = std::mem::take(&mut order).split_at_mut(tally[octant]);
+                    std::mem::take(&mut coordinates).split_at_mut(count * dimension);
+                (indices, order) = std::mem::take(&mut order).split_at_mut(count);
                 pieces.push((
-                    chunk * CHUNK + tally[..octant].iter().sum::<usize>(),
+                    chunk * CHUNK + tally[..octant].iter().sum::<u32>() as usize,
                     points,
                     indices,
                 ));
@@ -188,11 +226,11 @@ impl Run<'_> {
         for (octant, count) in tally[..1 << D].iter_mut().enumerate() {
             // Counting each octant apart is vectorised, and no count waits for the one before.
             let block = |block: &[u8]| {
-                usize::from(block.iter().map(|&own| u8::from(own == octant as u8)).sum::<u8>())
+                u32::from(block.iter().map(|&own| u8::from(own == octant as u8)).sum::<u8>())
             };
             *count = scratch.octants.chunks(224).map(block).sum();
         }
-        if tally.contains(&points.len()) {
+        if tally.contains(&(points.len() as u32)) {
             return tally;
         }
         let mut next = Tally::default();
@@ -203,7 +241,8 @@ impl Run<'_> {
         let unsorted = scratch.coordinates.as_chunks::<D>().0.iter().zip(&scratch.order);
         for ((point, &index), &octant) in unsorted.zip(&scratch.octants) {
             let at = &mut next[usize::from(octant)];
-            (points[*at], self.order[*at]) = (*point, index);
+            points[*at as usize] = *point;
+            self.order[*at as usize] = index;
             *at += 1;
         }
         tally

@@ -17,6 +17,7 @@ pub trait Parts: bytemuck::Pod {
 
     fn from_parts(part: impl Fn(usize) -> f64) -> Self;
 
+    #[inline]
     fn is_finite(&self) -> bool {
         (0..Self::PARTS).all(|part| self.part(part).is_finite())
     }
@@ -25,10 +26,12 @@ pub trait Parts: bytemuck::Pod {
 impl Parts for f64 {
     const PARTS: usize = 1;
 
+    #[inline]
     fn part(&self, _: usize) -> f64 {
         *self
     }
 
+    #[inline]
     fn from_parts(part: impl Fn(usize) -> f64) -> Self {
         part(0)
     }
@@ -37,10 +40,12 @@ impl Parts for f64 {
 impl Parts for Complex64 {
     const PARTS: usize = 2;
 
+    #[inline]
     fn part(&self, part: usize) -> f64 {
         [self.re, self.im][part]
     }
 
+    #[inline]
     fn from_parts(part: impl Fn(usize) -> f64) -> Self {
         Self::new(part(0), part(1))
     }

@@ -110,8 +110,10 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
     }
 
     pub(super) fn ifs(&self, level: Level, strengths: Rows<'_>, incoming: &mut [f64]) {
-        let lists =
-            self.schedule.far[level].coarser.iter().map(|list| (list, list.index..list.index + 1));
+        let lists = self.schedule.far[level]
+            .coarser
+            .iter()
+            .map(|list| (list, list.id.index..list.id.index + 1));
         let incoming = RowsMut::new(incoming, self.expansion.incoming_len(level));
         self.in_parallel(lists, incoming, |list, index, mut incoming| {
             let cell = self.tree.cell(BoxId { level, index });
@@ -154,9 +156,8 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
 
     /// For the boxes of all levels.
     pub(super) fn tfo(&self, outgoing: &PerLevel<Vec<f64>>, mut values: RowsMut<'_>) {
-        for (level, lists) in self.schedule.finer.iter().enumerate() {
-            let nodes = self.tree.nodes(Level(level));
-            let lists = lists.iter().map(|list| (list, nodes[list.index].targets.clone()));
+        for lists in &self.schedule.finer {
+            let lists = lists.iter().map(|list| (list, self.tree.node(list.id).targets.clone()));
             self.in_parallel(lists, values.reborrow(), |list, first, values| {
                 let points = self.tree.targets().slice(first..first + values.len());
                 let mut targets = Targets::new(points, values);

@@ -42,11 +42,8 @@ impl NearField<'_> {
             let (mut rows, mut gatherer) =
                 (RowsMut::new(window, width), Gatherer::new(self, sources, strengths));
             for (own, runs) in task.leaves() {
-                let leaf = Leaf {
-                    targets: targets.slice(own.clone()),
-                    first: own.start,
-                    row: task.row(own.start),
-                };
+                let targets = targets.slice(own.targets.clone());
+                let leaf = Leaf { targets, first: own.targets.start, row: own.row };
                 gatherer.leaf(&leaf, runs, &mut rows);
             }
         };

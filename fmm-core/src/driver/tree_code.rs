@@ -67,7 +67,7 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
                     with_rows(points, &mut values, &near, |mut targets| {
                         let run = Run {
                             sources: node.sources.clone(),
-                            shift: Vector::default(),
+                            shift: &Vector::default(),
                             reaction: None,
                         };
                         gatherer.leaf(

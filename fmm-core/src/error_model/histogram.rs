@@ -23,9 +23,14 @@ impl Histogram {
         let bin = squared_length.to_bits().saturating_sub(shortest) / ((2 << 52) / BINS_PER_OCTAVE);
         let bin = bin.min(OCTAVES * BINS_PER_OCTAVE) as usize;
         if bin >= self.weights.len() {
-            self.weights.resize(bin + 1, 0.0);
+            self.reach(bin);
         }
         self.weights[bin] += weight;
+    }
+
+    #[cold]
+    fn reach(&mut self, bin: usize) {
+        self.weights.resize(bin + 1, 0.0);
     }
 
     /// Counts the pairs of another too.

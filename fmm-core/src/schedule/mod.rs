@@ -1,6 +1,8 @@
 //! A tree's lists, compiled once into the compact form that the driver runs.
 
+mod families;
 mod far;
+mod leaves;
 mod near;
 mod policy;
 mod routes;
@@ -9,7 +11,7 @@ pub(crate) use far::FarLevel;
 pub(crate) use near::NearTask;
 pub use policy::{Policy, Scheme};
 
-use crate::{BoxId, Level, PerLevel, Result, Route, Stencil, Tree};
+use crate::{Level, PerLevel, Result, Route, Stencil, Tree};
 
 /// How much work a schedule holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,7 +35,7 @@ pub struct Counts {
 #[derive(Debug)]
 pub struct Schedule {
     pub(crate) far: PerLevel<FarLevel>,
-    /// By level: the boxes on which others act by `tfo`.
+    /// The boxes on which others act by `tfo`, in passes. Those of one pass share no target, and are in tree order.
     pub(crate) finer: Vec<Vec<far::List>>,
     pub(crate) near: Vec<NearTask>,
     /// Whether the root has a route to itself, through its far periodic copies.
@@ -50,7 +52,12 @@ impl Schedule {
         let policy =
             &Policy { mutual: policy.mutual && tree.targets_are_sources(), ..policy.clone() };
         let all = || (0..tree.levels()).map(Level);
-        let finer: Vec<_> = all().map(|level| far::finer_lists(tree, policy, level)).collect();
+        let (near, finer) = leaves::compile(tree, policy);
+        let mut finer = vec![finer];
+        if policy.scheme == Scheme::TreeCode {
+            let levels = all().filter(|&level| level >= policy.first_level);
+            finer.extend(levels.map(|level| far::tree_code_lists(tree, policy, level)));
+        }
         let mut far =
             all().map(|level| FarLevel::new(tree, policy, level)).collect::<Result<Vec<_>>>()?;
         for (index, (route, _)) in far.iter_mut().flat_map(|level| &mut level.routes).enumerate() {
@@ -64,15 +71,12 @@ impl Schedule {
             .min()
             .unwrap_or(far.len());
         let mut far = PerLevel::new(Level(first), far.split_off(first));
-        let near = near::tasks(tree, policy);
 
         let mut counts =
             Counts { near_pairs: near.iter().map(NearTask::pairs).sum(), ..Counts::default() };
-        for (level, lists) in all().zip(&finer) {
-            for list in lists {
-                let targets = tree.node(BoxId { level, index: list.index }).targets.len() as u64;
-                list.links.iter().for_each(|link| far[link.source.level].far_points += targets);
-            }
+        for list in finer.iter().flatten() {
+            let targets = tree.node(list.id).targets.len() as u64;
+            list.links.iter().for_each(|link| far[link.source.level].far_points += targets);
         }
         for level in far.levels() {
             counts.boxes += tree.nodes(level).len() as u64;

@@ -4,23 +4,31 @@
 //! tasks, so each task sums into a *window* of its own, and the windows are added up in the order
 //! of the tasks. The cut depends on the tree alone, so the bits do not depend on the threads.
 
-use super::{Policy, Scheme};
 use crate::pairs::Run;
-use crate::{BoxId, Level, Link, MAX_DIMENSION, TILE, Tree, Vector};
-use rayon::prelude::*;
+use crate::{MAX_DIMENSION, TILE, Vector};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 /// Some leaves, and the sources that act on each directly.
 #[derive(Debug, Default)]
 pub(crate) struct NearTask {
-    /// The targets of each leaf, and its segments.
-    leaves: Vec<(Range<usize>, Range<usize>)>,
+    leaves: Vec<NearLeaf>,
     segments: Vec<Segment>,
     /// The distinct shifts of the segments, from zero.
     shifts: Vec<Vector>,
     /// The targets that the task adds to, as rising runs, each with its first row in the window.
     window: Vec<(Range<usize>, usize)>,
+    /// How many ordered pairs it covers.
+    pairs: u64,
+}
+
+/// The targets of one leaf of a task.
+#[derive(Clone, Debug)]
+pub(crate) struct NearLeaf {
+    pub targets: Range<usize>,
+    /// The row of the first in the window.
+    pub row: usize,
+    first_segment: usize,
 }
 
 /// A [`Run`] in few bytes.
@@ -28,6 +36,8 @@ pub(crate) struct NearTask {
 struct Segment {
     start: u32,
     end: u32,
+    /// The row of the first source in the window, if it is mutual.
+    row: u32,
     shift: u16,
     mutual: bool,
 }
@@ -36,22 +46,6 @@ impl Segment {
     fn sources(self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
-}
-
-pub(super) fn tasks<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> Vec<NearTask> {
-    let mut leaves = Vec::new();
-    for level in (0..tree.levels()).map(Level).filter(|_| policy.has_near_field()) {
-        let nodes = tree.nodes(level).iter().enumerate();
-        let wanted = nodes.filter(|(_, node)| node.is_leaf() && !node.targets.is_empty());
-        leaves.extend(wanted.map(|(index, node)| (node.targets.start, BoxId { level, index })));
-    }
-    leaves.sort_by_key(|&(start, _)| start);
-    // Enough tasks to balance many threads, and large enough that windows overlap little.
-    let size = (tree.targets().len() / 192).clamp(64, 1 << 15);
-    let chunks: Vec<_> = leaves.chunk_by(|a, b| a.0 / size == b.0 / size).collect();
-    let task =
-        |chunk: &[(usize, BoxId)]| NearTask::new(tree, policy, chunk.iter().map(|&(_, id)| id));
-    chunks.into_par_iter().map(task).collect()
 }
 
 impl NearTask {
@@ -66,112 +60,21 @@ impl NearTask {
         let leaf = (2 * count.isqrt()).clamp(1, 256).next_multiple_of(TILE);
         let size = leaf * (count / leaf).div_ceil(Self::count_for_all_pairs(count)).max(1);
         let task = |first: usize| {
-            let mut task = Self {
-                shifts: vec![Vector::default()],
-                window: vec![(first..count, 0)],
-                ..Self::default()
-            };
+            let mut task = TaskBuilder::new();
             for start in (first..count.min(first + size)).step_by(leaf) {
-                let (end, at) = (count.min(start + leaf), task.segments.len());
-                let segment = |start, end, mutual| Segment {
-                    start: start as u32,
-                    end: end as u32,
-                    shift: 0,
-                    mutual,
-                };
-                task.segments.push(segment(start, end, false));
-                task.segments.extend((end < count).then(|| segment(end, count, true)));
-                task.leaves.push((start..end, at..task.segments.len()));
+                let end = count.min(start + leaf);
+                task.begin_leaf(start..end);
+                task.add(start..end, 0, false);
+                task.add(end..count, 0, true);
             }
-            task
+            task.finish()
         };
         (0..count).step_by(size).map(task).collect()
-    }
-
-    fn new<T: Tree + ?Sized>(
-        tree: &T,
-        policy: &Policy,
-        leaves: impl ExactSizeIterator<Item = BoxId>,
-    ) -> Self {
-        let mut task = Self { shifts: vec![Vector::default()], ..Self::default() };
-        let mut shifts = FxHashMap::default();
-        let (mut links, mut segments, mut written) = (Vec::new(), Vec::new(), Vec::new());
-        let mut recent = vec![0..0; (8 * leaves.len()).next_power_of_two().min(1024) - 1];
-        for leaf in leaves {
-            let both_ways = direct_links(tree, policy, leaf, &mut links);
-            for (place, link) in links.drain(..).enumerate() {
-                let is_unshifted = link.shift.iter().fold(true, |all, &step| all & (step == 0.0));
-                let mutual = policy.mutual
-                    && place >= both_ways
-                    && is_unshifted
-                    && link.source != leaf
-                    && !tree.node(link.source).targets.is_empty();
-                // The coarser box of a mutual pair does the work, or else the earlier one.
-                if !mutual || leaf < link.source {
-                    let shift =
-                        if is_unshifted { 0 } else { task.shift_index(&mut shifts, link.shift) };
-                    within_reach(tree, policy, leaf, link, |Range { start, end }| {
-                        let (start, end) = (start as u32, end as u32);
-                        segments.push(Segment { start, end, shift, mutual });
-                    });
-                }
-            }
-            segments.sort_unstable_by_key(|segment| {
-                u64::from(segment.shift) << 32 | u64::from(segment.start)
-            });
-            segments.dedup_by(|next, last| {
-                let joins =
-                    (next.start, next.shift, next.mutual) == (last.end, last.shift, last.mutual);
-                last.end = if joins { next.end } else { last.end };
-                joins
-            });
-            let targets = tree.node(leaf).targets.clone();
-            let reactions =
-                segments.iter().filter(|segment| segment.mutual).map(|segment| segment.sources());
-            for run in reactions.chain([targets.clone()]) {
-                // Nearby leaves name the same runs again and again, and sorting them all is slow.
-                let place = run.start as u32 % recent.len() as u32;
-                let known = &mut recent[place as usize];
-                if *known != run {
-                    known.clone_from(&run);
-                    written.push(run);
-                }
-            }
-            task.leaves.push((targets, task.segments.len()..task.segments.len() + segments.len()));
-            task.segments.append(&mut segments);
-        }
-        task.segments.shrink_to_fit();
-        written.sort_unstable_by_key(|run| run.start);
-        for run in written {
-            let rows = task.rows();
-            match task.window.last_mut() {
-                Some((last, _)) if run.start <= last.end => last.end = last.end.max(run.end),
-                _ => task.window.push((run, rows)),
-            }
-        }
-        task
-    }
-
-    fn shift_index(
-        &mut self,
-        known: &mut FxHashMap<[u64; MAX_DIMENSION], u16>,
-        shift: Vector,
-    ) -> u16 {
-        *known.entry(bytemuck::cast(shift)).or_insert_with(|| {
-            self.shifts.push(shift);
-            (self.shifts.len() - 1).try_into().expect("a tree has fewer than 2^16 images")
-        })
     }
 
     /// How many rows the window has.
     pub fn rows(&self) -> usize {
         self.window.last().map_or(0, |(run, row)| row + run.len())
-    }
-
-    /// The row in the window of a target that the task adds to.
-    pub fn row(&self, target: usize) -> usize {
-        let (run, row) = &self.window[self.window.partition_point(|(run, _)| run.end <= target)];
-        row + target - run.start
     }
 
     /// The parts of the window that lie among some targets, each with its first row.
@@ -184,70 +87,159 @@ impl NearTask {
         })
     }
 
-    /// The targets of each leaf, with the sources that act on them.
-    pub fn leaves(&self) -> impl Iterator<Item = (Range<usize>, impl Iterator<Item = Run>)> {
-        self.leaves.iter().map(move |(targets, segments)| {
-            let runs = self.segments[segments.clone()].iter().map(move |segment| Run {
+    /// Each leaf, with the sources that act on it.
+    pub fn leaves(&self) -> impl Iterator<Item = (&NearLeaf, impl Iterator<Item = Run<'_>>)> {
+        self.leaves.iter().enumerate().map(move |(place, leaf)| {
+            let runs = self.segments_of(place).iter().map(move |segment| Run {
                 sources: segment.sources(),
-                shift: self.shifts[usize::from(segment.shift)],
-                reaction: segment.mutual.then(|| self.row(segment.start as usize)),
+                shift: &self.shifts[usize::from(segment.shift)],
+                reaction: segment.mutual.then_some(segment.row as usize),
             });
-            (targets.clone(), runs)
+            (leaf, runs)
         })
+    }
+
+    fn segments_of(&self, leaf: usize) -> &[Segment] {
+        let end = self.leaves.get(leaf + 1).map_or(self.segments.len(), |next| next.first_segment);
+        &self.segments[self.leaves[leaf].first_segment..end]
     }
 
     /// How many ordered pairs the task covers.
     pub fn pairs(&self) -> u64 {
-        let sources =
-            |segment: &Segment| (segment.sources().len() as u64) << u8::from(segment.mutual);
-        let leaf = |(targets, segments): &(Range<usize>, Range<usize>)| {
-            targets.len() as u64 * self.segments[segments.clone()].iter().map(sources).sum::<u64>()
-        };
-        self.leaves.iter().map(leaf).sum()
+        self.pairs
     }
 }
 
-/// Passes on the sources of a link, in runs. Where the cut-off is under half the side of the leaf,
-/// most of them are farther from it than that, and are left out.
-fn within_reach<T: Tree + ?Sized>(
-    tree: &T,
-    policy: &Policy,
-    leaf: BoxId,
-    link: Link,
-    mut take: impl FnMut(Range<usize>),
-) {
-    let (sources, half) = (tree.node(link.source).sources.clone(), 0.5 * tree.side(leaf.level));
-    let Some(cutoff) = policy.cutoff.filter(|&cutoff| cutoff < half && link != Link::new(leaf))
-    else {
-        return take(sources);
-    };
-    let center = tree.cell(leaf).shifted(link.shift.map(|shift| -shift)).center;
-    for (at, source) in sources.clone().zip(tree.sources().slice(sources).iter()) {
-        let gaps = source.iter().zip(&center).map(|(y, c)| ((y - c).abs() - half).max(0.0));
-        if gaps.map(|gap| gap * gap).sum::<f64>() < cutoff * cutoff {
-            take(at..at + 1);
+/// A task that gains one leaf after another.
+pub(super) struct TaskBuilder {
+    task: NearTask,
+    shift_numbers: FxHashMap<[u64; MAX_DIMENSION], u16>,
+    /// Where the segments of the last leaf begin.
+    first_segment: usize,
+}
+
+impl TaskBuilder {
+    pub fn new() -> Self {
+        let task = NearTask { shifts: vec![Vector::default()], ..NearTask::default() };
+        Self { task, shift_numbers: FxHashMap::default(), first_segment: 0 }
+    }
+
+    pub fn begin_leaf(&mut self, targets: Range<usize>) {
+        self.first_segment = self.task.segments.len();
+        self.task.leaves.push(NearLeaf { targets, row: 0, first_segment: self.first_segment });
+    }
+
+    /// It is zero for no shift.
+    #[inline]
+    pub fn shift_number(&mut self, shift: &Vector) -> u16 {
+        if shift.iter().fold(true, |all, &step| all & (step == 0.0)) {
+            return 0;
+        }
+        *self.shift_numbers.entry(bytemuck::cast(*shift)).or_insert_with(|| {
+            self.task.shifts.push(*shift);
+            (self.task.shifts.len() - 1).try_into().expect("a tree has fewer than 2^16 images")
+        })
+    }
+
+    /// Adds sources that act on the last leaf.
+    #[inline]
+    pub fn add(&mut self, sources: Range<usize>, shift: u16, mutual: bool) {
+        let start = sources.start as u32;
+        let end = sources.end as u32;
+        match self.task.segments[self.first_segment..].last_mut() {
+            Some(last) if (last.end, last.shift, last.mutual) == (start, shift, mutual) => {
+                last.end = end
+            }
+            _ => self.task.segments.push(Segment { start, end, row: 0, shift, mutual }),
         }
     }
+
+    /// Lays out the window.
+    pub fn finish(self) -> NearTask {
+        let mut task = self.task;
+        task.segments.shrink_to_fit();
+        let reactions = task.segments.iter().filter(|segment| segment.mutual);
+        let own = task.leaves.iter().map(|leaf| leaf.targets.clone());
+        let pages = Pages::new(reactions.map(|segment| segment.sources()).chain(own));
+        for leaf in 0..task.leaves.len() {
+            let sources =
+                |segment: &Segment| (segment.sources().len() as u64) << u8::from(segment.mutual);
+            let sources: u64 = task.segments_of(leaf).iter().map(sources).sum();
+            let leaf = &mut task.leaves[leaf];
+            task.pairs += sources * leaf.targets.len() as u64;
+            leaf.row = pages.row(leaf.targets.start);
+        }
+        for segment in &mut task.segments {
+            segment.mutual &= segment.start < segment.end;
+            segment.row = if segment.mutual { pages.row(segment.start as usize) as u32 } else { 0 };
+        }
+        task.window = pages.runs();
+        task
+    }
 }
 
-/// Fills an empty list with the boxes that act on a leaf directly: list 1, and the entries of its
-/// list 3 and of its own and its ancestors' list 4 that are too small to repay an expansion.
-///
-/// It gives the place from which the leaf acts directly on the entries too.
-fn direct_links<T: Tree + ?Sized>(
-    tree: &T,
-    policy: &Policy,
-    leaf: BoxId,
-    links: &mut Vec<Link>,
-) -> usize {
-    tree.finer(leaf, links);
-    links.retain(|link| {
-        link.source.level >= policy.first_level && policy.is_small_source(tree.node(link.source))
-    });
-    std::iter::successors(Some(leaf), |&id| tree.parent(id))
-        .take_while(|&id| id.level >= policy.first_level && policy.is_small_target(tree.node(id)))
-        .for_each(|id| tree.coarser(id, links));
-    let both_ways = if policy.scheme == Scheme::TreeCode { links.len() } else { 0 };
-    tree.neighbours(leaf, links);
-    both_ways
+/// The *pages* of a few consecutive targets that a window has. Marking them is cheaper than sorting runs.
+struct Pages {
+    /// The first target that has a bit.
+    first: usize,
+    /// A bit for each page.
+    words: Vec<u64>,
+    /// For each word, how many bits the earlier ones have.
+    before: Vec<u32>,
+}
+
+impl Pages {
+    const TARGETS: usize = 8;
+
+    fn new(runs: impl Iterator<Item = Range<usize>> + Clone) -> Self {
+        let runs = runs.filter(|run| !run.is_empty());
+        let span = runs.clone().reduce(|all, run| all.start.min(run.start)..all.end.max(run.end));
+        let span = span.unwrap_or_default();
+        let first = span.start - span.start % Self::TARGETS;
+        let mut words = vec![0_u64; (span.end - first).div_ceil(64 * Self::TARGETS)];
+        for run in runs {
+            let start = (run.start - first) / Self::TARGETS;
+            let last = (run.end - 1 - first) / Self::TARGETS;
+            let mut from_start = u64::MAX << (start % 64);
+            for word in &mut words[start / 64..last / 64] {
+                *word |= std::mem::replace(&mut from_start, u64::MAX);
+            }
+            words[last / 64] |= from_start & u64::MAX >> (63 - last % 64);
+        }
+        let mut count = 0;
+        let before = |word: &u64| {
+            let before = count;
+            count += if *word == 0 { 0 } else { word.count_ones() };
+            before
+        };
+        Self { first, before: words.iter().map(before).collect(), words }
+    }
+
+    /// The row of a target in the window.
+    fn row(&self, target: usize) -> usize {
+        let page = (target - self.first) / Self::TARGETS;
+        let earlier = self.words[page / 64] & ((1 << (page % 64)) - 1);
+        (self.before[page / 64] + earlier.count_ones()) as usize * Self::TARGETS
+            + target % Self::TARGETS
+    }
+
+    /// The targets as rising runs, each with its first row. The last may pass the end of the targets.
+    fn runs(&self) -> Vec<(Range<usize>, usize)> {
+        let mut runs: Vec<(Range<usize>, usize)> = Vec::new();
+        for (place, &word) in self.words.iter().enumerate() {
+            let mut rest = word;
+            while rest != 0 {
+                let skipped = rest.trailing_zeros();
+                let pages = (rest >> skipped).trailing_ones();
+                rest &= u64::MAX.checked_shl(skipped + pages).unwrap_or(0);
+                let start = self.first + (64 * place + skipped as usize) * Self::TARGETS;
+                let end = start + pages as usize * Self::TARGETS;
+                match runs.last_mut() {
+                    Some((last, _)) if last.end == start => last.end = end,
+                    _ => runs.push((start..end, self.row(start))),
+                }
+            }
+        }
+        runs
+    }
 }

@@ -94,46 +94,67 @@ pub struct Policy {
 impl Policy {
     /// Appends the boxes that act on a box with targets in the place of its list 2.
     pub fn separated<T: Tree + ?Sized>(&self, tree: &T, id: BoxId, list: &mut Vec<Link>) {
-        let (first, target, level) = (list.len(), tree.cell(id), id.level);
+        let first = list.len();
+        let level = id.level;
         if self.scheme == Scheme::Middleman {
             let nodes = tree.nodes(level).iter().enumerate().filter(|_| level == self.top_level);
             let sources = nodes.filter(|(_, node)| !node.sources.is_empty());
             list.extend(sources.map(|(index, _)| Link::new(BoxId { level, index })));
         } else if let Some(parent) = tree.parent(id) {
-            let (stencil, octant, mut cousins) =
-                (tree.stencil(level), tree.node(id).octant, Vec::new());
-            tree.cousins(parent, &mut cousins);
-            for cousin in cousins.iter().filter(|cousin| cousin.index < tree.nodes(level).len()) {
-                let (source, offset) =
-                    (BoxId { level, index: cousin.index }, cousin.offset.to_sibling(octant));
-                if !stencil.contains(offset) {
-                    continue;
-                }
-                let node = tree.node(source);
-                let shift = |axis: usize| {
-                    let whole = ((target.center[axis] - node.center[axis]) / target.side).round();
-                    (whole - f64::from(offset.0[axis])) * target.side
-                };
-                // The offset of the source's sibling that is nearest along every axis.
-                let nearest = Offset(std::array::from_fn(|axis| {
-                    let (own, upper) = (offset.0[axis], node.octant.is_upper(axis));
-                    own.abs().min((own + if upper { 1 } else { -1 }).abs())
-                }));
-                let whole = self.scheme == Scheme::Reduced && stencil.contains(nearest);
-                let source =
-                    if whole { BoxId { level: parent.level, index: node.parent } } else { source };
-                let link = Link::image(source, std::array::from_fn(shift));
-                if list[first..].last() != Some(&link) {
-                    list.push(link);
-                }
-            }
+            self.add_cousins(tree, id, parent, list);
             tree.irregular(id, list);
         }
-        let mut seen = 0;
-        list.retain(|link| {
-            seen += 1;
-            seen <= first || self.reaches(&target, &tree.cell(link.source).shifted(link.shift))
-        });
+        if self.cutoff.is_some() {
+            let target = tree.cell(id);
+            let mut own = list.split_off(first);
+            own.retain(|link| self.reaches(&target, &tree.cell(link.source).shifted(link.shift)));
+            list.append(&mut own);
+        }
+    }
+
+    /// Appends the well separated cousins of a box, or their parents where those stand in for them.
+    fn add_cousins<T: Tree + ?Sized>(
+        &self,
+        tree: &T,
+        id: BoxId,
+        parent: BoxId,
+        list: &mut Vec<Link>,
+    ) {
+        let first = list.len();
+        let stencil = tree.stencil(id.level);
+        let side = tree.side(id.level);
+        let scale = side.recip();
+        let nodes = tree.nodes(id.level);
+        let target = &nodes[id.index];
+        let mut cousins = Vec::with_capacity(stencil.translations().min(nodes.len()));
+        tree.cousins(parent, &mut cousins);
+        for cousin in cousins {
+            let offset = cousin.offset.to_sibling(target.octant);
+            let Some(node) = nodes.get(cousin.index).filter(|_| stencil.contains(offset)) else {
+                continue;
+            };
+            let mut shift = Vector::default();
+            for axis in 0..stencil.dimension() {
+                let steps =
+                    (target.center[axis] - node.center[axis]) * scale - f64::from(offset.0[axis]);
+                shift[axis] = if steps.abs() < 0.5 { 0.0 } else { steps.round() * side };
+            }
+            // The offset of the source's sibling that is nearest along every axis.
+            let nearest = |axis: usize| {
+                let to_other = if node.octant.is_upper(axis) { 1 } else { -1 };
+                offset.0[axis].abs().min((offset.0[axis] + to_other).abs())
+            };
+            if self.scheme != Scheme::Reduced
+                || !stencil.contains(Offset(std::array::from_fn(nearest)))
+            {
+                list.push(Link::image(BoxId { index: cousin.index, ..id }, shift));
+                continue;
+            }
+            let whole = Link::image(BoxId { index: node.parent, ..parent }, shift);
+            if list[first..].last() != Some(&whole) {
+                list.push(whole);
+            }
+        }
     }
 
     pub(super) fn reaches(&self, target: &Cell, source: &Cell) -> bool {
@@ -148,12 +169,14 @@ impl Policy {
 
     /// Whether a box of some leaf's list 3 acts on it directly, and not by `tfo`.
     #[doc(hidden)]
+    #[inline]
     pub fn is_small_source(&self, node: &Node) -> bool {
         node.absent == 0 && node.sources.len() <= self.direct_points
     }
 
     /// Whether the list 4 of a box acts on it directly, and not by `ifs`.
     #[doc(hidden)]
+    #[inline]
     pub fn is_small_target(&self, node: &Node) -> bool {
         // A mutual pair must be judged alike from both sides.
         self.scheme == Scheme::TreeCode

@@ -1,7 +1,7 @@
 //! The translations of one level that lie on no stencil, grouped by route.
 
 use super::{Policy, far::List};
-use crate::{BoxId, Level, Link, Route, Transfer, Tree, Vector};
+use crate::{Level, Link, Route, Transfer, Tree, Vector};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -14,8 +14,8 @@ pub(super) fn group<T: Tree + ?Sized>(tree: &T, level: Level, mut lists: Vec<Lis
     lists.par_iter_mut().for_each(|list| list.links.sort_by_key(|link| link.source));
     let (mut routed, mut known, mut key) = (Routed::new(), FxHashMap::default(), Vec::new());
     let side = tree.side(level);
-    for List { index, links } in &lists {
-        let target = tree.node(BoxId { level, index: *index }).center;
+    for List { id, links } in &lists {
+        let target = tree.node(*id).center;
         // Centres are a whole number of half sides apart, and rounding must not split a route.
         let displacement = |link: &Link| -> Vector {
             let source = &tree.node(link.source).center;
@@ -35,12 +35,12 @@ pub(super) fn group<T: Tree + ?Sized>(tree: &T, level: Level, mut lists: Vec<Lis
                     routed.len() - 1
                 });
                 // Images of two boxes may coincide, but no batch may name a target twice.
-                if routed[place].1.last().is_none_or(|last| last.to != *index) {
+                if routed[place].1.last().is_none_or(|last| last.to != id.index) {
                     break place;
                 }
                 key.push(0);
             };
-            routed[place].1.push(Transfer { from: source.index, to: *index });
+            routed[place].1.push(Transfer { from: source.index, to: id.index });
         }
     }
     routed

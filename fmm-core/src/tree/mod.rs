@@ -1,7 +1,9 @@
 //! Boxes by level, their points, and the four lists.
 
+mod groups;
 mod options;
 
+pub use groups::{Colleague, LinkGroup, set_bits};
 pub use options::{TreeFactory, TreeOptions};
 
 use crate::{Cell, Level, Octant, Offset, Rows, Stencil, Vector};
@@ -163,6 +165,18 @@ pub trait Tree: Send + Sync {
 
     /// List 4: the larger leaves that act on a box by `ifs`.
     fn coarser(&self, id: BoxId, list: &mut Vec<Link>);
+
+    /// Lists 1 and 3 together, for a tree that finds them faster so.
+    #[doc(hidden)]
+    fn leaf_lists(&self, leaf: BoxId, groups: &mut Vec<LinkGroup>) {
+        groups::leaf_lists(self, leaf, groups);
+    }
+
+    /// The [`cousins`](Self::cousins) by their parents, likewise.
+    #[doc(hidden)]
+    fn colleagues(&self, parent: BoxId, list: &mut Vec<Colleague>) {
+        groups::colleagues(self, parent, list);
+    }
 
     /// Keeps one of each heap of equal points in the leaves with more than `leaf_size`, whose pairs
     /// would take quadratic time. It gives the sources and the targets that it took out.

@@ -122,7 +122,7 @@ impl Routes {
             (Self::default(), BySource::default(), Vec::new());
         for family in families {
             let mut rows = [NONE; 7 * 7 * 7];
-            family.fans().iter().for_each(|fan| rows[fan.position()] = fan.source() as u32);
+            family.sources().for_each(|fan| rows[fan.position()] = fan.source() as u32);
             let present: u8 = batch.members(family).map(|(octant, _)| 1 << octant.0).sum();
             let (first_class, first_term) = (routes.classes.len(), routes.terms.len());
             let (mut acting, mut class) = ([[0_u64; 2]; 8], None);

@@ -91,9 +91,7 @@ fn recur<S: Isa, N: Number<S>>(
             for place in
                 (1..set.indices().partition_point(|index| index.degree() <= order - m)).rev()
             {
-                let first =
-                    (0..points.len()).find_map(|axis| Some((axis, set.lower(place, axis)?)));
-                let (axis, below) = first.expect("only the first index is zero");
+                let (axis, below) = set.step_down(place);
                 let mut twice = zero;
                 for other in if metric.is_some() { 0..points.len() } else { axis..axis + 1 } {
                     if let Some(lower) = set.lower(below, other) {

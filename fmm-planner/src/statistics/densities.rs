@@ -38,8 +38,8 @@ impl Densities {
         let sample = pool(picks.flat_map(|point| points.row(point)).copied().collect());
 
         let options = TreeOptions::new(root, leaf_size);
-        let mut boxes = Boxes::new(Rows::new(&sample, points.width()), None, root);
-        while boxes.split(|boxes, level, node| boxes.is_crowded(level, node, &options)) {}
+        let sample = Rows::new(&sample, points.width());
+        let boxes = Boxes::adaptive(sample, None, &options, options.bottom_level);
 
         let mut crowds = Vec::new();
         let mut weighted_dimensions = 0.0;

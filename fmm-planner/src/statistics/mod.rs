@@ -4,6 +4,7 @@
 
 mod census;
 mod densities;
+mod pairs;
 mod sampler;
 mod survey;
 mod workload;

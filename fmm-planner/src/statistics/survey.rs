@@ -2,14 +2,26 @@
 //!
 //! The sample is seeded, so the same points always get the same orders.
 
-use super::sampler::{Sampler, Subject};
+use super::sampler::sample_level;
 use crate::Layout;
+use crate::calibration::sample::{CLOSE_PAIRS, CLOSE_PAIRS_PER_DIGIT};
 use fmm_core::error_model::{FarPairs, Histogram};
-use fmm_core::{Level, Node, Policy, Tree};
+use fmm_core::{Level, MAX_DIMENSION, Node, Policy, Tree};
 use rayon::prelude::*;
 
 /// Whether a pair with some displacement counts.
 pub type PairFilter<'a> = &'a (dyn Fn(&[f64]) -> bool + Sync);
+
+/// What is sampled. The fields are the arguments of [`Survey::of`].
+#[derive(Clone, Copy)]
+pub(super) struct Subject<'a> {
+    pub tree: &'a dyn Tree,
+    pub policy: &'a Policy,
+    pub counts_in_norm: Option<PairFilter<'a>>,
+    pub any_targets: bool,
+    /// Pairs of points from a pair of boxes that is among the closest. Any other gives one.
+    pub close_pairs: usize,
+}
 
 /// The pairs of one level, with lengths in its sides.
 #[derive(Clone, Debug)]
@@ -69,19 +81,29 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// Samples the lists of a tree.
+    /// Samples the lists of a tree, closely enough for a tolerance.
     ///
     /// `counts_in_norm` says whether a pair with some displacement is a term of the s in the accuracy
     /// promise. With `any_targets`, targets anywhere around each box are sampled too.
     pub fn of(
         tree: &dyn Tree,
         policy: &Policy,
+        tolerance: f64,
         counts_in_norm: Option<PairFilter<'_>>,
         any_targets: bool,
     ) -> Self {
-        let subject = Subject { tree, policy, counts_in_norm, any_targets };
-        let sample = |level| Sampler::level(subject, Level(level));
-        let parts: Vec<_> = (0..tree.levels()).into_par_iter().map(sample).collect();
+        let close_pairs = (-CLOSE_PAIRS_PER_DIGIT * tolerance.log10()).round() as usize;
+        let close_pairs = close_pairs.clamp(*CLOSE_PAIRS.start(), *CLOSE_PAIRS.end());
+        let subject = Subject { tree, policy, counts_in_norm, any_targets, close_pairs };
+        let sample = match tree.sources().width() {
+            1 => sample_level::<1>,
+            2 => sample_level::<2>,
+            3 => sample_level::<3>,
+            4 => sample_level::<4>,
+            _ => sample_level::<MAX_DIMENSION>,
+        };
+        let levels = (0..tree.levels()).into_par_iter().with_max_len(1);
+        let parts: Vec<_> = levels.map(|level| sample(subject, Level(level))).collect();
 
         let without_pairs = |level: Level| {
             let mut survey = LevelSurvey::new(FarPairs::new(tree.side(level), tree.stencil(level)));
@@ -92,8 +114,10 @@ impl Survey {
             survey
         };
         let mut levels: Vec<_> = (0..tree.levels()).map(Level).map(without_pairs).collect();
-        for (level, part) in parts.into_iter().flatten() {
-            levels[level.0].merge(part);
+        for (level, part) in parts.into_iter().flat_map(|parts| parts.into_iter().enumerate()) {
+            if let Some(part) = part {
+                levels[level].merge(part);
+            }
         }
         Self { levels }
     }

@@ -1,9 +1,9 @@
-//! The four lists. They are read off the surroundings of boxes on demand, so the longest, that of
-//! well separated boxes, is never stored.
+//! The four lists. They are read off the surroundings of parents on demand, and never stored.
 
 use super::AdaptiveTree;
 use super::surroundings::Member;
-use fmm_core::{BoxId, Cell, Cousin, Level, Link, MAX_DIMENSION, Node, Offset, Stencil, Tree};
+use fmm_core::{BoxId, Cell, Colleague, Cousin, Level, Link, LinkGroup, Octant, Offset, Stencil};
+use fmm_core::{Tree, set_bits};
 
 impl Tree for AdaptiveTree {
     crate::tree_methods_from_boxes!(boxes);
@@ -13,116 +13,123 @@ impl Tree for AdaptiveTree {
     }
 
     fn neighbours(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        let around = self.around(leaf);
-        list.extend(around.touching.iter().map(|&other| self.link(other)));
-        if around.has_nephews {
-            self.descend(leaf, &mut |link| list.push(link), &mut |_| {});
-        } else {
-            list.extend(around.colleagues.iter().map(|&other| self.link((leaf.level, other))));
-        }
+        self.around_leaf(leaf, &mut |group| list.extend(group.links(group.neighbours)));
     }
 
     fn cousins(&self, parent: BoxId, list: &mut Vec<Cousin>) {
-        if parent.level.finer() < self.options.top_level {
-            return;
-        }
-        let (center, scale) = (&self.node(parent).center, self.side(parent.level).recip());
-        for uncle in self.uncles(parent, true) {
-            let (other, shift) = (
-                &self.nodes(parent.level)[uncle.index as usize].center,
-                &self.shifts[usize::from(uncle.image)],
-            );
-            // The bias makes truncation round to the nearest.
-            let steps: [i16; MAX_DIMENSION] = std::array::from_fn(|axis| {
-                ((center[axis] - other[axis] - shift[axis]) * scale + 1024.5) as i16 - 1024
-            });
-            for (index, node) in self.children(parent.level, uncle) {
-                let mut offset = Offset::default();
-                for axis in 0..MAX_DIMENSION {
-                    offset.0[axis] = 2 * steps[axis] - i16::from(node.octant.is_upper(axis));
-                }
-                list.push(Cousin::new(index, offset));
-            }
-        }
+        self.on_grid(parent, |member, offset| {
+            let children = self.children_of(member);
+            list.extend(set_bits(children.with_sources).map(|octant| {
+                let index = children.index(octant) as usize;
+                Cousin::new(index, offset.to_source_sibling(Octant(octant as u8)))
+            }));
+        });
     }
 
     fn irregular(&self, id: BoxId, list: &mut Vec<Link>) {
-        let Some(parent) =
-            self.parent(id).filter(|parent| self.on_grid[parent.level.0].contains(&false))
-        else {
+        let Some(parent) = self.parent(id) else { return };
+        let on_grid = &self.on_grid[parent.level.0];
+        if !on_grid.contains(&false) {
             return;
-        };
-        for uncle in self.uncles(parent, false) {
-            let nearness = self.nearness(parent, uncle);
-            let far = self
-                .children(parent.level, uncle)
-                .filter(|(_, node)| nearness.to(node.octant) >> self.node(id).octant.0 & 1 == 0);
-            list.extend(far.map(|(index, _)| self.link((id.level, uncle.with_index(index)))));
+        }
+        for uncle in self.around(parent).colleagues {
+            if !on_grid[usize::from(uncle.member.image)] {
+                let children = self.children_of(uncle.member);
+                let near = uncle.near_to(self.node(id).octant, self.boxes.dimension());
+                let far = set_bits(children.with_sources & !near);
+                list.extend(far.map(|octant| self.link(uncle.member.child(children, octant))));
+            }
         }
     }
 
     fn finer(&self, leaf: BoxId, list: &mut Vec<Link>) {
-        if self.around(leaf).has_nephews {
-            self.descend(leaf, &mut |_| {}, &mut |link| list.push(link));
-        }
+        self.around_leaf(leaf, &mut |group| list.extend(group.links(group.finer)));
     }
 
     fn coarser(&self, id: BoxId, list: &mut Vec<Link>) {
-        list.extend(self.around(id).coarser.iter().map(|&leaf| self.link(leaf)));
+        let Some(parent) = self.parent(id) else { return };
+        let octant = self.node(id).octant;
+        let apart = self.around(parent).leaves.iter().filter(|leaf| leaf.near >> octant.0 & 1 == 0);
+        list.extend(apart.map(|leaf| self.link(leaf.member)));
+    }
+
+    fn leaf_lists(&self, leaf: BoxId, groups: &mut Vec<LinkGroup>) {
+        self.around_leaf(leaf, &mut |group| groups.push(group));
+    }
+
+    fn colleagues(&self, parent: BoxId, list: &mut Vec<Colleague>) {
+        self.on_grid(parent, |member, offset| {
+            let children = self.children_of(member).with_sources;
+            list.push(Colleague { index: member.index as usize, offset, children });
+        });
     }
 }
 
 impl AdaptiveTree {
-    /// The colleagues of a parent that lie on its grid, or those that do not.
-    fn uncles(&self, parent: BoxId, on_grid: bool) -> impl Iterator<Item = Member> {
-        let images = &self.on_grid[parent.level.0];
-        self.around(parent)
-            .colleagues
-            .iter()
-            .copied()
-            .filter(move |uncle| images[usize::from(uncle.image)] == on_grid)
-    }
-
-    /// The children with sources of a box, each after its index.
-    #[inline]
-    pub(super) fn children(
-        &self,
-        level: Level,
-        member: Member,
-    ) -> impl Iterator<Item = (usize, &Node)> {
-        let children = self.nodes(level)[member.index as usize].children.clone();
-        let nodes = self.boxes.levels().get(level.0 + 1).map_or(&[][..], Vec::as_slice);
-        children
-            .map(move |index| (index, &nodes[index]))
-            .filter(|(_, node)| !node.sources.is_empty())
-    }
-
-    /// Sorts what lies in a leaf's colleagues into leaves that are near it and boxes that are not.
-    fn descend(&self, leaf: BoxId, near: &mut impl FnMut(Link), apart: &mut impl FnMut(Link)) {
-        let cell = self.cell(leaf);
-        for &colleague in self.around(leaf).colleagues {
-            self.descend_from(&cell, (leaf.level, colleague), near, apart);
+    /// Passes on the colleagues of a parent that have children and lie on its grid, each with its offset
+    /// in sides of those.
+    fn on_grid(&self, parent: BoxId, mut take: impl FnMut(Member, Offset)) {
+        if parent.level.finer() < self.options.top_level || self.node(parent).is_leaf() {
+            return;
+        }
+        let nodes = self.nodes(parent.level);
+        let center = &nodes[parent.index].center;
+        let scale = self.side(parent.level).recip();
+        for uncle in self.around(parent).colleagues {
+            let image = usize::from(uncle.member.image);
+            if self.on_grid[parent.level.0][image] {
+                let other = &nodes[uncle.member.index as usize].center;
+                let mut offset = Offset::default();
+                for axis in 0..self.boxes.dimension() {
+                    let steps = (center[axis] - other[axis] - self.shifts[image][axis]) * scale;
+                    // The bias makes truncation round to the nearest.
+                    offset.0[axis] = 2 * ((steps + 1024.5) as i16 - 1024);
+                }
+                take(uncle.member, offset);
+            }
         }
     }
 
-    fn descend_from(
+    /// Passes on lists 1 and 3 of a leaf.
+    fn around_leaf(&self, leaf: BoxId, take: &mut impl FnMut(LinkGroup)) {
+        let alone = |member| LinkGroup { first: self.link(member), neighbours: 1, finer: 0 };
+        let node = self.node(leaf);
+        let Some(parent) = self.parent(leaf) else {
+            return self.roots().filter(|_| !node.sources.is_empty()).map(alone).for_each(take);
+        };
+        let around = self.around(parent);
+        let is_near = |near: u32| near >> node.octant.0 & 1 == 1;
+        for larger in around.leaves.iter().filter(|larger| is_near(larger.near)) {
+            take(alone(larger.member));
+        }
+        let cell = self.cell(leaf);
+        for uncle in around.colleagues.iter().filter(|uncle| is_near(uncle.near)) {
+            let near = uncle.near_to(node.octant, self.boxes.dimension());
+            self.descend(&cell, uncle.member, near, 0, take);
+        }
+    }
+
+    /// Passes on some children of a box that are `near` a leaf, and some that are `apart` from it. Near ones
+    /// that have children are parted likewise.
+    fn descend(
         &self,
         leaf: &Cell,
-        (level, member): (Level, Member),
-        near: &mut impl FnMut(Link),
-        apart: &mut impl FnMut(Link),
+        parent: Member,
+        near: u32,
+        apart: u32,
+        take: &mut impl FnMut(LinkGroup),
     ) {
-        let node = &self.nodes(level)[member.index as usize];
-        if node.is_leaf() && !node.sources.is_empty() {
-            near(self.link((level, member)));
-        }
-        for (index, _) in self.children(level, member) {
-            let child = (level.finer(), member.with_index(index));
-            if self.is_near(leaf, self.link(child)) {
-                self.descend_from(leaf, child, near, apart);
-            } else {
-                apart(self.link(child));
-            }
+        let children = self.children_of(parent);
+        let near = near & children.with_sources;
+        take(LinkGroup {
+            first: self.link(Member { index: children.first, level: parent.level + 1, ..parent }),
+            neighbours: children.by_index(near & !children.with_children),
+            finer: children.by_index(apart & children.with_sources),
+        });
+        for octant in set_bits(near & children.with_children) {
+            let child = parent.child(children, octant);
+            let near = self.children_near(&self.image(child), leaf);
+            self.descend(leaf, child, near, !near, take);
         }
     }
 }

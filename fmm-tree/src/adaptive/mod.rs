@@ -1,14 +1,14 @@
 //! The adaptive tree: a box is halved along every axis until it holds few enough points.
 //!
-//! Boxes are found by sorting points about centres, and lists by comparing the faces of boxes.
-//! There is no integer key, so only the spacing of `f64` limits the depth.
+//! Below the levels that a key holds, boxes are found by sorting points about centres. Lists come from
+//! comparing the faces of boxes. So only the spacing of `f64` limits the depth.
 
 mod lists;
 mod surroundings;
 
 use crate::Boxes;
-use fmm_core::{Level, Node, Result, Rows, Tree, TreeFactory, TreeOptions, Vector};
-use surroundings::Siblings;
+use fmm_core::{Level, Result, Rows, Tree, TreeFactory, TreeOptions, Vector};
+use surroundings::{Children, Chunk};
 
 /// Below this level, the rounding of a shift is no longer small against a box.
 const MAX_PERIODIC_LEVEL: Level = Level(38);
@@ -48,8 +48,10 @@ pub struct AdaptiveTree {
     shifts: Vec<Vector>,
     /// By level and image: whether the image's boxes lie on the level's grid.
     on_grid: Vec<Vec<bool>>,
-    /// By level, and by the index of the parent.
-    surroundings: Vec<Vec<Siblings>>,
+    /// By level and box, for all levels but the last.
+    children: Vec<Vec<Children>>,
+    /// For the same levels.
+    surroundings: Vec<Vec<Chunk>>,
 }
 
 impl AdaptiveTree {
@@ -63,21 +65,24 @@ impl AdaptiveTree {
         options: &TreeOptions,
     ) -> Result<Self> {
         options.check()?;
-        let mut boxes = Boxes::presorted(sources, targets, options);
-        let wanted = |boxes: &Boxes, level, node: &Node| {
-            (options.images.is_empty() || level < MAX_PERIODIC_LEVEL)
-                && boxes.is_crowded(level, node, options)
-        };
-        while boxes.split(wanted) {}
-        Self::with_boxes(boxes, options)
+        let deepest =
+            if options.images.is_empty() { Level(usize::MAX) } else { MAX_PERIODIC_LEVEL };
+        Self::with_boxes(Boxes::adaptive(sources, targets, options, deepest), options)
     }
 
     fn with_boxes(boxes: Boxes, options: &TreeOptions) -> Result<Self> {
         options.check()?;
         let shifts = [&[Vector::default()], &options.images[..]].concat();
-        let mut tree =
-            Self { boxes, options: options.clone(), shifts, on_grid: vec![], surroundings: vec![] };
-        tree.on_grid = (0..tree.levels()).map(|level| tree.images_on_grid(Level(level))).collect();
+        let mut tree = Self {
+            boxes,
+            options: options.clone(),
+            shifts,
+            on_grid: vec![],
+            children: vec![],
+            surroundings: vec![],
+        };
+        tree.on_grid =
+            (0..tree.levels() - 1).map(|level| tree.images_on_grid(Level(level))).collect();
         tree.survey();
         Ok(tree)
     }

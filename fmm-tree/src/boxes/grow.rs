@@ -1,12 +1,15 @@
 //! Growing the tree, one level at a time.
 
 use super::Boxes;
-use crate::grid::Grid;
-use crate::points::{Points, Scratch, Tally};
+use crate::keys::Tally;
+use crate::points::Points;
 use crate::root::can_split;
 use fmm_core::{Cell, Level, Node, Octant, Rows, TreeOptions};
 use rayon::prelude::*;
 use std::ops::Range;
+
+/// The fewest boxes that are worth a parallel piece of work.
+pub(crate) const FEWEST_BOXES: usize = 256;
 
 impl Boxes {
     /// The root alone. Without `targets`, they are the sources. All points must lie in it.
@@ -14,21 +17,32 @@ impl Boxes {
         Self::with_points(Points::new(sources), targets.map(Points::new), root)
     }
 
-    /// The same, with the points sorted through the levels that such options are likely to split.
-    pub(crate) fn presorted(
+    /// The boxes that some options call for, down to a level at most.
+    #[doc(hidden)]
+    pub fn adaptive(
         sources: Rows<'_>,
         targets: Option<Rows<'_>>,
         options: &TreeOptions,
+        deepest: Level,
     ) -> Self {
-        let sorted = |points: Rows<'_>| match Grid::new(
-            options.root,
-            points.width(),
-            points.len() / options.leaf_size.max(1),
-        ) {
-            Some(grid) => grid.sort(points),
-            None => Points::new(points),
-        };
-        Self::with_points(sorted(sources), targets.map(sorted), options.root)
+        let sorted = |points| Points::by_keys(points, options.root, options.leaf_size);
+        let mut boxes = Self::with_points(sorted(sources), targets.map(sorted), options.root);
+        loop {
+            let level = Level(boxes.levels.len() - 1);
+            let nodes = boxes.levels[level.0].par_iter().with_min_len(FEWEST_BOXES);
+            let is_wanted = |node: &Node| {
+                level < deepest
+                    && boxes.is_crowded(level, node, options)
+                    && boxes.can_split(level, node)
+            };
+            let parents: Vec<_> = nodes.positions(is_wanted).collect();
+            if !boxes.split_all(&parents) {
+                break;
+            }
+        }
+        boxes.sources.forget_keys();
+        boxes.targets.iter_mut().for_each(Points::forget_keys);
+        boxes
     }
 
     fn with_points(sources: Points, targets: Option<Points>, root: Cell) -> Self {
@@ -40,6 +54,7 @@ impl Boxes {
     }
 
     /// Whether the options call for splitting a box of a level.
+    #[inline]
     pub fn is_crowded(&self, level: Level, node: &Node, options: &TreeOptions) -> bool {
         // A heap of equal points stays crowded at every depth, so splitting it is no use.
         let crowded = |points: &Points, run: &Range<usize>| {
@@ -61,69 +76,65 @@ impl Boxes {
     /// [can be](Self::can_split). It says whether there is a new level.
     pub fn split(&mut self, wanted: impl Fn(&Self, Level, &Node) -> bool) -> bool {
         let level = Level(self.levels.len() - 1);
-        let (side, dimension, nodes) = (self.side(level), self.dimension(), &self.levels[level.0]);
+        let nodes = &self.levels[level.0];
         let parents: Vec<_> = (0..nodes.len())
             .filter(|&i| wanted(self, level, &nodes[i]) && self.can_split(level, &nodes[i]))
             .collect();
+        self.split_all(&parents)
+    }
+
+    /// The same for the boxes with some rising indices.
+    fn split_all(&mut self, parents: &[usize]) -> bool {
+        let level = Level(self.levels.len() - 1);
+        let side = self.side(level);
+        let dimension = self.dimension();
         let nodes = &mut self.levels[level.0];
-        let sources = sort(&mut self.sources, level, nodes, &parents, |node| node.sources.clone());
-        let targets = self
-            .targets
-            .as_mut()
-            .map(|points| sort(points, level, nodes, &parents, |node| node.targets.clone()));
+        let sort = |points: &mut Points, run: fn(&Node) -> Range<usize>| {
+            let boxes = parents.par_iter().map(|&index| (run(&nodes[index]), &nodes[index].center));
+            points.sort(level, boxes)
+        };
+        let sources = sort(&mut self.sources, |node| node.sources.clone());
+        let targets = self.targets.as_mut().map(|points| sort(points, |node| node.targets.clone()));
         let targets = targets.as_ref().unwrap_or(&sources);
 
-        let is_occupied = |(sources, targets): (&usize, &usize)| sources + targets > 0;
-        let count = |(sources, targets): (&Tally, &Tally)| {
-            sources[..1 << dimension].iter().zip(targets).filter(|&pair| is_occupied(pair)).count()
-        };
-        let mut children = Vec::with_capacity(sources.iter().zip(targets).map(count).sum());
-        for ((&index, sources), targets) in parents.iter().zip(&sources).zip(targets) {
-            let parent = &mut nodes[index];
-            let (first, mut source, mut target) =
-                (children.len(), parent.sources.start, parent.targets.start);
-            for ((octant, sources), targets) in Octant::all(dimension).zip(sources).zip(targets) {
-                if sources + targets == 0 {
-                    continue;
-                }
-                let mut child = Node::default();
-                child.center = super::child_center(&parent.center[..dimension], side, octant);
-                (child.octant, child.parent) = (octant, index);
-                (child.sources, child.targets) =
-                    (source..source + sources, target..target + targets);
-                (source, target) = (child.sources.end, child.targets.end);
-                children.push(child);
-            }
-            parent.children = first..children.len();
+        // Each child, as its parent's place among the parents and its octant.
+        let mut places = Vec::with_capacity(parents.len() << dimension);
+        for (place, &index) in parents.iter().enumerate() {
+            let first = places.len();
+            let octants = (0..1 << dimension)
+                .filter(|&octant| sources[place][octant] > 0 || targets[place][octant] > 0);
+            places.extend(octants.map(|octant| (place as u32, Octant(octant as u8))));
+            nodes[index].children = first..places.len();
         }
-        if children.is_empty() {
+        if places.is_empty() {
             return false;
         }
+        let child = |(place, octant): (u32, Octant)| {
+            let place = place as usize;
+            let parent = &nodes[parents[place]];
+            let mut child = Node::default();
+            child.center = super::child_center(&parent.center[..dimension], side, octant);
+            child.octant = octant;
+            child.parent = parents[place];
+            child.sources = part(&parent.sources, &sources[place], octant);
+            child.targets = part(&parent.targets, &targets[place], octant);
+            child
+        };
+        let mut children = fmm_core::with_room(places.len());
+        places
+            .into_par_iter()
+            .with_min_len(FEWEST_BOXES)
+            .map(child)
+            .collect_into_vec(&mut children);
         self.levels.push(children);
         self.sides.push(side / 2.0);
         true
     }
 }
 
-/// Sorts the points of each parent by octant.
-fn sort(
-    points: &mut Points,
-    level: Level,
-    nodes: &[Node],
-    parents: &[usize],
-    run: fn(&Node) -> Range<usize>,
-) -> Vec<Tally> {
-    if points.presorted.reach_below(level) {
-        let tally = |&index: &usize| points.presorted.tally(level, run(&nodes[index]));
-        return parents.iter().map(tally).collect();
-    }
-    let runs = points.runs(parents.iter().map(|&index| run(&nodes[index])));
-    let few = parents.len() < rayon::current_num_threads();
-    (runs, parents)
-        .into_par_iter()
-        .map_init(Scratch::default, |scratch, (run, &index)| {
-            let center = &nodes[index].center;
-            if few { run.sort_in_parallel(center) } else { run.sort(center, scratch) }
-        })
-        .collect()
+/// The rows of one octant, among those of a box.
+fn part(rows: &Range<usize>, tally: &Tally, octant: Octant) -> Range<usize> {
+    let octant = usize::from(octant.0);
+    let start = rows.start + tally[..octant].iter().sum::<u32>() as usize;
+    start..start + tally[octant] as usize
 }

@@ -3,6 +3,8 @@
 mod duplicates;
 mod grow;
 
+pub(crate) use grow::FEWEST_BOXES;
+
 use crate::points::Points;
 use fmm_core::{Level, Node, Octant, Rows, Vector};
 

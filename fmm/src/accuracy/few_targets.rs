@@ -1,7 +1,7 @@
 //! A view of a tree with all its sources and few of its targets.
 
 use crate::calibration::TRIAL_TARGETS;
-use fmm_core::{BoxId, Cousin, Level, Link, Node, Rows, Stencil, Tree};
+use fmm_core::{BoxId, Colleague, Cousin, Level, Link, LinkGroup, Node, Rows, Stencil, Tree};
 use std::ops::Range;
 
 /// A tree in which only a few leaves have their targets.
@@ -90,6 +90,14 @@ impl Tree for FewTargets<'_> {
 
     fn cousins(&self, parent: BoxId, list: &mut Vec<Cousin>) {
         self.tree.cousins(parent, list);
+    }
+
+    fn leaf_lists(&self, leaf: BoxId, groups: &mut Vec<LinkGroup>) {
+        self.tree.leaf_lists(leaf, groups);
+    }
+
+    fn colleagues(&self, parent: BoxId, list: &mut Vec<Colleague>) {
+        self.tree.colleagues(parent, list);
     }
 
     fn irregular(&self, id: BoxId, list: &mut Vec<Link>) {

@@ -16,11 +16,16 @@ pub(crate) use reference::Reference;
 pub(crate) use sample::Sample;
 pub(crate) use trial::Trial;
 
-use crate::calibration::MEASURED_MARGIN;
+use crate::calibration::{MEASURED_MARGIN, MOST_TIGHTENING};
 
 /// The power of ten by which to tighten a tolerance that has been missed by a factor.
 pub(crate) fn tightening_for(excess: f64) -> f64 {
     /// No expansion reaches a tolerance that is tightened by more.
     const MOST_DIGITS: f64 = 16.0;
     0.1_f64.powf((MEASURED_MARGIN * excess).log10().ceil().clamp(1.0, MOST_DIGITS))
+}
+
+/// What to tighten by next. One step takes no more than any strengths need, where the kernel is not screened.
+pub(crate) fn tightening_step(excess: f64) -> f64 {
+    tightening_for(excess / MEASURED_MARGIN).max(MOST_TIGHTENING)
 }

@@ -1,8 +1,7 @@
 //! Outgoing expansions that are kept, for targets that come later.
 
 use super::{Packing, Plan, PlanBuilder};
-use crate::accuracy::{StrengthSizes, tightening_for};
-use crate::calibration::{MEASURED_MARGIN, MOST_TIGHTENING};
+use crate::accuracy::{StrengthSizes, tightening_step};
 use crate::method::Outliers;
 use crate::ranks::Team;
 use crate::rows::rows_of;
@@ -67,8 +66,7 @@ impl PlanBuilder<'_> {
         }
         // There are no targets yet at which to measure, so uneven strengths always get a tighter plan.
         let finest = *TOLERANCES.start() / self.settings.tolerance;
-        self.settings.tightening =
-            tightening_for(excess / MEASURED_MARGIN).max(MOST_TIGHTENING).max(finest);
+        self.settings.tightening = tightening_step(excess).max(finest);
         let plan = match self.clone().build() {
             Err(error) if error.is_refusal() => self.expansion(ExpansionChoice::Direct).build(),
             outcome => outcome,
@@ -129,8 +127,7 @@ impl<T: Scalar> Expanded<T> {
             Bounds::checked(targets.slice(0..0), Some(targets))?.root(1.0),
             TARGET_LEAF,
         );
-        let mut boxes = Boxes::new(targets, None, options.root);
-        while boxes.split(|boxes, level, node| boxes.is_crowded(level, node, &options)) {}
+        let boxes = Boxes::adaptive(targets, None, &options, options.bottom_level);
 
         let ((targets, order), width) = (boxes.sources(), packing.value_width(1));
         let (mut values, mut timings) = (zeros(targets.len() * width), Timings::default());

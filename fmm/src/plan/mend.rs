@@ -2,12 +2,12 @@
 //! a plan for the sources that have any strength, then by ever tighter ones, and at last directly.
 
 use super::{Plan, PlanBuilder};
-use crate::accuracy::{Doubt, Reference, Sample, tightening_for};
+use crate::accuracy::{Doubt, Reference, Sample, tightening_step};
 use crate::calibration::{MEASURED_MARGIN, MOST_SCREENED_DOUBT, MOST_TIGHTENING, ZERO_SHARE};
 use crate::ranks::Team;
 use crate::settings::{Settings, TOLERANCES};
 use fmm_core::{Error, Result, Rows, RowsMut, Timings};
-use fmm_planner::LAST_RESORT_PAIRS;
+use fmm_planner::{FastRecipe, LAST_RESORT_PAIRS};
 use ndarray::ArrayView2;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -70,11 +70,11 @@ impl Plan {
         };
         let own = chosen(strengths, refinement.sources.as_deref());
         let own = Rows::new(&own, strengths.width());
-        let mut finest = self.settings.aim();
+        let mut finest = self.settings.tolerance * self.planned.tightening;
         loop {
             team.agree(self.settings.check_interrupt())?;
             let finer = match self.finer_plan(team, &refinement) {
-                Err(error) if error.is_refusal() || matches!(error, Error::Memory { .. }) => break,
+                Err(error) if error.is_out_of_reach() => break,
                 outcome => outcome?,
             };
             let sizes = finer.in_given_order(own, values.reborrow(), |strengths, values| {
@@ -111,9 +111,8 @@ impl Plan {
         Ok(())
     }
 
-    /// Whether the kernel dies away, so that pairs are left out or summed roughly.
     fn is_screened(&self) -> bool {
-        self.planned.recipe.fast.as_ref().is_some_and(|fast| !fast.bears_drift())
+        self.planned.recipe.fast.as_ref().is_some_and(FastRecipe::dies_away)
     }
 
     fn finer_plan(&self, team: Team<'_>, refinement: &Refinement) -> Result<Arc<Self>> {
@@ -134,7 +133,7 @@ impl Plan {
         let mut builder =
             PlanBuilder::new(self.settings.kernel.clone(), sources.into()).targets(targets);
         builder.settings = Settings {
-            tightening: refinement.tightening,
+            tightening: refinement.tightening * self.planned.tightening,
             rounding: self.planned.rounding,
             checks_itself: false,
             ..self.settings.clone()
@@ -167,11 +166,6 @@ impl Mending<'_> {
             sample.error(&self.reference, values, &doubt.known, allowed) / allowed
         }
     }
-}
-
-/// What to tighten by next. One step takes no more than any strengths need, where the kernel is not screened.
-fn tightening_step(excess: f64) -> f64 {
-    tightening_for(excess / MEASURED_MARGIN).max(MOST_TIGHTENING)
 }
 
 /// A copy of some rows, or of all.

@@ -126,16 +126,17 @@ impl<'a, T: Scalar> Packing<'a, T> {
         let mut numbers = zeros::<T>(count * width);
         let overflow =
             numbers.par_chunks_mut(CHUNK * width).enumerate().filter_map(|(chunk, numbers)| {
-                // Rows lie all over memory. A loop that only copies keeps many of them in flight.
                 let (mut rows, targets) =
                     (Vec::new(), chunk * CHUNK..chunk * CHUNK + numbers.len() / width);
-                let rows_of =
-                    targets.map(|target| target_rows.map_or(target, |rows| rows[target] as usize));
+                let gather = |to: &mut [f64]| match target_rows {
+                    Some(rows) => values.gather_scattered(&rows[targets.clone()], to),
+                    None => values.gather(targets.clone(), to),
+                };
                 if in_order {
-                    values.gather(rows_of, bytemuck::cast_slice_mut(numbers));
+                    gather(bytemuck::cast_slice_mut(numbers));
                 } else {
                     rows.resize(numbers.len() / width * values.width(), 0.0);
-                    values.gather(rows_of, &mut rows);
+                    gather(&mut rows);
                     for (row, numbers) in
                         rows.chunks_exact(values.width()).zip(numbers.chunks_exact_mut(width))
                     {

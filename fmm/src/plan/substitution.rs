@@ -142,9 +142,7 @@ fn chain_rule(axes: &[Vector], terms: &[MultiIndex]) -> Array2<f64> {
     let mut matrix = Array2::zeros((set.len(), set.len()));
     matrix[[0, 0]] = 1.0;
     for place in 1..set.len() {
-        let (axis, below) = (0..axes.len())
-            .find_map(|axis| Some((axis, set.lower(place, axis)?)))
-            .expect("only the first index is zero");
+        let (axis, below) = set.step_down(place);
         for term in (0..set.len()).filter(|&term| set[term].degree() == set[below].degree()) {
             for (other, row) in axes.iter().enumerate() {
                 matrix[[place, set.at(set[term] + MultiIndex::unit(other))]] +=

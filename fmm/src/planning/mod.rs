@@ -33,7 +33,7 @@ pub(crate) struct Planned {
     /// See [`Cloud::rounding`].
     pub rounding: f64,
     /// What the settings' tightening came to.
-    tightening: f64,
+    pub tightening: f64,
     close_pairs: Option<ClosePairs>,
     searched: Arc<Searched>,
     /// The geometry whose survey the orders rest on, if that is an earlier one.
@@ -70,11 +70,7 @@ impl Planned {
             tighter.tightening *= tightening_for(excess);
             match (attempt < MOST_TIGHTENINGS).then(|| Self::proposed(&tighter, &cloud, &census)) {
                 Some(Ok(next)) => planned = next,
-                Some(Err(error))
-                    if !error.is_refusal() && !matches!(error, Error::Memory { .. }) =>
-                {
-                    return Err(error);
-                }
+                Some(Err(error)) if !error.is_out_of_reach() => return Err(error),
                 _ => break,
             }
         }

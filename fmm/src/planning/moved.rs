@@ -66,7 +66,7 @@ impl Planned {
     ) -> Result<Option<Self>> {
         let Assembler { settings, cloud, .. } = assembler;
         let surveyed = self.surveyed.as_ref().unwrap_or(&fast.geometry);
-        if !(recipe.bears_drift() && has_hardly_moved(cloud, recipe, surveyed)) {
+        if recipe.dies_away() || !has_hardly_moved(cloud, recipe, surveyed) {
             return Ok(None);
         }
         let sorted = Sorted::new(settings, cloud, recipe.layout, &Cuts::even(cloud.team))?;

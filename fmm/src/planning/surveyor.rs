@@ -101,6 +101,7 @@ impl TreeStatistics for Surveyor<'_> {
         let mut survey = Survey::of(
             &**tree,
             policy,
+            settings.aim(),
             if counts_all { None } else { Some(&counts) },
             settings.later_targets,
         );

@@ -98,7 +98,10 @@ impl Products {
             u32::try_from(index * lanes).expect("a plane has fewer than 2^32 numbers")
         };
         let (stencil, mut numbers) = (batch.stencil(), BySource::default());
+        let mut all_fans = Vec::new();
         for family in families {
+            all_fans.clear();
+            family.sources().for_each(|fan| all_fans.push(fan));
             let (first_fan, first_target) = (products.fans.len(), products.targets.len());
             let first_square = products.squares.len();
             let mut number = |fan: &Fan| {
@@ -109,7 +112,7 @@ impl Products {
             };
             let full = stencil.dimension() > 1
                 && batch.members(family).count() == 1 << stencil.dimension();
-            let mut fans = family.fans();
+            let mut fans = &all_fans[..];
             while let Some(fan) = fans.first() {
                 let square = fans.first_chunk::<4>().filter(|fans| {
                     full && (0..4).all(|k| {
@@ -124,7 +127,7 @@ impl Products {
                 }
                 fans = &fans[if square.is_some() { 4 } else { 1 }..];
             }
-            let farthest = family.fans().iter().map(|fan| fan.position()).max().unwrap_or(0);
+            let farthest = all_fans.iter().map(|fan| fan.position()).max().unwrap_or(0);
             for (octant, row) in batch.members(family) {
                 let step = batch.stencil().step(octant);
                 products.targets.push(row);

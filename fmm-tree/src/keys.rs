@@ -1,0 +1,276 @@
+//! Sorting points through many levels of a tree at once, by their Morton keys.
+//!
+//! A point's key is its octant at each level from the root down, followed by its index. Keys are far
+//! smaller than points, and a pass over them sorts several levels. The points then move only once.
+
+use fmm_core::{Cell, Level, MAX_DIMENSION, Rows, zeros};
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// How many points of a box are in each octant.
+pub(crate) type Tally = [u32; 1 << MAX_DIMENSION];
+
+/// The most levels in a key.
+const MOST_LEVELS: usize = 16;
+/// The bits with which a point is placed within one of the finest boxes.
+const FRACTION_BITS: usize = 16;
+/// A pass sorts by at most so many bits, so that its counts stay in the first-level cache.
+const PASS_BITS: usize = 12;
+/// The most keys that are read one by one, to find where an octant ends.
+const SHORT_RUN: usize = 1024;
+/// Keys in a parallel piece of work.
+const CHUNK: usize = 1 << 15;
+
+/// The keys of some points. Those of each box with more than `leaf_size` are in the order of its octants.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Keys {
+    keys: Vec<u64>,
+    format: Format,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Format {
+    dimension: usize,
+    /// How many octants a key holds.
+    levels: usize,
+    index_bits: usize,
+    leaf_size: usize,
+}
+
+impl Keys {
+    /// Sorts the keys of points in a root. The scratch memory has room for one of each.
+    pub fn new(points: Rows<'_>, root: Cell, leaf_size: usize, scratch: &mut [u64]) -> Self {
+        let index_bits = points.len().next_power_of_two().ilog2() as usize;
+        let locator = Locator::new(root, points.width(), (63 - index_bits) / points.width());
+        let format =
+            Format { dimension: points.width(), levels: locator.levels, index_bits, leaf_size };
+        let mut keys = zeros(points.len());
+        keys.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, keys)| {
+            let indices = chunk * CHUNK..chunk * CHUNK + keys.len();
+            locator.octants(points.slice(indices.clone()), keys);
+            keys.iter_mut()
+                .zip(indices)
+                .for_each(|(key, at)| *key = *key << index_bits | at as u64);
+        });
+        let scratch = &mut scratch[..keys.len()];
+        format.sort(Level(0), &mut keys, scratch);
+        Self { keys, format }
+    }
+
+    /// The index of the point in each of some rows.
+    pub fn indices(&self, rows: Range<usize>) -> impl Iterator<Item = u32> {
+        let mask = (1 << self.format.index_bits) - 1;
+        self.keys[rows].iter().map(move |key| (key & mask) as u32)
+    }
+
+    /// How many of the rows of a box are in each octant, if they are sorted by that.
+    pub fn tally(&self, level: Level, rows: Range<usize>) -> Option<Tally> {
+        if !self.format.is_sorted(level, rows.len()) {
+            return None;
+        }
+        let octant = self.format.digit(level, 1);
+        let mut tally = Tally::default();
+        let mut rest = &self.keys[rows];
+        for (own, count) in tally[..1 << self.format.dimension].iter_mut().enumerate() {
+            // The keys have left the cache, so a short run is quicker to read than to bisect.
+            let end = match rest.len() > SHORT_RUN {
+                true => rest.partition_point(|&key| octant(key) <= own),
+                false => rest.iter().take_while(|&&key| octant(key) <= own).count(),
+            };
+            *count = end as u32;
+            rest = &rest[end..];
+        }
+        Some(tally)
+    }
+}
+
+impl Format {
+    fn is_sorted(self, level: Level, points: usize) -> bool {
+        level.0 < self.levels && points > self.leaf_size
+    }
+
+    /// The number of a key's box, among those so many levels below its box at `level`.
+    fn digit(self, level: Level, below: usize) -> impl Fn(u64) -> usize + Copy {
+        let shift = self.index_bits + self.dimension * (self.levels - level.0 - below);
+        let mask = (1 << (self.dimension * below)) - 1;
+        move |key| (key >> shift) as usize & mask
+    }
+
+    /// Sorts the keys of one box. Those that are alike keep their order.
+    fn sort(self, level: Level, keys: &mut [u64], scratch: &mut [u64]) {
+        if !self.is_sorted(level, keys.len()) {
+            return;
+        }
+        // One level more than an even cloud needs costs little, and saves most surfaces a pass.
+        let wanted =
+            (keys.len() / self.leaf_size.max(4)).max(1).ilog2() as usize / self.dimension + 1;
+        let below = wanted.min(PASS_BITS / self.dimension).min(self.levels - level.0);
+        let digit = self.digit(level, below);
+        let boxes = 1 << (self.dimension * below);
+        let is_parallel = keys.len() > 2 * CHUNK;
+        let ends = match is_parallel {
+            true => distribute_in_parallel(keys, scratch, boxes, digit),
+            false => distribute(keys, scratch, boxes, digit),
+        };
+
+        let finer = Level(level.0 + below);
+        let mut parts = Vec::new();
+        let mut rest = (keys, scratch);
+        let mut start = 0;
+        for end in ends {
+            let len = (end - std::mem::replace(&mut start, end)) as usize;
+            let (keys, other_keys) = rest.0.split_at_mut(len);
+            let (scratch, other_scratch) = rest.1.split_at_mut(len);
+            rest = (other_keys, other_scratch);
+            if self.is_sorted(finer, len) {
+                parts.push((keys, scratch));
+            }
+        }
+        let sort = |(keys, scratch): (&mut [u64], &mut [u64])| self.sort(finer, keys, scratch);
+        if is_parallel {
+            parts.into_par_iter().for_each(sort);
+        } else {
+            parts.into_iter().for_each(sort);
+        }
+    }
+}
+
+/// A counting sort. It gives the end of each digit's keys.
+fn distribute(
+    keys: &mut [u64],
+    scratch: &mut [u64],
+    digits: usize,
+    digit: impl Fn(u64) -> usize,
+) -> Vec<u32> {
+    let mut places = copy_and_count(keys, scratch, digits, &digit);
+    let mut next = 0;
+    places.iter_mut().for_each(|place| next += std::mem::replace(place, next));
+    for &key in &*scratch {
+        let place = &mut places[digit(key)];
+        keys[*place as usize] = key;
+        *place += 1;
+    }
+    places
+}
+
+/// [`distribute`], with a count for each chunk.
+fn distribute_in_parallel(
+    keys: &mut [u64],
+    scratch: &mut [u64],
+    digits: usize,
+    digit: impl Fn(u64) -> usize + Sync,
+) -> Vec<u32> {
+    let size = keys.len().div_ceil(4 * rayon::current_num_threads()).max(CHUNK);
+    let chunks = keys.par_chunks(size).zip(scratch.par_chunks_mut(size));
+    let mut places: Vec<_> =
+        chunks.map(|(keys, copy)| copy_and_count(keys, copy, digits, &digit)).collect();
+    let mut next = 0;
+    let end = |digit: usize| {
+        places.iter_mut().for_each(|places| next += std::mem::replace(&mut places[digit], next));
+        next
+    };
+    let ends = (0..digits).map(end).collect();
+
+    assert!(keys.as_ptr().cast::<AtomicU64>().is_aligned());
+    // SAFETY: the two types have one layout, the keys are aligned for both, and their borrow is unique.
+    let shared = unsafe { &*(std::ptr::from_mut(keys) as *const [AtomicU64]) };
+    scratch.par_chunks(size).zip(places).for_each(|(copy, mut places)| {
+        for &key in copy {
+            let place = &mut places[digit(key)];
+            shared[*place as usize].store(key, Relaxed);
+            *place += 1;
+        }
+    });
+    ends
+}
+
+fn copy_and_count(
+    keys: &[u64],
+    copy: &mut [u64],
+    digits: usize,
+    digit: impl Fn(u64) -> usize,
+) -> Vec<u32> {
+    let mut counts = vec![0; digits];
+    for (&key, copy) in keys.iter().zip(copy) {
+        counts[digit(key)] += 1;
+        *copy = key;
+    }
+    counts
+}
+
+/// Finds the boxes that points are in, exactly as comparing them with the centres would.
+struct Locator {
+    root: Cell,
+    levels: usize,
+    /// How far from a face rounding may have put a point on the wrong side, in the last of its
+    /// [`FRACTION_BITS`].
+    margin: u64,
+    /// For each byte of a place along the first axis: its bits where they stand among the octants.
+    spread: [u64; 256],
+}
+
+impl Locator {
+    fn new(root: Cell, dimension: usize, most_levels: usize) -> Self {
+        let farthest = root.center.iter().fold(0.0, |most, x| x.abs().max(most)) + root.side;
+        // In sides of the root. Each level may round its centres once more.
+        let rounding = MOST_LEVELS as f64 * f64::EPSILON * farthest / root.side;
+        let resolved = (-(64.0 * rounding).log2()) as usize;
+        let levels = most_levels.min(MOST_LEVELS).min(resolved);
+        let spread =
+            |byte: usize| (0..8).map(|bit| (byte as u64 >> bit & 1) << (bit * dimension)).sum();
+        Self {
+            root,
+            levels,
+            margin: 2 + (rounding.min(1.0) * ((levels + FRACTION_BITS) as f64).exp2()) as u64,
+            spread: std::array::from_fn(spread),
+        }
+    }
+
+    /// Sets each word to the octants of a point.
+    fn octants(&self, points: Rows<'_>, words: &mut [u64]) {
+        match points.width() {
+            1 => self.octants_in::<1>(points, words),
+            2 => self.octants_in::<2>(points, words),
+            3 => self.octants_in::<3>(points, words),
+            4 => self.octants_in::<4>(points, words),
+            _ => self.octants_in::<MAX_DIMENSION>(points, words),
+        }
+    }
+
+    fn octants_in<const D: usize>(&self, points: Rows<'_>, words: &mut [u64]) {
+        /// Adding this rounds a number to a whole one, and leaves that in the last bits.
+        const ROUNDER: f64 = (3_u64 << 51) as f64;
+        let across = 1_u64 << (self.levels + FRACTION_BITS);
+        let scale = across as f64 / self.root.side;
+        let low = self.root.center.map(|center| center - 0.5 * self.root.side);
+        for (word, point) in words.iter_mut().zip(points.iter()) {
+            let mut octants = 0;
+            for (axis, &x) in point[..D].iter().enumerate() {
+                let fine =
+                    ((x - low[axis]) * scale + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits());
+                let from_face = fine.wrapping_add(self.margin) % (1 << FRACTION_BITS);
+                let is_sure = fine < across && from_face > 2 * self.margin;
+                let place = if is_sure { fine >> FRACTION_BITS } else { self.bisect(axis, x) };
+                let [lower, upper] = (place as u16).to_le_bytes().map(usize::from);
+                octants |= (self.spread[lower] | self.spread[upper] << (8 * D)) << axis;
+            }
+            *word = octants;
+        }
+    }
+
+    /// The place of a coordinate among the finest boxes along an axis. A point on a face is in the upper one.
+    #[cold]
+    fn bisect(&self, axis: usize, x: f64) -> u64 {
+        let mut center = self.root.center[axis];
+        let mut step = 0.25 * self.root.side;
+        let mut place = 0;
+        for _ in 0..self.levels {
+            let is_upper = x >= center;
+            place = 2 * place + u64::from(is_upper);
+            center += if is_upper { step } else { -step };
+            step *= 0.5;
+        }
+        place
+    }
+}
