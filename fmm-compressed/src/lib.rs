@@ -16,7 +16,7 @@ mod reduction;
 
 use fmm_core::error_model::{ErrorQuery, Magnitude};
 use fmm_core::{
-    Costs, Error, Expansion, ExpansionFactory, Kernel, Reach, Result, Setup, Signature,
+    Costs, Error, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach, Result, Setup, Signature,
 };
 use fmm_taylor::Translation;
 use reduction::Reduction;
@@ -59,9 +59,13 @@ impl ExpansionFactory for Compressed {
     }
 
     fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
+        self.level_costs(kernel, signature, &LevelSetup::new(1.0, order, None))
+    }
+
+    fn level_costs(&self, kernel: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
         Reduction::of(kernel).map_or_else(
             |_| Costs::default(),
-            |[outgoing, incoming]| self.0.costs([&outgoing, &incoming], signature, order),
+            |[outgoing, incoming]| self.0.costs([&outgoing, &incoming], signature, level),
         )
     }
 

@@ -70,6 +70,7 @@ pub struct Translations<'a> {
     pub(crate) families: &'a [Family],
     /// The index in the level of the box at row 0 of the incoming expansions.
     pub(crate) first: usize,
+    pub(crate) magnitude: f64,
 }
 
 impl<'a> Translations<'a> {
@@ -97,12 +98,18 @@ impl<'a> Translations<'a> {
         let sources = vec![SourceFamily { parent: 0, position, octants: 1 << source.0 }];
         let children = Arc::new(ChildRows::zeros(stencil, 1));
         let family = Family::new(vec![(octant, 0)], sources, Vector::default(), children);
-        with(&Translations { level, side, stencil, families: &[family], first: 0 })
+        with(&Translations { level, side, stencil, families: &[family], first: 0, magnitude: 1.0 })
     }
 
     /// The level of all the boxes.
     pub fn level(&self) -> Level {
         self.level
+    }
+
+    /// A power of two near the largest number in the level's outgoing expansions. It is the same for all batches.
+    #[doc(hidden)]
+    pub fn magnitude(&self) -> f64 {
+        self.magnitude
     }
 
     /// The offsets that may occur.

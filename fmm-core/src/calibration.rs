@@ -35,3 +35,19 @@ pub const POINT_STEPS: f64 = 4.0;
 
 /// The time of one pair, for a kernel that does not state it.
 pub const UNKNOWN_PAIR: f64 = 100.0;
+
+/// Near pairs in `f32`. The errors are root mean squares over uniform clouds, against the sum in `f64`.
+pub mod single {
+    /// The relative error of a term of the potential, with that of its sum. Each derivative adds twice as much.
+    pub const FUNCTION_ERROR: f64 = 6e-8;
+    /// The error in the distance between two points of a leaf, in its sides.
+    pub const COORDINATE_ERROR: f64 = 1e-8;
+    /// Pairs within this many sides are always close. That keeps the tenth power of a distance within range.
+    pub const CLOSEST: f64 = 1.0 / 1024.0;
+    /// If those within more than this were, `f32` would save no time.
+    pub const FARTHEST_CLOSE: f64 = 0.15;
+    /// The largest exponent of a kernel between neighbours. Its terms are then still far from underflow.
+    pub const STEEPEST: f64 = 60.0;
+    /// A leaf takes sources from boxes at most so many levels above it, which keeps their distances within range.
+    pub const COARSER_LEVELS: usize = 3;
+}

@@ -87,6 +87,12 @@ pub trait Expansion: Send + Sync {
         None
     }
 
+    /// The most boxes that [`ifo_batch`](Self::ifo_batch) is to get at a level.
+    #[doc(hidden)]
+    fn most_translated(&self, _level: Level) -> usize {
+        crate::MAX_BATCH
+    }
+
     /// [`ofs`](Self::ofs) for distinct leaves of one level.
     fn ofs_batch(&self, leaves: &mut [SourceLeaf<'_>], mut outgoing: RowsMut<'_>) {
         for leaf in leaves {

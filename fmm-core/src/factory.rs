@@ -177,6 +177,9 @@ pub struct LevelSetup {
     pub stencil: Option<Stencil>,
     /// What the level may be wrong by, unless the order was not chosen from a tolerance.
     pub slack: Option<Slack>,
+    /// The relative error that rounding may add, before the slack. Where that is large enough, the level may
+    /// work in `f32`. It is zero if the level must not.
+    pub rounding: f64,
 }
 
 /// How many times the tolerance a level may be wrong by, against its own pairs. It is above 1
@@ -206,7 +209,14 @@ impl Slack {
 impl LevelSetup {
     /// A level with these properties.
     pub fn new(side: f64, order: usize, stencil: Option<Stencil>) -> Self {
-        Self { side, order, stencil, slack: None }
+        Self { side, order, stencil, slack: None, rounding: 0.0 }
+    }
+
+    /// Whether it may round with a relative error against its own pairs, which the highest derivative of the
+    /// signature multiplies by `growth`.
+    pub fn may_round(&self, error: f64, growth: f64) -> bool {
+        let slack = self.slack.unwrap_or(Slack::new(1.0, 1.0));
+        error <= self.rounding * slack.value.min(slack.derivative / growth)
     }
 }
 
@@ -239,6 +249,17 @@ impl Setup {
     /// Whether the user has asked for the work to stop. Long work may then be skipped, as no use is made of it.
     pub fn is_interrupted(&self) -> bool {
         self.interrupt.as_ref().is_some_and(|flag| flag.load(Relaxed))
+    }
+
+    /// The same set-up, with no [rounding](LevelSetup::rounding) if its instruction set has no `f32`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn as_offered(&self) -> Self {
+        let mut setup = self.clone();
+        for level in self.levels.levels().filter(|_| !self.simd.has_single_precision()) {
+            setup.levels[level].rounding = 0.0;
+        }
+        setup
     }
 
     /// A set-up with one order at all levels, for running a [`Driver`](crate::Driver) without a plan.

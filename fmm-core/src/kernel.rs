@@ -1,7 +1,7 @@
 //! The kernel G of the sum u(x) = Σ G(x − y) q(y).
 
 use crate::{ClosedForm, Decomposition, IndexSet, Kinks, Pairs, Pde, Row, Signature, Simd};
-use crate::{Substitute, System};
+use crate::{SingleNearField, Substitute, System};
 use std::sync::Arc;
 
 /// What a kernel's value is: a real or complex matrix from strengths to fields.
@@ -132,6 +132,12 @@ pub trait Kernel: Send + Sync {
         self.closed_form().is_some()
     }
 
+    /// Its near field in `f32`, if it has one for a signature.
+    #[doc(hidden)]
+    fn single_precision(&self, _signature: &Signature) -> Option<&dyn SingleNearField> {
+        None
+    }
+
     /// A cheaper kernel for a cloud of some diameter.
     #[doc(hidden)]
     fn substitute(&self, _diameter: f64) -> Option<Substitute> {
@@ -202,6 +208,10 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn is_tested(&self) -> bool {
         (**self).is_tested()
+    }
+
+    fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
+        (**self).single_precision(signature)
     }
 
     fn substitute(&self, diameter: f64) -> Option<Substitute> {

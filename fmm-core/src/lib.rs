@@ -8,8 +8,8 @@
 
 mod batch;
 mod calibration;
-mod close_pairs;
 mod closed_form;
+mod columns;
 mod decomposition;
 mod driver;
 mod error;
@@ -17,14 +17,13 @@ pub mod error_model;
 mod expansion;
 mod factory;
 mod family;
-mod gatherer;
 mod geometry;
 mod kernel;
 mod kinks;
 mod matrices;
 mod memory;
 mod multi_index;
-mod pairs;
+mod near;
 mod pde;
 pub mod registry;
 mod route;
@@ -50,7 +49,7 @@ pub use kinks::Kinks;
 pub use matrices::Matrices;
 
 pub use multi_index::{IndexSet, MultiIndex};
-pub use pairs::{BLOCK, Column, NearField, Pairs, Reaction};
+pub use near::{BLOCK, Column, NearField, Pairs, Reaction};
 pub use pde::Pde;
 pub use route::{Route, RouteCache};
 pub use rows::{Rows, RowsMut};
@@ -67,11 +66,16 @@ pub use num_complex::Complex64;
 #[doc(hidden)]
 pub use {
     batch::BySource,
-    close_pairs::ClosePairs,
-    driver::MAX_BATCH,
+    columns::{
+        ColumnOf, Conversion, Piece, add_columns, column_len, column_runs, scratch_columns,
+        to_columns,
+    },
+    driver::{MAX_BATCH, slab_size},
     family::SourceFamily,
     kinks::Substitute,
-    memory::{Buffer, physical_memory, with_room, zeros},
+    memory::{Buffer, physical_memory, with_room, with_scratch, written_zeros, zeros},
+    near::{Block, BlockReaction, ClosePairs, Marks, Scaling, SingleNearField, UNMARKED, Units},
+    signature::Product,
     system::{Along, Partial, Relation},
     tree::{Colleague, LinkGroup, set_bits},
 };

@@ -1,7 +1,10 @@
 //! Large buffers.
 
 use crate::{Row, TILE};
-use bytemuck::Zeroable;
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+use std::cell::Cell;
+use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
 /// The size of a large page on the usual processors.
@@ -10,6 +13,30 @@ const LARGE_PAGE: usize = 2 << 20;
 /// A vector of zeros that is cheap to touch for the first time.
 pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
     with_large_pages(bytemuck::zeroed_vec(len))
+}
+
+/// [`zeros`] to add to. All threads write to its pages first: a page that is first read takes two faults.
+pub fn written_zeros(len: usize) -> Vec<f64> {
+    const PAGE: usize = 4096 / size_of::<f64>();
+    let mut numbers = zeros(len);
+    if len >= 32 * PAGE {
+        let touch = |pages: &mut [f64]| {
+            pages.iter_mut().step_by(PAGE).for_each(|x| *x = std::hint::black_box(0.0))
+        };
+        numbers.par_chunks_mut(LARGE_PAGE / size_of::<f64>()).for_each(touch);
+    }
+    numbers
+}
+
+/// So many zeros, in memory that is used again where it is large enough.
+pub(crate) fn cleared(memory: &mut Vec<f64>, len: usize) -> &mut [f64] {
+    if memory.len() < len {
+        *memory = Vec::new();
+        // Slabs differ a little in size.
+        *memory = zeros(len + len / 16);
+    }
+    memory[..len].par_chunks_mut(1 << 16).for_each(|chunk| chunk.fill(0.0));
+    &mut memory[..len]
 }
 
 /// An empty vector whose room for so many items is as cheap to touch.
@@ -38,6 +65,16 @@ fn with_large_pages<T>(mut vector: Vec<T>) -> Vec<T> {
     vector
 }
 
+/// Calls `work` with this thread's rows of scratch memory, which have any number and contents. It saves short
+/// operators an allocation.
+pub fn with_scratch<R>(work: impl FnOnce(&mut Vec<Row>) -> R) -> R {
+    thread_local!(static SCRATCH: Cell<Vec<Row>> = const { Cell::new(Vec::new()) });
+    let mut scratch = SCRATCH.take();
+    let result = work(&mut scratch);
+    SCRATCH.set(scratch);
+    result
+}
+
 /// The bytes of memory that this machine has, where that is known.
 pub fn physical_memory() -> Option<u64> {
     #[cfg(target_os = "linux")]
@@ -53,27 +90,27 @@ pub fn physical_memory() -> Option<u64> {
 
 /// Rows from [`zeros`]. A vector of rows would be cleared by hand, being aligned.
 #[derive(Debug)]
-pub struct Buffer(Vec<f64>);
+pub struct Buffer<R = Row>(Vec<f64>, PhantomData<R>);
 
-impl Buffer {
+impl<R> Buffer<R> {
     /// So many rows of zeros.
     pub fn new(rows: usize) -> Self {
-        Self(zeros((rows + 1) * TILE - 1))
+        Self(zeros((rows + 1) * TILE - 1), PhantomData)
     }
 }
 
-impl Deref for Buffer {
-    type Target = [Row];
+impl<R: Pod> Deref for Buffer<R> {
+    type Target = [R];
 
     #[inline]
-    fn deref(&self) -> &[Row] {
+    fn deref(&self) -> &[R] {
         bytemuck::pod_align_to(&self.0).1
     }
 }
 
-impl DerefMut for Buffer {
+impl<R: Pod> DerefMut for Buffer<R> {
     #[inline]
-    fn deref_mut(&mut self) -> &mut [Row] {
+    fn deref_mut(&mut self) -> &mut [R] {
         bytemuck::pod_align_to_mut(&mut self.0).1
     }
 }

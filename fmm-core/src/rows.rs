@@ -99,6 +99,25 @@ impl<'a> Rows<'a> {
         (0..self.len).map(move |row| rows.row(row))
     }
 
+    /// Whether each row follows the one before without a gap.
+    #[inline]
+    pub(crate) fn is_contiguous(&self) -> bool {
+        self.stride == self.width
+    }
+
+    /// Asks for all the rows to be brought into the cache.
+    pub(crate) fn prefetch(&self) {
+        self.data.iter().step_by(8).for_each(|number| fmm_simd::prefetch(number));
+    }
+
+    /// One entry of each row.
+    #[doc(hidden)]
+    #[inline]
+    pub fn column(&self, column: usize) -> impl ExactSizeIterator<Item = f64> + use<'a> {
+        let place = self.start + column;
+        self.data.chunks_exact(self.stride).map(move |row| row[place])
+    }
+
     /// Copies some rows one after another, until they end or `to` is full.
     #[doc(hidden)]
     pub fn gather(self, rows: impl Iterator<Item = usize>, to: &mut [f64]) {

@@ -1,6 +1,6 @@
 //! What goes into a sum and what comes out, and how both are laid out for one point.
 
-use crate::{Kernel, MultiIndex, Shape};
+use crate::{IndexSet, Kernel, MultiIndex, Shape};
 use std::ops::Range;
 
 /// The derivatives of the kernel that a sum takes.
@@ -28,6 +28,17 @@ pub struct Coupling {
     /// One of the shape's [planes](Shape::planes).
     pub plane: usize,
     /// −1 for the product of two imaginary parts, and otherwise 1.
+    pub sign: f64,
+}
+
+/// One product in a value: `sign` × a derivative of the kernel × a strength.
+#[derive(Clone, Copy, Debug)]
+pub struct Product {
+    /// Its row among the results of [`Kernel::derivatives`].
+    pub derivative: usize,
+    /// Its place within a set.
+    pub strength: usize,
+    /// 1 or −1.
     pub sign: f64,
 }
 
@@ -115,6 +126,32 @@ impl Signature {
         let (inputs, outputs) = (self.strength_width(), self.value_width());
         (0..width / inputs)
             .map(move |set| (set * inputs..(set + 1) * inputs, set * outputs..(set + 1) * outputs))
+    }
+
+    /// All derivatives of the kernel that the sum takes.
+    #[doc(hidden)]
+    pub fn derivatives(&self) -> IndexSet {
+        IndexSet::full(self.dimension, self.source_order() + self.target_order())
+    }
+
+    /// For each value of a set: what it is the sum of, in terms of those [`derivatives`](Self::derivatives).
+    #[doc(hidden)]
+    pub fn products(&self, derivatives: &IndexSet) -> Vec<Vec<Product>> {
+        let mut products = vec![Vec::new(); self.value_width()];
+        for (t, &target) in self.target_terms.iter().enumerate() {
+            for (s, &source) in self.source_terms.iter().enumerate() {
+                let parity = (-1.0_f64).powi(source.degree() as i32);
+                for coupling in &self.couplings {
+                    products[t * self.output_channels() + coupling.output].push(Product {
+                        derivative: coupling.plane * derivatives.len()
+                            + derivatives.at(target + source),
+                        strength: s * self.input_channels() + coupling.input,
+                        sign: parity * coupling.sign,
+                    });
+                }
+            }
+        }
+        products
     }
 
     /// The kernel as a real matrix from input channels to output channels.

@@ -7,3 +7,6 @@ pub const ROUNDING_PER_SIDE: f64 = 2e-15;
 /// The terms with coordinates lose about an order more to each derivative than the kernel's own do,
 /// up to so many.
 pub const MOST_LOST_ORDERS: usize = 2;
+
+/// How far boxes lie from the origin, in their sides, before there is a tree to tell.
+pub const TYPICAL_SPREAD: f64 = 32.0;

@@ -147,6 +147,10 @@ impl Expansion for Sums {
         self.sums * self.inner.incoming_len(level)
     }
 
+    fn most_translated(&self, level: Level) -> usize {
+        self.inner.most_translated(level)
+    }
+
     fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]) {
         self.ofs_batch(&mut [SourceLeaf::new(*cell, sources, 0)], RowsMut::single(outgoing));
     }

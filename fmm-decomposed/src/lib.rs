@@ -8,7 +8,7 @@
 mod calibration;
 mod expansion;
 
-use calibration::{MOST_LOST_ORDERS, ROUNDING_PER_SIDE};
+use calibration::{MOST_LOST_ORDERS, ROUNDING_PER_SIDE, TYPICAL_SPREAD};
 use fmm_core::error_model::{ErrorQuery, Magnitude};
 use fmm_core::{
     Costs, Decomposition, Error, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach,
@@ -39,6 +39,20 @@ impl<'a> Scalar<'a> {
             signature: Signature::new(&*parts.scalar, source_order, target_order),
             extra_orders: sources.max(targets) + derivatives.min(MOST_LOST_ORDERS),
         })
+    }
+
+    fn has_coordinates(&self) -> bool {
+        self.parts.targets.iter().any(|factor| factor.coordinate.is_some())
+    }
+
+    /// What they must do at a level whose boxes lie up to so many sides from the origin.
+    fn level(&self, level: &LevelSetup, spread: f64) -> LevelSetup {
+        let mut own = *level;
+        own.order += self.extra_orders;
+        if self.has_coordinates() {
+            own.rounding /= spread;
+        }
+        own
     }
 
     /// The costs of all the sums, from those of one. They share their tables.
@@ -72,8 +86,7 @@ impl ExpansionFactory for Decomposed<'_> {
 
     fn level_costs(&self, kernel: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
         let Ok(scalar) = Scalar::of(kernel, signature) else { return Costs::default() };
-        let mut level = *level;
-        level.order += scalar.extra_orders;
+        let level = scalar.level(level, TYPICAL_SPREAD);
         scalar.all_sums(self.0.level_costs(&*scalar.parts.scalar, &scalar.signature, &level))
     }
 
@@ -86,9 +99,8 @@ impl ExpansionFactory for Decomposed<'_> {
         let kernel = &*setup.kernel;
         let scalar = Scalar::of(kernel, &setup.signature)
             .map_err(|reason| Error::unserved(self, kernel, reason))?;
-        let has_coordinates = scalar.parts.targets.iter().any(|factor| factor.coordinate.is_some());
         let rounding = ROUNDING_PER_SIDE * setup.spread;
-        if has_coordinates && rounding > setup.tolerance {
+        if scalar.has_coordinates() && rounding > setup.tolerance {
             return Err(Error::Unreachable {
                 expansion: self.name().into(),
                 tolerance: setup.tolerance,
@@ -98,7 +110,7 @@ impl ExpansionFactory for Decomposed<'_> {
         let mut inner = setup.clone();
         inner.kernel = scalar.parts.scalar.clone();
         inner.signature = scalar.signature.clone();
-        setup.levels.levels().for_each(|level| inner.levels[level].order += scalar.extra_orders);
+        inner.levels = setup.levels.map(|_, level| scalar.level(level, setup.spread));
         let inner = self.0.build(&inner)?;
         Ok(Box::new(expansion::Sums::new(inner, scalar.parts, &scalar.signature, setup)))
     }

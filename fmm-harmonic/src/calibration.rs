@@ -3,7 +3,7 @@
 //! Those of errors were set so that `cargo xtask mixtures` and `cargo xtask hard` have no miss. Times
 //! are in multiply-adds at the processor's peak, and follow the tables of `cargo xtask compare`.
 
-use fmm_core::{Costs, Signature};
+use fmm_core::{Costs, LevelSetup, Signature};
 
 /// The weight of the terms in both radii, where the band has cut off the worst of them.
 pub const MIXED_WEIGHT: f64 = 0.8;
@@ -36,6 +36,35 @@ pub const FINEST_BAND: f64 = 30.0;
 /// The error of the finest rules, on all clouds tried.
 pub const FINEST_ERROR: f64 = 2e-15;
 
+/// The rounding errors of `f32`, against a level's own pairs. They follow the test of single precision.
+pub mod single {
+    /// That of `ofs` and of `tfi`.
+    pub const POINTS: f64 = 4e-8;
+    /// What each derivative multiplies that by.
+    pub const POINTS_PER_DERIVATIVE: f64 = 3.0;
+    /// The highest order at which their powers stay far from underflow.
+    pub const HIGHEST_POINT_ORDER: usize = 24;
+    /// That of `ifo` with all rings.
+    pub const WAVES: f64 = 1.5e-7;
+    /// With the rings from some λ out, it falls like e to the power of this times −λ.
+    pub const RING_DECAY: f64 = 1.2;
+    /// The same for points in corners.
+    pub const CORNER_DECAY: f64 = 0.75;
+    /// What those add, if all points are there.
+    pub const CORNERS: f64 = 0.3;
+    /// The λ of the rings whose rounding makes up that of derivatives.
+    pub const TYPICAL_RING: f64 = 2.0;
+}
+
+/// A second precision converts every box again, which pays if it takes this share of the waves.
+pub const LEAST_SINGLE_SHARE: f64 = 0.5;
+
+/// The units of waves, over all boxes of one layer of a batch, that stay in the second-level cache.
+pub const BATCH_UNITS: usize = 3072;
+
+/// The most boxes in a batch, however few their waves.
+pub const MOST_TRANSLATED: usize = 1 << 15;
+
 /// A time or a size that is a polynomial in the order p.
 struct Growth {
     /// Times (p + 1)³.
@@ -53,13 +82,19 @@ impl Growth {
 }
 
 /// `ofs`, for one term of one source.
-const SOURCE: Growth = Growth { cubic: 0.0, square: 5.0, fixed: 350.0 };
+const SOURCE: Growth = Growth { cubic: 0.0, square: 5.0, fixed: 100.0 };
 /// `tfi`, for the potential alone at one target.
-const POTENTIAL: Growth = Growth { cubic: 0.0, square: 5.0, fixed: 450.0 };
+const POTENTIAL: Growth = Growth { cubic: 0.0, square: 5.0, fixed: 100.0 };
 /// `tfi`, for four derivatives at one target.
-const FOUR_DERIVATIVES: Growth = Growth { cubic: 0.0, square: 11.0, fixed: 450.0 };
+const FOUR_DERIVATIVES: Growth = Growth { cubic: 0.0, square: 11.0, fixed: 130.0 };
+/// What those cost in `f32`, over `f64`.
+const SINGLE_POINTS: f64 = 0.6;
+/// What waves do.
+const SINGLE_WAVES: f64 = 0.55;
 /// `tfo` and `ifs`, over the dearer of those.
 const OUTSIDE: f64 = 1.5;
+/// What each of their points has of the work for its pair of boxes.
+const FAR_POINT: f64 = 400.0;
 /// `ofo` and `ifi`, for one box.
 const SHIFTS: Growth = Growth { cubic: 4.0, square: 620.0, fixed: 5000.0 };
 /// Differentiating a leaf's series, for four derivatives.
@@ -67,7 +102,7 @@ const DIFFERENTIATION: Growth = Growth { cubic: 0.0, square: 250.0, fixed: 0.0 }
 /// `ifo` by rotations, for one pair of boxes.
 const ROTATION: Growth = Growth { cubic: 4.5, square: 90.0, fixed: 1500.0 };
 /// `ifo` by waves, for one box with all its pairs.
-const WAVES: Growth = Growth { cubic: 30.0, square: 1700.0, fixed: 50_000.0 };
+const WAVES: Growth = Growth { cubic: 30.0, square: 1700.0, fixed: 20_000.0 };
 /// Building a level's tables of waves, shared out over its offsets.
 const WAVE_TABLE: Growth = Growth { cubic: 0.0, square: 300.0, fixed: 20_000.0 };
 /// The bytes of a level's tables, shared out likewise.
@@ -75,14 +110,26 @@ const TABLE_BYTES: Growth = Growth { cubic: 0.3, square: 0.0, fixed: 2000.0 };
 /// The bytes that `ifo` takes for each box of a batch.
 const BATCH_BYTES: Growth = Growth { cubic: 0.0, square: 6.0, fixed: 3000.0 };
 
+/// Whether the points inside the boxes of a level take their walks in `f32`.
+pub fn has_single_points(signature: &Signature, level: &LevelSetup) -> bool {
+    let derivatives = signature.source_order() + signature.target_order();
+    level.order <= single::HIGHEST_POINT_ORDER
+        && level.may_round(single::POINTS, single::POINTS_PER_DERIVATIVE.powi(derivatives as i32))
+}
+
 /// The costs of a level that translates by rotations.
-pub fn rotation_costs(signature: &Signature, order: usize) -> Costs {
+pub fn rotation_costs(signature: &Signature, level: &LevelSetup) -> Costs {
+    let order = level.order;
     let walks = signature.target_terms().len().div_ceil(4) as f64;
     let walk = if signature.target_order() == 0 { POTENTIAL } else { FOUR_DERIVATIVES };
     let mut costs = Costs::default();
     costs.source = SOURCE.at(order) * signature.source_terms().len() as f64;
     costs.target = walk.at(order) * walks;
-    costs.far_point = OUTSIDE * costs.source.max(costs.target);
+    costs.far_point = OUTSIDE * costs.source.max(costs.target) + FAR_POINT;
+    if has_single_points(signature, level) {
+        costs.source *= SINGLE_POINTS;
+        costs.target *= SINGLE_POINTS;
+    }
     costs.cell = SHIFTS.at(order) + DIFFERENTIATION.at(order) * walks;
     costs.route = ROTATION.at(order);
     costs.translation = costs.route;
@@ -93,10 +140,12 @@ pub fn rotation_costs(signature: &Signature, order: usize) -> Costs {
 }
 
 /// The costs of a level that translates by plane waves.
-pub fn plane_wave_costs(signature: &Signature, order: usize) -> Costs {
-    let mut costs = rotation_costs(signature, order);
+pub fn plane_wave_costs(signature: &Signature, level: &LevelSetup) -> Costs {
+    let order = level.order;
+    let single = crate::waves::single_share(level, signature);
+    let mut costs = rotation_costs(signature, level);
     costs.translation = 0.0;
-    costs.cell += WAVES.at(order);
+    costs.cell += WAVES.at(order) * (1.0 - single + single * SINGLE_WAVES);
     costs.table = WAVE_TABLE.at(order);
     costs
 }

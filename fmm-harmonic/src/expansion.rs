@@ -1,12 +1,13 @@
 //! The tables of each level, and the [`Expansion`] that applies them.
 
+use crate::calibration::has_single_points;
 use crate::lattice::Series;
-use crate::points::{Side, Walk};
+use crate::points::{PointOperator, Side, Walk};
 use crate::rotation::{Axial, Exchange, Move};
 use crate::solid::count;
 use crate::waves::{Choice, Waves};
 use fmm_core::{Cell, Expansion, Level, Octant, Operator, PerLevel, Rows, RowsMut, Setup, Sources};
-use fmm_core::{Route, RouteCache, Targets, Transfer, Translations};
+use fmm_core::{MAX_BATCH, Route, RouteCache, Targets, Transfer, Translations, with_scratch};
 use fmm_simd::Blocks;
 use std::sync::{Arc, OnceLock};
 
@@ -23,13 +24,13 @@ pub(crate) struct HarmonicExpansion {
     lattices: RouteCache<Series>,
 }
 
-/// What all levels of one order share. Many trees never use the walks outside.
+/// What all levels of one order and precision share. Many trees never use the walks outside.
 struct Tables {
     exchange: Blocks,
-    ofs: Walk,
-    tfi: Walk,
-    ifs: OnceLock<Walk>,
-    tfo: OnceLock<Walk>,
+    ofs: Box<dyn PointOperator>,
+    tfi: Box<dyn PointOperator>,
+    ifs: OnceLock<Walk<f64>>,
+    tfo: OnceLock<Walk<f64>>,
 }
 
 impl HarmonicExpansion {
@@ -38,12 +39,25 @@ impl HarmonicExpansion {
         let highest = levels.values().iter().map(|level| level.order).max().unwrap_or(0);
         let exchanges =
             [Exchange::new(1, highest), Exchange::new(0, if plane_waves { highest } else { 0 })];
-        let tables = levels.map(|_, level| level.order).shared(|_, &order| Tables {
-            exchange: exchanges[0].blocks(order),
-            ofs: Walk::new(Side::Inside, order, signature.source_order()),
-            tfi: Walk::new(Side::Inside, order, signature.target_order()),
-            ifs: OnceLock::new(),
-            tfo: OnceLock::new(),
+        let kinds = levels.map(|_, level| (level.order, has_single_points(signature, level)));
+        let tables = kinds.shared(|_, &(order, is_single)| {
+            let walk = |derivatives| -> Box<dyn PointOperator> {
+                match is_single {
+                    true => {
+                        Box::new(Walk::<f32>::new(setup.simd, Side::Inside, order, derivatives))
+                    }
+                    false => {
+                        Box::new(Walk::<f64>::new(setup.simd, Side::Inside, order, derivatives))
+                    }
+                }
+            };
+            Tables {
+                exchange: exchanges[0].blocks(order),
+                ofs: walk(signature.source_order()),
+                tfi: walk(signature.target_order()),
+                ifs: OnceLock::new(),
+                tfo: OnceLock::new(),
+            }
         });
         let orders = levels.map(|at, level| {
             (at > levels.first()).then(|| (level.order, levels[at.coarser()].order))
@@ -82,8 +96,14 @@ impl HarmonicExpansion {
         Move { direction, exchanges, axial, before, after, factor: 1.0 }
     }
 
-    fn outside<'a>(&self, walk: &'a OnceLock<Walk>, level: Level, derivatives: usize) -> &'a Walk {
-        walk.get_or_init(|| Walk::new(Side::Outside, self.setup.levels[level].order, derivatives))
+    fn outside<'a>(
+        &self,
+        walk: &'a OnceLock<Walk<f64>>,
+        level: Level,
+        derivatives: usize,
+    ) -> &'a Walk<f64> {
+        let order = self.setup.levels[level].order;
+        walk.get_or_init(|| Walk::new(self.setup.simd, Side::Outside, order, derivatives))
     }
 }
 
@@ -97,29 +117,35 @@ impl Expansion for HarmonicExpansion {
     }
 
     fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]) {
-        self.tables[cell.level].ofs.expand(self.setup.simd, 1.0, cell, sources, outgoing);
+        with_scratch(|scratch| {
+            self.tables[cell.level].ofs.expand(1.0, cell, sources, outgoing, scratch)
+        });
     }
 
     fn tfi(&self, cell: &Cell, incoming: &[f64], targets: Targets<'_>) {
-        self.tables[cell.level].tfi.evaluate(self.setup.simd, 1.0, cell, incoming, targets);
+        with_scratch(|scratch| {
+            self.tables[cell.level].tfi.evaluate(1.0, cell, incoming, targets, scratch)
+        });
     }
 
     fn tfo(&self, cell: &Cell, outgoing: &[f64], targets: Targets<'_>) {
-        let walk = self.outside(
-            &self.tables[cell.level].tfo,
-            cell.level,
-            self.setup.signature.target_order(),
-        );
-        walk.evaluate(self.setup.simd, self.strength / cell.side, cell, outgoing, targets);
+        let derivatives = self.setup.signature.target_order();
+        let walk = self.outside(&self.tables[cell.level].tfo, cell.level, derivatives);
+        with_scratch(|scratch| {
+            walk.evaluate(self.strength / cell.side, cell, outgoing, targets, scratch)
+        });
     }
 
     fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
-        let walk = self.outside(
-            &self.tables[cell.level].ifs,
-            cell.level,
-            self.setup.signature.source_order(),
-        );
-        walk.expand(self.setup.simd, self.strength / cell.side, cell, sources, incoming);
+        let derivatives = self.setup.signature.source_order();
+        let walk = self.outside(&self.tables[cell.level].ifs, cell.level, derivatives);
+        with_scratch(|scratch| {
+            walk.expand(self.strength / cell.side, cell, sources, incoming, scratch)
+        });
+    }
+
+    fn most_translated(&self, level: Level) -> usize {
+        self.waves[level].as_ref().as_ref().map_or(MAX_BATCH, Waves::most_translated)
     }
 
     fmm_core::single_translations_from_batches!();

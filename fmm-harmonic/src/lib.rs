@@ -22,7 +22,7 @@ mod waves;
 
 use fmm_core::error_model::{ErrorQuery, Magnitude, TaylorModel};
 use fmm_core::{ClosedForm, Costs, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach, Result};
-use fmm_core::{Setup, Signature};
+use fmm_core::{Setup, Signature, Stencil};
 
 /// The expansion in solid harmonics, for the Laplace kernel in 3D.
 #[derive(Clone, Copy, Debug)]
@@ -79,17 +79,20 @@ impl ExpansionFactory for Harmonic {
         Ok(reach)
     }
 
-    fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
-        if self.plane_waves {
-            calibration::plane_wave_costs(signature, order)
-        } else {
-            calibration::rotation_costs(signature, order)
-        }
+    fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
+        self.level_costs(
+            kernel,
+            signature,
+            &LevelSetup::new(1.0, order, Some(Stencil::standard(3))),
+        )
     }
 
-    fn level_costs(&self, kernel: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
-        let plane_waves = self.plane_waves && waves::serve(level);
-        Self { plane_waves }.costs(kernel, signature, level.order)
+    fn level_costs(&self, _: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
+        if self.plane_waves && waves::serve(level) {
+            calibration::plane_wave_costs(signature, level)
+        } else {
+            calibration::rotation_costs(signature, level)
+        }
     }
 
     fn level_error(&self, query: &ErrorQuery<'_>, order: usize) -> Magnitude {
@@ -103,6 +106,10 @@ impl ExpansionFactory for Harmonic {
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
         let strength = strength(&*setup.kernel)
             .map_err(|reason| fmm_core::Error::unserved(self, &*setup.kernel, reason))?;
-        Ok(Box::new(expansion::HarmonicExpansion::new(setup, strength, self.plane_waves)))
+        Ok(Box::new(expansion::HarmonicExpansion::new(
+            &setup.as_offered(),
+            strength,
+            self.plane_waves,
+        )))
     }
 }

@@ -10,7 +10,7 @@
 
 use crate::solid::{Term, count, factorial};
 use fmm_core::{Complex64, Row, Rows, RowsMut, Simd, Transfer};
-use fmm_simd::{Blocks, Isa, dispatch};
+use fmm_simd::{Blocks, Isa, Real, dispatch};
 
 /// By degree: the symmetric matrix that exchanges an axis with z.
 pub(crate) struct Exchange {
@@ -53,7 +53,7 @@ impl Exchange {
     }
 
     /// The map up to an order. It takes each class of parities to one other.
-    pub fn blocks(&self, order: usize) -> Blocks {
+    pub fn blocks<T: Real>(&self, order: usize) -> Blocks<T> {
         let mut blocks = Blocks::default();
         for (n, matrix) in self.matrices[..=order].iter().enumerate() {
             let class = |parity: [bool; 3]| {

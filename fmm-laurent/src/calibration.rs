@@ -5,15 +5,15 @@
 use fmm_core::{Costs, Signature};
 
 /// `ofs`, for each term of the series at one source.
-const SOURCE_TERM: f64 = 45.0;
+const SOURCE_TERM: f64 = 16.0;
 /// The fixed part of one source.
-const SOURCE: f64 = 400.0;
+const SOURCE: f64 = 120.0;
 /// `tfi`, for each term of the series at one target.
-const TARGET_TERM: f64 = 22.0;
+const TARGET_TERM: f64 = 12.0;
 /// The fixed part of one target.
-const TARGET: f64 = 300.0;
+const TARGET: f64 = 80.0;
 /// What `tfo` and `ifs` add for one point, to the dearer of those.
-const OUTSIDE: f64 = 200.0;
+const OUTSIDE: f64 = 600.0;
 /// `ifo`, for each entry of its matrix.
 const TRANSLATION_ENTRY: f64 = 6.8;
 /// The fixed part of one pair of boxes.

@@ -8,8 +8,12 @@
 //! - outside, it goes with −a (−1)^n (k + n − 1)! / k! w^(−k − n), or with G for k = n = 0.
 
 use crate::LaurentExpansion;
-use fmm_core::{Cell, Complex64, MultiIndex, Row, Rows, Sources, TILE, Targets};
-use fmm_simd::{Isa, Wide, dispatch};
+use fmm_core::{
+    Cell, ColumnOf, Complex64, Conversion, MultiIndex, Piece, Rows, Sources, TILE, Targets,
+};
+use fmm_core::{add_columns, column_runs, scratch_columns, to_columns, with_scratch};
+use fmm_simd::{Isa, Wide, dispatch, flat_mut};
+use std::ops::Range;
 
 /// Where the points are.
 #[derive(Clone, Copy, PartialEq)]
@@ -17,9 +21,6 @@ pub(crate) enum Side {
     Inside,
     Outside,
 }
-
-/// Sixteen complex numbers.
-type Pair = [Row; 2];
 
 /// `a` × `b` + `sum`.
 #[inline(always)]
@@ -30,27 +31,15 @@ fn mul_add<S: Isa>(a: [Wide<S>; 2], b: [Wide<S>; 2], sum: [Wide<S>; 2]) -> [Wide
     ]
 }
 
-/// The powers w, or 1/w, of the points from `first` on. Spare lanes are zero.
-fn variables(side: Side, cell: &Cell, points: Rows<'_>, first: usize) -> Pair {
-    let (mut pair, scale) = (Pair::default(), 1.0 / cell.side);
-    for (lane, point) in points.slice(first..points.len()).iter().take(TILE).enumerate() {
-        let w = Complex64::new(point[0] - cell.center[0], point[1] - cell.center[1]) * scale;
-        let w = if side == Side::Inside { w } else { w.inv() };
-        (pair[0].0[lane], pair[1].0[lane]) = (w.re, w.im);
-    }
-    pair
-}
-
 /// The terms of degree n, each with its number and with i^j / h^n.
-fn terms(all: &[MultiIndex], n: usize, cell: &Cell) -> impl Iterator<Item = (usize, Complex64)> {
-    let scale = cell.side.powi(-(n as i32));
-    let of_degree = all.iter().enumerate().filter(move |(_, term)| term.degree() == n);
-    of_degree.map(move |(number, term)| {
-        (
-            number,
-            [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I][term.get(1) % 4] * scale,
-        )
-    })
+#[inline(always)]
+fn terms(all: &[MultiIndex], n: usize, per_side: f64) -> impl Iterator<Item = (usize, Complex64)> {
+    let scale = (0..n).fold(1.0, |scale, _| scale * per_side);
+    let first = n * (n + 1) / 2;
+    let turns = [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I];
+    (first..)
+        .zip(&all[first..=first + n])
+        .map(move |(number, term)| (number, turns[term.get(1) % 4] * scale))
 }
 
 /// For the powers 0, 1, 2 … of the variable: the coefficient that goes with each, and its factor.
@@ -80,6 +69,28 @@ impl LaurentExpansion {
         )
     }
 
+    /// Fills two columns with the w, or the 1/w, of some points.
+    fn variables(
+        &self,
+        side: Side,
+        cell: &Cell,
+        points: Rows<'_>,
+        rows: Range<usize>,
+        w: &mut [ColumnOf<f64>],
+    ) {
+        let tiles = rows.len().div_ceil(TILE);
+        let in_sides = Conversion::Point { center: &cell.center, factor: cell.side.recip() };
+        to_columns::<f64>(self.simd, points, &Piece::alone(rows), in_sides, None, w);
+        if side == Side::Outside {
+            dispatch!(self.simd, |isa| for tile in 0..tiles {
+                let [x, y] = [isa.wide(w[0][tile]), isa.wide(w[1][tile])];
+                let inverse = x.mul_add(x, y * y).recip();
+                w[0][tile] = (x * inverse).row();
+                w[1][tile] = (-y * inverse).row();
+            });
+        }
+    }
+
     /// `ofs` for points inside, and `ifs` for points outside.
     pub(crate) fn expand(
         &self,
@@ -88,39 +99,63 @@ impl LaurentExpansion {
         sources: Sources<'_>,
         coefficients: &mut [f64],
     ) {
-        for n in 0..=self.signature.source_order() {
-            let factors = &self.factors[cell.level][side as usize][n];
-            for first in (0..sources.points.len()).step_by(TILE) {
-                let (w, mut strength) =
-                    (variables(side, cell, sources.points, first), Pair::default());
-                for (term, factor) in terms(self.signature.source_terms(), n, cell) {
-                    for (lane, point) in (first..sources.points.len()).take(TILE).enumerate() {
-                        let q = factor * sources.strengths.row(point)[term];
-                        strength[0].0[lane] += q.re;
-                        strength[1].0[lane] += q.im;
+        let Sources { points, strengths, .. } = sources;
+        let per_side = cell.side.recip();
+        let by_degree = &self.factors[cell.level][side as usize][..=self.signature.source_order()];
+        let most = by_degree.iter().map(Vec::len).max().unwrap_or(0).next_multiple_of(2);
+        with_scratch(|scratch| {
+            let rows = (2 * most * self.simd.lanes()).div_ceil(TILE);
+            let (columns, sums) = scratch_columns::<f64>(scratch, 2 + strengths.width(), rows);
+            let (w, columns) = columns.split_at_mut(2);
+            for rows in column_runs::<f64>(points.len()) {
+                let tiles = rows.len().div_ceil(TILE);
+                self.variables(side, cell, points, rows.clone(), w);
+                to_columns::<f64>(
+                    self.simd,
+                    strengths,
+                    &Piece::alone(rows),
+                    Conversion::Scaled(&[]),
+                    Some(0.0),
+                    columns,
+                );
+                dispatch!(self.simd, |isa| for (n, factors) in by_degree.iter().enumerate() {
+                    let zero = [isa.wide_splat(0.0); 2];
+                    let sums = &mut isa.vectors_mut(flat_mut(sums))[..2 * most];
+                    for tile in 0..tiles {
+                        let w = [isa.wide(w[0][tile]), isa.wide(w[1][tile])];
+                        let mut power = zero;
+                        for (term, factor) in terms(self.signature.source_terms(), n, per_side) {
+                            let strength = isa.wide(columns[term][tile]);
+                            power = [
+                                strength.scale_add(factor.re, power[0]),
+                                strength.scale_add(factor.im, power[1]),
+                            ];
+                        }
+                        for sum in sums.as_chunks_mut::<2>().0 {
+                            for part in 0..2 {
+                                sum[part] = if tile == 0 {
+                                    power[part].fold()
+                                } else {
+                                    sum[part] + power[part].fold()
+                                };
+                            }
+                            power = mul_add(power, w, zero);
+                        }
                     }
-                }
-                dispatch!(self.simd, |isa| {
-                    let (w, zero) = ([isa.wide(w[0]), isa.wide(w[1])], [isa.wide_splat(0.0); 2]);
-                    let mut power = [isa.wide(strength[0]), isa.wide(strength[1])];
-                    for &(k, factor) in factors {
-                        let sums = isa.four_sums([
-                            power[0].fold(),
-                            power[1].fold(),
-                            zero[0].fold(),
-                            zero[0].fold(),
-                        ]);
-                        let pair = &mut coefficients[2 * k..2 * k + 2];
-                        (0..2).for_each(|part| pair[part] += factor * sums[part]);
-                        power = mul_add(power, w, zero);
+                    for (&four, factors) in sums.as_chunks().0.iter().zip(factors.chunks(2)) {
+                        for (&[re, im], &(k, factor)) in
+                            isa.four_sums(four).as_chunks().0.iter().zip(factors)
+                        {
+                            coefficients[2 * k] += factor * re;
+                            coefficients[2 * k + 1] += factor * im;
+                        }
                     }
                 });
             }
-        }
+        });
         if side == Side::Outside {
-            let terms = sources.points.iter().zip(sources.strengths.iter());
-            coefficients[0] +=
-                terms.map(|(point, q)| q[0] * self.kernel_at(cell, point)).sum::<f64>();
+            let terms = points.iter().zip(strengths.column(0));
+            coefficients[0] += terms.map(|(point, q)| q * self.kernel_at(cell, point)).sum::<f64>();
         }
     }
 
@@ -130,31 +165,36 @@ impl LaurentExpansion {
         side: Side,
         cell: &Cell,
         coefficients: &[f64],
-        mut targets: Targets<'_>,
+        targets: Targets<'_>,
     ) {
-        for n in 0..=self.signature.target_order() {
-            let factors = &self.factors[cell.level][side as usize][n];
-            for first in (0..targets.points.len()).step_by(TILE) {
-                let w = variables(side, cell, targets.points, first);
-                let [re, im] = dispatch!(self.simd, |isa| {
-                    let (w, mut sum) = ([isa.wide(w[0]), isa.wide(w[1])], [isa.wide_splat(0.0); 2]);
-                    for &(k, factor) in factors.iter().rev() {
-                        let (re, im) =
-                            (factor * coefficients[2 * k], factor * coefficients[2 * k + 1]);
-                        sum = mul_add(sum, w, [isa.wide_splat(re), isa.wide_splat(im)]);
+        let Targets { points, mut values, .. } = targets;
+        let per_side = cell.side.recip();
+        let by_degree = &self.factors[cell.level][side as usize][..=self.signature.target_order()];
+        with_scratch(|scratch| {
+            let (w, columns) =
+                scratch_columns::<f64>(scratch, 2 + values.width(), 0).0.split_at_mut(2);
+            for rows in column_runs::<f64>(points.len()) {
+                self.variables(side, cell, points, rows.clone(), w);
+                dispatch!(self.simd, |isa| for tile in 0..rows.len().div_ceil(TILE) {
+                    let w = [isa.wide(w[0][tile]), isa.wide(w[1][tile])];
+                    for (n, factors) in by_degree.iter().enumerate() {
+                        let mut sum = [isa.wide_splat(0.0); 2];
+                        for &(k, factor) in factors.iter().rev() {
+                            let re = isa.wide_splat(factor * coefficients[2 * k]);
+                            let im = isa.wide_splat(factor * coefficients[2 * k + 1]);
+                            sum = mul_add(sum, w, [re, im]);
+                        }
+                        for (term, factor) in terms(self.signature.target_terms(), n, per_side) {
+                            columns[term][tile] =
+                                sum[1].scale_add(-factor.im, sum[0] * factor.re).row();
+                        }
                     }
-                    [sum[0].row(), sum[1].row()]
                 });
-                for (term, factor) in terms(self.signature.target_terms(), n, cell) {
-                    for (lane, point) in (first..targets.points.len()).take(TILE).enumerate() {
-                        targets.values.row(point)[term] +=
-                            factor.re * re.0[lane] - factor.im * im.0[lane];
-                    }
-                }
+                add_columns::<f64>(self.simd, columns, &Piece::alone(rows), &[], &[], &mut values);
             }
-        }
+        });
         if side == Side::Outside {
-            for (point, values) in targets.points.iter().zip(targets.values.iter_mut()) {
+            for (point, values) in points.iter().zip(values.iter_mut()) {
                 values[0] += coefficients[0] * self.kernel_at(cell, point);
             }
         }

@@ -56,6 +56,20 @@ pub mod error {
     pub const CENTER_ROUNDING: f64 = 1e-6;
 }
 
+/// Where `f32` serves. These were set so that `cargo xtask mixtures` and `cargo xtask hard` have no miss.
+pub mod rounding {
+    /// The share of the tolerance by which a near term may be rounded.
+    pub const NEAR_SHARE: f64 = 0.3;
+    /// The share that the rounding of a level gets, before its slack.
+    pub const FAR_SHARE: f64 = 0.15;
+    /// As [`error::IN_STEP_SHARE`](super::error::IN_STEP_SHARE). Rounded tables err alike for all sources.
+    pub const IN_STEP_SHARE: f64 = 0.1;
+    /// The close pairs of a target, each done alone in `f64`, that take as long as `f32` saves.
+    pub const MOST_CLOSE_PAIRS: f64 = 3.0;
+    /// A survey does not tell shorter pairs apart, in sides.
+    pub const CLOSE_BIN: f64 = 0.004;
+}
+
 /// The sample of pairs. It is as small as `cargo xtask mixtures` allows.
 pub mod sample {
     /// Boxes at each level.
@@ -65,6 +79,9 @@ pub mod sample {
     pub const CLOSE_PAIRS_PER_DIGIT: f64 = 1.5;
     /// The fewest and the most of those.
     pub const CLOSE_PAIRS: std::ops::RangeInclusive<usize> = 4..=12;
+    /// The fewest far pairs of a level, over that number. Where no boxes are among the closest, the points in
+    /// the corners of the others would be missed.
+    pub const FAR_PAIRS_OVER_CLOSE: usize = 64;
     /// Pairs of points from two neighbours.
     pub const NEIGHBOUR_PAIRS: usize = 2;
     /// Pairs of points from within one leaf.
@@ -105,6 +122,8 @@ pub mod guess {
     pub const FIRST_ORDERS_PER_DIGIT: f64 = 4.0;
     /// The points in a leaf, for a first idea of its side.
     pub const LEAF_POINTS: f64 = 64.0;
+    /// How many times the tolerance the leaves may err by, against their own pairs.
+    pub const TYPICAL_SLACK: f64 = 3.0;
 
     /// The most orders for each digit that the middleman tries.
     pub const MIDDLEMAN_ORDERS_PER_DIGIT: f64 = 3.5;
@@ -116,18 +135,36 @@ pub mod guess {
     pub const MIDDLEMAN_POINT_SHARE: f64 = 0.5;
 }
 
-/// Times, in multiply-adds at the processor's peak. They follow `cargo xtask scaling`, and profiles of
-/// the Laplace kernels on uniform clouds of a million points.
+/// Times, in multiply-adds at the processor's peak. But for the `Speeds`, they follow
+/// `cargo xtask scaling`.
 pub mod time {
+    /// What differs by instruction set.
+    #[derive(Clone, Copy)]
+    pub struct Speeds {
+        /// A pair in `f64` that is done once for both directions, over the kernel's own cost of a pair.
+        pub double_pair: f64,
+        /// The same in `f32`.
+        pub single_pair: f64,
+        /// Finding, listing and gathering one neighbour of a box, with its share of the box itself.
+        pub neighbour: f64,
+        /// Sorting one point into the tree, and moving its strength or its values.
+        pub point: f64,
+    }
+
+    /// Those that `cargo xtask calibrate` prints. NEON has not been timed, and takes those of AVX2.
+    pub fn speeds(simd: fmm_core::Simd) -> Speeds {
+        match simd.lanes() {
+            1 => Speeds { double_pair: 1.6, single_pair: 1.6, neighbour: 3100.0, point: 1000.0 },
+            8 => Speeds { double_pair: 0.8, single_pair: 0.28, neighbour: 3500.0, point: 5000.0 },
+            _ => Speeds { double_pair: 1.35, single_pair: 0.46, neighbour: 2900.0, point: 3500.0 },
+        }
+    }
+
     /// Surveying a tree and building tables, however small it is, for each of the 2^d octants.
-    pub const PLAN: f64 = 3e7;
-    /// Sorting one point into the tree, and moving its strength and values in and out.
-    pub const POINT: f64 = 3500.0;
-    /// Making one box and its lists.
-    pub const BOX: f64 = 45_000.0;
-    /// Listing and gathering one neighbour of a leaf.
-    pub const NEIGHBOUR: f64 = 2200.0;
-    /// The share of those two that is still to pay once a tree has been counted.
+    pub const PLAN: f64 = 1.5e7;
+    /// The least that a box costs, in neighbours. It counts in one and two dimensions.
+    pub const FEWEST_NEIGHBOURS: f64 = 16.0;
+    /// The share of a box's cost that is still to pay once a tree has been counted.
     pub const UNPAID_SHARE: f64 = 0.5;
     /// Listing one translation that lies on no stencil.
     pub const LINK: f64 = 4000.0;

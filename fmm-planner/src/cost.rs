@@ -1,31 +1,41 @@
 //! The cost model. Times are in multiply-adds at the processor's peak, as kernels and expansions
 //! state them, so no choice depends on a clock.
 
-use crate::calibration::time::{BOX, CONTRACTION, LEAST_OVER_OVERHEADS, LINK, MUTUAL, NEIGHBOUR};
-use crate::calibration::time::{PLAN, POINT, UNPAID_SHARE};
-use crate::{Census, Problem, Targets, Workload};
+use crate::calibration::time::{
+    CONTRACTION, FEWEST_NEIGHBOURS, LEAST_OVER_OVERHEADS, LINK, MUTUAL,
+};
+use crate::calibration::time::{PLAN, Speeds, UNPAID_SHARE, speeds};
+use crate::{Census, FastRecipe, Problem, Targets, Workload};
 use fmm_core::{Costs, ExpansionFactory, Level, LevelSetup, PerLevel};
 
-/// The time of a fast sum.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Price {
+/// The time of a sum. An evaluation is for each set of strengths.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Price {
     /// Building its tables and its lists.
     pub setup: f64,
-    /// One evaluation, for each set of strengths.
-    pub evaluation: f64,
+    /// The direct pairs of one evaluation.
+    pub near: f64,
+    /// The rest of one.
+    pub far: f64,
 }
 
 impl Price {
-    pub fn total(self) -> f64 {
-        self.setup + self.evaluation
+    /// That of one evaluation.
+    pub fn evaluation(self) -> f64 {
+        self.near + self.far
+    }
+
+    pub(crate) fn total(self) -> f64 {
+        self.setup + self.evaluation()
     }
 }
 
 pub(crate) struct CostModel<'a> {
     problem: &'a Problem<'a>,
     census: &'a Census,
-    /// A pair that is summed directly.
-    pub near_pair: f64,
+    speeds: Speeds,
+    /// A pair that is summed directly, before the speeds.
+    pair: f64,
 }
 
 impl<'a> CostModel<'a> {
@@ -38,19 +48,35 @@ impl<'a> CostModel<'a> {
         let sets = problem.settings.sets as f64;
         let pair = (alone + (sets - 1.0) * contraction) / sets;
         let mutual = census.targets == Targets::AtSources && kernel.is_mutual(signature);
-        Self { problem, census, near_pair: if mutual { MUTUAL * pair } else { pair } }
+        Self {
+            problem,
+            census,
+            speeds: speeds(problem.simd),
+            pair: if mutual { pair } else { pair / MUTUAL },
+        }
+    }
+
+    /// A pair of the near field, which may have this [rounding](FastRecipe::near_rounding).
+    pub fn near_pair(&self, rounding: f64) -> f64 {
+        self.pair * if rounding > 0.0 { self.speeds.single_pair } else { self.speeds.double_pair }
+    }
+
+    /// Making a box and its lists, and gathering its neighbours.
+    pub fn bookkeeping(&self, neighbourhood: usize) -> f64 {
+        let neighbours = (2 * neighbourhood + 1).pow(self.problem.dimension() as u32) as f64;
+        self.speeds.neighbour * neighbours.max(FEWEST_NEIGHBOURS)
     }
 
     /// The direct sum.
     pub fn direct(&self) -> f64 {
-        self.census.pairs() * self.near_pair
+        self.census.pairs() * self.near_pair(0.0)
     }
 
     /// What any fast sum costs at the least.
     pub fn least(&self) -> f64 {
         let plan = PLAN * f64::from(1 << self.problem.dimension());
         let points = self.census.sources + self.census.target_count();
-        LEAST_OVER_OVERHEADS * (plan + POINT * points as f64)
+        LEAST_OVER_OVERHEADS * (plan + self.speeds.point * points as f64)
     }
 
     /// An expansion's costs at one level.
@@ -67,9 +93,14 @@ impl<'a> CostModel<'a> {
         &self,
         expansion: &dyn ExpansionFactory,
         levels: &PerLevel<LevelSetup>,
+        near_rounding: f64,
         workload: &Workload,
     ) -> Price {
-        let mut price = Price { setup: 0.0, evaluation: workload.near_pairs * self.near_pair };
+        let mut price = Price {
+            setup: 0.0,
+            far: 0.0,
+            near: workload.near_pairs * self.near_pair(near_rounding),
+        };
         let mut neighbourhood = 1;
         for level in workload.levels.levels() {
             let work = &workload.levels[level];
@@ -79,7 +110,7 @@ impl<'a> CostModel<'a> {
                 let boxes_met = work.boxes.min(work.stencil.translations() as f64);
                 far_points += self.census.target_count() as f64 * boxes_met;
             }
-            price.evaluation += work.sources * costs.source
+            price.far += work.sources * costs.source
                 + work.targets * costs.target
                 + work.own_boxes * costs.cell
                 + work.translations * costs.translation
@@ -90,8 +121,7 @@ impl<'a> CostModel<'a> {
                 own_tables(self.problem, levels, level) * costs.table + work.links * LINK;
             neighbourhood = work.stencil.neighbourhood();
         }
-        let neighbours = (2 * neighbourhood + 1).pow(self.problem.dimension() as u32) as f64;
-        price.setup += UNPAID_SHARE * workload.boxes * (BOX + neighbours * NEIGHBOUR);
+        price.setup += UNPAID_SHARE * workload.boxes * self.bookkeeping(neighbourhood);
         price
     }
 }
@@ -110,15 +140,17 @@ pub(crate) fn own_tables(
     own.stencil.filter(|_| !is_shared).map_or(0.0, |stencil| stencil.positions() as f64)
 }
 
-/// The time of one evaluation: of some work with an expansion and its levels, or else of the direct sum.
-pub fn evaluation_work(
+/// The price of some work with an expansion and its recipe, or else of the direct sum.
+pub fn price(
     problem: &Problem<'_>,
     census: &Census,
-    fast: Option<(&dyn ExpansionFactory, &PerLevel<LevelSetup>, &Workload)>,
-) -> f64 {
+    fast: Option<(&dyn ExpansionFactory, &FastRecipe, &Workload)>,
+) -> Price {
     let model = CostModel::new(problem, census);
     match fast {
-        Some((expansion, levels, workload)) => model.price(expansion, levels, workload).evaluation,
-        None => model.direct(),
+        Some((expansion, recipe, workload)) => {
+            model.price(expansion, &recipe.levels, recipe.near_rounding, workload)
+        }
+        None => Price { near: model.direct(), ..Price::default() },
     }
 }

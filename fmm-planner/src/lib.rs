@@ -24,6 +24,7 @@ mod cost;
 mod gap;
 mod memory;
 mod orders;
+mod precision;
 mod problem;
 mod recipe;
 mod reuse;
@@ -32,7 +33,7 @@ mod statistics;
 
 #[doc(hidden)]
 pub use {
-    cost::evaluation_work,
+    cost::{Price, price},
     gap::Gap,
     memory::{Footprint, Holdings},
     problem::{DirectSum, Problem, Settings},

@@ -3,7 +3,7 @@
 use crate::calibration::bytes::{BOX, NEIGHBOUR, OWNED_POINTS};
 use crate::cost::own_tables;
 use crate::{Problem, Workload};
-use fmm_core::{ExpansionFactory, LevelSetup, MAX_BATCH, PerLevel, Transfer, Vector};
+use fmm_core::{ExpansionFactory, LevelSetup, MAX_BATCH, PerLevel, Transfer, Vector, slab_size};
 
 const NUMBER: f64 = size_of::<f64>() as f64;
 
@@ -68,7 +68,10 @@ impl Footprint<'_> {
             held += work.links * size_of::<Transfer>() as f64;
             held += work.route_copies * 2.0 * size_of::<(Vector, f64)>() as f64;
             outgoing += sets_kept * work.boxes * costs.box_bytes;
-            incoming = incoming.max(work.boxes * costs.box_bytes);
+            // One slab at a time, with the parents of its level and of the next.
+            let slab = work.boxes.min(slab_size(MAX_BATCH, self.threads) as f64);
+            let parents = work.boxes / f64::from(1 << (problem.dimension() - 1));
+            incoming = incoming.max((slab + parents) * costs.box_bytes);
             batches =
                 batches.max(work.boxes.min((MAX_BATCH * self.threads) as f64) * costs.batch_bytes);
         }

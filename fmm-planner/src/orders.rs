@@ -4,7 +4,8 @@
 use crate::budget::Budgets;
 use crate::calibration::error::IN_STEP_SHARE;
 use crate::calibration::guess::FIRST_ORDERS_PER_DIGIT;
-use crate::{Census, Layout, Problem, Pruning, Survey};
+use crate::precision::{far_rounding, near_rounding};
+use crate::{Census, Layout, Problem, Pruning, Survey, Targets};
 use fmm_core::error_model::{ErrorQuery, Magnitude, TaylorSums, TermSizes};
 use fmm_core::{ExpansionFactory, Level, Reach, Scheme, Slack};
 
@@ -122,6 +123,19 @@ impl<'a> OrderFitter<'a> {
         slack.distant = pairs.are_distant();
         slack.corners = pairs.corner_share(order);
         slack
+    }
+
+    /// The relative error that rounding may add at a level.
+    pub fn rounding(&self, level: Level) -> f64 {
+        far_rounding(self.problem, self.survey.levels[level.0].crowding())
+    }
+
+    /// See [`FastRecipe::near_rounding`](crate::FastRecipe::near_rounding).
+    pub fn near_rounding(&self, census: &Census) -> f64 {
+        // Where a kernel dies away, targets of their own may have no terms but those that underflow in `f32`.
+        let dies_away = self.is_screened() || self.pruning() != Pruning::default();
+        let may_underflow = dies_away && census.targets != Targets::AtSources;
+        if may_underflow { 0.0 } else { near_rounding(self.problem, census, Some(&self.survey)) }
     }
 
     /// The order of each level from the root.

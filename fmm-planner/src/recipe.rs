@@ -20,6 +20,8 @@ pub struct FastRecipe {
     pub expansion: String,
     /// The tree.
     pub layout: Layout,
+    /// The relative error that `f32` may give a near term. It is zero if those are summed in `f64`.
+    pub near_rounding: f64,
     /// The pairs that are left out.
     pub pruning: Pruning,
     /// The levels that have expansions, each with its order and the error that its tables may have.
@@ -90,7 +92,8 @@ impl Layout {
 
 impl fmt::Display for Recipe {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Some(FastRecipe { expansion, layout, pruning, levels, .. }) = &self.fast else {
+        let Some(FastRecipe { expansion, layout, pruning, levels, near_rounding, .. }) = &self.fast
+        else {
             return write!(f, "direct, {:?} precision", self.near_precision);
         };
         write!(f, "{expansion}, {}, neighbourhood {}", layout.scheme, layout.neighbourhood)?;
@@ -103,6 +106,9 @@ impl fmt::Display for Recipe {
         }
         let orders: Vec<_> = levels.values().iter().map(|level| level.order).collect();
         write!(f, ", orders {orders:?} from level {}", levels.first().0)?;
-        write!(f, ", {:?} precision", self.near_precision)
+        match *near_rounding > 0.0 {
+            true => write!(f, ", near field in f32"),
+            false => write!(f, ", {:?} precision", self.near_precision),
+        }
     }
 }

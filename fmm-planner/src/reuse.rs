@@ -126,12 +126,13 @@ fn covers(own: &LevelSetup, needed: &LevelSetup) -> bool {
     // Slack is for the tables of the stencil.
     let tables_suffice = needed.stencil.is_none()
         || own.stencil == needed.stencil && own.slack.zip(needed.slack).is_none_or(slack_suffices);
-    own.order >= needed.order && tables_suffice
+    own.order >= needed.order && own.rounding <= SLACK_RATIO * needed.rounding && tables_suffice
 }
 
 fn joined(own: &LevelSetup, needed: &LevelSetup) -> LevelSetup {
     let mut setup = *needed;
     setup.order = own.order.max(needed.order);
+    setup.rounding = own.rounding.min(needed.rounding);
     setup.stencil = needed.stencil.or(own.stencil);
     if let (Some(slack), Some(own)) = (&mut setup.slack, own.slack) {
         slack.value = slack.value.min(own.value);

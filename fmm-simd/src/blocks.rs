@@ -1,6 +1,6 @@
 //! Linear maps that are dense between some rows of a tile and some rows of another.
 
-use crate::{Isa, Lanes, Row, Simd, TILE, dispatch, flat, flat_mut};
+use crate::{Isa, Lanes, Real, Simd, TILE, dispatch, flat, flat_mut};
 
 /// The most rows that are summed at once. Twelve sums, two inputs and a broadcast fill the sixteen
 /// registers of AVX2.
@@ -10,12 +10,12 @@ const BAND: usize = 6;
 ///
 /// Maps that keep a symmetry have this form, in whatever order their entries are stored.
 #[derive(Clone, Debug, Default)]
-pub struct Blocks {
+pub struct Blocks<T = f64> {
     bands: Vec<Shape>,
     /// For each band: its rows, then its columns.
     indices: Vec<u32>,
     /// By band, column and row.
-    entries: Vec<f64>,
+    entries: Vec<T>,
     /// One more than the largest row, and than the largest column.
     span: (usize, usize),
 }
@@ -28,7 +28,7 @@ struct Shape {
     twin: Option<(u32, u32)>,
 }
 
-impl Blocks {
+impl<T: Real> Blocks<T> {
     /// Appends the block with `entry(i, j)` at row `rows[i]` and column `columns[j]`.
     ///
     /// # Panics
@@ -59,7 +59,7 @@ impl Blocks {
             self.bands.push(Shape { height: band.len() as u32, width: columns.len() as u32, twin });
             self.indices.extend(rows[band.clone()].iter().chain(columns).map(|&at| at as u32));
             for j in 0..columns.len() {
-                self.entries.extend(band.clone().map(|i| entry(i, j)));
+                self.entries.extend(band.clone().map(|i| T::entry(entry(i, j))));
             }
         }
     }
@@ -78,17 +78,17 @@ impl Blocks {
     ///
     /// # Panics
     /// If a tile is too short.
-    pub fn apply(&self, simd: Simd, input: &[Row], output: &mut [Row]) {
-        dispatch!(simd, |isa| self.product::<_, false>(isa, input, output));
+    pub fn apply(&self, simd: Simd, input: &[T::Row], output: &mut [T::Row]) {
+        dispatch!(simd, T, |isa| self.product::<_, false>(isa, input, output));
     }
 
     /// Adds the product with `input` to `output`. Otherwise as [`apply`](Self::apply).
-    pub fn apply_add(&self, simd: Simd, input: &[Row], output: &mut [Row]) {
-        dispatch!(simd, |isa| self.product::<_, true>(isa, input, output));
+    pub fn apply_add(&self, simd: Simd, input: &[T::Row], output: &mut [T::Row]) {
+        dispatch!(simd, T, |isa| self.product::<_, true>(isa, input, output));
     }
 
     #[inline(always)]
-    fn product<S: Isa, const ADD: bool>(&self, isa: S, input: &[Row], output: &mut [Row]) {
+    fn product<S: Isa, const ADD: bool>(&self, isa: S, input: &[T::Row], output: &mut [T::Row]) {
         assert!(self.span.0 <= output.len() && self.span.1 <= input.len());
         let (input, output) = (isa.vectors(flat(input)), isa.vectors_mut(flat_mut(output)));
         let (mut indices, mut entries) = (&self.indices[..], &self.entries[..]);
@@ -112,18 +112,18 @@ impl Blocks {
 }
 
 /// A few rows of a block, with tiles whose lengths have been checked against the span.
-struct Band<'a, S: Isa> {
+struct Band<'a, S: Isa, T: Real> {
     isa: S,
     rows: &'a [u32],
     columns: &'a [u32],
-    table: &'a [f64],
+    table: &'a [T],
     twin: Option<(u32, u32)>,
-    input: &'a [Lanes<S>],
+    input: &'a [Lanes<S, T>],
 }
 
-impl<S: Isa> Band<'_, S> {
+impl<S: Isa, T: Real> Band<'_, S, T> {
     #[inline(always)]
-    fn sum<const M: usize, const ADD: bool>(&self, output: &mut [Lanes<S>]) {
+    fn sum<const M: usize, const ADD: bool>(&self, output: &mut [Lanes<S, T>]) {
         let (run, (down, right)) = (TILE / S::LANES, self.twin.unwrap_or_default());
         let (down, right) = (down as usize * run, right as usize * run);
         // Only AVX-512 has the registers for both twins at once.
@@ -147,12 +147,12 @@ impl<S: Isa> Band<'_, S> {
         &self,
         to: [usize; N],
         from: [usize; N],
-        output: &mut [Lanes<S>],
+        output: &mut [Lanes<S, T>],
     ) {
         let (isa, run) = (self.isa, TILE / S::LANES);
-        let mut sums = [[isa.splat(0.0); N]; M];
+        let mut sums = [[isa.splat(T::zero()); N]; M];
         for (&column, entries) in self.columns.iter().zip(self.table.as_chunks::<M>().0) {
-            let mut x = [isa.splat(0.0); N];
+            let mut x = [isa.splat(T::zero()); N];
             for v in 0..N {
                 // SAFETY: the vector is in the column or in its twin, and both are below the span.
                 x[v] = unsafe { *self.input.get_unchecked(column as usize * run + from[v]) };

@@ -1,5 +1,6 @@
 //! Detection of the CPU, and the one place where code is entered for each instruction set.
 
+use crate::Isa;
 use std::fmt;
 
 /// An instruction set that this CPU is known to have.
@@ -61,8 +62,39 @@ impl Simd {
     }
 
     /// How many `f64` a vector holds.
+    #[inline]
     pub fn lanes(self) -> usize {
-        crate::dispatch!(self, |isa| crate::Isa::lanes(isa))
+        match self.0 {
+            Token::Scalar(isa) => isa.lanes(),
+            #[cfg(target_arch = "x86_64")]
+            Token::Avx2(isa) => isa.lanes(),
+            #[cfg(target_arch = "x86_64")]
+            Token::Avx512(isa) => isa.lanes(),
+            #[cfg(target_arch = "aarch64")]
+            Token::Neon(isa) => isa.lanes(),
+        }
+    }
+
+    /// How many numbers of a type a vector holds, if it [has](Self::has_single_precision) that precision.
+    #[doc(hidden)]
+    #[inline]
+    pub fn lanes_of<T: crate::Real>(self) -> usize {
+        self.lanes() * size_of::<f64>() / size_of::<T>()
+    }
+
+    /// Whether `f32` is any faster than `f64`, and so is offered.
+    #[doc(hidden)]
+    pub fn has_single_precision(self) -> bool {
+        self.lanes() > 1
+    }
+
+    /// The largest relative error of a function at [`Precision::Reduced`](crate::Precision) in `f32`.
+    #[doc(hidden)]
+    pub fn reduced_single_error(self) -> f64 {
+        fn of<S: Isa>(_: S) -> f64 {
+            S::SINGLE_SEED_ERROR.max(crate::functions::REDUCED_SINGLE_SERIES)
+        }
+        crate::dispatch!(self, |isa| of(isa))
     }
 
     #[doc(hidden)]
@@ -84,12 +116,24 @@ impl fmt::Display for Simd {
 /// Whatever is not inlined into the expression is compiled without that instruction set, and is
 /// then many times slower. So mark functions `#[inline(always)]`, and keep vector arithmetic out
 /// of closures.
+///
+/// `dispatch!(simd, T, |isa| ..)` is for code that is generic over [`Real`](crate::Real). It leaves out plain
+/// arithmetic in `f32`: see [`Simd::has_single_precision`].
 #[doc(hidden)]
 #[macro_export]
 macro_rules! dispatch {
     ($simd:expr, |$isa:ident| $body:expr) => {
+        $crate::dispatch!($simd, f64, |$isa| $body)
+    };
+    ($simd:expr, $real:ty, |$isa:ident| $body:expr) => {
         match $simd.token() {
-            $crate::Token::Scalar($isa) => $crate::dispatch!(@enter $isa, $body),
+            $crate::Token::Scalar($isa) => {
+                if const { <$real as $crate::Real>::IS_SINGLE } {
+                    unreachable!("plain arithmetic has no single precision")
+                } else {
+                    $crate::dispatch!(@enter $isa, $body)
+                }
+            }
             #[cfg(target_arch = "x86_64")]
             $crate::Token::Avx2($isa) => $crate::dispatch!(@enter $isa, $body),
             #[cfg(target_arch = "x86_64")]
@@ -99,7 +143,7 @@ macro_rules! dispatch {
         }
     };
     (@enter $isa:ident, $body:expr) => {
-        $crate::Isa::enter(
+        $crate::Native::enter(
             $isa,
             #[inline(always)]
             || $body,

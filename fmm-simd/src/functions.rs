@@ -1,7 +1,7 @@
 //! Elementary functions of vectors: reduction to a small range, then a Taylor polynomial.
 
 use crate::wide::each;
-use crate::{Isa, Wide};
+use crate::{Isa, Real, Wide};
 use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// How many digits a vector function has to give.
@@ -24,11 +24,48 @@ impl Precision {
     }
 }
 
-/// 2⁵²: the last bits of its sum with a small whole number are that number.
-const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
+/// The largest relative error of the shorter series in `f32`.
+pub(crate) const REDUCED_SINGLE_SERIES: f64 = 6e-5;
+
+/// 2⁵² or 2²³: the last bits of its sum with a small whole number are that number.
+#[inline(always)]
+fn first_whole<T: Real>() -> f64 {
+    (1_u64 << T::FRACTION_BITS) as f64
+}
 
 /// Adding this rounds a number to a whole one, and leaves that in the last bits.
-const ROUNDER: f64 = 1.5 * TWO_TO_52;
+#[inline(always)]
+fn rounder<T: Real>() -> f64 {
+    1.5 * first_whole::<T>()
+}
+
+/// How many terms of a series each precision takes.
+struct Terms {
+    double: [usize; 2],
+    single: [usize; 2],
+}
+
+impl Terms {
+    /// Each pair is for [`Precision::Reduced`] and then for [`Precision::Full`].
+    #[inline(always)]
+    fn of<'a, T: Real>(&self, series: &'a [f64], precision: Precision) -> &'a [f64] {
+        let counts = if T::IS_SINGLE { self.single } else { self.double };
+        &series[..counts[usize::from(precision == Precision::Full)]]
+    }
+}
+
+/// An expression in a precision, compiled once for each so that the lengths of its series are known.
+macro_rules! for_each_precision {
+    ($precision:ident => $body:expr) => {
+        if $precision == Precision::Full {
+            let $precision = Precision::Full;
+            $body
+        } else {
+            let $precision = Precision::Reduced;
+            $body
+        }
+    };
+}
 
 /// `sign`^k / (`first` + `step` k)! for k = 0, 1, 2 …
 const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
@@ -70,50 +107,44 @@ const LOGARITHMS: [[f64; 16]; 2] = {
     tables
 };
 
-impl<S: Isa> Wide<S> {
-    /// e^x. Below e^−708 it is zero, and above e^709 infinite.
+impl<S: Isa, T: Real> Wide<S, T> {
+    /// e^x. Below e^−708 it is zero, and above e^709 infinite. In `f32` those are e^−87 and e^88.
     #[inline(always)]
     pub fn exp(self, precision: Precision) -> Self {
         const SERIES: [f64; 14] = taylor(0, 1, 1.0);
+        const TERMS: Terms = Terms { double: [9, 14], single: [5, 8] };
         // log 2 as a short part, whose product with k is exact, and the rest.
         const LN_2_PARTS: [f64; 2] = [0.693_145_751_953_125, 1.428_606_820_309_417_3e-6];
-        let rounded = self.scale_add(LOG2_E, self.constant(ROUNDER + 1023.0));
-        let k = rounded - (ROUNDER + 1023.0);
+        let rounded = self.scale_add(LOG2_E, self.constant(rounder::<T>() + T::BIAS));
+        let k = rounded - (rounder::<T>() + T::BIAS);
         let rest = k.scale_add(-LN_2_PARTS[1], k.scale_add(-LN_2_PARTS[0], self));
-        let sum = if precision == Precision::Full {
-            rest.short_polynomial(&SERIES)
-        } else {
-            rest.short_polynomial(&SERIES[..9])
-        };
-        let value = sum * each!(x = rounded => x.with_bits(x.isa.shift_left(x.bits(), 52)));
-        self.if_less(
-            -708.0,
-            self.constant(0.0),
-            (-self).if_less(-709.0, self.constant(f64::INFINITY), value),
-        )
+        let sum = for_each_precision!(precision => rest.short_polynomial(TERMS.of::<T>(&SERIES, precision)));
+        let value = sum * rounded.shifted_left(T::FRACTION_BITS);
+        let least = if T::IS_SINGLE { -87.0 } else { -708.0 };
+        let bounded = (-self).if_less(least - 1.0, self.constant(f64::INFINITY), value);
+        self.if_less(least, self.constant(0.0), bounded)
     }
 
-    /// The sine and the cosine. Their error is absolute, and grows with |x| past 1e8.
+    /// The sine and the cosine. Their error is absolute, and grows with |x| past 1e8, or past 1e4 in `f32`.
     #[inline(always)]
     pub fn sin_cos(self, precision: Precision) -> [Self; 2] {
         const SINE: [f64; 11] = taylor(1, 2, -1.0);
         const COSINE: [f64; 11] = taylor(0, 2, -1.0);
+        const SINE_TERMS: Terms = Terms { double: [7, 11], single: [5, 6] };
+        const COSINE_TERMS: Terms = Terms { double: [8, 11], single: [5, 7] };
         // π as two short parts, whose products with k are exact, and the rest.
         const PI_PARTS: [f64; 3] =
             [3.141_592_502_593_994, 1.509_957_883_172_319_3e-7, 1.078_060_571_631_623_8e-14];
-        let rounded = self.scale_add(FRAC_1_PI, self.constant(ROUNDER));
-        let k = rounded - ROUNDER;
-        let rest =
-            k.scale_add(-PI_PARTS[2], k.scale_add(-PI_PARTS[1], k.scale_add(-PI_PARTS[0], self)));
+        let rounded = self.scale_add(FRAC_1_PI, self.constant(rounder::<T>()));
+        let k = rounded - rounder::<T>();
+        let rest = k.scale_add(-PI_PARTS[1], k.scale_add(-PI_PARTS[0], self));
+        let rest = if T::IS_SINGLE { rest } else { k.scale_add(-PI_PARTS[2], rest) };
         let square = rest * rest;
-        let (sine, cosine) = if precision == Precision::Full {
-            (square.polynomial(&SINE), square.polynomial(&COSINE))
-        } else {
-            (square.polynomial(&SINE[..7]), square.polynomial(&COSINE[..8]))
-        };
-        let sign = each!(x = rounded => {
-            x.with_bits(x.isa.or_u64s(x.isa.shift_left(x.bits(), 63), x.isa.splat_u64s(1.0_f64.to_bits())))
-        });
+        let [sine, cosine] = for_each_precision!(precision => [
+            square.polynomial(SINE_TERMS.of::<T>(&SINE, precision)),
+            square.polynomial(COSINE_TERMS.of::<T>(&COSINE, precision)),
+        ]);
+        let sign = rounded.shifted_left(8 * size_of::<T>() as i32 - 1).or_bits(T::one().bits());
         [sine * (rest * sign), cosine * sign]
     }
 
@@ -122,17 +153,22 @@ impl<S: Isa> Wide<S> {
     /// With a seed y and e = 1 − x y², the result is y (1 − e)^(−1/2), as a series in e.
     #[inline(always)]
     pub fn rsqrt(self, precision: Precision) -> Self {
-        let rough = S::SEED_BITS < 14;
+        let rough = !T::IS_SINGLE && S::SEED_BITS < 14;
         // From a rough seed to the last digit is a longer chain than the divider's.
         if S::LANES == 1 || (rough && precision == Precision::Full) {
             return self.sqrt().recip();
         }
-        let mut y = each!(x = self => x.isa.rsqrt_seed(x));
+        let mut y = each!(x = self => x.with(T::rsqrt_seed(x.isa, x.raw)));
+        if T::IS_SINGLE {
+            let e = (self * y).neg_mul_add(y, self.constant(1.0));
+            return if precision == Precision::Full { e.mul_add(y * 0.5, y) } else { y };
+        }
         // One step with minimax constants brings a rough seed within 6.5e-4 of 1/(c √x). The
         // factor c goes into the series, for free.
         let mut c = 1.0;
         if rough {
-            (y, c) = (y * (self * y).neg_mul_add(y, self.constant(2.389_244_56)), 0.703_952_253);
+            y = y * (self * y).neg_mul_add(y, self.constant(2.389_244_56));
+            c = 0.703_952_253;
         }
         let c2 = c * c;
         let series = [c, c * c2 / 2.0, c * c2 * c2 * (3.0 / 8.0), c * c2 * c2 * c2 * (5.0 / 16.0)];
@@ -145,19 +181,20 @@ impl<S: Isa> Wide<S> {
     /// without meaning.
     #[inline(always)]
     pub fn inverse(self, precision: Precision) -> Self {
-        let y = each!(x = self => x.isa.recip_seed(x));
-        if S::SEED_BITS < 14 {
+        let y = each!(x = self => x.with(T::recip_seed(x.isa, x.raw)));
+        let is_full = precision == Precision::Full;
+        if if T::IS_SINGLE { !is_full } else { S::SEED_BITS < 14 } {
             return y;
         }
         let e = self.neg_mul_add(y, self.constant(1.0));
         let y = e.mul_add(y, y);
-        if precision == Precision::Full { (e * e).mul_add(y, y) } else { y }
+        if is_full && !T::IS_SINGLE { (e * e).mul_add(y, y) } else { y }
     }
 
     /// √x and 1/√x to a few units in the last place, for normal positive x.
     #[inline(always)]
     pub fn sqrt_and_inverse(self) -> [Self; 2] {
-        if S::SEED_BITS < 14 {
+        if !T::IS_SINGLE && S::SEED_BITS < 14 {
             let root = self.sqrt();
             return [root, root.recip()];
         }
@@ -171,39 +208,52 @@ impl<S: Isa> Wide<S> {
     /// log(m/c) + log c instead, for the nearest of sixteen c, which needs no division.
     #[inline(always)]
     pub fn ln(self, precision: Precision) -> Self {
-        let isa = self.isa;
-        let lowest = if S::HAS_TABLES { LOWEST_TABLED } else { FRAC_1_SQRT_2.to_bits() };
-        let shifted = each!(x = self => {
-            x.with_bits(isa.add_u64s(x.bits(), isa.splat_u64s(1.0_f64.to_bits() - lowest)))
-        });
-        let biased = each!(x = shifted => {
-            x.with_bits(isa.or_u64s(isa.shift_right(x.bits(), 52), isa.splat_u64s(TWO_TO_52.to_bits())))
-        });
-        let m = each!(x = shifted => {
-            let fraction = isa.and_u64s(x.bits(), isa.splat_u64s((1 << 52) - 1));
-            x.with_bits(isa.add_u64s(fraction, isa.splat_u64s(lowest)))
-        });
-        let (k, full) = (biased - (TWO_TO_52 + 1023.0), precision == Precision::Full);
+        let lowest = if S::HAS_TABLES { f64::from_bits(LOWEST_TABLED) } else { FRAC_1_SQRT_2 };
+        let lowest = T::narrow(lowest).bits();
+        let shifted = self.add_bits(T::one().bits() - lowest);
+        let biased =
+            shifted.shifted_right(T::FRACTION_BITS).or_bits(T::narrow(first_whole::<T>()).bits());
+        let k = biased - (first_whole::<T>() + T::BIAS);
+        let m = shifted.and_bits((1 << T::FRACTION_BITS) - 1).add_bits(lowest);
         if S::HAS_TABLES {
             const SERIES: [f64; 10] = reciprocals(1.0, 1, -1.0);
-            let inverse =
-                each!(x = shifted => isa.look_up(&LOGARITHMS[0], isa.shift_right(x.bits(), 48)));
-            let log =
-                each!(x = shifted => isa.look_up(&LOGARITHMS[1], isa.shift_right(x.bits(), 48)));
+            const TERMS: Terms = Terms { double: [5, 10], single: [3, 5] };
+            let index = shifted.shifted_right(T::FRACTION_BITS - 4);
+            let inverse = each!(x = index => x.with(T::look_up(x.isa, &LOGARITHMS[0], x.raw)));
+            let log = each!(x = index => x.with(T::look_up(x.isa, &LOGARITHMS[1], x.raw)));
             let s = m.mul_add(inverse, self.constant(-1.0));
-            let sum =
-                if full { s.short_polynomial(&SERIES) } else { s.short_polynomial(&SERIES[..5]) };
+            let sum = for_each_precision!(precision => s.short_polynomial(TERMS.of::<T>(&SERIES, precision)));
             return s.mul_add(sum, k.scale_add(LN_2, log));
         }
-        let s = (m - 1.0) / (m + 1.0);
         const SERIES: [f64; 10] = reciprocals(2.0, 2, 1.0);
-        k.scale_add(
-            LN_2,
-            s * if full {
-                (s * s).short_polynomial(&SERIES)
-            } else {
-                (s * s).polynomial(&SERIES[..5])
-            },
-        )
+        const TERMS: Terms = Terms { double: [5, 10], single: [3, 4] };
+        let s = (m - 1.0) / (m + 1.0);
+        let sum = for_each_precision!(precision => (s * s).short_polynomial(TERMS.of::<T>(&SERIES, precision)));
+        k.scale_add(LN_2, s * sum)
+    }
+
+    #[inline(always)]
+    fn shifted_left(self, by: i32) -> Self {
+        each!(x = self => x.with(T::shift_left(x.isa, x.raw, by)))
+    }
+
+    #[inline(always)]
+    fn shifted_right(self, by: i32) -> Self {
+        each!(x = self => x.with(T::shift_right(x.isa, x.raw, by)))
+    }
+
+    #[inline(always)]
+    fn add_bits(self, bits: u64) -> Self {
+        each!(x = self => x.with(T::add_bits(x.isa, x.raw, T::splat_bits(x.isa, bits))))
+    }
+
+    #[inline(always)]
+    fn and_bits(self, bits: u64) -> Self {
+        each!(x = self => x.with(T::and_bits(x.isa, x.raw, T::splat_bits(x.isa, bits))))
+    }
+
+    #[inline(always)]
+    fn or_bits(self, bits: u64) -> Self {
+        each!(x = self => x.with(T::or_bits(x.isa, x.raw, T::splat_bits(x.isa, bits))))
     }
 }

@@ -1,92 +1,91 @@
-//! A native vector of `f64` with the usual operators.
+//! A native vector with the usual operators. Constants are given as `f64` in either precision.
 
-use crate::Isa;
+use crate::{Isa, Real};
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
-/// As many `f64` as fit in one register of the instruction set `S`.
+/// As many numbers as fit in one register of the instruction set `S`.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
-pub struct Lanes<S: Isa> {
-    pub(crate) raw: S::f64s,
+pub struct Lanes<S: Isa, T: Real = f64> {
+    pub(crate) raw: T::Vector<S>,
     pub(crate) isa: S,
 }
 
-impl<S: Isa> Lanes<S> {
+impl<S: Isa, T: Real> Lanes<S, T> {
+    /// How many there are.
+    pub const LEN: usize = size_of::<T::Vector<S>>() / size_of::<T>();
+
     #[inline(always)]
-    pub(crate) fn new(isa: S, raw: S::f64s) -> Self {
+    pub(crate) fn new(isa: S, raw: T::Vector<S>) -> Self {
         Self { raw, isa }
     }
 
     pub(crate) const fn assert_layout() {
-        assert!(size_of::<Self>() == S::LANES * size_of::<f64>());
-        assert!(align_of::<Self>() <= align_of::<f64>());
+        assert!(size_of::<Self>() == Self::LEN * size_of::<T>());
+        assert!(align_of::<Self>() <= align_of::<T>());
     }
 
     #[inline(always)]
-    pub(crate) fn with(self, raw: S::f64s) -> Self {
+    pub(crate) fn with(self, raw: T::Vector<S>) -> Self {
         Self::new(self.isa, raw)
-    }
-
-    #[inline(always)]
-    pub(crate) fn bits(self) -> S::u64s {
-        self.isa.transmute_u64s_f64s(self.raw)
-    }
-
-    #[inline(always)]
-    pub(crate) fn with_bits(self, bits: S::u64s) -> Self {
-        self.with(self.isa.transmute_f64s_u64s(bits))
     }
 
     /// Writes the lanes to the start of a slice.
     #[inline(always)]
-    pub fn store(self, to: &mut [f64]) {
-        self.isa.vectors_mut(&mut to[..S::LANES])[0] = self;
+    pub fn store(self, to: &mut [T]) {
+        self.isa.vectors_mut(&mut to[..Self::LEN])[0] = self;
     }
 
     /// `self * factor + term`, fused where the CPU can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {
-        self.with(self.isa.mul_add_e_f64s(self.raw, factor.raw, term.raw))
+        self.with(T::fused(self.isa, [self.raw, factor.raw, term.raw]))
     }
 
     /// `term - self * factor`, fused where the CPU can.
     #[inline(always)]
     pub fn neg_mul_add(self, factor: Self, term: Self) -> Self {
-        self.with(self.isa.negate_mul_add_e_f64s(self.raw, factor.raw, term.raw))
-    }
-
-    /// The correctly rounded square root.
-    #[inline(always)]
-    pub(crate) fn sqrt(self) -> Self {
-        self.with(self.isa.sqrt_f64s(self.raw))
+        self.with(T::fused_negated(self.isa, [self.raw, factor.raw, term.raw]))
     }
 
     /// The sum of the lanes.
     #[inline(always)]
-    pub fn sum(self) -> f64 {
-        self.isa.reduce_sum_f64s(self.raw)
+    pub fn sum(self) -> T {
+        T::total(self.isa, self.raw)
+    }
+}
+
+impl<S: Isa> Lanes<S> {
+    /// Writes the lanes to the start of a slice of either precision.
+    #[inline(always)]
+    pub fn store_narrowed<T: Real>(self, to: &mut [T]) {
+        let to = &mut to[..S::LANES];
+        match T::IS_SINGLE {
+            true => self.isa.store_as_single(self.raw, bytemuck::cast_slice_mut(to)),
+            false => self.store(bytemuck::cast_slice_mut(to)),
+        }
     }
 }
 
 macro_rules! operator {
-    ($Trait:ident $method:ident $pulp:ident $(, $Assign:ident $assign:ident)?) => {
-        impl<S: Isa> $Trait for Lanes<S> {
+    ($Trait:ident $method:ident $native:ident $(, $Assign:ident $assign:ident)?) => {
+        impl<S: Isa, T: Real> $Trait for Lanes<S, T> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                self.with(self.isa.$pulp(self.raw, other.raw))
+                self.with(T::$native(self.isa, self.raw, other.raw))
             }
         }
 
-        impl<S: Isa> $Trait<f64> for Lanes<S> {
+        impl<S: Isa, T: Real> $Trait<f64> for Lanes<S, T> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
-                self.$method(self.isa.splat(other))
+                self.$method(self.isa.splat(T::narrow(other)))
             }
         }
 
-        $(impl<S: Isa> $Assign for Lanes<S> {
+        $(impl<S: Isa, T: Real> $Assign for Lanes<S, T> {
             #[inline(always)]
             fn $assign(&mut self, other: Self) {
                 *self = self.$method(other);
@@ -95,15 +94,15 @@ macro_rules! operator {
     };
 }
 
-operator!(Add add add_f64s, AddAssign add_assign);
-operator!(Sub sub sub_f64s, SubAssign sub_assign);
-operator!(Mul mul mul_f64s, MulAssign mul_assign);
-operator!(Div div div_f64s);
+operator!(Add add plus, AddAssign add_assign);
+operator!(Sub sub minus, SubAssign sub_assign);
+operator!(Mul mul times, MulAssign mul_assign);
+operator!(Div div over);
 
-impl<S: Isa> Neg for Lanes<S> {
+impl<S: Isa, T: Real> Neg for Lanes<S, T> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
-        self.with(self.isa.neg_f64s(self.raw))
+        self.with(T::negated(self.isa, self.raw))
     }
 }

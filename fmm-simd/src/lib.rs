@@ -23,13 +23,17 @@
 //! Small linear maps are applied to many vectors at once, in *tiles*: slices of [`Row`]s in which
 //! each lane belongs to another vector. `gather` and `scatter_add` move data in and out, and
 //! `multiply`, `Blocks` and `Shears` do the arithmetic. No result depends on the lane it was in.
+//!
+//! Code that is generic over `Real` also serves `f32`, with twice the lanes.
 
 mod blocks;
 mod dispatch;
 mod functions;
+mod interleave;
 mod isa;
 mod lanes;
 mod multiply;
+mod real;
 mod shears;
 mod tile;
 mod wide;
@@ -42,10 +46,15 @@ pub use tile::{Row, TILE};
 pub use {
     blocks::Blocks,
     dispatch::Token,
-    isa::Isa,
+    interleave::{add_to_rows, split_rows},
+    isa::{Isa, Native},
     lanes::Lanes,
     multiply::{Pattern, multiply, multiply_add},
+    real::{MOST_LANES, Real, SingleRow, TileRow, Vectors},
     shears::Shears,
-    tile::{ABSENT, add_scaled, flat, flat_mut, gather, prefetch, scale, scatter_add},
+    tile::{
+        ABSENT, add_scaled, flat, flat_mut, gather, gather_scaled, magnitude, prefetch, scale,
+        scatter_add, scatter_add_scaled,
+    },
     wide::Wide,
 };

@@ -4,7 +4,7 @@
 //! matrix, such as a translation between Taylor series, be applied from its table of distinct
 //! entries without ever being formed. General matrix libraries need it formed, and then pack it.
 
-use crate::{Isa, Lanes, Row, Simd, TILE, dispatch, flat, flat_mut};
+use crate::{Isa, Lanes, Real, Simd, dispatch, flat, flat_mut};
 use std::ops::Range;
 
 /// Where a matrix lies in a table: entry (i, j) is at `rows[i] + columns[j]`.
@@ -42,45 +42,52 @@ impl Pattern {
 ///
 /// # Panics
 /// If the lengths do not fit the pattern.
-pub fn multiply(simd: Simd, pattern: &Pattern, table: &[f64], input: &[Row], output: &mut [Row]) {
-    dispatch!(simd, |isa| product::<_, false>(isa, pattern, table, input, output));
+pub fn multiply<T: Real>(
+    simd: Simd,
+    pattern: &Pattern,
+    table: &[T],
+    input: &[T::Row],
+    output: &mut [T::Row],
+) {
+    dispatch!(simd, T, |isa| product::<_, T, false>(isa, pattern, table, input, output));
 }
 
 /// Adds the matrix times `input` to `output`. Otherwise as [`multiply`].
 ///
 /// A tile that is only partly filled, with zeros in its last lanes, costs less.
-pub fn multiply_add(
+pub fn multiply_add<T: Real>(
     simd: Simd,
     pattern: &Pattern,
-    table: &[f64],
-    input: &[Row],
-    output: &mut [Row],
+    table: &[T],
+    input: &[T::Row],
+    output: &mut [T::Row],
 ) {
-    dispatch!(simd, |isa| product::<_, true>(isa, pattern, table, input, output));
+    dispatch!(simd, T, |isa| product::<_, T, true>(isa, pattern, table, input, output));
 }
 
 #[inline(always)]
-fn product<S: Isa, const ADD: bool>(
+fn product<S: Isa, T: Real, const ADD: bool>(
     isa: S,
     pattern: &Pattern,
-    table: &[f64],
-    input: &[Row],
-    output: &mut [Row],
+    table: &[T],
+    input: &[T::Row],
+    output: &mut [T::Row],
 ) {
     let (rows, columns) = (&pattern.rows[..], &pattern.columns[..]);
     let run = output.len().checked_div(rows.len()).unwrap_or(0);
     assert!(output.len() == run * rows.len() && input.len() == run * columns.len());
     assert!(pattern.span <= table.len());
+    let lanes = Lanes::<S, T>::LEN;
     let operands = Operands {
         isa,
         table,
         columns,
         input: isa.vectors(flat(input)),
-        run: run * TILE / S::LANES,
+        run: run * T::TILE / lanes,
     };
     let output = isa.vectors_mut(flat_mut(output));
     let run = operands.run;
-    let used = if ADD { filled(flat(input), run * S::LANES).div_ceil(S::LANES) } else { run };
+    let used = if ADD { filled(flat(input), run * lanes).div_ceil(lanes) } else { run };
     let paired = used - used % 2;
     // Twelve sums, two inputs and a broadcast fill the sixteen registers of AVX2.
     for (rows, output) in rows.chunks(6).zip(output.chunks_mut(6 * run.max(1))) {
@@ -103,10 +110,10 @@ fn product<S: Isa, const ADD: bool>(
 }
 
 /// How many of the `width` lanes of each entry come before those that are zero in all entries.
-fn filled(input: &[f64], width: usize) -> usize {
+fn filled<T: Real>(input: &[T], width: usize) -> usize {
     let mut filled = 0;
     for entry in input.chunks(width.max(1)) {
-        filled += entry[filled..].iter().rposition(|&x| x != 0.0).map_or(0, |last| last + 1);
+        filled += entry[filled..].iter().rposition(|&x| x != T::zero()).map_or(0, |last| last + 1);
         if filled == width {
             break;
         }
@@ -115,27 +122,27 @@ fn filled(input: &[f64], width: usize) -> usize {
 }
 
 /// The checked operands of one product.
-struct Operands<'a, S: Isa> {
+struct Operands<'a, S: Isa, T: Real> {
     isa: S,
-    table: &'a [f64],
+    table: &'a [T],
     columns: &'a [usize],
-    input: &'a [Lanes<S>],
+    input: &'a [Lanes<S, T>],
     /// Vectors in one entry of the input or the output.
     run: usize,
 }
 
-impl<S: Isa> Operands<'_, S> {
+impl<S: Isa, T: Real> Operands<'_, S, T> {
     /// `M` rows of the product, for some of the vectors in the run, `N` at a time.
     #[inline(always)]
     fn band<const M: usize, const N: usize, const ADD: bool>(
         &self,
         rows: &[usize],
         vectors: Range<usize>,
-        output: &mut [Lanes<S>],
+        output: &mut [Lanes<S, T>],
     ) {
-        let tables: [&[f64]; M] = std::array::from_fn(|i| &self.table[rows[i]..]);
+        let tables: [&[T]; M] = std::array::from_fn(|i| &self.table[rows[i]..]);
         for group in vectors.start / N..vectors.end.min(self.run) / N {
-            let mut sums = [[self.isa.splat(0.0); N]; M];
+            let mut sums = [[self.isa.splat(T::zero()); N]; M];
             let mut at = group * N;
             for &column in self.columns {
                 // SAFETY: the input has `run` vectors for each column, and the group is in the run.

@@ -1,7 +1,8 @@
 //! Tiles: sixteen vectors side by side, one in each lane.
 
-use crate::{Isa, Simd, dispatch};
+use crate::{Isa, MOST_LANES, Real, Simd, TileRow, dispatch};
 use bytemuck::{Pod, Zeroable};
+use std::slice::{from_mut, from_ref};
 
 /// The lanes of a tile: a whole number of vector pairs on every instruction set.
 pub const TILE: usize = 16;
@@ -18,13 +19,13 @@ impl Row {
 
 /// The numbers of a tile, row after row.
 #[inline(always)]
-pub fn flat(rows: &[Row]) -> &[f64] {
+pub fn flat<R: TileRow>(rows: &[R]) -> &[R::Real] {
     bytemuck::cast_slice(rows)
 }
 
 /// The numbers of a tile, row after row, for writing.
 #[inline(always)]
-pub fn flat_mut(rows: &mut [Row]) -> &mut [f64] {
+pub fn flat_mut<R: TileRow>(rows: &mut [R]) -> &mut [R::Real] {
     bytemuck::cast_slice_mut(rows)
 }
 
@@ -34,12 +35,42 @@ pub const ABSENT: usize = usize::MAX;
 /// Fills lane `l` of the tile from `data[starts[l]..]`, and lanes that are [`ABSENT`] or left over
 /// with zeros.
 pub fn gather(simd: Simd, data: &[f64], starts: &[usize], tile: &mut [Row]) {
-    dispatch!(simd, |isa| gather_with(isa, data, starts, tile));
+    gather_scaled(simd, 1.0, data, starts, tile);
+}
+
+/// [`gather`] times a factor, into a tile of either precision.
+pub fn gather_scaled<R: TileRow>(
+    simd: Simd,
+    factor: f64,
+    data: &[f64],
+    starts: &[usize],
+    tile: &mut [R],
+) {
+    dispatch!(simd, R::Real, |isa| gather_with::<_, R::Real>(isa, factor, data, starts, tile));
 }
 
 /// Adds lane `l` of the tile to `data[starts[l]..]`, unless that is [`ABSENT`].
 pub fn scatter_add(simd: Simd, tile: &[Row], starts: &[usize], data: &mut [f64]) {
-    dispatch!(simd, |isa| scatter_add_with(isa, tile, starts, data));
+    scatter_add_scaled(simd, 1.0, tile, starts, data);
+}
+
+/// [`scatter_add`] times a factor, from a tile of either precision.
+pub fn scatter_add_scaled<R: TileRow>(
+    simd: Simd,
+    factor: f64,
+    tile: &[R],
+    starts: &[usize],
+    data: &mut [f64],
+) {
+    dispatch!(simd, R::Real, |isa| scatter_add_with::<_, R::Real>(isa, factor, tile, starts, data));
+}
+
+/// A power of two that is about the size of the largest of some numbers, and whose reciprocal is normal.
+/// Dividing by it brings them within the range of `f32`.
+pub fn magnitude(simd: Simd, numbers: &[f64]) -> f64 {
+    let exponent = |x: &f64| (x.to_bits() >> 32) as i32 & 0x7ff0_0000;
+    let largest = dispatch!(simd, |_isa| numbers.iter().fold(0, |most, x| most.max(exponent(x))));
+    f64::from_bits((largest.clamp(1 << 20, 2044 << 20) as u64) << 32)
 }
 
 /// Asks for a value to be brought into the second-level cache. Any address will do.
@@ -56,11 +87,9 @@ pub fn prefetch<T>(value: *const T) {
 }
 
 /// Multiplies row `i` by `factors[i]`.
-pub fn scale(simd: Simd, factors: &[f64], tile: &mut [Row]) {
-    dispatch!(simd, |isa| for (row, &factor) in tile.iter_mut().zip(factors) {
-        for x in isa.vectors_mut(&mut row.0) {
-            *x = *x * factor;
-        }
+pub fn scale<R: TileRow>(simd: Simd, factors: &[f64], tile: &mut [R]) {
+    dispatch!(simd, R::Real, |isa| for (row, &factor) in tile.iter_mut().zip(factors) {
+        *row = (isa.wide(*row) * factor).row();
     });
 }
 
@@ -73,65 +102,84 @@ pub fn add_scaled(simd: Simd, factor: f64, from: &[Row], to: &mut [Row]) {
     });
 }
 
-/// Squares of the tile are transposed one by one. The last overlaps the one before it, if need be.
+/// Squares of the tile are transposed one by one, in `f64`.
 #[inline(always)]
-fn gather_with<S: Isa>(isa: S, data: &[f64], starts: &[usize], tile: &mut [Row]) {
-    let (len, zero) = (tile.len(), isa.splat(0.0));
-    for first in (0..TILE).step_by(S::LANES) {
-        let mut lanes = [None; 8];
+fn gather_with<S: Isa, T: Real>(
+    isa: S,
+    factor: f64,
+    data: &[f64],
+    starts: &[usize],
+    tile: &mut [T::Row],
+) {
+    let zero = isa.splat(0.0);
+    let len = tile.len();
+    for first in (0..T::TILE).step_by(S::LANES) {
+        let mut lanes = [None; MOST_LANES];
         for l in 0..S::LANES {
-            lanes[l] = starts
-                .get(first + l)
-                .filter(|&&start| start != ABSENT)
-                .map(|&start| &data[start..][..len]);
+            let start = starts.get(first + l).filter(|&&start| start != ABSENT);
+            lanes[l] = start.map(|&start| &data[start..][..len]);
         }
-        if len < S::LANES {
-            for (i, row) in tile.iter_mut().enumerate() {
-                (0..S::LANES).for_each(|l| row.0[first + l] = lanes[l].map_or(0.0, |lane| lane[i]));
-            }
-            continue;
-        }
-        for at in (0..len).step_by(S::LANES) {
-            let (at, mut square) = (at.min(len - S::LANES), [zero.raw; 8]);
+        // The last square overlaps the one before it, if there is one.
+        for at in (0..len).step_by(S::LANES).map(|at| at.min(len.saturating_sub(S::LANES))) {
+            let mut square = [zero.raw; MOST_LANES];
             for l in 0..S::LANES {
                 if let Some(lane) = lanes[l] {
-                    square[l] = isa.load(&lane[at..]).raw;
+                    square[l] = if len < S::LANES {
+                        isa.load_prefix(lane)
+                    } else {
+                        isa.load(&lane[at..]).raw
+                    };
                 }
             }
             isa.transpose(&mut square);
-            let rows = &mut tile[at..at + S::LANES];
             for l in 0..S::LANES {
-                zero.with(square[l]).store(&mut rows[l].0[first..]);
+                if let Some(row) = tile.get_mut(at + l) {
+                    (zero.with(square[l]) * factor)
+                        .store_narrowed(&mut flat_mut(from_mut(row))[first..]);
+                }
             }
         }
     }
 }
 
 #[inline(always)]
-fn scatter_add_with<S: Isa>(isa: S, tile: &[Row], starts: &[usize], data: &mut [f64]) {
+fn scatter_add_with<S: Isa, T: Real>(
+    isa: S,
+    factor: f64,
+    tile: &[T::Row],
+    starts: &[usize],
+    data: &mut [f64],
+) {
     let zero = isa.splat(0.0);
     for (group, starts) in starts.chunks(S::LANES).enumerate() {
-        let (first, mut done) = (group * S::LANES, 0);
-        for rows in tile.chunks_exact(S::LANES) {
-            let mut square = [zero.raw; 8];
-            for l in 0..S::LANES {
-                square[l] = isa.load(&rows[l].0[first..]).raw;
-            }
-            isa.transpose(&mut square);
-            for l in 0..S::LANES {
-                if let Some(&start) = starts.get(l)
-                    && start != ABSENT
-                {
-                    let to = &mut data[start + done..];
-                    (isa.load(to) + zero.with(square[l])).store(to);
+        macro_rules! add_square {
+            ($rows:ident, $done:expr, |$sums:ident, $vector:ident| $add:expr) => {
+                let mut square = [zero.raw; MOST_LANES];
+                for l in 0..S::LANES {
+                    if let Some(row) = $rows.get(l) {
+                        square[l] = (isa.load_widened(&flat(from_ref(row))[group * S::LANES..])
+                            * factor)
+                            .raw;
+                    }
                 }
-            }
-            done += S::LANES;
+                isa.transpose(&mut square);
+                for l in 0..S::LANES {
+                    if let Some(&start) = starts.get(l).filter(|&&start| start != ABSENT) {
+                        let $sums = &mut data[start + $done..][..$rows.len()];
+                        let $vector = zero.with(square[l]);
+                        $add;
+                    }
+                }
+            };
         }
-        for (lane, &start) in (first..).zip(starts).filter(|&(_, &start)| start != ABSENT) {
-            for (sum, row) in data[start + done..start + tile.len()].iter_mut().zip(&tile[done..]) {
-                *sum += row.0[lane];
-            }
+        let squares = tile.chunks_exact(S::LANES);
+        let rest = squares.remainder();
+        for (number, rows) in squares.enumerate() {
+            add_square!(rows, number * S::LANES, |sums, vector| (isa.load(sums) + vector)
+                .store(sums));
+        }
+        if !rest.is_empty() {
+            add_square!(rest, (tile.len() - rest.len()), |sums, vector| vector.add_to_prefix(sums));
         }
     }
 }

@@ -3,14 +3,15 @@
 //! Each operation is done for all its vectors before the next begins. A long chain of dependent
 //! operations then runs at the processor's throughput instead of its latency.
 
-use crate::{Isa, Lanes, Row, TILE};
+use crate::{Isa, Lanes, Real, flat, flat_mut};
 use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::slice::{from_mut, from_ref};
 
-/// The sixteen lanes of a [`Row`], in as many registers as that takes.
+/// The lanes of a row, in as many registers as that takes. Constants are given as `f64` in either precision.
 #[derive(Clone, Copy, Debug)]
-pub struct Wide<S: Isa> {
+pub struct Wide<S: Isa, T: Real = f64> {
     pub(crate) isa: S,
-    row: Row,
+    row: T::Row,
 }
 
 /// A [`Wide`] from an expression in the native vectors of some others, each under its own name.
@@ -27,26 +28,27 @@ macro_rules! each {
 }
 pub(crate) use each;
 
-impl<S: Isa> Wide<S> {
+impl<S: Isa, T: Real> Wide<S, T> {
     #[inline(always)]
-    pub(crate) fn new(isa: S, row: Row) -> Self {
+    pub(crate) fn new(isa: S, row: T::Row) -> Self {
         Self { isa, row }
     }
 
     /// The native vectors that it consists of.
     #[inline(always)]
-    pub fn vectors(&self) -> &[Lanes<S>] {
-        self.isa.vectors(&self.row.0)
+    pub fn vectors(&self) -> &[Lanes<S, T>] {
+        self.isa.vectors(flat(from_ref(&self.row)))
     }
 
+    /// The same, for writing.
     #[inline(always)]
-    pub(crate) fn vectors_mut(&mut self) -> &mut [Lanes<S>] {
-        self.isa.vectors_mut(&mut self.row.0)
+    pub fn vectors_mut(&mut self) -> &mut [Lanes<S, T>] {
+        self.isa.vectors_mut(flat_mut(from_mut(&mut self.row)))
     }
 
     /// The numbers.
     #[inline(always)]
-    pub fn row(self) -> Row {
+    pub fn row(self) -> T::Row {
         self.row
     }
 
@@ -59,14 +61,14 @@ impl<S: Isa> Wide<S> {
 
     /// Other numbers, for the same instruction set.
     #[inline(always)]
-    pub fn with_row(self, row: Row) -> Self {
+    pub fn with_row(self, row: T::Row) -> Self {
         Self::new(self.isa, row)
     }
 
     /// A row of the same instruction set with `value` in every lane.
     #[inline(always)]
     pub fn constant(self, value: f64) -> Self {
-        Self::new(self.isa, Row([value; TILE]))
+        self.isa.wide_splat(T::narrow(value))
     }
 
     /// `self * factor + term`, fused where the CPU can.
@@ -84,13 +86,13 @@ impl<S: Isa> Wide<S> {
     /// `self * factor + term` for one factor in all lanes, fused where the CPU can.
     #[inline(always)]
     pub fn scale_add(self, factor: f64, term: Self) -> Self {
-        each!(a = self, c = term => a.mul_add(self.isa.splat(factor), c))
+        each!(a = self, c = term => a.mul_add(self.isa.splat(T::narrow(factor)), c))
     }
 
     /// The correctly rounded square root.
     #[inline(always)]
     pub fn sqrt(self) -> Self {
-        each!(x = self => x.sqrt())
+        each!(x = self => x.with(T::root(x.isa, x.raw)))
     }
 
     /// The correctly rounded reciprocal.
@@ -102,52 +104,56 @@ impl<S: Isa> Wide<S> {
     /// The absolute value.
     #[inline(always)]
     pub fn abs(self) -> Self {
-        each!(x = self => x.with(x.isa.abs_f64s(x.raw)))
+        each!(x = self => x.with(T::size(x.isa, x.raw)))
     }
 
     /// `then` in the lanes where `self < bound`, and `otherwise` in the rest, NaN included.
     #[inline(always)]
     pub fn if_less(self, bound: f64, then: Self, otherwise: Self) -> Self {
-        let (isa, bound) = (self.isa, self.isa.splat_f64s(bound));
-        each!(x = self, a = then, b = otherwise => {
-            x.with(isa.select_f64s(isa.less_than_f64s(x.raw, bound), a.raw, b.raw))
-        })
+        let bound = T::splat(self.isa, T::narrow(bound));
+        each!(x = self, a = then, b = otherwise => x.with(T::if_less(x.isa, [x.raw, bound, a.raw, b.raw])))
     }
 
     /// `then` in the lanes where `self` is zero, and `otherwise` in the rest.
     #[inline(always)]
     pub fn if_zero(self, then: Self, otherwise: Self) -> Self {
-        let (isa, zero) = (self.isa, self.isa.splat_f64s(0.0));
-        each!(x = self, a = then, b = otherwise => {
-            x.with(isa.select_f64s(isa.equal_f64s(x.raw, zero), a.raw, b.raw))
-        })
+        let zero = T::splat(self.isa, T::zero());
+        each!(x = self, a = then, b = otherwise => x.with(T::if_equal(x.isa, [x.raw, zero, a.raw, b.raw])))
     }
 
     /// Zero in the lanes where `self` is zero, and `value` in the rest.
     #[inline(always)]
     pub fn mask(self, value: Self) -> Self {
-        each!(x = self, y = value => x.with(x.isa.zero_where_zero(x.raw, y.raw)))
+        each!(x = self, y = value => x.with(T::zero_where_zero(x.isa, x.raw, y.raw)))
+    }
+
+    /// `value` in the lanes where `self >= bound`, and zero in the rest.
+    #[inline(always)]
+    pub fn zero_below(self, bound: f64, value: Self) -> Self {
+        let bound = T::splat(self.isa, T::narrow(bound));
+        let zero = T::splat(self.isa, T::zero());
+        each!(x = self, y = value => x.with(T::if_at_least(x.isa, [x.raw, bound, y.raw, zero])))
+    }
+
+    /// For each half of a row of `f32`: a bit for each lane where `self >= bound`.
+    #[inline(always)]
+    pub fn bits_from(self, bound: f64) -> [u16; 2] {
+        assert!(T::IS_SINGLE);
+        let lanes = Lanes::<S, f32>::LEN;
+        let bound = self.isa.splat_f32s(bound as f32);
+        let vectors = self.isa.vectors::<f32>(bytemuck::cast_slice(from_ref(&self.row)));
+        let mut halves = [0; 2];
+        for v in 0..vectors.len() {
+            halves[v * lanes / 16] |=
+                self.isa.single_at_least_bits(vectors[v].raw, bound) << (v * lanes % 16);
+        }
+        halves
     }
 
     /// Zero in the lanes that are infinite or NaN, and `self` in the rest.
     #[inline(always)]
     pub fn finite_or_zero(self) -> Self {
         self.abs().if_less(f64::INFINITY, self, self.constant(0.0))
-    }
-
-    /// Whether every lane is above `low` and below `high`, and so none is NaN.
-    #[inline(always)]
-    pub fn is_within(self, low: f64, high: f64) -> bool {
-        let isa = self.isa;
-        let (low, high) = (isa.splat_f64s(low), isa.splat_f64s(high));
-        let mut inside = isa.equal_f64s(low, low);
-        for x in self.vectors() {
-            inside = isa.and_m64s(
-                inside,
-                isa.and_m64s(isa.less_than_f64s(low, x.raw), isa.less_than_f64s(x.raw, high)),
-            );
-        }
-        isa.first_true_m64s(isa.not_m64s(inside)) >= S::LANES
     }
 
     /// Σ `coefficients[k]` · `self`^k, by Horner's rule.
@@ -162,10 +168,14 @@ impl<S: Isa> Wide<S> {
     }
 
     /// [`polynomial`](Self::polynomial) with the even and the odd terms apart, which halves the chain
-    /// of dependent steps. There must be at least two coefficients.
+    /// of dependent steps of a long one.
     #[inline(always)]
     pub(crate) fn short_polynomial(self, coefficients: &[f64]) -> Self {
-        let (square, n) = (self * self, coefficients.len());
+        let n = coefficients.len();
+        if n <= 5 {
+            return self.polynomial(coefficients);
+        }
+        let square = self * self;
         let mut sums = [self; 2];
         for k in (0..n).rev() {
             let term = self.constant(coefficients[k]);
@@ -176,13 +186,13 @@ impl<S: Isa> Wide<S> {
 
     /// The sum of the lanes.
     #[inline(always)]
-    pub fn sum(self) -> f64 {
+    pub fn sum(self) -> T {
         self.fold().sum()
     }
 
     /// The sum of its native vectors.
     #[inline(always)]
-    pub fn fold(self) -> Lanes<S> {
+    pub fn fold(self) -> Lanes<S, T> {
         let mut sum = self.vectors()[0];
         for &vector in &self.vectors()[1..] {
             sum += vector;
@@ -191,9 +201,26 @@ impl<S: Isa> Wide<S> {
     }
 }
 
+impl<S: Isa> Wide<S> {
+    /// Whether every lane is above `low` and below `high`, and so none is NaN.
+    #[inline(always)]
+    pub fn is_within(self, low: f64, high: f64) -> bool {
+        let isa = self.isa;
+        let (low, high) = (isa.splat_f64s(low), isa.splat_f64s(high));
+        let mut inside = isa.equal_f64s(low, low);
+        for x in self.vectors() {
+            inside = isa.and_m64s(
+                inside,
+                isa.and_m64s(isa.less_than_f64s(low, x.raw), isa.less_than_f64s(x.raw, high)),
+            );
+        }
+        isa.first_true_m64s(isa.not_m64s(inside)) >= S::LANES
+    }
+}
+
 macro_rules! operator {
     ($($Trait:ident $method:ident),*) => {$(
-        impl<S: Isa> $Trait for Wide<S> {
+        impl<S: Isa, T: Real> $Trait for Wide<S, T> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
@@ -201,7 +228,7 @@ macro_rules! operator {
             }
         }
 
-        impl<S: Isa> $Trait<f64> for Wide<S> {
+        impl<S: Isa, T: Real> $Trait<f64> for Wide<S, T> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
@@ -213,7 +240,7 @@ macro_rules! operator {
 
 operator!(Add add, Sub sub, Mul mul, Div div);
 
-impl<S: Isa> Neg for Wide<S> {
+impl<S: Isa, T: Real> Neg for Wide<S, T> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {

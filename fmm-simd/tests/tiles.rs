@@ -101,7 +101,7 @@ fn blocks_and_their_twins_match_a_plain_product() {
         .collect();
     let (rows, columns, entry) =
         ([9, 0, 3, 4, 8, 1, 6], [12, 2, 5], |i: usize, j: usize| (3 * i + j) as f64 - 8.0);
-    let (mut blocks, mut expected) = (fmm_simd::Blocks::default(), vec![Row::ZERO; 21]);
+    let (mut blocks, mut expected) = (fmm_simd::Blocks::<f64>::default(), vec![Row::ZERO; 21]);
     blocks.push_twins(&rows, &columns, Some((10, 15)), entry);
     blocks.push(&[20], &columns, entry);
     for (rows, down, right) in [(&rows[..], 0, 0), (&rows, 10, 15), (&[20], 0, 0)] {

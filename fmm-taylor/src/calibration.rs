@@ -40,6 +40,8 @@ pub mod time {
     pub const TRANSFORM: f64 = 130.0;
     /// What each order adds to that.
     pub const TRANSFORM_ORDER: f64 = 6.0;
+    /// What the products and the transforms cost in `f32`, over `f64`.
+    pub const SINGLE: f64 = 0.6;
     /// Computing one frequency of an offset's spectrum.
     pub const SPECTRUM_ENTRY: f64 = 550.0;
     /// The fixed part of each spectrum.
@@ -65,6 +67,16 @@ pub mod noise {
     pub const PLANAR: f64 = 0.015;
     /// On random clouds in 3D.
     pub const SPATIAL: f64 = 0.001;
+    /// In `f32`, at the orders where that serves.
+    pub const SINGLE: f64 = 0.2;
+    /// The same for a band without the lowest degrees.
+    pub const SINGLE_UPPER: f64 = 0.012;
+    /// What the error of a whole convolution in `f32` comes to for Laplace, at order 0.
+    pub const SINGLE_AT_ORDER_ZERO: f64 = 4e-9;
+    /// What each order multiplies that by.
+    pub const SINGLE_GROWTH: f64 = 1.9;
+    /// The relative error of `f32` at any order, in the band with the terms that make up the field.
+    pub const LEAST_SINGLE: f64 = 2e-7;
     /// Where all points are in the corners of boxes.
     pub const CORNERS: f64 = 8.0;
     /// The share of the tolerance that it may take.

@@ -1,9 +1,9 @@
 //! What Taylor expansions cost, and how far they go.
 
-use crate::calibration::{bytes, time};
+use crate::calibration::{bytes, noise, time};
 use crate::storage::principal;
 use crate::{Storages, Translation};
-use fmm_core::{Costs, MultiIndex, Reach, Shape, Signature, Stencil};
+use fmm_core::{Costs, LevelSetup, MultiIndex, Reach, Shape, Signature, Stencil};
 
 /// Above this order the derivatives of twice the order come close to overflow.
 const MAX_ORDER: usize = 64;
@@ -79,7 +79,8 @@ impl Translation {
     }
 
     /// The costs of the expansion with this translation and these storages.
-    pub fn costs(self, storages: Storages<'_>, signature: &Signature, order: usize) -> Costs {
+    pub fn costs(self, storages: Storages<'_>, signature: &Signature, level: &LevelSetup) -> Costs {
+        let order = level.order;
         let (dimension, shape) = (signature.dimension(), signature.shape());
         let Sizes { full, stored, points } =
             Sizes::new(&principals(storages, dimension), dimension, order);
@@ -110,9 +111,15 @@ impl Translation {
                 costs.table = time::DENSE_ENTRY * planes * points;
             }
             Self::Fft => {
-                costs.translation = time::SPECTRAL_PRODUCT * planes * points + time::FFT_PAIR;
-                costs.cell +=
-                    channels * points * (time::TRANSFORM + time::TRANSFORM_ORDER * order as f64);
+                let error = noise::SINGLE_AT_ORDER_ZERO * noise::SINGLE_GROWTH.powi(order as i32);
+                let is_single = level.may_round(error.max(noise::LEAST_SINGLE), 1.0);
+                let share = if is_single { time::SINGLE } else { 1.0 };
+                costs.translation =
+                    share * time::SPECTRAL_PRODUCT * planes * points + time::FFT_PAIR;
+                costs.cell += share
+                    * channels
+                    * points
+                    * (time::TRANSFORM + time::TRANSFORM_ORDER * order as f64);
                 costs.table = time::SPECTRUM_ENTRY * planes * points + time::SPECTRUM;
                 costs.table_bytes *= bytes::SPECTRA_OVER_DERIVATIVES;
                 costs.batch_bytes += bytes::FFT_COPIES * costs.box_bytes + bytes::FFT_BATCH;

@@ -35,6 +35,7 @@ struct Tables {
 impl Translation {
     /// Builds the expansion with this translation and these storages.
     pub fn build(self, storages: Storages<'_>, setup: &Setup) -> Box<dyn Expansion> {
+        let setup = &setup.as_offered();
         let signature = &setup.signature;
         let scale_free = storages.iter().all(|storage| storage.is_scale_free());
         let kinds = setup.levels.map(|at, level| (level.order, (!scale_free).then_some(at)));
@@ -59,12 +60,12 @@ impl Translation {
                 .filter(|&other| kinds[other] == *kind)
                 .map(|other| setup.levels[other]);
             let mut level = setup.levels[at];
-            for other in sharers.filter_map(|other| other.slack) {
-                if let Some(strictest) = &mut level.slack {
-                    (strictest.derivative, strictest.corners) = (
-                        strictest.derivative.min(other.derivative),
-                        strictest.corners.max(other.corners),
-                    );
+            for other in sharers {
+                level.rounding = level.rounding.min(other.rounding);
+                if let (Some(strictest), Some(other)) = (&mut level.slack, other.slack) {
+                    strictest.value = strictest.value.min(other.value);
+                    strictest.derivative = strictest.derivative.min(other.derivative);
+                    strictest.corners = strictest.corners.max(other.corners);
                 }
             }
             let translator = level.stencil.and_then(|stencil| {

@@ -31,7 +31,9 @@ pub use {
     storage::{Rule, Storage, Storages},
 };
 
-use fmm_core::{Costs, Expansion, ExpansionFactory, Kernel, Reach, Result, Setup, Signature};
+use fmm_core::{
+    Costs, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach, Result, Setup, Signature,
+};
 use storage::Full;
 
 /// The full Taylor expansion, with C(p + d, d) coefficients at order p.
@@ -72,8 +74,12 @@ impl ExpansionFactory for Taylor {
         Ok(Full::with(signature, |full| self.0.reach(full, signature)))
     }
 
-    fn costs(&self, _: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
-        Full::with(signature, |full| self.0.costs(full, signature, order))
+    fn costs(&self, kernel: &dyn Kernel, signature: &Signature, order: usize) -> Costs {
+        self.level_costs(kernel, signature, &LevelSetup::new(1.0, order, None))
+    }
+
+    fn level_costs(&self, _: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
+        Full::with(signature, |full| self.0.costs(full, signature, level))
     }
 
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {

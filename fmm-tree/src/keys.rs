@@ -17,19 +17,58 @@ const MOST_LEVELS: usize = 16;
 const FRACTION_BITS: usize = 16;
 /// A pass sorts by at most so many bits, so that its counts stay in the first-level cache.
 const PASS_BITS: usize = 12;
-/// The most keys that are read one by one, to find where an octant ends.
-const SHORT_RUN: usize = 1024;
 /// Keys in a parallel piece of work.
 const CHUNK: usize = 1 << 15;
 
 /// The keys of some points. Those of each box with more than `leaf_size` are in the order of its octants.
-#[derive(Clone, Debug, Default)]
 pub(crate) struct Keys {
     keys: Vec<u64>,
-    format: Format,
+    index_bits: usize,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+/// Those boxes, by level.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Splits(Vec<LevelSplits>);
+
+#[derive(Clone, Debug, Default)]
+struct LevelSplits {
+    /// The first row of each, rising.
+    starts: Vec<u32>,
+    tallies: Vec<Tally>,
+}
+
+impl Splits {
+    /// How many of the rows of a box are in each octant, if they are sorted by that.
+    pub fn tally(&self, level: Level, rows: Range<usize>) -> Option<Tally> {
+        if rows.is_empty() {
+            return Some(Tally::default());
+        }
+        let LevelSplits { starts, tallies } = self.0.get(level.0)?;
+        Some(tallies[starts.binary_search(&(rows.start as u32)).ok()?])
+    }
+
+    fn level(&mut self, level: usize) -> &mut LevelSplits {
+        self.0.resize_with(self.0.len().max(level + 1), LevelSplits::default);
+        &mut self.0[level]
+    }
+
+    /// Adds those of later rows.
+    fn append(&mut self, later: Self) {
+        for (level, mut later) in later.0.into_iter().enumerate() {
+            self.level(level).starts.append(&mut later.starts);
+            self.level(level).tallies.append(&mut later.tallies);
+        }
+    }
+}
+
+/// The keys of one box, from its first row, with scratch memory for as many.
+struct Part<'a> {
+    first: u32,
+    keys: &'a mut [u64],
+    scratch: &'a mut [u64],
+}
+
+#[derive(Clone, Copy)]
 struct Format {
     dimension: usize,
     /// How many octants a key holds.
@@ -40,7 +79,12 @@ struct Format {
 
 impl Keys {
     /// Sorts the keys of points in a root. The scratch memory has room for one of each.
-    pub fn new(points: Rows<'_>, root: Cell, leaf_size: usize, scratch: &mut [u64]) -> Self {
+    pub fn new(
+        points: Rows<'_>,
+        root: Cell,
+        leaf_size: usize,
+        scratch: &mut [u64],
+    ) -> (Self, Splits) {
         let index_bits = points.len().next_power_of_two().ilog2() as usize;
         let locator = Locator::new(root, points.width(), (63 - index_bits) / points.width());
         let format =
@@ -54,34 +98,15 @@ impl Keys {
                 .for_each(|(key, at)| *key = *key << index_bits | at as u64);
         });
         let scratch = &mut scratch[..keys.len()];
-        format.sort(Level(0), &mut keys, scratch);
-        Self { keys, format }
+        let mut splits = Splits::default();
+        format.sort(Level(0), Part { first: 0, keys: &mut keys, scratch }, &mut splits);
+        (Self { keys, index_bits }, splits)
     }
 
     /// The index of the point in each of some rows.
     pub fn indices(&self, rows: Range<usize>) -> impl Iterator<Item = u32> {
-        let mask = (1 << self.format.index_bits) - 1;
+        let mask = (1 << self.index_bits) - 1;
         self.keys[rows].iter().map(move |key| (key & mask) as u32)
-    }
-
-    /// How many of the rows of a box are in each octant, if they are sorted by that.
-    pub fn tally(&self, level: Level, rows: Range<usize>) -> Option<Tally> {
-        if !self.format.is_sorted(level, rows.len()) {
-            return None;
-        }
-        let octant = self.format.digit(level, 1);
-        let mut tally = Tally::default();
-        let mut rest = &self.keys[rows];
-        for (own, count) in tally[..1 << self.format.dimension].iter_mut().enumerate() {
-            // The keys have left the cache, so a short run is quicker to read than to bisect.
-            let end = match rest.len() > SHORT_RUN {
-                true => rest.partition_point(|&key| octant(key) <= own),
-                false => rest.iter().take_while(|&&key| octant(key) <= own).count(),
-            };
-            *count = end as u32;
-            rest = &rest[end..];
-        }
-        Some(tally)
     }
 }
 
@@ -98,7 +123,12 @@ impl Format {
     }
 
     /// Sorts the keys of one box. Those that are alike keep their order.
-    fn sort(self, level: Level, keys: &mut [u64], scratch: &mut [u64]) {
+    fn sort(
+        self,
+        level: Level,
+        Part { first, mut keys, mut scratch }: Part<'_>,
+        splits: &mut Splits,
+    ) {
         if !self.is_sorted(level, keys.len()) {
             return;
         }
@@ -114,24 +144,53 @@ impl Format {
             false => distribute(keys, scratch, boxes, digit),
         };
 
-        let finer = Level(level.0 + below);
-        let mut parts = Vec::new();
-        let mut rest = (keys, scratch);
-        let mut start = 0;
-        for end in ends {
-            let len = (end - std::mem::replace(&mut start, end)) as usize;
-            let (keys, other_keys) = rest.0.split_at_mut(len);
-            let (scratch, other_scratch) = rest.1.split_at_mut(len);
-            rest = (other_keys, other_scratch);
-            if self.is_sorted(finer, len) {
-                parts.push((keys, scratch));
-            }
+        let starts = [&[0], &ends[..]].concat();
+        for depth in 0..below {
+            self.record(
+                Level(level.0 + depth),
+                first,
+                &starts,
+                self.dimension * (below - depth - 1),
+                splits,
+            );
         }
-        let sort = |(keys, scratch): (&mut [u64], &mut [u64])| self.sort(finer, keys, scratch);
+
+        let finer = Level(level.0 + below);
+        let parts = starts.windows(2).map(|rows| {
+            let len = (rows[1] - rows[0]) as usize;
+            let own = "the rows are those of the keys";
+            Part {
+                first: first + rows[0],
+                keys: keys.split_off_mut(..len).expect(own),
+                scratch: scratch.split_off_mut(..len).expect(own),
+            }
+        });
+        let parts = parts.filter(|part| self.is_sorted(finer, part.keys.len()));
         if is_parallel {
-            parts.into_par_iter().for_each(sort);
+            let sort = |mut own: Splits, part| {
+                self.sort(finer, part, &mut own);
+                own
+            };
+            let found: Vec<_> =
+                parts.collect::<Vec<_>>().into_par_iter().fold(Splits::default, sort).collect();
+            found.into_iter().for_each(|later| splits.append(later));
         } else {
-            parts.into_iter().for_each(sort);
+            parts.for_each(|part| self.sort(finer, part, splits));
+        }
+    }
+
+    /// Records the boxes of a level that a pass has split. Each of their children has 2^`bits` of its digits.
+    fn record(self, level: Level, first: u32, starts: &[u32], bits: usize, splits: &mut Splits) {
+        let splits = splits.level(level.0);
+        for digit in (0..starts.len() - 1).step_by(1 << (bits + self.dimension)) {
+            let start = |octant: usize| starts[digit + (octant << bits)];
+            if self.is_sorted(level, (start(1 << self.dimension) - start(0)) as usize) {
+                let mut tally = Tally::default();
+                (0..1 << self.dimension)
+                    .for_each(|octant| tally[octant] = start(octant + 1) - start(octant));
+                splits.starts.push(first + start(0));
+                splits.tallies.push(tally);
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Points on their way into tree order.
 
-use crate::keys::{Keys, Tally};
+use crate::keys::{Keys, Splits, Tally};
 use fmm_core::{Cell, Duplicate, Level, MAX_DIMENSION, Rows, Vector, zeros};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -14,8 +14,8 @@ pub(crate) struct Points {
     dimension: usize,
     coordinates: Vec<f64>,
     order: Vec<u32>,
-    /// Those by which they were sorted from the start, while boxes are split.
-    keys: Keys,
+    /// The boxes that were sorted from the start, until all are split.
+    splits: Splits,
 }
 
 /// The points of one box.
@@ -47,14 +47,15 @@ impl Points {
             }
             order.iter_mut().zip(chunk * CHUNK..).for_each(|(to, index)| *to = index as u32);
         });
-        Self { dimension, coordinates, order, keys: Keys::default() }
+        Self { dimension, coordinates, order, splits: Splits::default() }
     }
 
     /// Points in the order of the boxes under a root, as far as those have more than `leaf_size`.
     pub fn by_keys(points: Rows<'_>, root: Cell, leaf_size: usize) -> Self {
         let dimension = points.width();
         let mut coordinates = zeros::<f64>(points.len() * dimension);
-        let keys = Keys::new(points, root, leaf_size, bytemuck::cast_slice_mut(&mut coordinates));
+        let (keys, splits) =
+            Keys::new(points, root, leaf_size, bytemuck::cast_slice_mut(&mut coordinates));
         let mut order = zeros(points.len());
         let chunks = coordinates.par_chunks_mut(CHUNK * dimension).zip(order.par_chunks_mut(CHUNK));
         chunks.enumerate().for_each(|(chunk, (coordinates, order))| {
@@ -62,11 +63,11 @@ impl Points {
             order.iter_mut().zip(indices).for_each(|(to, index)| *to = index);
             points.gather_scattered(order, coordinates);
         });
-        Self { dimension, coordinates, order, keys }
+        Self { dimension, coordinates, order, splits }
     }
 
-    pub fn forget_keys(&mut self) {
-        self.keys = Keys::default();
+    pub fn forget_splits(&mut self) {
+        self.splits = Splits::default();
     }
 
     /// Points that are in tree order already.
@@ -75,7 +76,7 @@ impl Points {
             dimension,
             order: (0..(coordinates.len() / dimension) as u32).collect(),
             coordinates,
-            keys: Keys::default(),
+            splits: Splits::default(),
         }
     }
 
@@ -123,7 +124,8 @@ impl Points {
         level: Level,
         boxes: impl IndexedParallelIterator<Item = (Range<usize>, &'a Vector)> + Clone,
     ) -> Vec<Tally> {
-        let by_keys = boxes.clone().with_min_len(64).map(|(rows, _)| self.keys.tally(level, rows));
+        let by_keys =
+            boxes.clone().with_min_len(64).map(|(rows, _)| self.splits.tally(level, rows));
         let mut tallies: Vec<_> = by_keys.collect();
         if tallies.contains(&None) {
             let unsorted = boxes.zip(&mut tallies).filter(|(_, tally)| tally.is_none());

@@ -17,6 +17,8 @@ pub struct Summary {
     pub(crate) scheme: Scheme,
     pub(crate) neighbourhood: usize,
     pub(crate) work: f64,
+    pub(crate) far_work: f64,
+    pub(crate) has_single_near_field: bool,
     pub(crate) traffic: Traffic,
 }
 
@@ -47,6 +49,8 @@ impl Summary {
             scheme: Scheme::Regular,
             neighbourhood: 1,
             work,
+            far_work: 0.0,
+            has_single_near_field: false,
             traffic: Traffic::default(),
         }
     }
@@ -54,6 +58,18 @@ impl Summary {
     /// The name of the expansion, or `direct`.
     pub fn expansion(&self) -> &str {
         &self.expansion
+    }
+
+    /// Whether the tolerance lets near pairs be summed in `f32`. Those of a leaf that it cannot serve, and the
+    /// closest, are still summed in `f64`.
+    pub fn has_single_near_field(&self) -> bool {
+        self.has_single_near_field
+    }
+
+    /// What the cost model expects the far field to take, in multiply-adds.
+    #[doc(hidden)]
+    pub fn far_work(&self) -> f64 {
+        self.far_work
     }
 
     /// The highest order at any level, unless all pairs are summed directly.

@@ -1,5 +1,6 @@
 //! Benchmarks and long checks. Each prints a Markdown table; the pages under docs/ have the current ones.
 
+mod calibrate;
 mod ci;
 mod compare;
 mod hard;
@@ -23,6 +24,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask")]
 enum Task {
+    /// Fits the planner's costs to each instruction set of this processor
+    Calibrate(calibrate::Options),
     /// Checks which crates depend on which, that each plug-in can be left out, and that all package
     Ci,
     /// Expansions, trees and schemes side by side, as a table and as plots
@@ -53,6 +56,7 @@ enum Task {
 
 fn main() -> Result<()> {
     match Task::parse() {
+        Task::Calibrate(options) => calibrate::run(&options),
         Task::Ci => ci::run(),
         Task::Compare(options) => compare::run(&options),
         Task::Hard(options) => hard::run(&options),

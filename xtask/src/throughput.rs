@@ -1,9 +1,11 @@
 //! `cargo xtask throughput`
 
 use anyhow::Result;
+use cpu_time::ProcessTime;
 use fmm::{Laplace3d, Operator, Plan, Simd};
 use fmm_bench::{Distribution, Run, charges, multiply_adds_per_second, with_threads};
 use ndarray::s;
+use std::time::Instant;
 
 /// Targets of the direct sum, which shows what two threads can gain on this machine.
 const DIRECT_TARGETS: usize = 1024;
@@ -22,6 +24,18 @@ pub struct Options {
     /// Each figure is the median of so many rounds
     #[arg(long, default_value_t = 5)]
     repeats: usize,
+}
+
+/// Does some work on two threads, and gives the share of it during which one of them sleeps. A thread spins for
+/// some microseconds first, so shorter waits are missed.
+fn with_serial_share<T: Send>(work: impl FnOnce() -> T + Send) -> (T, f64) {
+    with_threads(2, || {
+        let wall = Instant::now();
+        let busy = ProcessTime::now();
+        let result = work();
+        let busy = busy.elapsed().as_secs_f64();
+        (result, (2.0 * wall.elapsed().as_secs_f64() - busy) / busy)
+    })
 }
 
 pub fn run(options: &Options) -> Result<()> {
@@ -47,6 +61,10 @@ pub fn run(options: &Options) -> Result<()> {
         let peak = multiply_adds_per_second(Simd::best());
         let (one, two, direct_one, direct_two) =
             (run(&fast, 1)?, run(&fast, 2)?, run(&direct, 1)?, run(&direct, 2)?);
+        let (plan, serial_setup) = with_serial_share(|| fast.clone().build());
+        let plan = plan?;
+        let (field, serial_evaluation) = with_serial_share(|| plan.evaluate(&charges));
+        field?;
         rounds.push([
             ("Peak multiply-adds a second, in billions", peak / 1e9),
             ("Near-field pairs a second, in billions", pairs_per_second(&one) / 1e9),
@@ -62,6 +80,8 @@ pub fn run(options: &Options) -> Result<()> {
             ),
             ("Two threads against one, with set-up", one.total() / two.total()),
             ("Two threads against one, direct sum", direct_one.evaluate / direct_two.evaluate),
+            ("Serial share of the set-up, in percent", 100.0 * serial_setup),
+            ("Serial share of the evaluation, in percent", 100.0 * serial_evaluation),
         ]);
     }
     crate::table::print_medians(&format!("Laplace 3D with gradient, {}", Simd::best()), &rounds);

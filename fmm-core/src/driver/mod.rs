@@ -5,14 +5,22 @@
 //! fixed order, so the result has the same bits at any number of threads.
 
 mod apart;
-mod far;
+mod batches;
+mod downward;
 mod near;
 mod tree_code;
+mod upward;
 
-pub use far::MAX_BATCH;
+pub use batches::MAX_BATCH;
+pub use downward::slab_size;
 
 use crate::Operator::{Ifi, Ifo, Ifs, Near, Ofo, Ofs, Tfi, Tfo};
-use crate::{BoxId, Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, zeros};
+use crate::memory::cleared;
+use crate::{
+    BoxId, Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, written_zeros,
+};
+use downward::Slab;
+use near::NearSum;
 use std::ops::Range;
 
 /// The fast multipole method, for an expansion `E` and a tree `T`.
@@ -58,9 +66,9 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
 
     /// Adds the pairs that are summed directly, for all sets.
     pub fn near_field(&self, strengths: Rows<'_>, values: RowsMut<'_>, timings: &mut Timings) {
-        let (sources, targets) = (self.tree.sources(), self.tree.targets());
-        timings
-            .time(Near, || self.near.run(&self.schedule.near, sources, strengths, targets, values));
+        timings.time(Near, || {
+            NearSum::new(self.near, self.tree, strengths).run(&self.schedule.near, values)
+        });
     }
 
     /// The upward pass: the outgoing expansions of one set, by level, with a row for each box.
@@ -68,7 +76,8 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
         // Each box gathers its own sources, or its children's expansions.
         let mut outgoing: PerLevel<Vec<f64>> = self.schedule.far.map(|_, _| Vec::new());
         for level in self.schedule.far.levels().rev() {
-            let mut here = zeros(self.tree.nodes(level).len() * self.expansion.outgoing_len(level));
+            let mut here =
+                written_zeros(self.tree.nodes(level).len() * self.expansion.outgoing_len(level));
             timings.time(Ofs, || self.ofs(level, strengths, &mut here));
             if let Some(children) = outgoing.get(level.finer()) {
                 timings.time(Ofo, || self.ofo(level, children, &mut here));
@@ -97,17 +106,26 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
 
         // Each box hears from its parent, from well separated boxes (list 2) and from large leaves
         // (list 4). Leaves pass the total on to their targets.
-        let (levels, mut parents) = (&self.schedule.far, None::<Vec<f64>>);
+        let levels = &self.schedule.far;
+        let mut parents = None;
+        let mut memory = Vec::new();
         for level in levels.levels().skip_while(|&level| levels[level].is_idle()) {
-            let mut here = zeros(self.tree.nodes(level).len() * self.expansion.incoming_len(level));
-            if let Some(parents) = parents.take() {
-                timings.time(Ifi, || self.ifi(level, &parents, &mut here));
+            let width = self.expansion.incoming_len(level);
+            let magnitude = timings.time(Ifo, || self.magnitude(&outgoing[level]));
+            let mut kept = self.parents(level);
+            for boxes in self.slabs(level) {
+                let incoming = RowsMut::new(cleared(&mut memory, boxes.len() * width), width);
+                let mut slab = Slab { level, boxes, incoming };
+                if let Some(parents) = &parents {
+                    timings.time(Ifi, || self.ifi(&mut slab, parents));
+                }
+                timings.time(Ifo, || self.ifo(&mut slab, &outgoing[level], magnitude));
+                timings.time(Ifo, || self.ifo_routes(&mut slab, &outgoing));
+                timings.time(Ifs, || self.ifs(&mut slab, strengths));
+                timings.time(Tfi, || self.tfi(&slab, values.reborrow()));
+                kept.keep(&slab);
             }
-            timings.time(Ifo, || self.ifo(level, &outgoing[level], &mut here));
-            timings.time(Ifo, || self.ifo_routes(level, &outgoing, &mut here));
-            timings.time(Ifs, || self.ifs(level, strengths, &mut here));
-            timings.time(Tfi, || self.tfi(level, &here, values.reborrow()));
-            parents = Some(here);
+            parents = Some(kept);
             if level > levels.first() {
                 outgoing[level.coarser()] = Vec::new();
             }

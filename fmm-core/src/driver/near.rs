@@ -1,8 +1,8 @@
 //! The direct part of the sum: each task fills its window, then the windows are added up.
 
-use crate::gatherer::{Gatherer, Leaf};
+use crate::near::{Gatherer, Leaf, SingleGatherer, largest_strengths};
 use crate::schedule::NearTask;
-use crate::{NearField, Rows, RowsMut};
+use crate::{Level, NearField, Node, Rows, RowsMut, Tree, Units};
 use rayon::prelude::*;
 
 /// Tasks come in waves that reuse their windows, long enough that threads seldom wait.
@@ -21,37 +21,71 @@ impl NearField<'_> {
     /// done once for both directions if the kernel [is mutual](crate::Kernel::is_mutual).
     pub fn sum_among(self, points: Rows<'_>, strengths: Rows<'_>, values: RowsMut<'_>) {
         if self.kernel.is_mutual(self.signature) {
-            self.run(&NearTask::all_pairs(points.len()), points, strengths, points, values);
+            let sum = NearSum {
+                near: self,
+                sources: points,
+                strengths,
+                targets: points,
+                levels: Vec::new(),
+                targets_are_sources: true,
+            };
+            sum.run(&NearTask::all_pairs(points.len()), values);
         } else {
             self.sum(points, strengths, points, values);
         }
     }
+}
 
-    pub(super) fn run(
-        self,
-        tasks: &[NearTask],
-        sources: Rows<'_>,
-        strengths: Rows<'_>,
-        targets: Rows<'_>,
-        mut values: RowsMut<'_>,
-    ) {
-        let (count, width, threads) = (values.len(), values.width(), rayon::current_num_threads());
-        let fill = |(task, window): (&NearTask, &mut Vec<f64>)| {
-            window.clear();
-            window.resize(task.rows() * width, 0.0);
-            let (mut rows, mut gatherer) =
-                (RowsMut::new(window, width), Gatherer::new(self, sources, strengths));
-            for (own, runs) in task.leaves() {
-                let targets = targets.slice(own.targets.clone());
-                let leaf = Leaf { targets, first: own.targets.start, row: own.row };
-                gatherer.leaf(&leaf, runs, &mut rows);
-            }
-        };
+/// All that the tasks of one evaluation share.
+pub(super) struct NearSum<'a> {
+    near: NearField<'a>,
+    sources: Rows<'a>,
+    strengths: Rows<'a>,
+    targets: Rows<'a>,
+    targets_are_sources: bool,
+    /// By level: what its leaves need to be summed in `f32`, if they may be.
+    levels: Vec<Option<SingleLevel<'a>>>,
+}
 
+struct SingleLevel<'a> {
+    nodes: &'a [Node],
+    units: Units,
+}
+
+impl<'a> NearSum<'a> {
+    pub fn new<T: Tree + ?Sized>(near: NearField<'a>, tree: &'a T, strengths: Rows<'a>) -> Self {
+        let mut levels = Vec::new();
+        if near.rounding > 0.0 {
+            let largest = largest_strengths(&near, strengths);
+            let single = |level: Level| {
+                let units = Units::new(&near, tree.side(level), &largest)?;
+                Some(SingleLevel { nodes: tree.nodes(level), units })
+            };
+            levels = (0..tree.levels()).map(Level).map(single).collect();
+        }
+        let targets_are_sources = tree.targets_are_sources();
+        Self {
+            near,
+            sources: tree.sources(),
+            strengths,
+            targets: tree.targets(),
+            targets_are_sources,
+            levels,
+        }
+    }
+
+    pub fn run(&self, tasks: &[NearTask], mut values: RowsMut<'_>) {
+        let count = values.len();
+        let width = values.width();
+        let threads = rayon::current_num_threads();
         let mut windows = vec![Vec::new(); tasks.len().min(wave_length(threads))];
         let size = count.div_ceil(8 * threads - 7).max(4096);
         for tasks in tasks.chunks(windows.len().max(1)) {
-            tasks.par_iter().zip(&mut windows).with_max_len(1).for_each(fill);
+            tasks.par_iter().zip(&mut windows).with_max_len(1).for_each(|(task, window)| {
+                window.clear();
+                window.resize(task.rows() * width, 0.0);
+                self.fill(task, &mut RowsMut::new(window, width));
+            });
             let chunks = || (0..count).step_by(size).map(|start| start..count.min(start + size));
             let work: Vec<_> = chunks().zip(values.reborrow().split(chunks())).collect();
             work.into_par_iter().for_each(|(chunk, mut values)| {
@@ -63,6 +97,38 @@ impl NearField<'_> {
                     }
                 }
             });
+        }
+    }
+
+    fn fill(&self, task: &NearTask, window: &mut RowsMut<'_>) {
+        let Self { near, sources, strengths, targets_are_sources, .. } = *self;
+        if targets_are_sources {
+            // Neighbours lie all over the tree's order, where the processor does not foresee them.
+            for (points, _) in task.overlaps(0..sources.len()) {
+                sources.slice(points.clone()).prefetch();
+                strengths.slice(points).prefetch();
+            }
+        }
+        let mut double = None;
+        let mut single = None;
+        for (own, runs) in task.leaves() {
+            let targets = self.targets.slice(own.targets.clone());
+            let leaf = Leaf { targets, first: own.targets.start, row: own.row };
+            let home =
+                own.home.and_then(|home| Some((home, self.levels.get(home.level.0)?.as_ref()?)));
+            match home {
+                Some((home, SingleLevel { nodes, units })) => single
+                    .get_or_insert_with(|| {
+                        SingleGatherer::new(near, sources, strengths, targets_are_sources)
+                    })
+                    .leaf(&leaf, &nodes[home.index].center, units, runs, window),
+                None => double
+                    .get_or_insert_with(|| Gatherer::<f64>::new(near, sources, strengths))
+                    .leaf(&leaf, runs, window),
+            }
+        }
+        if let Some(single) = &mut single {
+            single.finish(window);
         }
     }
 }

@@ -4,11 +4,8 @@
 //! each target descends from the top, and takes the expansion of each box that it is far from.
 
 use super::Driver;
-use crate::gatherer::{Gatherer, Leaf};
-use crate::pairs::Run;
-use crate::{
-    BoxId, Cell, Expansion, Level, PerLevel, Policy, Rows, RowsMut, Targets, Tree, Vector,
-};
+use crate::near::{Gatherer, Leaf, Run};
+use crate::{BoxId, Cell, Expansion, Level, PerLevel, Policy, Rows, RowsMut, Targets, Tree};
 use rayon::prelude::*;
 
 /// Targets that descend together.
@@ -30,8 +27,10 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
         let groups = || (0..points.len()).step_by(GROUP).map(|at| at..points.len().min(at + GROUP));
         let work: Vec<_> = groups().zip(values.split(groups())).collect();
         work.into_par_iter().for_each(|(group, mut values)| {
-            let (points, mut gatherer) =
-                (points.slice(group), Gatherer::new(self.near, self.tree.sources(), strengths));
+            let (points, mut gatherer) = (
+                points.slice(group),
+                Gatherer::<f64>::new(self.near, self.tree.sources(), strengths),
+            );
             let mut pending =
                 vec![(BoxId { level: Level(0), index: 0 }, (0..points.len()).collect::<Vec<_>>())];
             while let Some((id, members)) = pending.pop().filter(|_| !self.near.is_interrupted()) {
@@ -65,11 +64,8 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
                 });
                 if node.is_leaf() || small {
                     with_rows(points, &mut values, &near, |mut targets| {
-                        let run = Run {
-                            sources: node.sources.clone(),
-                            shift: &Vector::default(),
-                            reaction: None,
-                        };
+                        let run =
+                            Run { sources: node.sources.clone(), shift: &[0.0; _], reaction: None };
                         gatherer.leaf(
                             &Leaf { targets: targets.points, first: 0, row: 0 },
                             [run],

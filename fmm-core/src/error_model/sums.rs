@@ -27,6 +27,8 @@ pub(super) struct LevelSums {
     pub incoming: ExpandedSums,
     /// Σ N_n² over the distances between the two points.
     pub between_points: Vec<Magnitude>,
+    /// See [`TaylorSums::seen_from_deeper`]. Boxes below these depths count as the last of them.
+    from_deeper: [OnceCell<Vec<Magnitude>>; 4],
     /// Σ N_n² over the distances between the two centres, up to twice the degree.
     pub between_centers: Vec<Magnitude>,
 }
@@ -101,7 +103,28 @@ impl TaylorSums {
             outgoing: self.expanded(level, &pairs.outgoing),
             incoming: self.expanded(level, &pairs.incoming),
             between_points: self.sizes().squares(level, &pairs.lengths),
+            from_deeper: Default::default(),
             between_centers: self.between_centers(level, &pairs.centers),
+        })
+    }
+
+    /// Σ N_n² over the distances from the centre of a deeper box to the other point. At worst that centre lies
+    /// between the two points, as for sources on a shell that is seen from inside.
+    pub(super) fn seen_from_deeper(
+        &self,
+        level: Level,
+        pairs: &FarPairs,
+        depth: usize,
+    ) -> &[Magnitude] {
+        let sums = &self.of(level, pairs).from_deeper;
+        let depth = depth.min(sums.len());
+        sums[depth - 1].get_or_init(|| {
+            let half_side = 0.5_f64.powi(depth as i32 + 1);
+            let corner = half_side * (pairs.stencil.dimension() as f64).sqrt();
+            let nearest = pairs.stencil.neighbourhood() as f64 + half_side;
+            let distance = |length: f64| (length - corner).max(nearest.min(length));
+            let sizes = |length| self.sizes().at(level, distance(length));
+            self.sizes().squares_of(&pairs.lengths, self.degree, sizes)
         })
     }
 

@@ -95,8 +95,8 @@ impl TaylorModel<'_> {
         let sums = query.sums.of(query.level, query.pairs);
         let sources = query.source_derivatives;
         let targets = query.target_derivatives;
-        let outgoing = self.side(query, sums, &sums.outgoing, sources, targets);
-        let incoming = self.side(query, sums, &sums.incoming, targets, sources);
+        let outgoing = self.side(query, &sums.outgoing, sources, targets);
+        let incoming = self.side(query, &sums.incoming, targets, sources);
 
         let truncation = self.dropped(&outgoing, order)
             + self.dropped(&incoming, order)
@@ -117,8 +117,7 @@ impl TaylorModel<'_> {
 
     fn side<'s>(
         &self,
-        query: &ErrorQuery<'_>,
-        level: &'s LevelSums,
+        query: &ErrorQuery<'s>,
         sums: &'s ExpandedSums,
         inside: usize,
         outside: usize,
@@ -128,10 +127,11 @@ impl TaylorModel<'_> {
         // A deeper box has half the radius, at worst from a corner. Where the kernel is steep, the few
         // points nearest to a corner make up the sum.
         let radius = (query.depth > 0 || query.steep).then(|| Magnitude::new(corner));
-        // A deeper box's centre is nearer to its points, so the distances are those between points.
         let (kernel, axial_share) = match query.depth {
-            0 => (&sums.kernel, Magnitude::new(self.axial_share)),
-            _ => (&level.between_points, Magnitude::ZERO),
+            0 => (&sums.kernel[..], Magnitude::new(self.axial_share)),
+            depth => {
+                (query.sums.seen_from_deeper(query.level, query.pairs, depth), Magnitude::ZERO)
+            }
         };
         Side { sums, kernel, axial_share, radius, inside, outside }
     }

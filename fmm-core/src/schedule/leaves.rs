@@ -3,6 +3,7 @@
 use super::far::List;
 use super::near::{NearTask, TaskBuilder};
 use super::{Policy, Scheme};
+use crate::calibration::single::COARSER_LEVELS;
 use crate::{BoxId, Level, Link, LinkGroup, Node, Tree, Vector, set_bits};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -13,6 +14,10 @@ pub(super) fn compile<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> (Vec<NearT
         return Default::default();
     }
     let levels: Vec<_> = (0..tree.levels()).map(|level| tree.nodes(Level(level))).collect();
+    let sources = |nodes: &&[Node]| {
+        nodes.par_iter().with_min_len(1024).map(|node| SourceBox::new(node, policy)).collect()
+    };
+    let sources: Vec<Vec<_>> = levels.iter().map(sources).collect();
     // Enough tasks to balance many threads, and large enough that windows overlap little.
     let size = (tree.targets().len() / 192).clamp(256, 1 << 15);
     let task = |first: usize| {
@@ -20,8 +25,10 @@ pub(super) fn compile<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> (Vec<NearT
             tree,
             policy,
             levels: &levels,
+            sources: &sources,
             task: TaskBuilder::new(),
             finer: Vec::new(),
+            coarsest: Level(0),
             groups: Vec::new(),
             links: Vec::new(),
         };
@@ -34,12 +41,36 @@ pub(super) fn compile<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> (Vec<NearT
     (tasks, finer.into_iter().flatten().collect())
 }
 
+/// What the lists need of a box. Its [`Node`] is ten times as large, and would miss the cache.
+#[derive(Clone, Copy)]
+struct SourceBox {
+    start: u32,
+    end: u32,
+    has_targets: bool,
+    is_small: bool,
+}
+
+impl SourceBox {
+    fn new(node: &Node, policy: &Policy) -> Self {
+        Self {
+            start: node.sources.start as u32,
+            end: node.sources.end as u32,
+            has_targets: !node.targets.is_empty(),
+            is_small: policy.is_small_source(node),
+        }
+    }
+}
+
 struct Compiler<'a, T: ?Sized> {
     tree: &'a T,
     policy: &'a Policy,
     levels: &'a [&'a [Node]],
+    /// By level and index.
+    sources: &'a [Vec<SourceBox>],
     task: TaskBuilder,
     finer: Vec<List>,
+    /// The level of the largest box that the last leaf sums directly.
+    coarsest: Level,
     /// Scratch memory.
     groups: Vec<LinkGroup>,
     links: Vec<Link>,
@@ -74,6 +105,7 @@ impl<'a, T: Tree + ?Sized> Compiler<'a, T> {
         // A tree code has no `ifs`, so the two directions of a pair from lists 3 and 4 differ.
         let are_apart_mutual = policy.mutual && policy.scheme != Scheme::TreeCode;
         self.task.begin_leaf(self.node(leaf).targets.clone());
+        self.coarsest = leaf.level;
 
         let mut groups = std::mem::take(&mut self.groups);
         let mut by_expansion = Vec::new();
@@ -86,7 +118,7 @@ impl<'a, T: Tree + ?Sized> Compiler<'a, T> {
                 let source = BoxId { index: first.index + place, ..first };
                 if finer >> place & 1 == 0 {
                     self.add_direct(leaf, source, &shift, policy.mutual);
-                } else if policy.is_small_source(self.node(source)) {
+                } else if self.sources[first.level.0][source.index].is_small {
                     self.add_direct(leaf, source, &shift, are_apart_mutual);
                 } else {
                     by_expansion.push(Link::image(source, shift.vector));
@@ -110,23 +142,27 @@ impl<'a, T: Tree + ?Sized> Compiler<'a, T> {
             self.add_direct(leaf, source, &shift, are_apart_mutual);
         }
         self.links = links;
+        if leaf.level.0 <= self.coarsest.0 + COARSER_LEVELS {
+            self.task.set_home(leaf);
+        }
     }
 
     /// `is_listed_back` says that the leaf is in the direct lists of the source's targets, if it has any.
     #[inline(always)]
     fn add_direct(&mut self, leaf: BoxId, source: BoxId, shift: &Shift, is_listed_back: bool) {
-        let node = self.node(source);
+        let node = self.sources[source.level.0][source.index];
         let is_own = source == leaf && shift.number == 0;
-        let mutual = is_listed_back && shift.number == 0 && !is_own && !node.targets.is_empty();
+        let mutual = is_listed_back && shift.number == 0 && !is_own && node.has_targets;
         // The coarser box of a mutual pair does the work, or else the earlier one.
         if mutual && source < leaf {
             return;
         }
+        self.coarsest = self.coarsest.min(source.level);
         match self.policy.cutoff {
             Some(cutoff) if !is_own && cutoff < 0.5 * self.tree.side(leaf.level) => {
-                self.add_within(cutoff, leaf, node, shift, mutual);
+                self.add_within(cutoff, leaf, self.node(source), shift, mutual);
             }
-            _ => self.task.add(node.sources.clone(), shift.number, mutual),
+            _ => self.task.add(node.start as usize..node.end as usize, shift.number, mutual),
         }
     }
 

@@ -4,8 +4,8 @@
 //! tasks, so each task sums into a *window* of its own, and the windows are added up in the order
 //! of the tasks. The cut depends on the tree alone, so the bits do not depend on the threads.
 
-use crate::pairs::Run;
-use crate::{MAX_DIMENSION, TILE, Vector};
+use crate::near::Run;
+use crate::{BoxId, MAX_DIMENSION, TILE, Vector};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -25,6 +25,8 @@ pub(crate) struct NearTask {
 /// The targets of one leaf of a task.
 #[derive(Clone, Debug)]
 pub(crate) struct NearLeaf {
+    /// Its box, if it has one and its sources are all within a few sides of that.
+    pub home: Option<BoxId>,
     pub targets: Range<usize>,
     /// The row of the first in the window.
     pub row: usize,
@@ -126,7 +128,17 @@ impl TaskBuilder {
 
     pub fn begin_leaf(&mut self, targets: Range<usize>) {
         self.first_segment = self.task.segments.len();
-        self.task.leaves.push(NearLeaf { targets, row: 0, first_segment: self.first_segment });
+        self.task.leaves.push(NearLeaf {
+            home: None,
+            targets,
+            row: 0,
+            first_segment: self.first_segment,
+        });
+    }
+
+    /// See [`NearLeaf::home`]. It is for the last leaf.
+    pub fn set_home(&mut self, home: BoxId) {
+        self.task.leaves.last_mut().into_iter().for_each(|leaf| leaf.home = Some(home));
     }
 
     /// It is zero for no shift.

@@ -7,64 +7,84 @@
 //! else along x. Each axis has its own [`quadrature`], since the later ones reach less far sideways.
 //! Tiles of boxes are turned into waves and back with boxes across the lanes ([`rings`]). Between
 //! the two, waves go across the lanes ([`transport`]), along [`routes`] that merge siblings.
+//!
+//! A ring's share of the field falls with λ, and so does what its rounding costs. So the outer rings, which have
+//! most of the waves, go in `f32` at tolerances far below its precision.
 
+mod groups;
 mod quadrature;
 mod rings;
 mod routes;
 mod transport;
 
-pub(crate) use quadrature::{Choice, finest_tolerance, serve};
+pub(crate) use quadrature::{Choice, finest_tolerance, serve, single_share};
 
+use crate::calibration::{BATCH_UNITS, MOST_TRANSLATED};
 use crate::rotation::Exchange;
-use fmm_core::{Row, Rows, RowsMut, Simd, TILE, Translations};
-use fmm_simd::{Blocks, dispatch, gather, prefetch, scale, scatter_add};
-use rings::{ANGLES, Rings};
-use routes::{Cells, Routes};
+use bytemuck::Zeroable;
+use fmm_core::{MAX_BATCH, Rows, RowsMut, Simd, Translations};
+use fmm_simd::{Blocks, Real, dispatch, gather_scaled, prefetch, scatter_add_scaled};
+use groups::Classes;
+use quadrature::Ring;
+use rings::{Rings, angles};
+use routes::{Families, Routes};
 use transport::Store;
 
 /// Rings that are converted together: one band of a matrix, and a tile that stays in cache.
 const RINGS: usize = 6;
 
+/// What the largest outgoing coefficient becomes in `f32`. It leaves more room below than above.
+const SINGLE_MAGNITUDE: f64 = (1 << 24) as f64;
+
+/// The waves of one level. Those of the inner rings, which carry most of the field, may be the only ones in `f64`.
 pub(crate) struct Waves {
-    simd: Simd,
-    axes: [Axis; 3],
+    double: Vec<Axis<f64>>,
+    single: Vec<Axis<f32>>,
 }
 
-struct Axis {
+/// The waves of one precision along one axis.
+struct Axis<T: Real> {
+    simd: Simd,
     /// The exchange that makes it the z axis, unless it is.
-    exchange: Option<Blocks>,
-    cells: Cells,
-    passes: Vec<Rings>,
+    exchange: Option<Blocks<T>>,
+    classes: &'static Classes,
+    passes: Vec<Rings<T>>,
+}
+
+/// The memory for one batch in one precision.
+struct Workspace<T: Real> {
+    routes: Routes,
+    store: Store<T>,
+    series: Vec<T::Row>,
+    turned: Vec<T::Row>,
+    modes: Vec<T::Row>,
+    waves: Vec<T::Row>,
+    starts: Vec<usize>,
 }
 
 impl Waves {
     /// `exchanges` are those of y and of x with z.
     pub fn new(simd: Simd, order: usize, choice: Choice, exchanges: &[Exchange; 2]) -> Self {
-        let axes = [0, 1, 2].map(|turn: usize| {
-            let rings = choice.rings(turn);
-            let passes = rings.len().div_ceil(RINGS);
-            let part =
-                |pass| &rings[pass * rings.len() / passes..(pass + 1) * rings.len() / passes];
-            Axis {
-                exchange: turn.checked_sub(1).map(|at| exchanges[at].blocks(order)),
-                cells: Cells::new(turn),
-                passes: (0..passes).map(|pass| Rings::new(simd, order, part(pass))).collect(),
-            }
-        });
-        Self { simd, axes }
+        let mut waves = Self { double: Vec::new(), single: Vec::new() };
+        for turn in 0..3 {
+            let (inner, outer) = choice.rings(turn);
+            waves.double.extend(Axis::new(simd, order, turn, inner, exchanges));
+            waves.single.extend(Axis::new(simd, order, turn, outer, exchanges));
+        }
+        waves
     }
 
     /// The multiply-adds for one box of a full tree, there and back.
     pub fn steps(&self) -> usize {
-        let axis = |Axis { exchange, cells, passes }: &Axis| {
-            let units = || passes.iter().flat_map(|rings| &rings.units);
-            let radial = passes.iter().map(|rings| &rings.radial[0]);
-            let maps = exchange.iter().chain(radial).chain(units().map(|unit| &unit.angular[0]));
-            // Each angle takes 32 additions, and 8 steps for each of a box's products.
-            2 * maps.map(Blocks::steps).sum::<usize>()
-                + units().count() * ANGLES * (32 + 8 * 4 + cells.count())
-        };
-        self.axes.iter().map(axis).sum()
+        self.double.iter().map(Axis::steps).chain(self.single.iter().map(Axis::steps)).sum()
+    }
+
+    /// The most boxes of a batch. Sources at its edge are converted again by the next, so it is as large as
+    /// lets a few layers of waves stay in cache.
+    pub fn most_translated(&self) -> usize {
+        let units = self.double.iter().map(Axis::units).chain(self.single.iter().map(Axis::units));
+        let across = (BATCH_UNITS / units.max().unwrap_or(1)).isqrt();
+        across.pow(3).clamp(MAX_BATCH, MOST_TRANSLATED)
     }
 
     /// Adds `factor` times the batch's translations to the incoming expansions.
@@ -75,93 +95,175 @@ impl Waves {
         outgoing: Rows<'_>,
         mut incoming: RowsMut<'_>,
     ) {
-        let (simd, len) = (self.simd, outgoing.width());
-        let longest = self.axes.iter().flat_map(|axis| &axis.passes).map(|rings| rings.modes).max();
-        let [mut series, mut turned, mut modes] =
-            [len, len, longest.unwrap_or(0)].map(|rows| vec![Row::ZERO; rows]);
-        let (factors, mut store, mut waves) = (vec![factor; len], Store::new(), [Row::ZERO; _]);
+        let families = Families::new(batch);
+        translate(&self.double, &families, 1.0, factor, outgoing, &mut incoming);
+        let unit = (batch.magnitude() / SINGLE_MAGNITUDE).max(f64::MIN_POSITIVE);
+        translate(&self.single, &families, unit, factor, outgoing, &mut incoming);
+    }
+}
 
-        for Axis { exchange, cells, passes } in &self.axes {
-            let routes = Routes::new(cells, batch);
-            let units = passes.iter().map(|rings| rings.units.len()).sum();
-            store.reset(routes.slots, units);
-            let exchange = |series: &mut Vec<Row>, turned: &mut Vec<Row>| {
-                if let Some(exchange) = exchange {
-                    exchange.apply(simd, series, turned);
-                    std::mem::swap(series, turned);
-                }
-            };
-            for step in &routes.steps {
-                for first in step.sources.clone().step_by(TILE) {
-                    let (sources, next) =
-                        routes.sources[first..].split_at(TILE.min(step.sources.end - first));
-                    let mut ahead = Ahead::new(
-                        outgoing.data(),
-                        next.iter().map(|source| outgoing.start(source.row)),
-                        len,
-                        units,
-                    );
-                    let starts: Vec<_> =
-                        sources.iter().map(|source| outgoing.start(source.row)).collect();
-                    gather(simd, outgoing.data(), &starts, &mut series);
-                    exchange(&mut series, &mut turned);
-                    let mut numbers = 0..;
-                    for rings in passes {
-                        rings.radial[0].apply(simd, &series, &mut modes);
-                        for (unit, number) in rings.units.iter().zip(&mut numbers) {
-                            ahead.advance();
-                            unit.angular[0].apply(simd, &modes, &mut waves);
-                            dispatch!(simd, |isa| store
-                                .deposit(isa, unit, number, sources, &waves));
-                        }
-                    }
-                }
+/// The same along some axes, with coefficients in some unit.
+fn translate<T: Real>(
+    axes: &[Axis<T>],
+    families: &Families,
+    unit: f64,
+    factor: f64,
+    outgoing: Rows<'_>,
+    incoming: &mut RowsMut<'_>,
+) {
+    let Some(modes) = axes.iter().flat_map(|axis| &axis.passes).map(|rings| rings.modes).max()
+    else {
+        return;
+    };
+    let rows = |count: usize| vec![T::Row::zeroed(); count];
+    let mut work = Workspace {
+        routes: Routes::default(),
+        store: Store::new(),
+        series: rows(outgoing.width()),
+        turned: rows(outgoing.width()),
+        modes: rows(modes),
+        waves: rows(8 * angles::<T>()),
+        starts: Vec::new(),
+    };
+    for axis in axes {
+        work.routes.find(axis.classes, families, T::TILE);
+        work.store.reset(work.routes.slots, axis.units());
+        for step in 0..work.routes.steps.len() {
+            axis.send(&mut work, step, unit.recip(), outgoing);
+            axis.receive(&mut work, step, unit * factor, incoming);
+        }
+    }
+}
 
-                let targets = routes.targets[step.targets.clone()].iter();
-                let starts: Vec<_> = targets.map(|target| incoming.start(target.row)).collect();
-                let mut ahead = Ahead::new(incoming.data(), starts.iter().copied(), len, units);
-                series.fill(Row::ZERO);
-                let mut numbers = 0..;
-                for rings in passes {
-                    modes[..rings.modes].fill(Row::ZERO);
-                    for (unit, number) in rings.units.iter().zip(&mut numbers) {
-                        dispatch!(simd, |isa| store
-                            .deliver(isa, unit, number, &routes, step, &mut waves));
-                        ahead.advance();
-                        unit.angular[1].apply_add(simd, &waves, &mut modes);
-                    }
-                    rings.radial[1].apply_add(simd, &modes, &mut series);
-                }
-                exchange(&mut series, &mut turned);
-                scale(simd, &factors, &mut series);
+impl<T: Real> Axis<T> {
+    /// That of the axis whose turn it is, if it has any rings.
+    fn new(
+        simd: Simd,
+        order: usize,
+        turn: usize,
+        rings: &[Ring],
+        exchanges: &[Exchange; 2],
+    ) -> Option<Self> {
+        let passes = rings.len().div_ceil(RINGS);
+        let part = |pass| &rings[pass * rings.len() / passes..(pass + 1) * rings.len() / passes];
+        (passes > 0).then(|| Self {
+            simd,
+            exchange: turn.checked_sub(1).map(|at| exchanges[at].blocks(order)),
+            classes: Classes::of(turn),
+            passes: (0..passes).map(|pass| Rings::new(simd, order, part(pass))).collect(),
+        })
+    }
 
-                scatter_add(simd, &series, &starts, incoming.data());
+    fn units(&self) -> usize {
+        self.passes.iter().map(|rings| rings.units.len()).sum()
+    }
+
+    fn steps(&self) -> usize {
+        let radial = self.passes.iter().map(|rings| &rings.radial[0]);
+        let angular =
+            self.passes.iter().flat_map(|rings| &rings.units).map(|unit| &unit.angular[0]);
+        let maps = self.exchange.iter().chain(radial).chain(angular);
+        // Each angle takes 32 additions, and 8 steps for each of a box's products.
+        2 * maps.map(Blocks::steps).sum::<usize>()
+            + self.units() * angles::<T>() * (32 + 8 * 4 + self.classes.groups())
+    }
+
+    fn exchange(&self, series: &mut Vec<T::Row>, turned: &mut Vec<T::Row>) {
+        if let Some(exchange) = &self.exchange {
+            exchange.apply(self.simd, series, turned);
+            std::mem::swap(series, turned);
+        }
+    }
+
+    /// Turns the sources of a step into waves, times a factor.
+    fn send(&self, work: &mut Workspace<T>, step: usize, factor: f64, outgoing: Rows<'_>) {
+        let Workspace { routes, store, series, turned, modes, waves, starts } = work;
+        let simd = self.simd;
+        let own = &routes.steps[step].sources;
+        for first in own.clone().step_by(T::TILE) {
+            let (sources, next) = routes.sources[first..].split_at(T::TILE.min(own.end - first));
+            let start = |source: &routes::Source| outgoing.start(source.row as usize);
+            let mut ahead =
+                Ahead::new(outgoing, next.iter().take(T::TILE).map(start), self.units());
+            starts.clear();
+            starts.extend(sources.iter().map(start));
+            gather_scaled(simd, factor, outgoing.data(), starts, series);
+            self.exchange(series, turned);
+            let mut numbers = 0..;
+            for rings in &self.passes {
+                rings.radial[0].apply(simd, series, modes);
+                for (unit, number) in rings.units.iter().zip(&mut numbers) {
+                    ahead.advance();
+                    unit.angular[0].apply(simd, modes, waves);
+                    dispatch!(simd, T, |isa| store.deposit(isa, unit, number, sources, waves));
+                }
             }
         }
+    }
+
+    /// Adds the waves that reach the targets of a step to their expansions, times a factor.
+    fn receive(
+        &self,
+        work: &mut Workspace<T>,
+        step: usize,
+        factor: f64,
+        incoming: &mut RowsMut<'_>,
+    ) {
+        let Workspace { routes, store, series, turned, modes, waves, starts } = work;
+        let simd = self.simd;
+        let step = &routes.steps[step];
+        starts.clear();
+        starts.extend(
+            routes.targets[step.targets.clone()]
+                .iter()
+                .map(|target| incoming.start(target.row as usize)),
+        );
+        let mut ahead = Ahead::new(incoming.as_rows(), starts.iter().copied(), self.units());
+        series.fill(Zeroable::zeroed());
+        let mut numbers = 0..;
+        for rings in &self.passes {
+            modes[..rings.modes].fill(Zeroable::zeroed());
+            for (unit, number) in rings.units.iter().zip(&mut numbers) {
+                ahead.advance();
+                dispatch!(simd, T, |isa| store.deliver(isa, unit, number, routes, step, waves));
+                unit.angular[1].apply_add(simd, waves, modes);
+            }
+            rings.radial[1].apply_add(simd, modes, series);
+        }
+        self.exchange(series, turned);
+        scatter_add_scaled(simd, factor, series, starts, incoming.data());
     }
 }
 
 /// Fetches the expansions of a tile into the cache, a share at a time, while other work goes on.
 struct Ahead {
-    rows: [*const f64; TILE],
-    /// The numbers of each row that are left, and how many go in a share.
+    rows: [*const f64; f32::TILE],
+    lanes: usize,
+    /// The numbers of each row that are left.
     left: usize,
+    /// How many go in a share.
     share: usize,
 }
 
 impl Ahead {
-    fn new(data: &[f64], starts: impl Iterator<Item = usize>, len: usize, shares: usize) -> Self {
-        let mut rows = [data.as_ptr(); TILE];
+    fn new(
+        expansions: Rows<'_>,
+        starts: impl ExactSizeIterator<Item = usize>,
+        shares: usize,
+    ) -> Self {
+        let lanes = starts.len();
+        let mut rows = [expansions.data().as_ptr(); _];
         rows.iter_mut().zip(starts).for_each(|(row, start)| *row = row.wrapping_add(start));
-        Self { rows, left: len, share: len.div_ceil(shares).next_multiple_of(8) }
+        let left = expansions.width();
+        Self { rows, lanes, left, share: left.div_ceil(shares).next_multiple_of(8) }
     }
 
     fn advance(&mut self) {
         let share = self.share.min(self.left);
-        for row in &mut self.rows {
-            (0..share).step_by(8).for_each(|at| prefetch(row.wrapping_add(at)));
-            *row = row.wrapping_add(share);
+        for at in (0..share).step_by(8) {
+            self.rows[..self.lanes].iter().for_each(|row| prefetch(row.wrapping_add(at)));
         }
+        self.rows.iter_mut().for_each(|row| *row = row.wrapping_add(share));
         self.left -= share;
     }
 }

@@ -4,7 +4,7 @@
 //! relative error over all pairs of points that it serves. Then come λ, w and M / 4 for each ring.
 
 use crate::calibration::{FINEST_BAND, FINEST_ERROR, RULE_DIGITS, RULE_DIGITS_PER_ORDER};
-use crate::calibration::{RULE_SHARE, TYPICAL_DISTANCE};
+use crate::calibration::{LEAST_SINGLE_SHARE, RULE_SHARE, TYPICAL_DISTANCE, single};
 use crate::solid::factorial;
 use fmm_core::{LevelSetup, Setup, Signature, Stencil};
 use std::sync::LazyLock;
@@ -60,9 +60,32 @@ pub(crate) fn serve(level: &LevelSetup) -> bool {
     level.stencil == Some(Stencil::standard(3)) && !level.slack.is_some_and(|slack| slack.distant)
 }
 
+/// Whether the rings from this λ out may be in `f32`.
+fn may_round(level: &LevelSetup, signature: &Signature, lambda: f64) -> bool {
+    // Points in corners are nearest to each other, and the outer rings carry more of their field.
+    let corners = level.slack.map_or(0.0, |slack| slack.corners.min(1.0).sqrt());
+    let share = (-single::RING_DECAY * lambda).exp()
+        + single::CORNERS * corners * (-single::CORNER_DECAY * lambda).exp();
+    level.may_round(single::WAVES * share, growth(lambda.max(single::TYPICAL_RING), signature))
+}
+
+/// About the share of a level's waves that are in `f32`.
+pub(crate) fn single_share(level: &LevelSetup, signature: &Signature) -> f64 {
+    // The band ends near the order, and the waves of a ring grow with its λ.
+    let band = level.order as f64;
+    let first = (0..level.order).find(|&lambda| may_round(level, signature, lambda as f64));
+    Some(first.map_or(0.0, |first| 1.0 - (first as f64 / band).powi(2)))
+        .filter(|&share| share >= LEAST_SINGLE_SHARE)
+        .unwrap_or(0.0)
+}
+
 /// A rule for each axis.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Choice([usize; 3]);
+pub(crate) struct Choice {
+    rules: [usize; 3],
+    /// How many of the rings of each are in `f64`.
+    double: [usize; 3],
+}
 
 impl Choice {
     /// The cheapest rules that are accurate enough for a level, or else the finest, if any [`serve`].
@@ -88,11 +111,21 @@ impl Choice {
                 .position(|rule| rule.turn == turn && suffices(rule))
                 .or_else(|| finest(turn))
         });
-        Some(Self([z?, y?, x?]))
+        let rules = [z?, y?, x?];
+        let double = |rule: usize| {
+            let rings = &RULES[rule].rings;
+            let is_single = |ring: &&Ring| may_round(level, &setup.signature, ring.lambda);
+            let outer = &rings[rings.len() - rings.iter().rev().take_while(is_single).count()..];
+            let waves = |rings: &[Ring]| rings.iter().map(|ring| ring.angles).sum::<usize>() as f64;
+            let pays = waves(outer) >= LEAST_SINGLE_SHARE * waves(rings);
+            if pays { rings.len() - outer.len() } else { rings.len() }
+        };
+        Some(Self { rules, double: rules.map(double) })
     }
 
-    pub(super) fn rings(self, turn: usize) -> &'static [Ring] {
-        &RULES[self.0[turn]].rings
+    /// Those of an axis that are in `f64`, and those in `f32`.
+    pub(super) fn rings(self, turn: usize) -> (&'static [Ring], &'static [Ring]) {
+        RULES[self.rules[turn]].rings.split_at(self.double[turn])
     }
 }
 

@@ -9,8 +9,9 @@
 
 use super::quadrature::Ring;
 use crate::solid::Term;
-use fmm_core::{Complex64, Row, Simd, TILE};
-use fmm_simd::{Blocks, flat_mut};
+use bytemuck::Zeroable;
+use fmm_core::{Complex64, Simd};
+use fmm_simd::{Blocks, Real, flat_mut};
 use std::f64::consts::PI;
 
 /// The phases of each wave: from a parent's centre to each of its eight octants, then to the
@@ -19,29 +20,28 @@ pub(super) const PHASES: usize = 8 + 9;
 
 /// The angles of one quadrant that are taken together: a whole number of vectors on every
 /// instruction set, whose eight parts stay in the first-level cache.
-pub(super) const ANGLES: usize = 8;
+pub(super) const fn angles<T: Real>() -> usize {
+    T::TILE / 2
+}
 
-/// The rows of a tile of the waves of one [`Unit`], by part and then by angle.
-pub(super) type Parts = [Row; 8 * ANGLES];
-
-pub(super) struct Rings {
+pub(super) struct Rings<T: Real> {
     /// The rows of a tile of modes.
     pub modes: usize,
     /// From harmonics to modes, and its transpose.
-    pub radial: [Blocks; 2],
-    pub units: Vec<Unit>,
+    pub radial: [Blocks<T>; 2],
+    pub units: Vec<Unit<T>>,
 }
 
-/// [`ANGLES`] angles, which may be of several rings. Spare ones have zero phases.
-pub(super) struct Unit {
+/// So many [`angles`], which may be of several rings. Spare ones have zero phases.
+pub(super) struct Unit<T: Real> {
     /// From modes to waves, and its transpose.
-    pub angular: [Blocks; 2],
+    pub angular: [Blocks<T>; 2],
     /// By vector and phase: the real and imaginary parts at α, then those at π − α.
-    pub phases: [Row; 4 * PHASES * ANGLES / TILE],
+    pub phases: [T::Row; 2 * PHASES],
 }
 
-fn push(
-    maps: &mut [Blocks; 2],
+fn push<T: Real>(
+    maps: &mut [Blocks<T>; 2],
     rows: &[usize],
     columns: &[usize],
     twin: Option<(usize, usize)>,
@@ -51,9 +51,11 @@ fn push(
     maps[1].push_twins(columns, rows, twin.map(|(down, right)| (right, down)), |j, i| entry(i, j));
 }
 
-impl Rings {
+impl<T: Real> Rings<T> {
     pub fn new(simd: Simd, order: usize, rings: &[Ring]) -> Self {
-        let (lanes, families) = (simd.lanes(), 2 * order + 1);
+        let lanes = simd.lanes_of::<T>();
+        let families = 2 * order + 1;
+        let angles = angles::<T>();
         let mode = |ring: usize, odd: usize, family: usize| (2 * ring + odd) * families + family;
         let mut radial = Default::default();
 
@@ -88,11 +90,14 @@ impl Rings {
                 .collect();
             let mut first = 0;
             while first < ring.angles {
-                if filled % ANGLES == 0 {
-                    units.push(Unit { angular: Default::default(), phases: [Row::ZERO; _] });
+                if filled % angles == 0 {
+                    units.push(Unit {
+                        angular: Default::default(),
+                        phases: [Zeroable::zeroed(); _],
+                    });
                 }
-                let (unit, at) = (&mut units[filled / ANGLES], filled % ANGLES);
-                let count = (ring.angles - first).min(ANGLES - at);
+                let (unit, at) = (&mut units[filled / angles], filled % angles);
+                let count = (ring.angles - first).min(angles - at);
                 for part in 0..4 {
                     let sine = part % 2 == 1;
                     let wanted = Term::families(order)
@@ -101,13 +106,13 @@ impl Rings {
                     let (columns, m): (Vec<_>, Vec<_>) =
                         wanted.map(|(family, (m, _))| (mode(number, 0, family), m)).unzip();
                     let rows: Vec<_> =
-                        (at..at + count).map(|angle| part * ANGLES + angle).collect();
+                        (at..at + count).map(|angle| part * angles + angle).collect();
                     // The parts that are odd in z are the twins of those that are even.
                     push(
                         &mut unit.angular,
                         &rows,
                         &columns,
-                        Some((4 * ANGLES, families)),
+                        Some((4 * angles, families)),
                         |angle, j| {
                             let wave = circle[m[j] * (2 * (first + angle) + 1) % steps];
                             [1.0, -1.0, -1.0, 1.0][m[j] % 4] * if sine { wave.im } else { wave.re }
@@ -118,7 +123,7 @@ impl Rings {
                     let (vector, lane) = ((at + angle) / lanes, (at + angle) % lanes);
                     let numbers = phases_of(ring.lambda, circle[2 * (first + angle) + 1]);
                     for (place, &number) in (4 * PHASES * vector..).zip(numbers.as_flattened()) {
-                        flat_mut(&mut unit.phases)[place * lanes + lane] = number;
+                        flat_mut(&mut unit.phases)[place * lanes + lane] = T::entry(number);
                     }
                 }
                 (first, filled) = (first + count, filled + count);

@@ -1,74 +1,67 @@
 //! Which waves go where, along one axis, for one batch.
 //!
-//! Siblings that always act together form a *group*, whose waves are added once, about their
-//! parent's centre: a layer of four along z, a row of two along y, and one box along x. The groups
-//! that act on the same members of a family form a *class*, which is summed once for all of them.
-//! That leaves 28 products for a box, where it has 189 pairs.
-//!
-//! Families are taken layer by layer along the axis. A group is made just before its first use and
-//! gives up its *slot* after the last, so only about two layers of waves exist at a time.
+//! Families are taken layer by layer along the axis. A [group](super::groups) is made just before its first
+//! use and gives up its *slot* after the last, so only about two layers of waves exist at a time.
 
-use fmm_core::{BySource, Octant, Offset, Stencil, TILE, Translations};
+use super::groups::{COLLEAGUES, Classes, colleagues};
+use fmm_core::{BySource, Translations, Vector, set_bits};
 use std::ops::Range;
-
-/// The most classes of one family: 18 along x, for each direction.
-pub(super) const CLASSES: usize = 36;
 
 const NONE: u32 = u32::MAX;
 
-/// The places of groups around a family, sorted by class.
-pub(super) struct Cells {
-    /// The axes of space that become x, y and z.
-    frame: [usize; 3],
-    cells: Vec<Cell>,
+/// The families of a batch, with the parents of their sources numbered from 0. All axes share them.
+pub(super) struct Families {
+    families: Vec<Surrounded>,
+    /// By that number and octant: the row of the outgoing expansion.
+    rows: Vec<[u32; 8]>,
 }
 
-struct Cell {
-    /// 0 if its waves rise to the family, and 1 if they fall.
-    direction: usize,
-    /// A bit for each octant that it acts on.
-    octants: u8,
-    phase: u8,
-    /// For each box: its position in the stencil, and its octant in the frame.
-    boxes: Vec<(usize, u8)>,
+struct Surrounded {
+    center: Vector,
+    /// A bit for each member.
+    present: u8,
+    /// By octant: the row of its incoming expansion.
+    rows: [u32; 8],
+    /// By colleague: its number, and a bit for each of its children that acts.
+    parents: [u32; COLLEAGUES],
+    sources: [u8; COLLEAGUES],
 }
 
-impl Cells {
-    /// For the axis whose turn it is: z, y and then x.
-    pub fn new(turn: usize) -> Self {
-        let frame = [[0, 1, 2], [0, 2, 1], [2, 1, 0]][turn];
-        let mut cells = std::collections::BTreeMap::<_, Vec<_>>::new();
-        for place in 0..216 {
-            // The source's place from octant 0 of the family, in the frame.
-            let at = [1, 6, 36].map(|step| place / step % 6 - 2);
-            let acts = |octant: &Octant| {
-                let apart = |k: usize| (at[k] - i16::from(octant.is_upper(frame[k]))).abs() > 1;
-                apart(2) && !(2 - turn..2).any(apart)
+impl Families {
+    pub fn new(batch: &Translations<'_>) -> Self {
+        let places = colleagues();
+        let mut numbers = BySource::default();
+        let mut rows = Vec::new();
+        let mut families = Vec::with_capacity(batch.families().len());
+        for family in batch.families() {
+            let mut own = Surrounded {
+                center: *family.center(),
+                present: 0,
+                rows: [0; _],
+                parents: [0; _],
+                sources: [0; _],
             };
-            let octants: u8 = Octant::all(3).filter(acts).map(|octant| 1 << octant.0).sum();
-            let mut offset = Offset::default();
-            (0..3).for_each(|k| offset.0[frame[k]] = -at[k]);
-            let octant = (0..3).map(|k| (at[k] as u8 & 1) << k).sum::<u8>();
-            let phase = 8 + (at[0] + 2) as u8 / 2 + 3 * ((at[1] + 2) as u8 / 2);
-            if octants != 0 {
-                let key = (usize::from(at[2] > 0), octants, phase, octant >> (2 - turn));
-                cells.entry(key).or_default().push((Stencil::standard(3).position(offset), octant));
+            for (octant, row) in batch.members(family) {
+                own.present |= 1 << octant.0;
+                own.rows[usize::from(octant.0)] = row as u32;
             }
+            for sources in family.source_families() {
+                let place = usize::from(places[sources.position as usize]);
+                own.sources[place] |= sources.octants as u8;
+                own.parents[place] = numbers.get_or_insert_with(sources.parent as usize, || {
+                    rows.push(family.rows_of(sources).try_into().expect("a box has eight octants"));
+                    rows.len() as u32 - 1
+                });
+            }
+            families.push(own);
         }
-        let cell =
-            |((direction, octants, phase, _), boxes)| Cell { direction, octants, phase, boxes };
-        Self { frame, cells: cells.into_iter().map(cell).collect() }
-    }
-
-    /// How many groups act on a family of a full tree.
-    pub fn count(&self) -> usize {
-        self.cells.len()
+        Self { families, rows }
     }
 }
 
 /// A box whose waves are made.
 pub(super) struct Source {
-    pub row: usize,
+    pub row: u32,
     /// In the frame.
     pub octant: u8,
     /// Whether it begins its group.
@@ -79,7 +72,7 @@ pub(super) struct Source {
 
 /// A box that receives waves.
 pub(super) struct Target {
-    pub row: usize,
+    pub row: u32,
     /// In the frame.
     pub octant: u8,
     /// For each direction: a bit for each of its family's classes that acts on it.
@@ -99,6 +92,13 @@ pub(super) struct Step {
     pub targets: Range<usize>,
 }
 
+/// The waves of one group in one direction, and the phase that carries them to a family.
+#[derive(Clone, Copy)]
+pub(super) struct Term {
+    pub slot: u32,
+    pub phase: u8,
+}
+
 #[derive(Default)]
 pub(super) struct Routes {
     pub steps: Vec<Step>,
@@ -107,110 +107,142 @@ pub(super) struct Routes {
     pub parts: Vec<Part>,
     /// The terms of each class.
     pub classes: Vec<Range<u32>>,
-    /// A slot, and the phase that carries it to the family.
-    pub terms: Vec<(u32, u8)>,
+    pub terms: Vec<Term>,
     pub slots: usize,
+    /// The lanes of a tile.
+    tile: usize,
+    /// For each group and direction, how many steps pass until it has been used last. Until slots are given out, its place here
+    /// stands for its slot.
+    last_steps: Vec<[u32; 2]>,
 }
 
 impl Routes {
-    pub fn new(Cells { frame, cells }: &Cells, batch: &Translations<'_>) -> Self {
-        let mut families: Vec<_> = batch.families().iter().collect();
-        families.sort_by(|a, b| a.center()[frame[2]].total_cmp(&b.center()[frame[2]]));
+    /// Replaces the routes, and keeps their memory.
+    pub fn find(&mut self, classes: &Classes, Families { families, rows }: &Families, tile: usize) {
+        let Self { steps, sources, targets, parts, classes: found, terms, last_steps, .. } = self;
+        steps.clear();
+        sources.clear();
+        targets.clear();
+        parts.clear();
+        found.clear();
+        terms.clear();
+        terms.reserve(families.len() * classes.groups());
+        last_steps.clear();
+        last_steps.resize(rows.len() * classes.groups_of_parent, [0; 2]);
+        self.tile = tile;
 
-        // Until slots are given out, 2g + direction stands for that of group g.
-        let (mut routes, mut groups, mut last_steps) =
-            (Self::default(), BySource::default(), Vec::new());
-        for family in families {
-            let mut rows = [NONE; 7 * 7 * 7];
-            family.sources().for_each(|fan| rows[fan.position()] = fan.source() as u32);
-            let present: u8 = batch.members(family).map(|(octant, _)| 1 << octant.0).sum();
-            let (first_class, first_term) = (routes.classes.len(), routes.terms.len());
-            let (mut acting, mut class) = ([[0_u64; 2]; 8], None);
-            for cell in cells.iter().filter(|cell| cell.octants & present != 0) {
-                let boxes = || cell.boxes.iter().filter(|&&(position, _)| rows[position] != NONE);
-                let Some(&(first, _)) = boxes().next() else { continue };
-                let group = groups.get_or_insert_with(rows[first] as usize, || {
-                    let group = last_steps.len() as u32;
-                    last_steps.extend([NONE; 2]);
-                    routes.sources.extend(boxes().map(|&(position, octant)| Source {
-                        row: rows[position] as usize,
-                        octant,
-                        first: position == first,
-                        slots: [group, group + 1],
-                    }));
-                    group
-                });
-                let end = routes.terms.len() as u32;
-                if class.replace((cell.direction, cell.octants)) != class {
-                    let number = routes.classes.len() - first_class;
-                    for (octant, classes) in acting.iter_mut().enumerate() {
-                        classes[cell.direction] |= u64::from(cell.octants >> octant & 1) << number;
-                    }
-                    routes.classes.push(end..end);
-                }
-                routes.terms.push((group + cell.direction as u32, cell.phase));
-                routes.classes.last_mut().expect("a class has begun").end += 1;
-            }
+        let mut by_layer: Vec<_> =
+            families.iter().map(|family| (family.center[classes.frame[2]], family)).collect();
+        by_layer.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (_, family) in by_layer {
+            self.add_family(classes, family, rows);
+        }
+        self.give_out_slots();
+    }
 
-            let mut begins = true;
-            for (octant, row) in batch.members(family) {
-                let classes = acting[usize::from(octant.0)];
-                if classes != [0; 2] {
-                    let octant = (0..3).map(|k| u8::from(octant.is_upper(frame[k])) << k).sum();
-                    routes.add_target(
-                        Target { row, octant, classes },
-                        std::mem::take(&mut begins),
-                        first_class,
-                    );
+    fn add_family(&mut self, classes: &Classes, family: &Surrounded, rows: &[[u32; 8]]) {
+        let first_class = self.classes.len();
+        let mut acting = [[0_u64; 2]; 8];
+        // All of the members are done by this step.
+        let last_step =
+            ((self.targets.len() + family.present.count_ones() as usize - 1) / self.tile) as u32;
+        for class in classes.classes.iter().filter(|class| class.targets & family.present != 0) {
+            let start = self.terms.len() as u32;
+            for group in &class.groups {
+                let octants = family.sources[usize::from(group.colleague)] & group.octants;
+                if octants == 0 {
+                    continue;
                 }
+                let parent = family.parents[usize::from(group.colleague)] as usize;
+                let number = parent * classes.groups_of_parent + usize::from(group.part);
+                let slots = [2 * number as u32, 2 * number as u32 + 1];
+                if self.last_steps[number][class.direction] == 0
+                    && self.last_steps[number][1 - class.direction] == 0
+                {
+                    self.sources.extend(set_bits(octants.into()).enumerate().map(
+                        |(place, octant)| Source {
+                            row: rows[parent][octant],
+                            octant: classes.in_frame(octant),
+                            first: place == 0,
+                            slots,
+                        },
+                    ));
+                }
+                let last = &mut self.last_steps[number][class.direction];
+                *last = (last_step + 1).max(*last);
+                self.terms.push(Term { slot: slots[class.direction], phase: group.phase });
             }
-            for &(slot, _) in &routes.terms[first_term..] {
-                last_steps[slot as usize] = routes.steps.len() as u32 - 1;
+            if self.terms.len() as u32 > start {
+                let bit = 1 << (self.classes.len() - first_class);
+                set_bits(class.targets.into())
+                    .for_each(|octant| acting[octant][class.direction] |= bit);
+                self.classes.push(start..self.terms.len() as u32);
             }
         }
-        routes.give_out_slots(&last_steps);
-        routes
+
+        let members = set_bits(family.present.into()).filter(|&octant| acting[octant] != [0; 2]);
+        for (place, octant) in members.enumerate() {
+            let target = Target {
+                row: family.rows[octant],
+                octant: classes.in_frame(octant),
+                classes: acting[octant],
+            };
+            self.add_target(target, place == 0, first_class);
+        }
     }
 
     /// Adds a member of the latest family, which `begins` with it and has the classes from `first`.
     fn add_target(&mut self, target: Target, begins: bool, first: usize) {
-        let (at, parts) = (self.targets.len(), self.parts.len());
-        if at.is_multiple_of(TILE) {
-            self.steps.push(Step { sources: 0..0, parts: parts..parts, targets: at..at });
+        let at = self.targets.len();
+        let begins_tile = at & (self.tile - 1) == 0;
+        if begins_tile {
+            self.steps.push(Step { sources: 0..0, parts: self.parts.len()..0, targets: at..at });
         }
-        if begins || at.is_multiple_of(TILE) {
+        if begins || begins_tile {
             self.parts.push(Part { classes: first..self.classes.len(), targets: at..at });
         }
         self.targets.push(target);
-        let (step, part) = (self.steps.len() - 1, self.parts.len() - 1);
-        self.parts[part].targets.end += 1;
-        let step = &mut self.steps[step];
-        (step.sources.end, step.parts.end, step.targets.end) =
-            (self.sources.len(), part + 1, at + 1);
+        let (Some(step), parts @ 1..) = (self.steps.last_mut(), self.parts.len()) else { return };
+        self.parts[parts - 1].targets.end = at + 1;
+        step.sources.end = self.sources.len();
+        step.parts.end = parts;
+        step.targets.end = at + 1;
     }
 
     /// Rounds each step's sources up to whole tiles, and reuses the slots of groups that are done.
-    fn give_out_slots(&mut self, last_steps: &[u32]) {
-        let (mut slots, mut free) = (vec![0; last_steps.len()], Vec::new());
-        let (mut expiring, mut done) = (vec![Vec::new(); self.steps.len()], 0);
-        self.slots = 1;
+    fn give_out_slots(&mut self) {
+        // Each of these becomes a slot once it has been read.
+        let slots = self.last_steps.as_flattened_mut();
+        let mut free = Vec::new();
+        // By step, the first of the slots that it uses last. By slot, the next of those.
+        let mut expiring = vec![NONE; self.steps.len() + 1];
+        let mut next = vec![NONE];
+        let mut done = 0;
         for (number, step) in self.steps.iter_mut().enumerate() {
-            step.sources = done..step.sources.end.next_multiple_of(TILE).min(self.sources.len());
+            step.sources =
+                done..step.sources.end.next_multiple_of(self.tile).min(self.sources.len());
             done = step.sources.end;
             for source in &mut self.sources[step.sources.clone()] {
-                for group in source.slots.map(|group| group as usize) {
-                    if source.first && last_steps[group] != NONE {
-                        slots[group] = free.pop().unwrap_or_else(|| {
-                            self.slots += 1;
-                            self.slots as u32 - 1
+                for group in source.slots.into_iter().filter(|_| source.first) {
+                    let last_step = std::mem::take(&mut slots[group as usize]);
+                    if last_step > 0 {
+                        let slot = free.pop().unwrap_or_else(|| {
+                            next.push(NONE);
+                            next.len() as u32 - 1
                         });
-                        expiring[last_steps[group] as usize].push(slots[group]);
+                        next[slot as usize] =
+                            std::mem::replace(&mut expiring[last_step as usize - 1], slot);
+                        slots[group as usize] = slot;
                     }
                 }
                 source.slots = source.slots.map(|group| slots[group as usize]);
             }
-            free.append(&mut expiring[number]);
+            let first = Some(expiring[number]).filter(|&slot| slot != NONE);
+            free.extend(std::iter::successors(first, |&slot| {
+                Some(next[slot as usize]).filter(|&slot| slot != NONE)
+            }));
         }
-        self.terms.iter_mut().for_each(|(slot, _)| *slot = slots[*slot as usize]);
+        self.slots = next.len();
+        self.terms.iter_mut().for_each(|term| term.slot = slots[term.slot as usize]);
     }
 }

@@ -1,30 +1,32 @@
 //! Merging and translating waves, with waves across the lanes.
 
-use super::rings::{ANGLES, PHASES, Parts, Unit};
-use super::routes::{CLASSES, Routes, Source, Step};
-use fmm_core::{Buffer, Row, TILE};
-use fmm_simd::{Isa, Lanes, flat, flat_mut, prefetch};
+use super::groups::CLASSES;
+use super::rings::{PHASES, Unit, angles};
+use super::routes::{Routes, Source, Step, Term};
+use bytemuck::Zeroable;
+use fmm_core::Buffer;
+use fmm_simd::{Isa, Lanes, Real, flat, flat_mut, prefetch};
 
 /// The real and imaginary parts of a vector of waves at α, then of those at π − α.
-type Quad<S> = [Lanes<S>; 4];
+type Quad<S, T> = [Lanes<S, T>; 4];
 
 /// The rows that the waves of one group and one unit take.
-const UNIT_ROWS: usize = 4 * ANGLES / TILE;
+const UNIT_ROWS: usize = 2;
 
 /// The waves of groups, by slot and then by unit.
-pub(super) struct Store {
-    rows: Buffer,
+pub(super) struct Store<T: Real> {
+    rows: Buffer<T::Row>,
     /// Units from one slot to the next.
     stride: usize,
     /// One vector of each part for each box of a tile.
-    parts: Parts,
+    parts: Vec<T::Row>,
     /// One vector of the sum of each class.
-    sums: [Row; CLASSES * UNIT_ROWS],
+    sums: [T::Row; CLASSES * UNIT_ROWS],
 }
 
 /// `sum` + `a` × `b`
 #[inline(always)]
-fn add_product<S: Isa>(sum: Quad<S>, a: &Quad<S>, b: &Quad<S>) -> Quad<S> {
+fn add_product<S: Isa, T: Real>(sum: Quad<S, T>, a: &Quad<S, T>, b: &Quad<S, T>) -> Quad<S, T> {
     [
         a[1].neg_mul_add(b[1], a[0].mul_add(b[0], sum[0])),
         a[1].mul_add(b[0], a[0].mul_add(b[1], sum[1])),
@@ -35,7 +37,7 @@ fn add_product<S: Isa>(sum: Quad<S>, a: &Quad<S>, b: &Quad<S>) -> Quad<S> {
 
 /// `a` + `b` and `a` − `b`
 #[inline(always)]
-fn butterfly<S: Isa>(a: Quad<S>, b: Quad<S>) -> [Quad<S>; 2] {
+fn butterfly<S: Isa, T: Real>(a: Quad<S, T>, b: Quad<S, T>) -> [Quad<S, T>; 2] {
     [
         [a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]],
         [a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]],
@@ -43,13 +45,18 @@ fn butterfly<S: Isa>(a: Quad<S>, b: Quad<S>) -> [Quad<S>; 2] {
 }
 
 #[inline(always)]
-fn quads<S: Isa>(isa: S, rows: &[Row]) -> &[Quad<S>] {
+fn quads<S: Isa, T: Real>(isa: S, rows: &[T::Row]) -> &[Quad<S, T>] {
     isa.vectors(flat(rows)).as_chunks().0
 }
 
-impl Store {
+impl<T: Real> Store<T> {
     pub fn new() -> Self {
-        Self { rows: Buffer::new(0), stride: 0, parts: [Row::ZERO; _], sums: [Row::ZERO; _] }
+        Self {
+            rows: Buffer::new(0),
+            stride: 0,
+            parts: vec![Zeroable::zeroed(); 8 * angles::<T>()],
+            sums: [Zeroable::zeroed(); _],
+        }
     }
 
     /// Makes room for slots of so many units. An odd stride spreads them over the cache's sets.
@@ -60,29 +67,35 @@ impl Store {
         }
     }
 
-    /// Adds the waves of a tile of sources to their groups, for the unit with this number.
+    /// Adds the waves of a tile of sources to their groups, for the unit with this number. The tile's rows are
+    /// by part and then by angle.
     #[inline(always)]
     pub fn deposit<S: Isa>(
         &mut self,
         isa: S,
-        unit: &Unit,
+        unit: &Unit<T>,
         number: usize,
         sources: &[Source],
-        waves: &Parts,
+        waves: &[T::Row],
     ) {
         let store = isa.vectors_mut(flat_mut(&mut self.rows)).as_chunks_mut::<4>().0;
-        let parts = &mut isa.vectors_mut(flat_mut(&mut self.parts)).as_chunks_mut::<TILE>().0[..8];
-        let (zero, vectors) = ([isa.splat(0.0); 4], ANGLES / S::LANES);
+        let parts = &mut isa.vectors_mut(flat_mut(&mut self.parts))[..8 * T::TILE];
+        let zero = [isa.splat(T::zero()); 4];
+        let lanes = Lanes::<S, T>::LEN;
+        let vectors = angles::<T>() / lanes;
         for vector in 0..vectors {
-            for (part, lanes) in parts.iter_mut().enumerate() {
-                isa.rows_to_vectors(&waves[part * ANGLES + vector * S::LANES..][..S::LANES], lanes);
+            for (part, boxes) in parts.chunks_exact_mut(T::TILE).enumerate() {
+                isa.rows_to_vectors(
+                    &waves[part * angles::<T>() + vector * lanes..][..lanes],
+                    boxes,
+                );
             }
-            let phases = &quads(isa, &unit.phases)[vector * PHASES..][..PHASES];
-            for (lane, source) in sources.iter().take(TILE).enumerate() {
+            let phases = &quads::<S, T>(isa, &unit.phases)[vector * PHASES..][..PHASES];
+            for (lane, source) in sources.iter().take(T::TILE).enumerate() {
                 let mut halves = [zero; 2];
                 for (odd, half) in halves.iter_mut().enumerate() {
-                    let p = &parts[4 * odd..];
-                    let [a, b, c, d] = [p[0][lane], p[1][lane], p[2][lane], p[3][lane]];
+                    let part = |part: usize| parts[(4 * odd + part) * T::TILE + lane];
+                    let [a, b, c, d] = [part(0), part(1), part(2), part(3)];
                     *half = [a + b, c + d, a - b, d - c];
                 }
                 for (direction, waves) in butterfly(halves[0], halves[1]).iter().enumerate() {
@@ -102,23 +115,27 @@ impl Store {
     pub fn deliver<S: Isa>(
         &mut self,
         isa: S,
-        unit: &Unit,
+        unit: &Unit<T>,
         number: usize,
         routes: &Routes,
         step: &Step,
-        waves: &mut Parts,
+        waves: &mut [T::Row],
     ) {
-        let store = quads(isa, &self.rows);
-        let parts = &mut isa.vectors_mut(flat_mut(&mut self.parts)).as_chunks_mut::<TILE>().0[..8];
+        let store = quads::<S, T>(isa, &self.rows);
+        let parts = &mut isa.vectors_mut(flat_mut(&mut self.parts))[..8 * T::TILE];
         let sums = isa.vectors_mut(flat_mut(&mut self.sums)).as_chunks_mut::<4>().0;
-        let (zero, vectors) = ([isa.splat(0.0); 4], ANGLES / S::LANES);
+        let zero = [isa.splat(T::zero()); 4];
+        let lanes = Lanes::<S, T>::LEN;
+        let vectors = angles::<T>() / lanes;
         for vector in 0..vectors {
-            let phases = &quads(isa, &unit.phases)[vector * PHASES..][..PHASES];
+            let phases = &quads::<S, T>(isa, &unit.phases)[vector * PHASES..][..PHASES];
             let store = &store[number * vectors + vector..];
             for part in &routes.parts[step.parts.clone()] {
                 for (terms, class) in routes.classes[part.classes.clone()].iter().zip(&mut *sums) {
                     let mut sum = zero;
-                    for &(slot, phase) in &routes.terms[terms.start as usize..terms.end as usize] {
+                    for &Term { slot, phase } in
+                        &routes.terms[terms.start as usize..terms.end as usize]
+                    {
                         let at = slot as usize * self.stride * vectors;
                         prefetch(store.as_ptr().wrapping_add(at + vectors));
                         sum = add_product(sum, &store[at], &phases[usize::from(phase)]);
@@ -143,16 +160,16 @@ impl Store {
                     for (odd, [a, b, c, d]) in
                         butterfly(directions[1], directions[0]).into_iter().enumerate()
                     {
-                        let (p, lane) = (&mut parts[4 * odd..], at % TILE);
-                        [p[0][lane], p[1][lane], p[2][lane], p[3][lane]] =
-                            [a + c, a - c, b - d, b + d];
+                        for (part, value) in [a + c, a - c, b - d, b + d].into_iter().enumerate() {
+                            parts[(4 * odd + part) * T::TILE + at % T::TILE] = value;
+                        }
                     }
                 }
             }
-            for (part, lanes) in parts.iter().enumerate() {
+            for (part, boxes) in parts.chunks_exact(T::TILE).enumerate() {
                 isa.vectors_to_rows(
-                    lanes,
-                    &mut waves[part * ANGLES + vector * S::LANES..][..S::LANES],
+                    boxes,
+                    &mut waves[part * angles::<T>() + vector * lanes..][..lanes],
                 );
             }
         }

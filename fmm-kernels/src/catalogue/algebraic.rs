@@ -3,12 +3,17 @@
 use super::radial::RadialFunction;
 use super::{polyharmonic, recurrence};
 use crate::calibration::profile;
-use crate::near::Values;
+use crate::near::{InUnits, Request, Values, off_origin};
 use fmm_core::{ClosedForm, IndexSet, Pde, Precision, Row};
-use fmm_simd::{Isa, Wide};
+use fmm_simd::{Isa, Real, Wide};
 
 /// Higher powers of the Laplacian leave too many coefficients to repay the compression.
 const MAX_LAPLACIANS: f64 = 3.0;
+
+/// The highest power of a distance that stays within the range of `f32`.
+const HIGHEST_SINGLE_POWER: f64 = 10.0;
+/// The widest core for which it does, in units.
+const WIDEST_SINGLE_CORE: f64 = 512.0;
 
 pub(super) struct Algebraic {
     pub factor: f64,
@@ -20,25 +25,33 @@ pub(super) struct Algebraic {
 
 impl Values for Algebraic {
     #[inline(always)]
-    fn values<S: Isa>(&self, _: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        // A power multiplies the error of its base, so that is always taken in full.
-        let s = square + self.core * self.core;
-        let inverse = s.mask(s.rsqrt(Precision::Full));
-        g[0] = if self.exponent.fract() == 0.0 {
-            let (base, mut product) =
-                (if self.exponent > 0.0 { s * inverse } else { inverse }, s.constant(self.factor));
+    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
+        // A power multiplies the error of its base, so in `f64` that is always taken in full.
+        let is_low = T::IS_SINGLE && self.exponent.abs() <= 1.0;
+        let s = square + (self.core / request.unit).powi(2);
+        let inverse =
+            off_origin(s, s.rsqrt(if is_low { request.precision } else { Precision::Full }));
+        g[0] = if self.exponent == f64::from(self.exponent as i32) {
+            let base = if self.exponent > 0.0 { s * inverse } else { inverse };
+            let mut product = s.constant(self.factor);
             for _ in 0..self.exponent.abs() as usize {
                 product = product * base;
             }
             product
         } else {
-            s.mask(
-                (s.ln(Precision::Full) * (0.5 * self.exponent)).exp(Precision::Full) * self.factor,
-            )
+            let power = (s.ln(Precision::Full) * (0.5 * self.exponent)).exp(Precision::Full);
+            off_origin(s, power * self.factor)
         };
         for m in 1..g.len() {
             g[m] = g[m - 1] * (inverse * inverse) * (self.exponent - 2.0 * (m - 1) as f64);
         }
+    }
+
+    fn in_units(&self, unit: f64, order: usize) -> Option<InUnits> {
+        let is_in_range = self.exponent.abs() + 2.0 * order as f64 <= HIGHEST_SINGLE_POWER
+            && self.core.abs() <= WIDEST_SINGLE_CORE * unit;
+        is_in_range
+            .then(|| InUnits { size: unit.powf(self.exponent), steepness: self.exponent.abs() })
     }
 }
 
@@ -58,7 +71,7 @@ impl RadialFunction for Algebraic {
     ) {
         let square = recurrence::square(isa, points);
         let mut value = [square];
-        self.values(Precision::Full, square * (scale * scale), &mut value);
+        self.values(Request::FULL, square * (scale * scale), &mut value);
         recurrence::power(
             isa,
             set,

@@ -6,8 +6,9 @@
 //! that grow with distance the fit does not converge, and each lane then calls that crate.
 
 use super::wave::{decay, product};
-use fmm_core::{Complex64, Precision, Row, TILE};
-use fmm_simd::{Isa, Wide};
+use crate::near::Request;
+use fmm_core::{Complex64, Precision};
+use fmm_simd::{Isa, Real, Wide, flat, flat_mut};
 use std::f64::consts::PI;
 
 const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
@@ -17,6 +18,7 @@ const NODES: usize = 64;
 struct Series {
     parts: [Vec<f64>; 2],
     reduced: usize,
+    single: usize,
 }
 
 pub(super) struct Bessel {
@@ -36,20 +38,23 @@ impl Series {
         let needed = |floor: f64| {
             terms.iter().rposition(|term| term.norm() > floor).map_or(1, |last| last + 1)
         };
-        let (full, reduced) = (needed(noise), needed(noise.max(1e-11)));
+        let full = needed(noise);
+        let reduced = needed(noise.max(1e-11));
+        let single = needed(noise.max(1e-9));
         terms.truncate(full);
         Self {
             parts: [terms.iter().map(|z| z.re).collect(), terms.iter().map(|z| z.im).collect()],
             reduced,
+            single,
         }
     }
 
     #[inline(always)]
-    fn terms(&self, precision: Precision, part: usize) -> &[f64] {
-        if precision == Precision::Full {
-            &self.parts[part]
-        } else {
-            &self.parts[part][..self.reduced]
+    fn terms<T: Real>(&self, precision: Precision, part: usize) -> &[f64] {
+        match precision {
+            _ if T::IS_SINGLE => &self.parts[part][..self.single],
+            Precision::Full => &self.parts[part],
+            _ => &self.parts[part][..self.reduced],
         }
     }
 }
@@ -111,27 +116,30 @@ impl Bessel {
 
     /// G and r G', by part. Each form is evaluated only if some lane needs it.
     #[inline(always)]
-    pub fn value_and_slope<S: Isa, const P: usize>(
+    pub fn value_and_slope<S: Isa, T: Real, const P: usize>(
         &self,
-        precision: Precision,
-        r: Wide<S>,
-        inverse: Wide<S>,
-    ) -> [[Wide<S>; P]; 2] {
+        request: Request,
+        r: Wide<S, T>,
+        inverse: Wide<S, T>,
+    ) -> [[Wide<S, T>; P]; 2] {
+        let precision = request.precision;
+        let threshold = self.threshold / request.unit;
         let (zero, one) = (r.constant(0.0), r.constant(1.0));
-        let (near_lanes, mut result) = (r.if_less(self.threshold, one, zero).sum(), [[zero; P]; 2]);
-        if near_lanes < TILE as f64 {
-            result = self.beyond(precision, r, inverse);
+        let (near_lanes, mut result) =
+            (r.if_less(threshold, one, zero).sum().widen(), [[zero; P]; 2]);
+        if near_lanes < T::TILE as f64 {
+            result = self.beyond(request, r, inverse);
         }
         if near_lanes > 0.0 {
-            let ratio = r * (1.0 / self.threshold);
+            let ratio = r * (1.0 / threshold);
             let (square, log) = (ratio * ratio, ratio.ln(precision));
             for (result, [plain, factor]) in result.iter_mut().zip(&self.near) {
                 for part in 0..P {
                     let sum = log.mul_add(
-                        square.polynomial(factor.terms(precision, part)),
-                        square.polynomial(plain.terms(precision, part)),
+                        square.polynomial(factor.terms::<T>(precision, part)),
+                        square.polynomial(plain.terms::<T>(precision, part)),
                     );
-                    result[part] = r.if_less(self.threshold, sum, result[part]);
+                    result[part] = r.if_less(threshold, sum, result[part]);
                 }
             }
         }
@@ -139,15 +147,17 @@ impl Bessel {
     }
 
     #[inline(always)]
-    fn beyond<S: Isa, const P: usize>(
+    fn beyond<S: Isa, T: Real, const P: usize>(
         &self,
-        precision: Precision,
-        r: Wide<S>,
-        inverse: Wide<S>,
-    ) -> [[Wide<S>; P]; 2] {
+        request: Request,
+        r: Wide<S, T>,
+        inverse: Wide<S, T>,
+    ) -> [[Wide<S, T>; P]; 2] {
+        let precision = request.precision;
+        let threshold = self.threshold / request.unit;
         let mut result = [[r; P]; 2];
         let Some(far) = &self.far else {
-            let rows = self.lane_by_lane(r.row());
+            let rows = self.lane_by_lane::<T>(r.row(), request.unit);
             for (result, rows) in result.iter_mut().zip(rows) {
                 for part in 0..P {
                     result[part] = r.with_row(rows[part]);
@@ -155,32 +165,37 @@ impl Bessel {
             }
             return result;
         };
-        let ratio = inverse * self.threshold;
-        let (twice, envelope) =
-            (ratio * 4.0 - 2.0, decay::<S, P>(precision, self.kappa, r, ratio.sqrt()));
+        let ratio = inverse * threshold;
+        let (twice, envelope) = (
+            ratio * 4.0 - 2.0,
+            decay::<S, T, P>(precision, self.kappa * request.unit, r, ratio.sqrt()),
+        );
         for function in 0..2 {
             for part in 0..P {
                 // Clenshaw's recurrence.
                 let (terms, mut next, mut after) =
-                    (far[function].terms(precision, part), r.constant(0.0), r.constant(0.0));
+                    (far[function].terms::<T>(precision, part), r.constant(0.0), r.constant(0.0));
                 for &term in terms[1..].iter().rev() {
                     (next, after) = (twice.mul_add(next, r.constant(term) - after), next);
                 }
                 let sum = (twice * 0.5).mul_add(next, r.constant(terms[0]) - after);
                 result[function][part] =
-                    if function == 0 { sum } else { sum * r * (1.0 / self.threshold) };
+                    if function == 0 { sum } else { sum * r * (1.0 / threshold) };
             }
             result[function] = product(result[function], envelope);
         }
         result
     }
 
-    fn lane_by_lane(&self, r: Row) -> [[Row; 2]; 2] {
-        let lanes = r.0.map(|r| {
-            scaled(self.kappa, r.max(self.threshold)).map(|value| value * (-self.kappa * r).exp())
-        });
-        [0, 1].map(|function| {
-            [Row(lanes.map(|lane| lane[function].re)), Row(lanes.map(|lane| lane[function].im))]
-        })
+    fn lane_by_lane<T: Real>(&self, r: T::Row, unit: f64) -> [[T::Row; 2]; 2] {
+        let mut rows = [[r; 2]; 2];
+        for (lane, r) in flat(&[r]).iter().map(|r| r.widen() * unit).enumerate() {
+            for (parts, value) in rows.iter_mut().zip(scaled(self.kappa, r.max(self.threshold))) {
+                let value = value * (-self.kappa * r).exp();
+                flat_mut(parts)[lane] = T::narrow(value.re);
+                flat_mut(parts)[T::TILE + lane] = T::narrow(value.im);
+            }
+        }
+        rows
     }
 }

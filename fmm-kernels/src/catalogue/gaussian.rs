@@ -3,9 +3,9 @@
 use super::radial::RadialFunction;
 use super::recurrence;
 use crate::calibration::profile;
-use crate::near::Values;
+use crate::near::{InUnits, Request, Values};
 use fmm_core::{ClosedForm, IndexSet, Precision, Row};
-use fmm_simd::{Isa, Wide};
+use fmm_simd::{Isa, Real, Wide};
 
 pub(super) struct Gaussian {
     /// a
@@ -14,11 +14,18 @@ pub(super) struct Gaussian {
 
 impl Values for Gaussian {
     #[inline(always)]
-    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        g[0] = (square * self.rate).exp(precision);
+    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
+        let rate = self.rate * request.unit * request.unit;
+        g[0] = (square * rate).exp(request.precision);
         for m in 1..g.len() {
-            g[m] = g[m - 1] * (2.0 * self.rate);
+            g[m] = g[m - 1] * (2.0 * rate);
         }
+    }
+
+    fn in_units(&self, unit: f64, _: usize) -> Option<InUnits> {
+        let steepness = self.rate.abs() * (InUnits::REACH * unit).powi(2);
+        // The higher derivatives of a much wider one would underflow.
+        (steepness > 1e-6).then_some(InUnits { size: 1.0, steepness })
     }
 }
 

@@ -2,12 +2,13 @@
 
 use super::recurrence;
 use crate::calibration::profile;
-use crate::near::{self, Unscaled, Values};
+use crate::near::{self, InUnits, Request, Values, off_origin};
 use fmm_core::registry::KernelEntry;
 use fmm_core::{
-    ClosedForm, IndexSet, Kernel, Pairs, Pde, Precision, Row, Signature, Simd, register_kernel,
+    Block, ClosedForm, IndexSet, Kernel, Pairs, Pde, Row, Scaling, Signature, Simd,
+    SingleNearField, register_kernel,
 };
-use fmm_simd::{Isa, Wide, dispatch};
+use fmm_simd::{Isa, Real, Wide, dispatch};
 use std::f64::consts::PI;
 use std::sync::Arc;
 
@@ -27,6 +28,20 @@ register_kernel!(
     KernelEntry::new("laplace3d", "1 / (4 pi r)", |_, _| Ok(Arc::new(Laplace3d))).in_dimension(3)
 );
 
+macro_rules! single_near_field {
+    ($kernel:ty, $dimension:literal) => {
+        impl SingleNearField for $kernel {
+            fn scaling(&self, signature: &Signature, unit: f64) -> Option<Scaling> {
+                near::radial_scaling(self, signature, unit)
+            }
+
+            fn add_pairs(&self, block: Block<'_, f32>) {
+                near::fused::<_, $dimension, _>(self, block);
+            }
+        }
+    };
+}
+
 impl Kernel for Laplace2d {
     fn name(&self) -> &str {
         "laplace2d"
@@ -37,7 +52,11 @@ impl Kernel for Laplace2d {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        near::fused::<_, 2>(self, pairs);
+        near::with_radial_path(self, pairs, |block| near::fused::<_, 2, _>(self, block));
+    }
+
+    fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
+        near::has_radial_path(signature).then_some(self)
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {
@@ -65,28 +84,29 @@ impl Kernel for Laplace2d {
     }
 }
 
-impl Unscaled for Laplace2d {
-    const FACTORS: [f64; 2] = [-0.25 / PI, -0.5 / PI];
-
-    #[inline(always)]
-    fn unscaled<S: Isa>(precision: Precision, square: Wide<S>) -> [Wide<S>; 2] {
-        [square.mask(square.ln(precision)), square.mask(square.inverse(precision))]
-    }
-}
-
 impl Values for Laplace2d {
+    const FACTOR: f64 = -0.25 / PI;
+
     #[inline(always)]
-    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        let [log, inverse] = Self::unscaled(precision, square);
+    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
+        let log = off_origin(square, square.ln(request.precision));
+        let inverse = off_origin(square, square.inverse(request.precision));
         for m in 0..g.len() {
             g[m] = match m {
-                0 => log * Self::FACTORS[0],
-                1 => inverse * Self::FACTORS[1],
+                0 if T::IS_SINGLE => log + 2.0 * request.log_unit,
+                0 => log,
+                1 => inverse + inverse,
                 _ => g[m - 1] * inverse * (2.0 - 2.0 * m as f64),
             };
         }
     }
+
+    fn in_units(&self, _: f64, _: usize) -> Option<InUnits> {
+        InUnits::sized(1.0)
+    }
 }
+
+single_near_field!(Laplace2d, 2);
 
 impl Kernel for Laplace3d {
     fn name(&self) -> &str {
@@ -98,7 +118,11 @@ impl Kernel for Laplace3d {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        near::fused::<_, 3>(self, pairs);
+        near::with_radial_path(self, pairs, |block| near::fused::<_, 3, _>(self, block));
+    }
+
+    fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
+        near::has_radial_path(signature).then_some(self)
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {
@@ -134,24 +158,25 @@ impl Kernel for Laplace3d {
     }
 }
 
-impl Unscaled for Laplace3d {
-    const FACTORS: [f64; 2] = [0.25 / PI, -0.25 / PI];
-
-    #[inline(always)]
-    fn unscaled<S: Isa>(precision: Precision, square: Wide<S>) -> [Wide<S>; 2] {
-        let inverse = square.mask(square.rsqrt(precision));
-        [inverse, inverse * inverse * inverse]
-    }
-}
-
 impl Values for Laplace3d {
+    const FACTOR: f64 = 0.25 / PI;
+    const ZEROES_CLOSE_PAIRS: bool = true;
+
     #[inline(always)]
-    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        let inverse = square.mask(square.rsqrt(precision));
+    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
+        let inverse = off_origin(square, square.rsqrt(request.precision));
+        let inverse =
+            if T::IS_SINGLE { square.zero_below(request.close_square, inverse) } else { inverse };
         let step = inverse.neg_mul_add(inverse, square.constant(0.0));
-        g[0] = inverse * (0.25 / PI);
+        g[0] = inverse;
         for m in 1..g.len() {
             g[m] = g[m - 1] * step * (2 * m - 1) as f64;
         }
     }
+
+    fn in_units(&self, unit: f64, _: usize) -> Option<InUnits> {
+        InUnits::sized(unit.recip())
+    }
 }
+
+single_near_field!(Laplace3d, 3);

@@ -1,14 +1,13 @@
 //! A radial function with a name and a dimension, as a kernel.
 
 use crate::near::{self, Values};
-use fmm_core::{ClosedForm, IndexSet, Kernel, Pairs, Pde, Precision, Row, Shape, Signature, Simd};
-use fmm_simd::{Isa, Wide, dispatch};
+use fmm_core::{Block, Scaling, SingleNearField};
+use fmm_core::{ClosedForm, IndexSet, Kernel, Pairs, Pde, Row, Shape, Signature, Simd};
+use fmm_simd::{Isa, dispatch};
 use std::sync::Arc;
 
 /// A function of the distance with its own recurrence. Methods are as those of [`Kernel`].
 pub(super) trait RadialFunction: Values + Send + Sync + 'static {
-    const SHAPE: Shape = Shape::REAL;
-
     /// The time of the profile at one distance, in multiply-adds at the processor's peak.
     fn cost(&self) -> f64;
 
@@ -48,20 +47,13 @@ struct Radial<F> {
     function: F,
 }
 
-impl<F: RadialFunction> Values for Radial<F> {
-    #[inline(always)]
-    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        self.function.values(precision, square, g);
+impl<F: RadialFunction> SingleNearField for Radial<F> {
+    fn scaling(&self, signature: &Signature, unit: f64) -> Option<Scaling> {
+        near::radial_scaling(&self.function, signature, unit)
     }
 
-    #[inline(always)]
-    fn start<S: Isa>(&self, square: Wide<S>) -> [Wide<S>; 2] {
-        self.function.start(square)
-    }
-
-    #[inline(always)]
-    fn finish<S: Isa>(&self, precision: Precision, start: [Wide<S>; 2], g: &mut [Wide<S>]) {
-        self.function.finish(precision, start, g);
+    fn add_pairs(&self, block: Block<'_, f32>) {
+        near::radial(&self.function, block);
     }
 }
 
@@ -75,7 +67,7 @@ impl<F: RadialFunction> Kernel for Radial<F> {
     }
 
     fn shape(&self) -> Shape {
-        F::SHAPE
+        if F::PARTS == 1 { Shape::REAL } else { Shape::COMPLEX }
     }
 
     fn is_tested(&self) -> bool {
@@ -83,7 +75,11 @@ impl<F: RadialFunction> Kernel for Radial<F> {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        near::radial(self, pairs);
+        near::with_radial_path(self, pairs, |block| near::radial(&self.function, block));
+    }
+
+    fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
+        near::has_radial_path(signature).then_some(self)
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {

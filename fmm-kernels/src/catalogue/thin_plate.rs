@@ -3,9 +3,9 @@
 use super::radial::RadialFunction;
 use super::{polyharmonic, recurrence};
 use crate::calibration::profile;
-use crate::near::Values;
+use crate::near::{InUnits, Request, Values, off_origin};
 use fmm_core::{IndexSet, MultiIndex, Pde, Precision, Row};
-use fmm_simd::{Isa, Wide};
+use fmm_simd::{Isa, Real, Wide};
 use std::f64::consts::PI;
 
 const FACTOR: f64 = 0.125 / PI;
@@ -14,16 +14,23 @@ pub(super) struct ThinPlate;
 
 impl Values for ThinPlate {
     #[inline(always)]
-    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        let (log, inverse) = (square.ln(precision), square.inverse(precision));
+    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
+        let log = square.ln(request.precision);
+        let log = if T::IS_SINGLE { log + 2.0 * request.log_unit } else { log };
+        let inverse = square.inverse(request.precision);
         for m in 0..g.len() {
-            g[m] = square.mask(match m {
+            let value = match m {
                 0 => square * log * (0.5 * FACTOR),
                 1 => (log + 1.0) * FACTOR,
                 2 => inverse * (2.0 * FACTOR),
                 _ => g[m - 1] * (4.0 - 2.0 * m as f64) * inverse,
-            });
+            };
+            g[m] = off_origin(square, value);
         }
+    }
+
+    fn in_units(&self, unit: f64, _: usize) -> Option<InUnits> {
+        InUnits::sized(unit * unit)
     }
 }
 

@@ -12,6 +12,7 @@ use super::{polyharmonic, require};
 use crate::calibration::pair;
 use crate::near::{Kelvin, Law};
 use crate::{Laplace2d, Laplace3d, near_field_from_derivatives};
+use fmm_core::SingleNearField;
 use fmm_core::{
     Decomposition, Error, Factor, IndexSet, Kernel, Pairs, Pde, Result, Row, Shape, Signature,
     Simd, System,
@@ -175,10 +176,14 @@ impl Kernel for Vector {
 
     fn near_field(&self, pairs: Pairs<'_>) {
         if Law::covers(pairs.signature) {
-            self.law.near_field(pairs)
+            self.law.near_field(pairs.into())
         } else {
             near_field_from_derivatives(self, pairs)
         }
+    }
+
+    fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
+        Law::covers(signature).then_some(&self.law)
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {

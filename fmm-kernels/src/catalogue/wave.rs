@@ -8,9 +8,9 @@ use super::bessel::Bessel;
 use super::radial::RadialFunction;
 use super::recurrence;
 use crate::calibration::profile;
-use crate::near::Values;
-use fmm_core::{ClosedForm, Complex64, IndexSet, Pde, Precision, Row, Shape};
-use fmm_simd::{Isa, Wide};
+use crate::near::{InUnits, Request, Values, off_origin};
+use fmm_core::{ClosedForm, Complex64, IndexSet, Pde, Precision, Row};
+use fmm_simd::{Isa, Real, Wide};
 use std::f64::consts::PI;
 
 /// A kernel in `D` dimensions whose numbers have `P` parts: real or complex.
@@ -22,10 +22,10 @@ pub(super) struct Wave<const D: usize, const P: usize> {
 
 /// A row of real or complex numbers times another.
 #[inline(always)]
-pub(super) fn product<S: Isa, const P: usize>(
-    mut a: [Wide<S>; P],
-    b: [Wide<S>; P],
-) -> [Wide<S>; P] {
+pub(super) fn product<S: Isa, T: Real, const P: usize>(
+    mut a: [Wide<S, T>; P],
+    b: [Wide<S, T>; P],
+) -> [Wide<S, T>; P] {
     if P == 1 {
         a[0] = a[0] * b[0];
     } else {
@@ -37,7 +37,10 @@ pub(super) fn product<S: Isa, const P: usize>(
 
 /// A real row times a constant.
 #[inline(always)]
-pub(super) fn times<S: Isa, const P: usize>(x: Wide<S>, factor: Complex64) -> [Wide<S>; P] {
+pub(super) fn times<S: Isa, T: Real, const P: usize>(
+    x: Wide<S, T>,
+    factor: Complex64,
+) -> [Wide<S, T>; P] {
     let mut parts = [x * factor.im; P];
     parts[0] = x * factor.re;
     parts
@@ -45,12 +48,12 @@ pub(super) fn times<S: Isa, const P: usize>(x: Wide<S>, factor: Complex64) -> [W
 
 /// `factor` × e^(−κr).
 #[inline(always)]
-pub(super) fn decay<S: Isa, const P: usize>(
+pub(super) fn decay<S: Isa, T: Real, const P: usize>(
     precision: Precision,
     kappa: Complex64,
-    r: Wide<S>,
-    factor: Wide<S>,
-) -> [Wide<S>; P] {
+    r: Wide<S, T>,
+    factor: Wide<S, T>,
+) -> [Wide<S, T>; P] {
     let mut parts =
         [if kappa.re == 0.0 { factor } else { (r * -kappa.re).exp(precision) * factor }; P];
     if P == 2 {
@@ -67,70 +70,87 @@ impl<const D: usize, const P: usize> Wave<D, P> {
 
     /// G and r G', and 1/r², from r and 1/r.
     #[inline(always)]
-    fn value_and_slope<S: Isa>(
+    fn value_and_slope<S: Isa, T: Real>(
         &self,
-        precision: Precision,
-        [r, inverse]: [Wide<S>; 2],
-    ) -> ([[Wide<S>; P]; 2], Wide<S>) {
+        request: Request,
+        [r, inverse]: [Wide<S, T>; 2],
+    ) -> ([[Wide<S, T>; P]; 2], Wide<S, T>) {
         if D == 2
             && let Some(bessel) = &self.bessel
         {
             return (
                 r.outlined(
                     #[inline(always)]
-                    || bessel.value_and_slope(precision, r, inverse),
+                    || bessel.value_and_slope(request, r, inverse),
                 ),
                 inverse * inverse,
             );
         }
-        let value = decay(precision, self.kappa, r, inverse * (0.25 / PI));
-        let mut factor = times(r, -self.kappa);
+        let kappa = self.kappa * request.unit;
+        let value = decay(request.precision, kappa, r, inverse * (0.25 / PI));
+        let mut factor = times(r, -kappa);
         factor[0] = factor[0] - 1.0;
         ([value, product(value, factor)], inverse * inverse)
     }
 }
 
 impl<const D: usize, const P: usize> Values for Wave<D, P> {
+    const PARTS: usize = P;
+
     #[inline(always)]
-    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]) {
-        self.finish(precision, self.start(square), g);
+    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
+        self.finish(request, self.start(square), g);
     }
 
     /// r and 1/r, or zeros. An error in r would be multiplied by κr, so it is taken in full.
     #[inline(always)]
-    fn start<S: Isa>(&self, square: Wide<S>) -> [Wide<S>; 2] {
+    fn start<S: Isa, T: Real>(&self, square: Wide<S, T>) -> [Wide<S, T>; 2] {
         let [r, inverse] = square.sqrt_and_inverse();
-        [square.mask(r), square.mask(inverse)]
+        [off_origin(square, r), off_origin(square, inverse)]
     }
 
     #[inline(always)]
-    fn finish<S: Isa>(&self, precision: Precision, start: [Wide<S>; 2], g: &mut [Wide<S>]) {
-        let (r, ([value, slope], inverse)) = (start[0], self.value_and_slope(precision, start));
+    fn finish<S: Isa, T: Real>(
+        &self,
+        request: Request,
+        start: [Wide<S, T>; 2],
+        g: &mut [Wide<S, T>],
+    ) {
+        let (r, ([value, slope], inverse)) = (start[0], self.value_and_slope(request, start));
         let (g, _) = g.as_chunks_mut::<P>();
         // In 3D each value has a factor 1/r, and so is zero already where that is.
         (g[0][0], g[0][P - 1]) = if D == 2 {
-            (r.mask(value[0]), r.mask(value[P - 1]))
+            (off_origin(r, value[0]), off_origin(r, value[P - 1]))
         } else {
             (value[0], value[P - 1])
         };
         if let Some(g) = g.get_mut(1) {
             let slope = [slope[0] * inverse, slope[P - 1] * inverse];
-            (g[0], g[P - 1]) =
-                if D == 2 { (r.mask(slope[0]), r.mask(slope[1])) } else { (slope[0], slope[1]) };
+            (g[0], g[P - 1]) = if D == 2 {
+                (off_origin(r, slope[0]), off_origin(r, slope[1]))
+            } else {
+                (slope[0], slope[1])
+            };
         }
         for m in 2..g.len() {
-            let lower = product(g[m - 2], times(r.constant(1.0), self.kappa * self.kappa));
+            let lower =
+                product(g[m - 2], times(r.constant(1.0), (self.kappa * request.unit).powu(2)));
             for part in 0..P {
                 g[m][part] =
                     g[m - 1][part].scale_add(4.0 - (2 * m + D) as f64, lower[part]) * inverse;
             }
         }
     }
+
+    fn in_units(&self, unit: f64, _: usize) -> Option<InUnits> {
+        let steepness = InUnits::REACH * self.kappa.norm() * unit;
+        // A wave that grows would overflow, and so would the square of a far longer one in the plane.
+        let is_in_range = self.kappa.re >= 0.0 && (D == 3 || steepness > 1e-6);
+        is_in_range.then_some(InUnits { size: if D == 2 { 1.0 } else { unit.recip() }, steepness })
+    }
 }
 
 impl<const D: usize, const P: usize> RadialFunction for Wave<D, P> {
-    const SHAPE: Shape = if P == 1 { Shape::REAL } else { Shape::COMPLEX };
-
     fn cost(&self) -> f64 {
         if D == 2 { profile::BESSEL * (1 + P) as f64 } else { profile::EXPONENTIAL * P as f64 }
     }
@@ -146,9 +166,10 @@ impl<const D: usize, const P: usize> RadialFunction for Wave<D, P> {
     ) {
         let (square, len) = (recurrence::square(isa, points), set.len());
         let ([value, slope], _) =
-            self.value_and_slope(Precision::Full, self.start(square * (scale * scale)));
+            self.value_and_slope(Request::FULL, self.start(square * (scale * scale)));
         let (inverse, mut slopes) = (square.recip(), vec![Row::ZERO; P * len]);
-        let kappa_squared = times::<S, P>(isa.wide_splat(scale * scale), self.kappa * self.kappa);
+        let kappa_squared =
+            times::<S, f64, P>(isa.wide_splat(scale * scale), self.kappa * self.kappa);
         for part in 0..P {
             out[part * len] = square.if_zero(square.constant(f64::NAN), value[part]).row();
             slopes[part * len] = slope[part].row();

@@ -210,7 +210,7 @@ impl Kernel for Formula {
 
     fn near_field(&self, pairs: Pairs<'_>) {
         if self.has_profile_for(pairs.signature) {
-            near::radial(self, pairs)
+            near::with_radial_path(self, pairs, |block| near::radial(self, block))
         } else {
             near::near_field_from_derivatives(self, pairs)
         }
@@ -293,7 +293,13 @@ impl Kernel for Formula {
 }
 
 impl Profile for Formula {
-    fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]) {
+    fn profile(
+        &self,
+        distances: Distances<'_>,
+        request: ProfileRequest,
+        planes: &mut [Row],
+        _: &mut [fmm_core::Marks],
+    ) {
         let Steps { profiles, origin, .. } = &self.steps;
         profiles[request.order].profile(distances, origin.as_ref(), request.simd, planes);
     }

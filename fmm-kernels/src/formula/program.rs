@@ -96,7 +96,7 @@ impl Program {
         let (squares, values) = steps.split_at_mut(rows);
         dispatch!(simd, |isa| for (place, target) in targets.iter().enumerate() {
             for (row, out) in squares.iter_mut().enumerate() {
-                *out = square::<_, 3>(isa, target, &sources, row).row();
+                *out = square(isa, target, &sources, row).row();
             }
             for (id, node) in self.nodes.iter().enumerate() {
                 let (earlier, rest) = values.split_at_mut(id * rows);

@@ -1,31 +1,33 @@
 //! The second sweep of a near field: from a radial profile to values, by a rule for one pair.
 
-use super::radial::{MAX_ORDER, ZEROS};
-use fmm_core::{BLOCK, Pairs};
-use fmm_simd::{Isa, Lanes, dispatch};
+use super::radial::{MAX_ORDER, zeros};
+use fmm_core::{Block, column_len};
+use fmm_simd::{Isa, Lanes, Real, dispatch, flat, flat_mut};
 use std::ops::Range;
 
 /// The profile between a group of targets and a block of sources.
-pub(super) struct Contraction<'a> {
+pub(super) struct Contraction<'a, T> {
     pub group: Range<usize>,
     /// Numbers for each target in a plane.
     pub stride: usize,
     /// By m, part, target and source.
-    pub planes: &'a [f64],
+    pub planes: &'a [T],
+    /// What the planes are to be multiplied by.
+    pub factor: f64,
 }
 
 /// A vector of pairs. A rule uses only the first few entries of each array.
-pub(super) struct Pair<S: Isa> {
+pub(super) struct Pair<S: Isa, T: Real> {
     /// The target less the source.
-    pub x: [Lanes<S>; 3],
+    pub x: [Lanes<S, T>; 3],
     /// The g_m.
-    pub g: [Lanes<S>; MAX_ORDER + 1],
+    pub g: [Lanes<S, T>; MAX_ORDER + 1],
     /// At most a force and a stresslet.
-    pub strength: [Lanes<S>; 12],
+    pub strength: [Lanes<S, T>; 12],
 }
 
 /// At most a velocity and a pressure, with their gradients.
-pub(super) type Sums<S> = [Lanes<S>; 16];
+pub(super) type Sums<S, T> = [Lanes<S, T>; 16];
 
 /// What one pair adds, and where its numbers lie within one set of strengths or values.
 pub(super) trait Rule: Copy {
@@ -34,7 +36,7 @@ pub(super) trait Rule: Copy {
     const STRENGTHS: usize;
     const TERMS: usize;
 
-    fn add_pair<S: Isa>(self, pair: &Pair<S>, sums: &mut Sums<S>);
+    fn add_pair<S: Isa, T: Real>(self, pair: &Pair<S, T>, sums: &mut Sums<S, T>);
 
     /// The channel of a strength, unless it is zero. A mutual sweep needs all.
     #[inline(always)]
@@ -56,54 +58,64 @@ pub(super) trait Rule: Copy {
 }
 
 /// Adds a group's pairs to the values of all sets, and to the reaction if there is one.
-pub(super) fn contract(rule: impl Rule, pairs: &mut Pairs<'_>, work: &Contraction<'_>) {
-    if pairs.reaction.is_some() {
-        sweep::<_, true>(rule, pairs, work)
+pub(super) fn contract<T: Real>(
+    rule: impl Rule,
+    block: &mut Block<'_, T>,
+    work: &Contraction<'_, T>,
+) {
+    if block.reaction.is_some() {
+        sweep::<T, _, true>(rule, block, work)
     } else {
-        sweep::<_, false>(rule, pairs, work)
+        sweep::<T, _, false>(rule, block, work)
     }
 }
 
 /// [`contract`], where it is known whether there is a reaction.
-pub(super) fn sweep<R: Rule, const MUTUAL: bool>(
+pub(super) fn sweep<T: Real, R: Rule, const MUTUAL: bool>(
     rule: R,
-    pairs: &mut Pairs<'_>,
-    work: &Contraction<'_>,
+    block: &mut Block<'_, T>,
+    work: &Contraction<'_, T>,
 ) {
-    for set in 0..pairs.sets {
-        dispatch!(pairs.simd, |isa| one_set::<_, R, MUTUAL>(isa, rule, pairs, work, set));
+    for set in 0..block.sets {
+        dispatch!(block.simd, T, |isa| one_set::<_, T, R, MUTUAL>(isa, rule, block, work, set));
     }
 }
 
 #[inline(always)]
-fn one_set<S: Isa, R: Rule, const MUTUAL: bool>(
+fn one_set<S: Isa, T: Real, R: Rule, const MUTUAL: bool>(
     isa: S,
     rule: R,
-    pairs: &mut Pairs<'_>,
-    work: &Contraction<'_>,
+    block: &mut Block<'_, T>,
+    work: &Contraction<'_, T>,
     set: usize,
 ) {
-    let (signature, (part, sign)) = (pairs.signature, rule.part());
-    let (input, output) = (set * signature.strength_width(), set * signature.value_width());
-    let (zero, vectors) = (isa.splat(0.0), pairs.count.min(BLOCK).div_ceil(S::LANES));
-    let (mut sources, mut strengths) = ([&[][..]; 3], [&[][..]; 12]);
+    let Block { signature, units, center, targets, .. } = *block;
+    let (part, sign) = rule.part();
+    let factor = sign * work.factor;
+    let input = set * signature.strength_width();
+    let output = set * signature.value_width();
+    let zero = isa.splat(T::zero());
+    let vectors = block.count.min(column_len::<T>()).div_ceil(Lanes::<S, T>::LEN);
+    let mut sources = [&[][..]; 3];
+    let mut strengths = [&[][..]; 12];
     for axis in 0..R::AXES {
-        sources[axis] = &isa.vectors(&pairs.sources[axis].0)[..vectors];
+        sources[axis] = &isa.vectors(flat(&block.sources[axis]))[..vectors];
     }
     for k in 0..R::STRENGTHS {
-        let column = rule.input(k).map_or(&ZEROS, |channel| &pairs.strengths[input + channel]);
-        strengths[k] = &isa.vectors(&column.0)[..vectors];
+        let column =
+            rule.input(k).map_or(zeros::<T>(), |channel| &block.strengths[input + channel]);
+        strengths[k] = &isa.vectors(flat(column))[..vectors];
     }
-    let mut reactions: [&mut [Lanes<S>]; 16] = Default::default();
-    let mut own_strengths = pairs.targets;
+    let mut reactions: [&mut [Lanes<S, T>]; 16] = Default::default();
+    let mut own_strengths = block.targets;
     if MUTUAL {
-        let reaction = pairs.reaction.as_mut().expect("a mutual sweep has a reaction");
+        let reaction = block.reaction.as_mut().expect("a mutual sweep has a reaction");
         own_strengths = reaction.strengths;
         let mut columns = reaction.values[output..].iter_mut().enumerate();
         for term in 0..R::TERMS {
             let column = columns.find(|&(channel, _)| Some(channel) == rule.output(term));
-            reactions[term] =
-                &mut isa.vectors_mut(&mut column.expect("each term has a column").1.0)[..vectors];
+            reactions[term] = &mut isa
+                .vectors_mut(flat_mut(column.expect("each term has a column").1))[..vectors];
         }
     }
 
@@ -111,11 +123,13 @@ fn one_set<S: Isa, R: Rule, const MUTUAL: bool>(
         let (mut position, mut own, mut profiles) =
             ([zero; 3], [zero; 12], [&[][..]; MAX_ORDER + 1]);
         for axis in 0..R::AXES {
-            position[axis] = isa.splat(pairs.targets.row(target)[axis]);
+            position[axis] = isa.splat(units.position(targets.row(target)[axis], center[axis]));
         }
         for k in 0..if MUTUAL { R::STRENGTHS } else { 0 } {
-            own[k] =
-                isa.splat(sign * own_strengths.row(target)[input + rule.input(k).unwrap_or(0)]);
+            let column = input + rule.input(k).unwrap_or(0);
+            own[k] = isa.splat(T::narrow(
+                factor * units.strength::<T>(column, own_strengths.row(target)[column]),
+            ));
         }
         for m in 0..R::PROFILES {
             let plane = m * signature.shape().parts() + part;
@@ -150,13 +164,14 @@ fn one_set<S: Isa, R: Rule, const MUTUAL: bool>(
                 }
             }
         }
-        let values = &mut pairs.values.row(target)[output..];
+        let values = &mut block.values.row(target)[output..];
         for first in (0..R::TERMS).step_by(4) {
             let totals =
                 isa.four_sums([sums[first], sums[first + 1], sums[first + 2], sums[first + 3]]);
             for term in first..R::TERMS.min(first + 4) {
                 if let Some(channel) = rule.output(term) {
-                    values[channel] += sign * totals[term - first];
+                    values[channel] +=
+                        factor * units.value_factor::<T>(output + channel) * totals[term - first];
                 }
             }
         }

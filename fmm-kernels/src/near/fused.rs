@@ -4,43 +4,32 @@
 //! half idle. Here the contraction fills the gaps. That matters only where the profile is about as
 //! cheap as the contraction, and costs a copy of the loop for each kernel, so only Laplace uses it.
 
-use super::radial::{Values, radial};
-use fmm_core::{Kernel, Pairs, Precision, Row, TILE};
-use fmm_simd::{Isa, Lanes, Wide, dispatch};
+use super::radial::radial;
+use super::values::{Request, Values, unless_close};
+use fmm_core::{Block, Precision, UNMARKED};
+use fmm_simd::{Isa, Lanes, Real, dispatch, flat, flat_mut};
 
-/// A profile with its constant factors set apart, so that they cost nothing for each pair.
-pub(crate) trait Unscaled {
-    /// What g_0 and g_1 are, over their unscaled values.
-    const FACTORS: [f64; 2];
-
-    /// Zero where the distance is.
-    fn unscaled<S: Isa>(precision: Precision, square: Wide<S>) -> [Wide<S>; 2];
-}
-
-/// [`Kernel::near_field`] for a real radial kernel in `D` dimensions.
-pub(crate) fn fused<K: Kernel + Values + Unscaled, const D: usize>(kernel: &K, pairs: Pairs<'_>) {
-    let signature = pairs.signature;
-    if pairs.sets > 1 || signature.source_order() > 0 || signature.target_order() > 1 {
-        return radial(kernel, pairs);
+/// The near field of a real radial kernel in `D` dimensions, for a signature that [has a radial
+/// path](super::has_radial_path).
+pub(crate) fn fused<K: Values, const D: usize, T: Real>(kernel: &K, block: Block<'_, T>) {
+    let signature = block.signature;
+    if block.sets > 1 || signature.source_order() > 0 || signature.target_order() > 1 {
+        return radial(kernel, block);
     }
     macro_rules! run {
         ($order:literal, $mutual:literal) => {
-            if pairs.precision == Precision::Reduced {
-                dispatch!(pairs.simd, |isa| sum::<_, K, D, $order, $mutual>(
-                    isa,
-                    Precision::Reduced,
-                    pairs
-                ))
-            } else {
-                dispatch!(pairs.simd, |isa| sum::<_, K, D, $order, $mutual>(
-                    isa,
-                    Precision::Full,
-                    pairs
-                ))
+            match block.precision {
+                Precision::Reduced => run!($order, $mutual, Precision::Reduced),
+                _ => run!($order, $mutual, Precision::Full),
             }
         };
+        ($order:literal, $mutual:literal, $precision:expr) => {
+            dispatch!(block.simd, T, |isa| sum::<_, T, K, D, $order, $mutual>(
+                isa, kernel, $precision, block
+            ))
+        };
     }
-    match (signature.target_order(), pairs.reaction.is_some()) {
+    match (signature.target_order(), block.reaction.is_some()) {
         (0, false) => run!(0, false),
         (0, true) => run!(0, true),
         (_, false) => run!(1, false),
@@ -48,70 +37,105 @@ pub(crate) fn fused<K: Kernel + Values + Unscaled, const D: usize>(kernel: &K, p
     }
 }
 
-/// Each step takes sixteen pairs. With 32 registers those are two targets and eight sources, which
-/// halves the loads and stores; otherwise one target and sixteen.
+/// Each step takes a row of pairs. With 32 registers those are of two targets and one vector of sources, which
+/// halves the loads and stores; otherwise of one target.
 #[inline(always)]
-fn sum<S: Isa, K: Unscaled, const D: usize, const ORDER: usize, const MUTUAL: bool>(
+fn sum<S: Isa, T: Real, K: Values, const D: usize, const ORDER: usize, const MUTUAL: bool>(
     isa: S,
+    kernel: &K,
     precision: Precision,
-    pairs: Pairs<'_>,
+    mut block: Block<'_, T>,
 ) {
-    let Pairs { count, sources, strengths, targets, mut values, reaction, .. } = pairs;
-    let (zero, terms, together) =
-        (isa.splat(0.0), 1 + ORDER * D, if S::LANES == 8 { 2 } else { 1 });
-    let run = TILE / S::LANES / together;
-    let len = count.div_ceil(run * S::LANES) * run;
-    let (charges, mut axes) = (&isa.vectors(&strengths[0].0)[..len], [&[][..]; D]);
+    let Block { count, sources, strengths, targets, center, units, .. } = block;
+    let request = Request::new::<T>(precision, units);
+    let zero = isa.splat(T::zero());
+    let terms = 1 + ORDER * D;
+    let together = if S::LANES == 8 { 2 } else { 1 };
+    // The vectors of sources in a step.
+    let run = T::TILE / Lanes::<S, T>::LEN / together;
+    let steps = count.div_ceil(T::TILE / together).min(strengths[0].len() * together);
+
+    let charges = &isa.vectors(flat(&strengths[0]))[..steps * run];
+    let mut axes = [&[][..]; D];
     for axis in 0..D {
-        axes[axis] = &isa.vectors(&sources[axis].0)[..len];
+        axes[axis] = &isa.vectors(flat(&sources[axis]))[..steps * run];
     }
-    let (mut own_charges, mut reactions): (_, [&mut [Lanes<S>]; 4]) = (targets, Default::default());
+    let mut own_charges = targets;
+    let mut reactions: [&mut [Lanes<S, T>]; 4] = Default::default();
     if MUTUAL {
-        let reaction = reaction.expect("a mutual sum has a reaction");
+        let reaction = block.reaction.take().expect("a mutual sum has a reaction");
         let mut columns = reaction.values.iter_mut();
         for term in 0..terms {
-            reactions[term] =
-                &mut isa.vectors_mut(&mut columns.next().expect("each term has a column").0)[..len];
+            let column = columns.next().expect("each term has a column");
+            reactions[term] = &mut isa.vectors_mut(flat_mut(column))[..steps * run];
         }
         own_charges = reaction.strengths;
     }
+    let mut factors = [0.0; 4];
+    for term in 0..terms {
+        factors[term] = K::FACTOR * units.value_factor::<T>(term);
+    }
+    let mut spare_marks = [UNMARKED; 2];
 
     for first in (0..targets.len()).step_by(together) {
         // An odd target at the end is paired with a copy of itself that has no charge.
-        let (mut positions, mut own) = ([[zero; D]; 2], [[zero; 2]; 2]);
+        let mut positions = [[zero; D]; 2];
+        let mut own = [zero; 2];
         for t in 0..together {
             let point = &targets.row((first + t).min(targets.len() - 1))[..D];
             for axis in 0..D {
-                positions[t][axis] = isa.splat(point[axis]);
+                positions[t][axis] = isa.splat(units.position(point[axis], center[axis]));
             }
             if MUTUAL && first + t < targets.len() {
-                let charge = own_charges.row(first + t)[0];
-                own[t] = [isa.splat(charge * K::FACTORS[0]), isa.splat(-charge * K::FACTORS[1])];
+                let charge = units.strength::<T>(0, own_charges.row(first + t)[0]);
+                own[t] = isa.splat(T::narrow(K::FACTOR * charge));
             }
         }
+        let mut marks = block.marks.iter_mut().skip(first);
+        let [unused, spare] = &mut spare_marks;
+        let marks = [marks.next().unwrap_or(unused), marks.next().unwrap_or(spare)];
+
         let mut sums = [[zero; 4]; 2];
-        for step in 0..len / run {
-            let mut squares = Row::ZERO;
-            for (at, square) in isa.vectors_mut(&mut squares.0).iter_mut().enumerate() {
+        for step in 0..steps {
+            let mut squares = isa.wide_splat(T::zero());
+            let mut displacements = [squares; D];
+            for (at, square) in squares.vectors_mut().iter_mut().enumerate() {
                 for axis in 0..D {
                     let x = positions[at / run][axis] - axes[axis][step * run + at % run];
+                    displacements[axis].vectors_mut()[at] = x;
                     *square = if axis == 0 { x * x } else { x.mul_add(x, *square) };
                 }
             }
-            let g = K::unscaled(precision, isa.wide(squares));
+            let mut g = [squares; 2];
+            kernel.values(request, squares, &mut g[..=ORDER]);
+            for m in 0..=ORDER {
+                g[m] = unless_close::<K, S, T>(request, squares, g[m]);
+            }
+            if T::IS_SINGLE {
+                let halves = squares.bits_from(request.close_square);
+                for half in 0..2 {
+                    marks[half % together][(2 * step + half) / together] = halves[half];
+                }
+            }
             for v in 0..run {
-                let (source, mut back) = (step * run + v, [zero; 4]);
+                let source = step * run + v;
+                let mut back = [zero; 4];
                 for term in 0..if MUTUAL { terms } else { 0 } {
                     back[term] = reactions[term][source];
                 }
                 for t in 0..together {
-                    let (value, slope) = (g[0].vectors()[t * run + v], g[1].vectors()[t * run + v]);
+                    let value = g[0].vectors()[t * run + v];
+                    let slope = g[1].vectors()[t * run + v];
                     sums[t][0] = charges[source].mul_add(value, sums[t][0]);
-                    back[0] = own[t][0].mul_add(value, back[0]);
+                    back[0] = own[t].mul_add(value, back[0]);
                     for axis in 0..ORDER * D {
-                        let x = positions[t][axis] - axes[axis][source];
+                        // Sixteen registers cannot keep them, and finding them again is cheaper than storing them.
+                        let x = match together {
+                            1 => positions[t][axis] - axes[axis][source],
+                            _ => displacements[axis].vectors()[t],
+                        };
                         sums[t][1 + axis] = x.mul_add(charges[source] * slope, sums[t][1 + axis]);
-                        back[1 + axis] = x.mul_add(own[t][1] * slope, back[1 + axis]);
+                        back[1 + axis] = x.neg_mul_add(own[t] * slope, back[1 + axis]);
                     }
                 }
                 for term in 0..if MUTUAL { terms } else { 0 } {
@@ -121,10 +145,10 @@ fn sum<S: Isa, K: Unscaled, const D: usize, const ORDER: usize, const MUTUAL: bo
         }
         for t in 0..together {
             if first + t < targets.len() {
-                let (values, totals) =
-                    (&mut values.row(first + t)[..terms], isa.four_sums(sums[t]));
+                let totals = isa.four_sums(sums[t]);
+                let values = &mut block.values.row(first + t)[..terms];
                 for term in 0..terms {
-                    values[term] += K::FACTORS[term.min(1)] * totals[term];
+                    values[term] += factors[term] * totals[term];
                 }
             }
         }

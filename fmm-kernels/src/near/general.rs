@@ -1,6 +1,6 @@
 //! The near field of any kernel and any signature, from the kernel's derivatives.
 
-use fmm_core::{IndexSet, Kernel, MAX_DIMENSION, Pairs, Row, Shape, Simd, TILE};
+use fmm_core::{IndexSet, Kernel, MAX_DIMENSION, Pairs, Product, Row, Shape, Simd, TILE};
 use fmm_simd::{Isa, dispatch};
 
 /// [`Kernel::near_field`] for any kernel that is not mutual, from [`Kernel::derivatives`] alone.
@@ -36,31 +36,12 @@ impl Kernel for SquaredTerms<'_> {
     }
 }
 
-/// One product in a term: the row of the derivative, the channel of the strength, and a sign.
-type Product = (usize, usize, f64);
-
 #[inline(always)]
 fn sum_terms<S: Isa>(isa: S, kernel: &dyn Kernel, mut pairs: Pairs<'_>, squared: bool) {
     let signature = pairs.signature;
     let dimension = signature.dimension();
-    let set = IndexSet::full(dimension, signature.source_order() + signature.target_order());
-    let mut products: Vec<Vec<Product>> = vec![Vec::new(); signature.value_width()];
-    for (t, &target) in signature.target_terms().iter().enumerate() {
-        for (s, &source) in signature.source_terms().iter().enumerate() {
-            let parity = (-1.0_f64).powi(source.degree() as i32);
-            for c in signature.couplings() {
-                let (row, channel) = (
-                    c.plane * set.len() + set.at(target + source),
-                    s * signature.input_channels() + c.input,
-                );
-                products[t * signature.output_channels() + c.output].push((
-                    row,
-                    channel,
-                    parity * c.sign,
-                ));
-            }
-        }
-    }
+    let set = signature.derivatives();
+    let products = signature.products(&set);
     let rows = signature.shape().planes() * set.len();
     pairs.scratch.resize(rows + pairs.values.width(), Row::ZERO);
     let (derivatives, sums) = pairs.scratch.split_at_mut(rows);
@@ -86,9 +67,9 @@ fn sum_terms<S: Isa>(isa: S, kernel: &dyn Kernel, mut pairs: Pairs<'_>, squared:
             for (sums, strengths) in sets {
                 for (sum, products) in sums.iter_mut().zip(&products) {
                     let mut term = isa.wide_splat(0.0);
-                    for &(row, channel, sign) in products {
-                        term = (isa.wide(derivatives[row]) * sign)
-                            .mul_add(isa.wide(strengths[channel].rows()[tile]), term);
+                    for &Product { derivative, strength, sign } in products {
+                        term = (isa.wide(derivatives[derivative]) * sign)
+                            .mul_add(isa.wide(strengths[strength].rows()[tile]), term);
                     }
                     *sum = (isa.wide(*sum) + if squared { term * term } else { term }).row();
                 }

@@ -5,13 +5,14 @@ mod fused;
 mod general;
 mod radial;
 mod scalar;
+mod values;
 mod vector;
 
-pub(crate) use fused::{Unscaled, fused};
+pub(crate) use fused::fused;
 pub use general::{SquaredTerms, near_field_from_derivatives};
+pub(crate) use radial::{Distances, MAX_ORDER, Profile, ProfileRequest};
 pub(crate) use radial::{
-    Distances, MAX_ORDER, Profile, ProfileRequest, Values, has_radial_path, radial, radial_cost,
-    square,
+    has_radial_path, radial, radial_cost, radial_scaling, square, with_radial_path,
 };
-
+pub(crate) use values::{InUnits, Request, Values, off_origin};
 pub(crate) use vector::{Kelvin, Law};

@@ -6,9 +6,11 @@
 
 use super::contract::Contraction;
 use super::near_field_from_derivatives;
+use super::values::{Request, Values, unless_close};
 use crate::calibration::pair;
-use fmm_core::{BLOCK, Column, Kernel, Pairs, Precision, Row, Signature, Simd, TILE};
-use fmm_simd::{Isa, Wide, dispatch, flat};
+use bytemuck::{Zeroable, cast_ref, cast_slice_mut};
+use fmm_core::{BLOCK, Block, ColumnOf, Kernel, Marks, Pairs, Row, Scaling, Signature, Simd, TILE};
+use fmm_simd::{Isa, Real, Wide, dispatch, flat};
 
 /// Targets that go through the sweeps together.
 const GROUP: usize = 6;
@@ -16,19 +18,34 @@ const GROUP: usize = 6;
 pub(crate) const MAX_ORDER: usize = 3;
 
 /// The column of an axis or a strength that is not there.
-pub(super) static ZEROS: Column = Column([0.0; BLOCK]);
-
-/// A kernel that is a function of the distance alone.
-pub(crate) trait Profile: Kernel {
-    /// Gives g_m = ((1/r) d/dr)^m G. Where r = 0 and that is not finite, it gives zero.
-    fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]);
+pub(super) fn zeros<T: Real>() -> &'static ColumnOf<T> {
+    static ZEROS: ColumnOf<f64> = [Row::ZERO; _];
+    cast_ref(&ZEROS)
 }
 
-/// What a [`Profile`] is to give: a plane for each m and part, with a row for each of the distances.
+/// A kernel that is a function of the distance alone.
+pub(crate) trait Profile<T: Real = f64> {
+    /// See [`Values::FACTOR`].
+    fn factor(&self) -> f64 {
+        1.0
+    }
+
+    /// Gives g_m = ((1/r) d/dr)^m G, with a plane for each m and part and a row for each of the distances.
+    /// Where r = 0 and that is not finite, it gives zero. In `f32` it does so for the close pairs, and marks them.
+    fn profile(
+        &self,
+        distances: Distances<'_, T>,
+        request: ProfileRequest,
+        planes: &mut [T::Row],
+        marks: &mut [Marks],
+    );
+}
+
+/// What a [`Profile`] is to give.
 #[derive(Clone, Copy)]
 pub(crate) struct ProfileRequest {
     pub simd: Simd,
-    pub precision: Precision,
+    pub values: Request,
     /// The highest m, at most [`MAX_ORDER`].
     pub order: usize,
 }
@@ -36,90 +53,93 @@ pub(crate) struct ProfileRequest {
 /// The distances from some targets to a block of sources, by target and then by row of sources.
 /// Axes that the space lacks are zero.
 #[derive(Clone, Copy)]
-pub(crate) struct Distances<'a> {
-    pub targets: &'a [[f64; 3]],
-    pub sources: [&'a [Row]; 3],
+pub(crate) struct Distances<'a, T: Real = f64> {
+    pub targets: &'a [[T; 3]],
+    pub sources: [&'a [T::Row]; 3],
 }
 
-/// r² over the first `D` axes, for one row of sources.
+/// r² for one row of sources.
 #[inline(always)]
-pub(crate) fn square<S: Isa, const D: usize>(
+pub(crate) fn square<S: Isa, T: Real>(
     isa: S,
-    target: &[f64; 3],
-    sources: &[&[Row]; 3],
+    target: &[T; 3],
+    sources: &[&[T::Row]; 3],
     row: usize,
-) -> Wide<S> {
+) -> Wide<S, T> {
     let first = isa.wide_splat(target[0]) - isa.wide(sources[0][row]);
     let mut sum = first * first;
-    for axis in 1..D {
+    for axis in 1..3 {
         let step = isa.wide_splat(target[axis]) - isa.wide(sources[axis][row]);
         sum = step.mul_add(step, sum);
     }
     sum
 }
 
-/// A profile as a function of one row.
-pub(crate) trait Values {
-    /// Fills `g` with g_0, g_1 …, each by part, at these squared distances. See [`Profile`].
-    fn values<S: Isa>(&self, precision: Precision, square: Wide<S>, g: &mut [Wide<S>]);
-
-    /// The first half of [`values`](Self::values). The halves run in loops of their own, since the
-    /// processor overlaps several rows of a short chain of steps but not of a long one.
-    #[inline(always)]
-    fn start<S: Isa>(&self, square: Wide<S>) -> [Wide<S>; 2] {
-        [square; 2]
+impl<K: Values, T: Real> Profile<T> for K {
+    fn factor(&self) -> f64 {
+        K::FACTOR
     }
 
-    /// The second half.
-    #[inline(always)]
-    fn finish<S: Isa>(&self, precision: Precision, start: [Wide<S>; 2], g: &mut [Wide<S>]) {
-        self.values(precision, start[0], g);
-    }
-}
-
-impl<K: Kernel + Values> Profile for K {
-    fn profile(&self, distances: Distances<'_>, request: ProfileRequest, planes: &mut [Row]) {
-        let count = (request.order + 1) * self.shape().parts();
-
+    fn profile(
+        &self,
+        distances: Distances<'_, T>,
+        request: ProfileRequest,
+        planes: &mut [T::Row],
+        marks: &mut [Marks],
+    ) {
         // The potential and the gradient get loops whose values stay in registers.
-        match count {
-            1 => fill::<K, 1>(self, distances, request, count, planes),
-            2 => fill::<K, 2>(self, distances, request, count, planes),
-            4 => fill::<K, 4>(self, distances, request, count, planes),
-            _ => fill::<K, { 2 * (MAX_ORDER + 1) }>(self, distances, request, count, planes),
+        match (request.order + 1) * K::PARTS {
+            1 if const { K::PARTS == 1 } => {
+                fill::<K, T, 1>(self, distances, request, planes, marks)
+            }
+            2 => fill::<K, T, 2>(self, distances, request, planes, marks),
+            4 if const { K::PARTS == 2 } => {
+                fill::<K, T, 4>(self, distances, request, planes, marks)
+            }
+            _ if const { K::PARTS == 1 } => {
+                fill::<K, T, { MAX_ORDER + 1 }>(self, distances, request, planes, marks)
+            }
+            _ => fill::<K, T, { 2 * (MAX_ORDER + 1) }>(self, distances, request, planes, marks),
         }
     }
 }
 
-/// The first `count` planes of `N`.
-fn fill<K: Values, const N: usize>(
+/// As many as are wanted of `N` planes.
+fn fill<K: Values, T: Real, const N: usize>(
     kernel: &K,
-    Distances { targets, sources }: Distances<'_>,
+    Distances { targets, sources }: Distances<'_, T>,
     request: ProfileRequest,
-    count: usize,
-    planes: &mut [Row],
+    planes: &mut [T::Row],
+    marks: &mut [Marks],
 ) {
-    let (rows, count) = (sources[0].len(), if N <= 4 { N } else { count });
-    let starts = &mut [[Row::ZERO; 2]; BLOCK / TILE][..rows];
-    dispatch!(request.simd, |isa| for (place, target) in targets.iter().enumerate() {
+    let rows = sources[0].len();
+    let count = if N <= 2 { N } else { (request.order + 1) * K::PARTS };
+    let values = if T::IS_SINGLE {
+        request.values
+    } else {
+        Request { precision: request.values.precision, ..Request::FULL }
+    };
+    let starts = &mut [[T::Row::zeroed(); 3]; BLOCK / TILE][..rows];
+    dispatch!(request.simd, T, |isa| for (place, target) in targets.iter().enumerate() {
         for (row, start) in starts.iter_mut().enumerate() {
-            let [a, b] = kernel.start(square::<_, 3>(isa, target, &sources, row));
-            *start = [a.row(), b.row()];
+            let square = square(isa, target, &sources, row);
+            let [a, b] = kernel.start(square);
+            start[0] = a.row();
+            start[1] = b.row();
+            if T::IS_SINGLE {
+                start[2] = square.row();
+                marks[place].as_chunks_mut().0[row] = square.bits_from(values.close_square);
+            }
         }
-        for (row, &[a, b]) in starts.iter().enumerate() {
-            let mut g = [isa.wide_splat(0.0); N];
-            kernel.finish(request.precision, [isa.wide(a), isa.wide(b)], &mut g[..count]);
-            // As a loop, this would keep the values in memory.
-            let mut store = |plane: usize| {
+        for (row, &[a, b, square]) in starts.iter().enumerate() {
+            let mut g = [isa.wide_splat(T::zero()); N];
+            kernel.finish(values, [isa.wide(a), isa.wide(b)], &mut g);
+            for plane in 0..N {
                 if plane < count {
-                    planes[(plane * targets.len() + place) * rows + row] = g[plane % N].row();
+                    let value = unless_close::<K, _, T>(values, isa.wide(square), g[plane]);
+                    planes[(plane * targets.len() + place) * rows + row] = value.row();
                 }
-            };
-            store(0);
-            store(1);
-            store(2);
-            store(3);
-            (4..count).for_each(store);
+            }
         }
     });
 }
@@ -145,41 +165,77 @@ pub(crate) fn radial_cost(signature: &Signature, profile: f64) -> f64 {
     }
 }
 
-/// [`Kernel::near_field`] for a radial kernel.
-pub(crate) fn radial(kernel: &dyn Profile, pairs: Pairs<'_>) {
-    if !has_radial_path(pairs.signature) {
-        return near_field_from_derivatives(kernel, pairs);
-    }
-    let order = pairs.signature.source_order() + pairs.signature.target_order();
-    sweeps(kernel, order, pairs, &super::scalar::scalar);
+/// [`SingleNearField::scaling`](fmm_core::SingleNearField::scaling) for a radial kernel.
+pub(crate) fn radial_scaling(
+    kernel: &impl Values,
+    signature: &Signature,
+    unit: f64,
+) -> Option<Scaling> {
+    let order = signature.source_order() + signature.target_order();
+    Some(kernel.in_units(unit, order)?.scaling(signature, unit, |_| 0, |_| 0))
 }
 
-/// Takes a kernel's profile up to an order, for a few targets at a time, and hands it to `contract`.
-pub(super) fn sweeps(
-    kernel: &dyn Profile,
-    order: usize,
-    mut pairs: Pairs<'_>,
-    contract: &dyn Fn(&mut Pairs<'_>, &Contraction<'_>),
+/// [`Kernel::near_field`] for a radial kernel, which `sum` does where the sweeps cover the signature.
+pub(crate) fn with_radial_path<'a>(
+    kernel: &dyn Kernel,
+    pairs: Pairs<'a>,
+    sum: impl FnOnce(Block<'a, f64>),
 ) {
-    let Pairs { simd, precision, signature, .. } = pairs;
-    let request = ProfileRequest { simd, precision, order };
-    let (plane_count, rows) =
-        ((request.order + 1) * signature.shape().parts(), pairs.count.div_ceil(TILE));
+    if has_radial_path(pairs.signature) {
+        sum(pairs.into())
+    } else {
+        near_field_from_derivatives(kernel, pairs)
+    }
+}
+
+/// The two sweeps of a scalar kernel.
+pub(crate) fn radial<T: Real>(kernel: &dyn Profile<T>, block: Block<'_, T>) {
+    let order = block.signature.source_order() + block.signature.target_order();
+    sweeps(kernel, order, block, &super::scalar::scalar);
+}
+
+/// The second sweep.
+type Contract<'a, T> = &'a dyn Fn(&mut Block<'_, T>, &Contraction<'_, T>);
+
+/// Takes a kernel's profile up to an order, for a few targets at a time, and hands it to `contract`.
+pub(super) fn sweeps<T: Real>(
+    kernel: &dyn Profile<T>,
+    order: usize,
+    mut block: Block<'_, T>,
+    contract: Contract<'_, T>,
+) {
+    let Block { simd, precision, signature, units, .. } = block;
+    let values = Request::new::<T>(precision, units);
+    let request = ProfileRequest { simd, values, order };
+    let plane_count = (order + 1) * signature.shape().parts();
+    let rows = block.count.div_ceil(T::TILE);
 
     let sources =
-        std::array::from_fn(|axis| &pairs.sources.get(axis).unwrap_or(&ZEROS).rows()[..rows]);
-    let mut scratch = std::mem::take(pairs.scratch);
+        std::array::from_fn(|axis| &block.sources.get(axis).unwrap_or(zeros::<T>())[..rows]);
+    let mut scratch = std::mem::take(block.scratch);
     scratch.resize(scratch.len().max(plane_count * GROUP * rows), Row::ZERO);
 
-    for first in (0..pairs.targets.len()).step_by(GROUP) {
-        let group = first..pairs.targets.len().min(first + GROUP);
-        let planes = &mut scratch[..plane_count * group.len() * rows];
-        let mut targets = [[0.0; 3]; GROUP];
+    for first in (0..block.targets.len()).step_by(GROUP) {
+        let group = first..block.targets.len().min(first + GROUP);
+        let planes = cast_slice_mut(&mut scratch[..plane_count * group.len() * rows]);
+        let mut targets = [[T::zero(); 3]; GROUP];
         for (padded, target) in targets.iter_mut().zip(group.clone()) {
-            padded.iter_mut().zip(pairs.targets.row(target)).for_each(|(to, from)| *to = *from);
+            for (axis, &x) in block.targets.row(target).iter().enumerate() {
+                padded[axis] = units.position(x, block.center[axis]);
+            }
         }
-        kernel.profile(Distances { targets: &targets[..group.len()], sources }, request, planes);
-        contract(&mut pairs, &Contraction { group, stride: rows * TILE, planes: flat(planes) });
+        let marks = block.marks.get_mut(group.clone()).unwrap_or_default();
+        kernel.profile(
+            Distances { targets: &targets[..group.len()], sources },
+            request,
+            planes,
+            marks,
+        );
+        let factor = kernel.factor();
+        contract(
+            &mut block,
+            &Contraction { group, stride: rows * T::TILE, planes: flat(planes), factor },
+        );
     }
-    *pairs.scratch = scratch;
+    *block.scratch = scratch;
 }

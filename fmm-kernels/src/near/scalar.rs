@@ -7,19 +7,19 @@
 //! A complex kernel takes four real sweeps.
 
 use super::contract::{Contraction, Pair, Rule, Sums, contract};
-use fmm_core::{Coupling, Pairs};
-use fmm_simd::Isa;
+use fmm_core::{Block, Coupling};
+use fmm_simd::{Isa, Real};
 
 /// The contraction for any signature that [has a radial path](super::has_radial_path).
-pub(super) fn scalar(pairs: &mut Pairs<'_>, work: &Contraction<'_>) {
-    let (signature, parts) = (pairs.signature, pairs.signature.shape().parts());
+pub(super) fn scalar<T: Real>(block: &mut Block<'_, T>, work: &Contraction<'_, T>) {
+    let (signature, parts) = (block.signature, block.signature.shape().parts());
     for &coupling in signature.couplings() {
         macro_rules! choose {
             ($($d:literal $order:literal),*) => {
                 match (signature.dimension(), signature.target_order(), signature.source_order()) {
                     $(
-                        ($d, $order, 0) => contract(Scalar::<$d, $order, false>(coupling, parts), pairs, work),
-                        ($d, $order, 1) => contract(Scalar::<$d, $order, true>(coupling, parts), pairs, work),
+                        ($d, $order, 0) => contract(Scalar::<$d, $order, false>(coupling, parts), block, work),
+                        ($d, $order, 1) => contract(Scalar::<$d, $order, true>(coupling, parts), block, work),
                     )*
                     _ => unreachable!("the signature has a radial path"),
                 }
@@ -55,7 +55,11 @@ impl<const D: usize, const ORDER: usize, const DIPOLES: bool> Rule for Scalar<D,
     }
 
     #[inline(always)]
-    fn add_pair<S: Isa>(self, Pair { x, g, strength }: &Pair<S>, sums: &mut Sums<S>) {
+    fn add_pair<S: Isa, T: Real>(
+        self,
+        Pair { x, g, strength }: &Pair<S, T>,
+        sums: &mut Sums<S, T>,
+    ) {
         let &[charge, ref dipole @ ..] = strength;
         let mut a = [charge * g[0], charge * g[1], charge * g[2]];
         if DIPOLES {

@@ -7,10 +7,11 @@
 //! Stokes flow has a = b = 1/2. A current element q gives B = g_1 x × q.
 
 use super::contract::{Pair, Rule, Sums, contract, sweep};
-use super::radial::sweeps;
+use super::radial::{MAX_ORDER, sweeps};
+use super::values::Values;
 use crate::{Laplace2d, Laplace3d};
-use fmm_core::{Pairs, Signature};
-use fmm_simd::{Isa, Lanes};
+use fmm_core::{Block, Scaling, Signature, SingleNearField};
+use fmm_simd::{Isa, Lanes, Real};
 
 /// Which vector kernel it is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,23 +47,23 @@ impl Law {
             }
     }
 
-    pub fn near_field(self, pairs: Pairs<'_>) {
-        let (order, lean) = (pairs.signature.target_order(), self.is_mutual(pairs.signature));
+    pub fn near_field<T: Real>(self, block: Block<'_, T>) {
+        let (order, lean) = (block.signature.target_order(), self.is_mutual(block.signature));
         macro_rules! run {
             ($profile:expr, $sweep:expr, $rule:expr) => {
-                sweeps(&$profile, profiles($rule) - 1, pairs, &|pairs, work| $sweep($rule, pairs, work))
+                sweeps(&$profile, profiles($rule) - 1, block, &|block, work| $sweep($rule, block, work))
             };
             ($profile:expr, $d:literal, $kelvin:expr => $($stresslets:literal $order:literal),*) => {
                 match ($kelvin.stresslets, order) {
                     _ if lean => run!($profile, contract, Velocity::<$d>($kelvin)),
                     $(($stresslets, $order) => {
-                        run!($profile, sweep::<_, false>, Flow::<$d, $stresslets, $order>($kelvin))
+                        run!($profile, sweep::<T, _, false>, Flow::<$d, $stresslets, $order>($kelvin))
                     })*
                     _ => unreachable!("the signature is covered"),
                 }
             };
         }
-        match (self, pairs.signature.dimension()) {
+        match (self, block.signature.dimension()) {
             (Self::BiotSavart, _) if order == 0 => run!(Laplace3d, contract, Current::<0>),
             (Self::BiotSavart, _) => run!(Laplace3d, contract, Current::<1>),
             (Self::Kelvin(kelvin), 2) => {
@@ -75,12 +76,33 @@ impl Law {
     }
 }
 
+impl SingleNearField for Law {
+    /// A stresslet, a pressure and a current each take one more derivative of the Laplace kernel.
+    fn scaling(&self, signature: &Signature, unit: f64) -> Option<Scaling> {
+        let dimension = signature.dimension();
+        let profile = if dimension == 2 {
+            Laplace2d.in_units(unit, MAX_ORDER)
+        } else {
+            Laplace3d.in_units(unit, MAX_ORDER)
+        };
+        let forces =
+            if matches!(self, Self::Kelvin(Kelvin { forces: true, .. })) { dimension } else { 0 };
+        let of_input = |input| usize::from(input >= forces);
+        let of_output = |output| usize::from(output >= dimension);
+        Some(profile?.scaling(signature, unit, of_input, of_output))
+    }
+
+    fn add_pairs(&self, block: Block<'_, f32>) {
+        self.near_field(block);
+    }
+}
+
 fn profiles<R: Rule>(_: R) -> usize {
     R::PROFILES
 }
 
 #[inline(always)]
-fn dot<S: Isa, const D: usize>(a: &[Lanes<S>], b: &[Lanes<S>]) -> Lanes<S> {
+fn dot<S: Isa, T: Real, const D: usize>(a: &[Lanes<S, T>], b: &[Lanes<S, T>]) -> Lanes<S, T> {
     let mut sum = a[0] * b[0];
     for i in 1..D {
         sum = a[i].mul_add(b[i], sum);
@@ -99,8 +121,12 @@ impl<const D: usize> Rule for Velocity<D> {
     const TERMS: usize = D;
 
     #[inline(always)]
-    fn add_pair<S: Isa>(self, Pair { x, g, strength }: &Pair<S>, sums: &mut Sums<S>) {
-        let (plain, beta) = (g[0] * self.0.a, g[1] * self.0.b * dot::<S, D>(strength, x));
+    fn add_pair<S: Isa, T: Real>(
+        self,
+        Pair { x, g, strength }: &Pair<S, T>,
+        sums: &mut Sums<S, T>,
+    ) {
+        let (plain, beta) = (g[0] * self.0.a, g[1] * self.0.b * dot::<S, T, D>(strength, x));
         for i in 0..D {
             sums[i] = x[i].neg_mul_add(beta, strength[i].mul_add(plain, sums[i]));
         }
@@ -134,10 +160,10 @@ impl<const D: usize, const STRESSLETS: bool, const ORDER: usize> Rule
     }
 
     #[inline(always)]
-    fn add_pair<S: Isa>(self, pair: &Pair<S>, sums: &mut Sums<S>) {
+    fn add_pair<S: Isa, T: Real>(self, pair: &Pair<S, T>, sums: &mut Sums<S, T>) {
         let (Pair { x, g, strength }, Kelvin { a, b, .. }) = (pair, self.0);
         let (force, stresslet) = strength.split_at(D);
-        let along = dot::<S, D>(force, x) * b;
+        let along = dot::<S, T, D>(force, x) * b;
         // β, and its gradient as `radial` × x + `rest`.
         let (mut beta, mut radial, mut rest) = (g[1] * along, g[2] * along, *x);
         for k in 0..D {
@@ -146,9 +172,9 @@ impl<const D: usize, const STRESSLETS: bool, const ORDER: usize> Rule
         if STRESSLETS {
             let (mut both, mut trace) = (*x, stresslet[0]);
             for k in 0..D {
-                both[k] = dot::<S, D>(&stresslet[k * D..], x);
+                both[k] = dot::<S, T, D>(&stresslet[k * D..], x);
             }
-            let form = dot::<S, D>(&both, x);
+            let form = dot::<S, T, D>(&both, x);
             (beta, radial) = (g[2].mul_add(form, beta), g[3].mul_add(form, radial));
             for k in 0..D {
                 for j in 0..D {
@@ -191,7 +217,11 @@ impl<const ORDER: usize> Rule for Current<ORDER> {
     const TERMS: usize = 3 + 9 * ORDER;
 
     #[inline(always)]
-    fn add_pair<S: Isa>(self, Pair { x, g, strength: q }: &Pair<S>, sums: &mut Sums<S>) {
+    fn add_pair<S: Isa, T: Real>(
+        self,
+        Pair { x, g, strength: q }: &Pair<S, T>,
+        sums: &mut Sums<S, T>,
+    ) {
         for i in 0..3 {
             let (j, k) = ((i + 1) % 3, (i + 2) % 3);
             let cross = x[k].neg_mul_add(q[j], x[j] * q[k]);

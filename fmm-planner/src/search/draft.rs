@@ -9,9 +9,10 @@ use super::{Search, highest_order};
 use crate::Targets;
 use crate::calibration::effort::{CUTOFF_LEAF_SIZE, HANDICAP, WIDEST_NEIGHBOURHOOD};
 use crate::calibration::guess::{CONVERGENCE, FREE_ORDERS, LEAF_POINTS, ORDERS_PER_DERIVATIVE};
-use crate::calibration::guess::{PLANAR_ORDERS_PER_DIGIT, SPATIAL_ORDERS_PER_DIGIT};
-use crate::calibration::time::{BOX, LINK, MOST_LOPSIDED, NEIGHBOUR};
+use crate::calibration::guess::{PLANAR_ORDERS_PER_DIGIT, SPATIAL_ORDERS_PER_DIGIT, TYPICAL_SLACK};
+use crate::calibration::time::{LINK, MOST_LOPSIDED};
 use crate::orders::Candidate;
+use crate::precision::{far_rounding, near_rounding};
 use fmm_core::{Costs, Level, LevelSetup, Scheme, Stencil};
 
 /// How a tree's lists are made.
@@ -149,16 +150,19 @@ impl<'a> Search<'a> {
             self.census.root(1.0).side * (LEAF_POINTS / many).min(1.0).powf(1.0 / dimension as f64);
         let stencil =
             (shape.scheme == Scheme::Regular).then(|| Stencil::new(dimension, k, 2 * k + 1));
-        let costs = self.model.costs(candidate.factory, &LevelSetup::new(side, order, stencil));
+        let mut level = LevelSetup::new(side, order, stencil);
+        level.rounding = TYPICAL_SLACK * far_rounding(self.problem, LEAF_POINTS);
+        let costs = self.model.costs(candidate.factory, &level);
+        let near_pair = self.model.near_pair(near_rounding(self.problem, self.census, None));
         let translations = match shape.scheme {
             Scheme::Regular => separated * costs.translation,
             Scheme::Reduced => (cube(2 * k + 2) - cube(k + 1)) * (costs.route + LINK),
             _ => separated * LINK,
         };
         let with_ancestors = children / (children - 1.0);
-        let per_box = translations + costs.cell + BOX * neighbours / cube(3);
-        let per_leaf = with_ancestors * per_box + neighbours * NEIGHBOUR;
-        let per_neighbour_point = neighbours * self.model.near_pair;
+        let per_box = translations + costs.cell + self.model.bookkeeping(k);
+        let per_leaf = with_ancestors * per_box;
+        let per_neighbour_point = neighbours * near_pair;
 
         let mut leaf_points = (per_leaf / (per_neighbour_point * share_met)).sqrt();
         let mut descents = 0.0;
@@ -179,7 +183,7 @@ impl<'a> Search<'a> {
             top_level: Level(0),
             leaf_size: (leaf_points * children.sqrt()).ceil() as usize,
             cutoff: None,
-            direct_points: (costs.far_point / self.model.near_pair) as usize,
+            direct_points: (costs.far_point / near_pair) as usize,
             tables,
             total: sources * costs.source
                 + targets * costs.target

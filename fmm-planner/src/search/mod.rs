@@ -21,11 +21,11 @@ mod tests;
 use crate::calibration::effort::{
     MOST_PAIRS_WITHIN_KINK, SERIES_BY_REQUEST, SERIES_SHARE, TABLED_LEVELS,
 };
-use crate::calibration::error::{NEAR_MARGIN, NEAR_MARGIN_OF_COPIES, NEAR_MARGIN_PER_DERIVATIVE};
 use crate::cost::CostModel;
 use crate::orders::Candidate;
+use crate::precision;
 use crate::{Census, DirectSum, FastRecipe, Gap, Problem, Recipe, Targets, TreeStatistics};
-use fmm_core::{Error, Precision, Result, Scheme};
+use fmm_core::{Error, Result, Scheme};
 use proposal::Proposal;
 
 /// Where no expansion serves, up to this many pairs are summed directly.
@@ -62,7 +62,7 @@ pub fn search(
         }
         outcome => outcome?,
     };
-    Ok(Recipe { near_precision: search.near_precision(), fast })
+    Ok(Recipe { near_precision: precision::near_functions(problem, census), fast })
 }
 
 /// The same expansion and layout, with the orders and the pruning that other points need. There is none
@@ -158,18 +158,6 @@ impl<'a> Search<'a> {
     fn may_resort_to_direct_sum(&self) -> bool {
         self.problem.settings.direct == DirectSum::Allowed
             && self.census.pairs() <= LAST_RESORT_PAIRS
-    }
-
-    fn near_precision(&self) -> Precision {
-        if self.problem.settings.is_exact() {
-            return Precision::Full;
-        }
-        let mut margin =
-            NEAR_MARGIN + NEAR_MARGIN_PER_DERIVATIVE * self.problem.derivatives() as f64;
-        if self.census.copies > 1 {
-            margin *= NEAR_MARGIN_OF_COPIES;
-        }
-        Precision::within(self.problem.settings.tolerance / margin)
     }
 }
 

@@ -43,7 +43,10 @@ impl Fitted<'_> {
         workload.levels.map(|level, work| {
             let stencil = (work.translations > 0.0).then_some(work.stencil);
             let mut setup = LevelSetup::new(self.layout.side(level), orders[level.0], stencil);
-            setup.slack = self.fitter.as_ref().map(|fitter| fitter.slack(level, setup.order));
+            if let Some(fitter) = &self.fitter {
+                setup.slack = Some(fitter.slack(level, setup.order));
+                setup.rounding = fitter.rounding(level);
+            }
             setup
         })
     }
@@ -164,8 +167,12 @@ impl<'a> Search<'a> {
     ) -> Result<Proposal> {
         let pruning = fitted.pruning;
         let workload = statistics.workload(&fitted.layout, pruning)?;
+        // A sum that has no other error is not checked against its strengths, so it keeps all digits.
+        let is_approximate = !workload.levels.values().is_empty() || pruning != Pruning::default();
+        let fitter = fitted.fitter.as_ref().filter(|_| is_approximate);
+        let near_rounding = fitter.map_or(0.0, |fitter| fitter.near_rounding(self.census));
         let cost_of = |candidate: Candidate<'_>, levels: &PerLevel<LevelSetup>| {
-            self.model.price(candidate.factory, levels, &workload).total()
+            self.model.price(candidate.factory, levels, near_rounding, &workload).total()
         };
 
         let mut best = fitted.candidates[0];
@@ -196,6 +203,7 @@ impl<'a> Search<'a> {
         let recipe = FastRecipe {
             expansion: best.factory.name().into(),
             layout: fitted.layout,
+            near_rounding,
             pruning,
             levels,
             screened: fitted.fitter.as_ref().is_some_and(OrderFitter::is_screened),

@@ -32,6 +32,10 @@ pub(super) struct PairCounter<'a, const D: usize> {
     levels: Vec<TreeLevel<'a>>,
     rng: fastrand::Rng,
     found: Vec<Option<LevelSurvey>>,
+    /// How many times more far pairs are drawn than asked for.
+    boost: usize,
+    /// How many have been drawn.
+    pub far_pairs: usize,
 }
 
 struct TreeLevel<'a> {
@@ -59,7 +63,7 @@ fn spacing<const D: usize>(node: &Node) -> f64 {
 }
 
 impl<'a, const D: usize> PairCounter<'a, D> {
-    pub fn new(subject: Subject<'a>, seed: u64) -> Self {
+    pub fn new(subject: Subject<'a>, seed: u64, boost: usize) -> Self {
         let tree = subject.tree;
         let level = |level: Level| TreeLevel {
             nodes: tree.nodes(level),
@@ -73,6 +77,8 @@ impl<'a, const D: usize> PairCounter<'a, D> {
             levels: (0..tree.levels()).map(Level).map(level).collect(),
             rng: fastrand::Rng::with_seed(seed),
             found: (0..tree.levels()).map(|_| None).collect(),
+            boost,
+            far_pairs: 0,
         }
     }
 
@@ -175,7 +181,11 @@ impl<'a, const D: usize> PairCounter<'a, D> {
         let source = self.cube(&link);
         let finer = id.level.max(link.source.level);
         let level = if through == Through::Neither { id.level } else { finer };
-        let samples = samples * self.levels[finer.0].repeats;
+        let mut samples = samples * self.levels[finer.0].repeats;
+        if through != Through::Neither {
+            samples *= self.boost;
+            self.far_pairs += samples;
+        }
         let pairs = weight * to.targets.len() as f64 * from.weight() as f64;
         let weight = pairs / samples as f64;
         let scale = self.levels[level.0].side.powi(-2);

@@ -3,7 +3,9 @@
 use super::LevelSurvey;
 use super::pairs::{PairCounter, Through};
 use super::survey::Subject;
-use crate::calibration::sample::{BOXES, NEIGHBOUR_PAIRS, OTHER_BOXES, OWN_PAIRS};
+use crate::calibration::sample::{
+    BOXES, FAR_PAIRS_OVER_CLOSE, NEIGHBOUR_PAIRS, OTHER_BOXES, OWN_PAIRS,
+};
 use fmm_core::{BoxId, Level, Link, Scheme, Vector};
 
 /// Samples the lists of one level, in `D` dimensions. It gives what it found, by level: the entries of
@@ -15,8 +17,9 @@ pub(super) fn sample_level<const D: usize>(
     let nodes = subject.tree.nodes(level);
     let targets: usize = nodes.iter().map(|node| node.targets.len()).sum();
     let mut wanted = BOXES;
+    let mut boost = 1;
     loop {
-        let pairs = PairCounter::<D>::new(subject, level.0 as u64);
+        let pairs = PairCounter::<D>::new(subject, level.0 as u64, boost);
         let mut sampler = Sampler { subject, pairs, links: Vec::new() };
         let per_target = 0.5 * wanted as f64 / targets as f64;
         let per_box = 0.5 * wanted as f64 / nodes.len() as f64;
@@ -32,10 +35,15 @@ pub(super) fn sample_level<const D: usize>(
             }
         }
         // Where far pairs are rare, look closer.
-        if 4 * with_far_pairs >= BOXES || wanted >= 2 * nodes.len() {
+        let drawn = sampler.pairs.far_pairs;
+        let fewest = FAR_PAIRS_OVER_CLOSE * subject.close_pairs;
+        if 4 * with_far_pairs < BOXES && wanted < 2 * nodes.len() {
+            wanted *= 8;
+        } else if boost == 1 && (1..fewest).contains(&drawn) {
+            boost = fewest.div_ceil(drawn);
+        } else {
             return sampler.pairs.into_surveys();
         }
-        wanted *= 8;
     }
 }
 

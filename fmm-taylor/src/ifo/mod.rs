@@ -11,7 +11,7 @@ use crate::basis::Bases;
 use crate::costs::{spectra_fit, tables_fit};
 pub(crate) use dense::Hankel;
 use derivatives::{Derivatives, Support};
-use fft::Convolution;
+use fft::Convolve;
 use fmm_core::{LevelSetup, Rows, RowsMut, Setup, Stencil, Translations};
 
 /// How outgoing expansions become incoming ones. With n stored coefficients at order p:
@@ -31,7 +31,7 @@ pub(crate) enum Translator {
     /// With the derivatives by position.
     Dense(Box<Hankel>, Vec<Vec<f64>>),
     /// One for each band of degrees.
-    Fft(Vec<Convolution>),
+    Fft(Vec<Box<dyn Convolve>>),
 }
 
 impl Translator {
@@ -59,7 +59,7 @@ impl Translator {
             Some(bands) => Self::Fft(
                 bands
                     .iter()
-                    .map(|band| Convolution::new(setup, bases, &derivatives, band))
+                    .map(|band| fft::convolution(setup, bases, &derivatives, band))
                     .collect(),
             ),
             None => {

@@ -40,8 +40,8 @@ impl Boxes {
                 break;
             }
         }
-        boxes.sources.forget_keys();
-        boxes.targets.iter_mut().for_each(Points::forget_keys);
+        boxes.sources.forget_splits();
+        boxes.targets.iter_mut().for_each(Points::forget_splits);
         boxes
     }
 

@@ -124,7 +124,7 @@ impl Plan {
         let mut timings = Timings::default();
         for sets in sets.chunks(SETS_AT_ONCE) {
             let width = packing.value_width(sets.len());
-            let mut values = fmm_core::zeros(method.targets().len() * width);
+            let mut values = fmm_core::written_zeros(method.targets().len() * width);
             let strengths = Packed {
                 width: packing.strength_width(sets.len()),
                 rows: &|| packing.pack(method, sets),

@@ -6,7 +6,7 @@
 use crate::Scalar;
 use crate::method::Method;
 use crate::strengths::Column;
-use fmm_core::{Error, Result, Rows, Signature, zeros};
+use fmm_core::{Error, Result, Rows, Signature, written_zeros, zeros};
 use ndarray::Array2;
 use rayon::prelude::*;
 use std::marker::PhantomData;
@@ -60,7 +60,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
     /// The rows of strengths for some sets: those of the method's sources, then of its duplicates.
     pub fn pack(&self, method: &Method, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
         let width = self.strength_width(sets.len());
-        let mut rows: Vec<f64> = zeros(method.source_count() * width);
+        let mut rows: Vec<f64> = written_zeros(method.source_count() * width);
         rows.par_chunks_mut(CHUNK * width).enumerate().for_each(|(chunk, rows)| {
             for (set, columns) in sets.iter().enumerate() {
                 for (number, values) in columns {

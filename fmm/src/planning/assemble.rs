@@ -6,7 +6,7 @@ use crate::settings::Settings;
 use crate::{Summary, Traffic};
 use fmm_core::{BoxId, Error, ExpansionFactory, Level, Result};
 use fmm_planner::{
-    Census, DirectSum, FastRecipe, Footprint, Gap, Holdings, Problem, Pruning, evaluation_work,
+    Census, DirectSum, FastRecipe, Footprint, Gap, Holdings, Price, Problem, Pruning, price,
 };
 use std::sync::Arc;
 
@@ -23,7 +23,7 @@ impl Assembler<'_> {
     /// The sum over all pairs.
     pub fn direct(&self) -> Result<(Method, Summary)> {
         let memory = check_memory(self.footprint(None).direct())?;
-        let work = evaluation_work(self.problem, self.census, None);
+        let work = price(self.problem, self.census, None).evaluation();
         let summary = Summary::direct(self.settings.simd, self.census.pairs(), memory, work);
         Ok((Method::direct(self.cloud.sources(), self.cloud.targets()), summary))
     }
@@ -64,6 +64,7 @@ impl Assembler<'_> {
                 tables.outgoing_len(id.level)
             })
         });
+        let price = self.price(recipe, &geometry);
         let summary = Summary {
             expansion: if is_direct { "direct".into() } else { recipe.expansion.clone() },
             orders: levels().map(|level| recipe.levels[level].order).collect(),
@@ -75,7 +76,9 @@ impl Assembler<'_> {
             memory,
             scheme: recipe.layout.scheme,
             neighbourhood: recipe.layout.neighbourhood,
-            work: self.work(recipe, &geometry),
+            work: price.evaluation(),
+            far_work: price.far,
+            has_single_near_field: recipe.near_rounding > 0.0,
             traffic,
         };
         let guarded = self.settings.order.is_none() && has_expansions;
@@ -89,11 +92,11 @@ impl Assembler<'_> {
 
     /// This rank's share of one evaluation.
     pub fn work(&self, recipe: &FastRecipe, geometry: &Geometry) -> f64 {
-        evaluation_work(
-            self.problem,
-            self.census,
-            Some((self.factory(recipe), &recipe.levels, &geometry.workload)),
-        )
+        self.price(recipe, geometry).evaluation()
+    }
+
+    fn price(&self, recipe: &FastRecipe, geometry: &Geometry) -> Price {
+        price(self.problem, self.census, Some((self.factory(recipe), recipe, &geometry.workload)))
     }
 
     fn factory(&self, recipe: &FastRecipe) -> &dyn ExpansionFactory {

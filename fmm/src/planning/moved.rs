@@ -13,7 +13,7 @@ use crate::method::{Fast, Geometry, Method, Sorted};
 use crate::ranks::Cuts;
 use crate::settings::Settings;
 use fmm_core::{Error, Result};
-use fmm_planner::{Drift, FastRecipe, Recipe, evaluation_work, is_similar_work};
+use fmm_planner::{Drift, FastRecipe, Recipe, is_similar_work, price};
 use std::sync::Arc;
 
 impl Planned {
@@ -49,7 +49,7 @@ impl Planned {
                         None => self.keep_layout(assembler, recipe, fast),
                     }
                 }
-                None if self.suits(assembler, evaluation_work(problem, &census, None)) => {
+                None if self.suits(assembler, price(problem, &census, None).evaluation()) => {
                     Ok(Some(self.successor(assembler, None, assembler.direct()?, None)))
                 }
                 _ => Ok(None),

@@ -162,7 +162,7 @@ fn the_gauss_transform_keeps_every_tolerance_at_every_bandwidth() {
 #[test]
 fn the_gauss_transform_takes_linear_work() {
     for h in [1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0] {
-        let [few, many] = [50_000, 400_000].map(|count| {
+        let [few, many] = [200_000, 1_600_000].map(|count| {
             let points = Distribution::Cube.points(count, 2, 1);
             Plan::builder(kernels::gaussian(2, h).unwrap(), &points)
                 .build()

@@ -80,6 +80,15 @@ fn no_hard_geometry_takes_much_more_work_than_a_uniform_cloud() {
     }
 }
 
+/// The centres of small boxes on a shell are nearer to the targets than their sources are.
+#[test]
+fn a_shell_keeps_the_promise_over_all_targets_inside() {
+    for problem in hard_problems(3, 2000).iter().filter(|problem| problem.name.contains("inside")) {
+        let plan = problem.builder(1e-7).leaf_size(40).build().unwrap();
+        assert!(problem.solve(&plan, 2000).unwrap().error <= 1e-7, "{}", problem.name);
+    }
+}
+
 #[test]
 fn charges_that_halve_their_distance_to_two_ends() {
     for dimension in [2, 3] {

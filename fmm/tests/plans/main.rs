@@ -13,6 +13,7 @@ mod hard;
 mod kernels;
 mod moving;
 mod periodic;
+mod precision;
 mod ranks;
 mod state;
 mod strengths;

@@ -15,16 +15,22 @@ pub struct Race {
     pub k: f64,
     pub distribution: Distribution,
     pub count: usize,
+    /// Whether all charges are 1, as the masses of a star cluster are.
+    pub equal_charges: bool,
     /// What the peers aim at.
     pub tolerance: f64,
 }
 
 const fn laplace(kernel: &'static str, distribution: Distribution, tolerance: f64) -> Race {
-    Race { kernel, k: 0.0, distribution, count: 1_000_000, tolerance }
+    Race { kernel, k: 0.0, distribution, count: 1_000_000, equal_charges: false, tolerance }
 }
 
 const fn other(kernel: &'static str, k: f64) -> Race {
-    Race { kernel, k, distribution: Cube, count: 200_000, tolerance: 1e-6 }
+    Race { kernel, k, distribution: Cube, count: 200_000, equal_charges: false, tolerance: 1e-6 }
+}
+
+const fn stars(tolerance: f64) -> Race {
+    Race { equal_charges: true, ..laplace("laplace3d", Plummer, tolerance) }
 }
 
 /// `k` is the bandwidth.
@@ -32,13 +38,15 @@ const fn gauss(kernel: &'static str, k: f64) -> Race {
     Race { count: 40_000, ..other(kernel, k) }
 }
 
-pub const RACES: [Race; 18] = [
+pub const RACES: [Race; 20] = [
     laplace("laplace3d", Cube, 1e-3),
     laplace("laplace3d", Cube, 1e-6),
     laplace("laplace3d", Cube, 1e-9),
     laplace("laplace3d", Cube, 1e-12),
     laplace("laplace3d", Sphere, 1e-6),
     laplace("laplace3d", Plummer, 1e-6),
+    stars(1e-2),
+    stars(1e-3),
     laplace("laplace2d", Cube, 1e-6),
     laplace("laplace2d", Cube, 1e-12),
     other("helmholtz3d", 10.0),
@@ -60,7 +68,8 @@ impl Race {
         } else {
             String::new()
         };
-        format!("{}{bandwidth}, {}, {:e}", self.kernel, self.distribution, self.tolerance)
+        let masses = if self.equal_charges { ", equal masses" } else { "" };
+        format!("{}{bandwidth}, {}{masses}, {:e}", self.kernel, self.distribution, self.tolerance)
     }
 
     fn kernel(&self) -> fmm::Result<Arc<dyn Kernel>> {
@@ -108,6 +117,9 @@ impl Course {
             exact: Vec::new(),
             expansion: expansion.into(),
         };
+        if race.equal_charges {
+            course.charges.fill(1.0);
+        }
         let direct =
             course.builder().targets(course.points.slice(s![..SAMPLES, ..])).expansion("direct");
         course.exact = course.lap(direct)?.field;

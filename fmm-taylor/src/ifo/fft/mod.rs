@@ -14,8 +14,9 @@ pub(super) use scale::bands;
 
 use super::derivatives::Derivatives;
 use crate::basis::{Bases, Basis};
-use fmm_core::{Family, IndexSet, Row, Rows, RowsMut, Setup, Shape, TILE, Translations};
-use fmm_simd::{gather, scatter_add};
+use bytemuck::Zeroable;
+use fmm_core::{Family, IndexSet, Rows, RowsMut, Setup, Shape, Translations};
+use fmm_simd::{Real, gather_scaled, scatter_add_scaled};
 use product::{Planes, Products};
 use scale::Band;
 use std::ops::Range;
@@ -23,32 +24,58 @@ use transform::Transform;
 
 /// The fewest real channels in a pass, so that padding them to whole vectors costs little.
 const PASS_CHANNELS: usize = 256;
-/// The most numbers that the targets' spectra of a pass take: 8 MiB, well inside a last-level cache.
-const PASS_NUMBERS: usize = 1 << 20;
+/// The most bytes that the targets' spectra of a pass take, well inside a last-level cache.
+const PASS_BYTES: usize = 8 << 20;
 
-pub(crate) struct Convolution {
-    transform: Transform,
+/// The convolution of one band, in either precision.
+pub(crate) trait Convolve: Send + Sync {
+    /// The multiply-adds for a box with so many translations: its products, and both transforms.
+    fn steps(&self, shape: Shape, translations: usize) -> usize;
+
+    /// Adds `factor` times the batch's translations to the incoming expansions.
+    fn translate(
+        &self,
+        setup: &Setup,
+        factor: f64,
+        batch: &Translations<'_>,
+        outgoing: Rows<'_>,
+        incoming: RowsMut<'_>,
+    );
+}
+
+/// That of a band.
+pub(super) fn convolution(
+    setup: &Setup,
+    bases: &Bases,
+    derivatives: &Derivatives,
+    band: &Band,
+) -> Box<dyn Convolve> {
+    match band.is_single {
+        true => Box::new(Convolution::<f32>::new(setup, bases, derivatives, band)),
+        false => Box::new(Convolution::<f64>::new(setup, bases, derivatives, band)),
+    }
+}
+
+struct Convolution<T: Real> {
+    transform: Transform<T>,
+    /// See [`Band::size`].
+    size: f64,
     /// t^|m| for each row of the transform's input.
     powers: Vec<f64>,
     /// For outgoing and for incoming expansions, by channel and row of that input: the coefficient,
     /// if the channel stores it.
     rows: [Vec<Option<usize>>; 2],
-    passes: Vec<Pass>,
+    passes: Vec<Pass<T>>,
 }
 
-struct Pass {
+struct Pass<T: Real> {
     slabs: Range<usize>,
     /// By entry of the kernel's matrix: its spectrum at each position of the stencil.
-    kernel: Vec<Planes>,
+    kernel: Vec<Planes<T>>,
 }
 
-impl Convolution {
-    pub(super) fn new(
-        setup: &Setup,
-        bases: &Bases,
-        derivatives: &Derivatives,
-        band: &Band,
-    ) -> Self {
+impl<T: Real> Convolution<T> {
+    fn new(setup: &Setup, bases: &Bases, derivatives: &Derivatives, band: &Band) -> Self {
         let (t, order) = (band.t, bases.envelope.order().min(*band.degrees.end()));
         let stored = IndexSet::filtered(bases.envelope.dimension(), order, |index| {
             bases.envelope.find(index).is_some()
@@ -76,28 +103,12 @@ impl Convolution {
             }
             rows
         };
-        Self { rows: [rows(&bases.outgoing), rows(&bases.incoming)], transform, powers, passes }
-    }
-
-    /// The multiply-adds for a box with so many translations: its products, and both transforms.
-    pub(super) fn steps(&self, shape: Shape, translations: usize) -> usize {
-        let products = translations * self.transform.channels(self.transform.slabs());
-        shape.inputs * shape.outputs * products
-            + (shape.inputs + shape.outputs) * self.transform.steps()
-    }
-
-    pub(super) fn translate(
-        &self,
-        setup: &Setup,
-        factor: f64,
-        batch: &Translations<'_>,
-        outgoing: Rows<'_>,
-        mut incoming: RowsMut<'_>,
-    ) {
-        let channels = self.transform.channels(self.passes[0].slabs.len());
-        let families = (PASS_NUMBERS / channels) >> batch.stencil().dimension();
-        for families in batch.families().chunks(families.max(8)) {
-            self.translate_families(setup, factor, batch, families, outgoing, incoming.reborrow());
+        Self {
+            rows: [rows(&bases.outgoing), rows(&bases.incoming)],
+            transform,
+            size: band.size,
+            powers,
+            passes,
         }
     }
 
@@ -111,23 +122,29 @@ impl Convolution {
         mut incoming: RowsMut<'_>,
     ) {
         let (simd, shape, transform) = (setup.simd, setup.signature.shape(), &self.transform);
-        let products = Products::new(simd, batch, families);
+        let products = Products::new::<T>(simd, batch, families);
+        let unit = if T::IS_SINGLE { batch.magnitude() } else { 1.0 };
         let component = shape.parts() * self.powers.len();
 
-        let mut tile = vec![Row::ZERO; outgoing.width()];
-        let mut sources =
-            Vec::with_capacity(products.sources().len().div_ceil(TILE) * shape.inputs * component);
-        for rows in products.sources().chunks(TILE) {
+        let mut tile = vec![T::Row::zeroed(); outgoing.width()];
+        let mut sources = Vec::with_capacity(
+            products.sources().len().div_ceil(T::TILE) * shape.inputs * component,
+        );
+        for rows in products.sources().chunks(T::TILE) {
             let starts: Vec<_> = rows.iter().map(|&row| outgoing.start(row)).collect();
-            gather(simd, outgoing.data(), &starts, &mut tile);
+            gather_scaled(simd, unit.recip(), outgoing.data(), &starts, &mut tile);
             for rows in self.rows[0].chunks_exact(self.powers.len()) {
                 let first = sources.len();
-                sources.extend(rows.iter().map(|row| row.map_or(Row::ZERO, |row| tile[row])));
+                sources
+                    .extend(rows.iter().map(|row| row.map_or(T::Row::zeroed(), |row| tile[row])));
                 fmm_simd::scale(simd, &self.powers, &mut sources[first..]);
             }
         }
         let mut targets =
-            vec![Row::ZERO; products.targets().len().div_ceil(TILE) * shape.outputs * component];
+            vec![
+                T::Row::zeroed();
+                products.targets().len().div_ceil(T::TILE) * shape.outputs * component
+            ];
 
         let channels = transform.channels(self.passes[0].slabs.len());
 
@@ -157,11 +174,13 @@ impl Convolution {
         }
 
         // The transposed butterfly leaves imaginary parts with the opposite sign.
-        let scales = [factor, -factor]
-            .map(|factor| self.powers.iter().map(|t| factor * t).collect::<Vec<_>>());
-        let mut tile = vec![Row::ZERO; incoming.width()];
-        for (rows, target) in
-            products.targets().chunks(TILE).zip(targets.chunks_exact_mut(shape.outputs * component))
+        let scales =
+            [1.0, -1.0].map(|sign| self.powers.iter().map(|t| sign * t).collect::<Vec<_>>());
+        let mut tile = vec![T::Row::zeroed(); incoming.width()];
+        for (rows, target) in products
+            .targets()
+            .chunks(T::TILE)
+            .zip(targets.chunks_exact_mut(shape.outputs * component))
         {
             for (channel, from) in target.chunks_exact_mut(self.powers.len()).enumerate() {
                 fmm_simd::scale(simd, &scales[channel % shape.parts()], from);
@@ -170,7 +189,30 @@ impl Convolution {
                 row.into_iter().for_each(|row| tile[row] = value);
             }
             let starts: Vec<_> = rows.iter().map(|&row| incoming.start(row)).collect();
-            scatter_add(simd, &tile, &starts, incoming.data());
+            scatter_add_scaled(simd, factor * unit * self.size, &tile, &starts, incoming.data());
+        }
+    }
+}
+
+impl<T: Real> Convolve for Convolution<T> {
+    fn steps(&self, shape: Shape, translations: usize) -> usize {
+        let products = translations * self.transform.channels(self.transform.slabs());
+        shape.inputs * shape.outputs * products
+            + (shape.inputs + shape.outputs) * self.transform.steps()
+    }
+
+    fn translate(
+        &self,
+        setup: &Setup,
+        factor: f64,
+        batch: &Translations<'_>,
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        let channels = self.transform.channels(self.passes[0].slabs.len());
+        let families = (PASS_BYTES / size_of::<T>() / channels) >> batch.stencil().dimension();
+        for families in batch.families().chunks(families.max(8)) {
+            self.translate_families(setup, factor, batch, families, outgoing, incoming.reborrow());
         }
     }
 }

@@ -5,8 +5,8 @@
 //! That is still one load for each product. So where the tree is full, a *square* of four sources is
 //! taken at once: its 16 products with a square of targets need only 9 of the kernel's values.
 
-use fmm_core::{Buffer, BySource, Family, Fan, Octant, Row, Simd, TILE, Translations};
-use fmm_simd::{Isa, Lanes, dispatch, flat, flat_mut};
+use fmm_core::{Buffer, BySource, Family, Fan, Octant, Simd, Translations};
+use fmm_simd::{Isa, Lanes, Real, dispatch, flat, flat_mut};
 
 use std::ops::Range;
 
@@ -14,51 +14,56 @@ use std::ops::Range;
 const SIBLINGS: usize = 8;
 
 /// Spectra laid out by vector of channels, then box, then lane.
-pub(super) struct Planes {
+pub(super) struct Planes<T: Real> {
     simd: Simd,
     /// Numbers in a plane.
     plane_len: usize,
-    rows: Buffer,
+    rows: Buffer<T::Row>,
 }
 
-impl Planes {
+impl<T: Real> Planes<T> {
     pub fn new(simd: Simd, channels: usize, boxes: usize) -> Self {
-        let plane_len = boxes.next_multiple_of(TILE) * simd.lanes();
+        let plane_len = boxes.next_multiple_of(T::TILE) * simd.lanes_of::<T>();
         Self {
             simd,
             plane_len,
-            rows: Buffer::new(channels.div_ceil(simd.lanes()) * plane_len / TILE),
+            rows: Buffer::new(channels.div_ceil(simd.lanes_of::<T>()) * plane_len / T::TILE),
         }
     }
 
-    /// Sets all channels of one box.
+    /// Sets all channels of one box, rounded.
     pub fn set_box(&mut self, index: usize, channels: &[f64]) {
-        let lanes = self.simd.lanes();
+        let lanes = self.simd.lanes_of::<T>();
         for (plane, values) in
             flat_mut(&mut self.rows).chunks_exact_mut(self.plane_len).zip(channels.chunks(lanes))
         {
-            plane[index * lanes..].iter_mut().zip(values).for_each(|(to, from)| *to = *from);
+            plane[index * lanes..]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(to, from)| *to = T::entry(*from));
         }
     }
 
     /// Sets the channels of the boxes of one tile.
-    pub fn set_tile(&mut self, index: usize, tile: &[Row]) {
+    pub fn set_tile(&mut self, index: usize, tile: &[T::Row]) {
         let planes = flat_mut(&mut self.rows).chunks_exact_mut(self.plane_len);
-        dispatch!(self.simd, |isa| for (plane, rows) in planes.zip(tile.chunks(isa.lanes())) {
-            isa.rows_to_vectors(rows, &mut isa.vectors_mut(plane)[index * TILE..]);
+        dispatch!(self.simd, T, |isa| for (plane, rows) in
+            planes.zip(tile.chunks(self.simd.lanes_of::<T>()))
+        {
+            isa.rows_to_vectors(rows, &mut isa.vectors_mut(plane)[index * T::TILE..]);
         });
     }
 
     /// Reads the channels of the boxes of one tile.
-    pub fn get_tile(&self, index: usize, tile: &mut [Row]) {
-        dispatch!(self.simd, |isa| for (plane, rows) in
-            self.planes().zip(tile.chunks_mut(isa.lanes()))
+    pub fn get_tile(&self, index: usize, tile: &mut [T::Row]) {
+        dispatch!(self.simd, T, |isa| for (plane, rows) in
+            self.planes().zip(tile.chunks_mut(self.simd.lanes_of::<T>()))
         {
-            isa.vectors_to_rows(&isa.vectors(plane)[index * TILE..], rows);
+            isa.vectors_to_rows(&isa.vectors(plane)[index * T::TILE..], rows);
         });
     }
 
-    fn planes(&self) -> std::slice::ChunksExact<'_, f64> {
+    fn planes(&self) -> std::slice::ChunksExact<'_, T> {
         flat(&self.rows).chunks_exact(self.plane_len)
     }
 }
@@ -66,6 +71,8 @@ impl Planes {
 /// The products of some families, with their boxes numbered from 0.
 pub(super) struct Products {
     simd: Simd,
+    /// The numbers in a vector.
+    lanes: usize,
     /// The row of each box among the outgoing expansions, and among the incoming ones.
     sources: Vec<usize>,
     targets: Vec<usize>,
@@ -82,10 +89,11 @@ pub(super) struct Products {
 }
 
 impl Products {
-    pub fn new<'a>(simd: Simd, batch: &Translations<'a>, families: &'a [Family]) -> Self {
-        let lanes = simd.lanes();
+    pub fn new<'a, T: Real>(simd: Simd, batch: &Translations<'a>, families: &'a [Family]) -> Self {
+        let lanes = simd.lanes_of::<T>();
         let mut products = Self {
             simd,
+            lanes,
             sources: vec![],
             targets: vec![],
             steps: vec![],
@@ -152,21 +160,41 @@ impl Products {
     }
 
     /// Sets the targets' spectra to the sum over components of the kernel's times the sources'.
-    pub fn multiply(&self, kernels: &[Planes], inputs: &[Planes], output: &mut Planes) {
+    pub fn multiply<T: Real>(
+        &self,
+        kernels: &[Planes<T>],
+        inputs: &[Planes<T>],
+        output: &mut Planes<T>,
+    ) {
         for (component, (kernel, input)) in kernels.iter().zip(inputs).enumerate() {
             let outputs = flat_mut(&mut output.rows).chunks_exact_mut(output.plane_len);
             for ((kernel, input), output) in kernel.planes().zip(input.planes()).zip(outputs) {
                 if component == 0 {
-                    output.fill(0.0);
+                    output.fill(T::zero());
                 }
-                dispatch!(self.simd, |isa| self.plane(isa, kernel, input, isa.vectors_mut(output)));
+                dispatch!(self.simd, T, |isa| self.plane(
+                    isa,
+                    kernel,
+                    input,
+                    isa.vectors_mut(output)
+                ));
             }
         }
     }
 
     #[inline(always)]
-    fn plane<S: Isa>(&self, isa: S, kernel: &[f64], input: &[f64], output: &mut [Lanes<S>]) {
-        assert!(kernel.len() >= self.kernel_len && input.len() >= self.sources.len() * S::LANES);
+    fn plane<S: Isa, T: Real>(
+        &self,
+        isa: S,
+        kernel: &[T],
+        input: &[T],
+        output: &mut [Lanes<S, T>],
+    ) {
+        assert!(Lanes::<S, T>::LEN == self.lanes);
+        assert!(
+            kernel.len() >= self.kernel_len
+                && input.len() >= self.sources.len() * Lanes::<S, T>::LEN
+        );
         for [targets, fans, squares] in &self.groups {
             let group = Group {
                 kernel,
@@ -196,24 +224,24 @@ impl Products {
 }
 
 /// One of [`Products::groups`], in planes whose lengths have been checked.
-struct Group<'a> {
-    kernel: &'a [f64],
-    input: &'a [f64],
+struct Group<'a, T> {
+    kernel: &'a [T],
+    input: &'a [T],
     steps: &'a [usize],
     fans: &'a [(u32, u32)],
 }
 
-impl Group<'_> {
+impl<T: Real> Group<'_, T> {
     /// Adds to `L` squares of targets. Each has `N` partial sums.
     #[inline(always)]
     fn add_squares<S: Isa, const L: usize, const N: usize>(
         &self,
         isa: S,
         squares: &[([u32; 4], u32)],
-        output: &mut [Lanes<S>],
+        output: &mut [Lanes<S, T>],
     ) {
         let line = self.steps[2] - self.steps[0];
-        let mut sums = [[[isa.splat(0.0); N]; 4]; L];
+        let mut sums = [[[isa.splat(T::zero()); N]; 4]; L];
         let mut lines = [[self.kernel; 3]; L];
         for layer in 0..L {
             for y in 0..3 {
@@ -221,20 +249,22 @@ impl Group<'_> {
             }
         }
         for &(sources, position) in squares {
-            let mut x = [isa.splat(0.0); 4];
+            let mut x = [isa.splat(T::zero()); 4];
             for s in 0..4 {
                 // SAFETY: a square names four of the sources, and the input has a vector for each.
                 x[s] = isa.load(unsafe {
-                    self.input.get_unchecked(sources[s] as usize..sources[s] as usize + S::LANES)
+                    self.input.get_unchecked(
+                        sources[s] as usize..sources[s] as usize + Lanes::<S, T>::LEN,
+                    )
                 });
             }
             // The value at (i, j) takes the source (a, b) to the target (a + i − 1, b + j − 1).
             macro_rules! products {
     ($($i:literal $j:literal: $($source:literal > $target:literal),*;)*) => {$(
         for layer in 0..L {
-            let at = position as usize + $i * S::LANES;
+            let at = position as usize + $i * Lanes::<S, T>::LEN;
             // SAFETY: this is the position of one of the fans plus a target's step.
-            let k = isa.load(unsafe { lines[layer][$j].get_unchecked(at..at + S::LANES) });
+            let k = isa.load(unsafe { lines[layer][$j].get_unchecked(at..at + Lanes::<S, T>::LEN) });
             $(
                 let sum = &mut sums[layer][$target][$source % 2 * (N - 1)];
                 *sum = k.mul_add(x[$source], *sum);
@@ -263,9 +293,9 @@ impl Group<'_> {
 
     /// Adds to `M` targets. Each has `N` partial sums, so that few targets still hide the latency.
     #[inline(always)]
-    fn sum<S: Isa, const M: usize, const N: usize>(&self, isa: S, output: &mut [Lanes<S>]) {
-        let kernels: [&[f64]; M] = std::array::from_fn(|i| &self.kernel[self.steps[i]..]);
-        let mut sums = [[isa.splat(0.0); M]; N];
+    fn sum<S: Isa, const M: usize, const N: usize>(&self, isa: S, output: &mut [Lanes<S, T>]) {
+        let kernels: [&[T]; M] = std::array::from_fn(|i| &self.kernel[self.steps[i]..]);
+        let mut sums = [[isa.splat(T::zero()); M]; N];
         let (whole, rest) = self.fans.as_chunks::<N>();
         for fans in whole {
             for n in 0..N {
@@ -286,16 +316,17 @@ impl Group<'_> {
     fn add<S: Isa, const M: usize>(
         &self,
         isa: S,
-        kernels: &[&[f64]; M],
+        kernels: &[&[T]; M],
         fan: (u32, u32),
-        sums: &mut [Lanes<S>; M],
+        sums: &mut [Lanes<S, T>; M],
     ) {
         let (source, position) = (fan.0 as usize, fan.1 as usize);
         // SAFETY: a fan names one of the sources, and the input has a vector for each.
-        let x = isa.load(unsafe { self.input.get_unchecked(source..source + S::LANES) });
+        let x = isa.load(unsafe { self.input.get_unchecked(source..source + Lanes::<S, T>::LEN) });
         for i in 0..M {
             // SAFETY: a position plus a step plus a vector is at most `kernel_len`.
-            let k = isa.load(unsafe { kernels[i].get_unchecked(position..position + S::LANES) });
+            let k = isa
+                .load(unsafe { kernels[i].get_unchecked(position..position + Lanes::<S, T>::LEN) });
             sums[i] = k.mul_add(x, sums[i]);
         }
     }

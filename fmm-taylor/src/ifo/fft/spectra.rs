@@ -10,19 +10,20 @@ use super::scale::Band;
 use super::transform::Transform;
 use crate::ifo::derivatives::{Derivatives, place_in_box};
 use fmm_core::{Complex64, MultiIndex, Setup};
+use fmm_simd::Real;
 use rayon::prelude::*;
 use realfft::{RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftPlanner};
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(super) fn passes(
+pub(super) fn passes<T: Real>(
     setup: &Setup,
-    transform: &Transform,
+    transform: &Transform<T>,
     derivatives: &Derivatives,
     band: &Band,
     slabs: Vec<Range<usize>>,
-) -> Vec<Pass> {
+) -> Vec<Pass<T>> {
     let (shape, fourier) = (setup.signature.shape(), Fourier::new(transform, derivatives, band));
     let spectra: Vec<Vec<Vec<Complex64>>> = (derivatives.values.par_iter())
         .map(|values| {
@@ -80,7 +81,7 @@ struct Fourier {
 }
 
 impl Fourier {
-    fn new(transform: &Transform, derivatives: &Derivatives, band: &Band) -> Self {
+    fn new<T: Real>(transform: &Transform<T>, derivatives: &Derivatives, band: &Band) -> Self {
         let sizes: Vec<_> = transform.sizes().map(|(_, size)| size).collect();
         let points: usize = sizes.iter().product();
         let indices = derivatives.support.set.indices().iter().enumerate();
@@ -89,7 +90,7 @@ impl Fourier {
             (
                 from,
                 place_in_box(index, transform.sizes()),
-                band.t.powi(-(index.degree() as i32)) / points as f64,
+                band.t.powi(-(index.degree() as i32)) / (points as f64 * band.size),
             )
         };
         let mut planner = FftPlanner::new();

@@ -1,4 +1,4 @@
-//! The Fourier transform of the coefficients of sixteen boxes, a few frequencies at a time.
+//! The Fourier transform of the coefficients of a tile of boxes, a few frequencies at a time.
 //!
 //! Along an axis with entries 0 to e the transform has 2e + 1 points, and B(k) = Σ α_m ω^(k·m).
 //! The way back is the transpose. Half the input is padding, the lengths are short and odd, and a
@@ -13,14 +13,15 @@
 //! *channels* a complex product is three real ones, by Gauss's trick.
 
 use crate::ifo::derivatives::place_in_box;
-use fmm_core::{IndexSet, MultiIndex, Row, Simd};
-use fmm_simd::{Isa, Pattern, dispatch, multiply};
+use bytemuck::Zeroable;
+use fmm_core::{IndexSet, MultiIndex, Simd};
+use fmm_simd::{Isa, Pattern, Real, dispatch, multiply};
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-pub(super) struct Transform {
+pub(super) struct Transform<T> {
     /// From the longest to the shortest.
-    axes: Vec<Axis>,
+    axes: Vec<Axis<T>>,
     parts: usize,
     /// For each row of the input: the place of its coefficient among the stored ones.
     places: Vec<usize>,
@@ -28,23 +29,23 @@ pub(super) struct Transform {
     lines: Vec<(Range<usize>, usize)>,
 }
 
-struct Axis {
+struct Axis<T> {
     axis: usize,
     /// The highest entry of an index.
     extent: usize,
     /// The cosines of the frequencies 0 to e, then the sines of 1 to e, each at entries 0 to e.
-    table: Vec<f64>,
+    table: Vec<T>,
     forward: Pattern,
     backward: Pattern,
 }
 
 /// One thread's memory for a [`Transform`].
-pub(super) struct Workspace {
-    spectrum: Vec<Row>,
-    stages: [Vec<Row>; 2],
+pub(super) struct Workspace<T: Real> {
+    spectrum: Vec<T::Row>,
+    stages: [Vec<T::Row>; 2],
 }
 
-impl Axis {
+impl<T: Real> Axis<T> {
     fn new(axis: usize, extent: usize) -> Self {
         let (len, size) = (extent + 1, 2 * extent + 1);
         let entry = |at: usize| {
@@ -56,7 +57,7 @@ impl Axis {
         Self {
             axis,
             extent,
-            table: (0..size * len).map(entry).collect(),
+            table: (0..size * len).map(entry).map(T::narrow).collect(),
             backward: forward.transposed(),
             forward,
         }
@@ -74,11 +75,14 @@ impl Axis {
     fn waves(&self, k: usize) -> impl Iterator<Item = (f64, f64)> {
         let row = |row: usize| &self.table[row * self.len()..][..self.len()];
         let sine = if k == 0 { 0.0 } else { 1.0 };
-        row(k).iter().zip(row(self.extent + k)).map(move |(&cos, &sin)| (cos, sine * sin))
+        row(k)
+            .iter()
+            .zip(row(self.extent + k))
+            .map(move |(&cos, &sin)| (cos.widen(), sine * sin.widen()))
     }
 }
 
-impl Transform {
+impl<T: Real> Transform<T> {
     pub fn new(stored: &IndexSet, parts: usize) -> Self {
         let mut axes: Vec<_> =
             (0..stored.dimension()).map(|axis| Axis::new(axis, stored.extent(axis))).collect();
@@ -130,16 +134,16 @@ impl Transform {
         self.parts * self.slabs() * slab
     }
 
-    pub fn workspace(&self, slabs: usize) -> Workspace {
-        let stage = vec![Row::ZERO; 2 * self.frequencies()];
+    pub fn workspace(&self, slabs: usize) -> Workspace<T> {
+        let stage = vec![T::Row::zeroed(); 2 * self.frequencies()];
         Workspace {
-            spectrum: vec![Row::ZERO; self.channels(slabs)],
+            spectrum: vec![T::Row::zeroed(); self.channels(slabs)],
             stages: [stage.clone(), stage],
         }
     }
 
     /// Where [`Self::backward`] takes its input from.
-    pub fn spectrum<'a>(&self, slabs: usize, work: &'a mut Workspace) -> &'a mut [Row] {
+    pub fn spectrum<'a>(&self, slabs: usize, work: &'a mut Workspace<T>) -> &'a mut [T::Row] {
         &mut work.spectrum[..self.channels(slabs)]
     }
 
@@ -148,9 +152,9 @@ impl Transform {
         &self,
         simd: Simd,
         slabs: Range<usize>,
-        input: &[Row],
-        work: &'a mut Workspace,
-    ) -> &'a [Row] {
+        input: &[T::Row],
+        work: &'a mut Workspace<T>,
+    ) -> &'a [T::Row] {
         let spectrum = &mut work.spectrum[..self.channels(slabs.len())];
         let (pairs, sums) = spectrum.split_at_mut(2 * spectrum.len() / 3);
         let part_len = 2 * self.frequencies();
@@ -161,7 +165,7 @@ impl Transform {
                 let [mut from, mut to] = work.stages.each_mut().map(|stage| &mut stage[..]);
                 let mut len = 2 * self.axes[1..].iter().map(Axis::len).product::<usize>();
                 let first = if self.axes.len() == 1 { &mut *part } else { &mut from[..len] };
-                dispatch!(simd, |isa| self.first_axis(isa, k, input, first));
+                dispatch!(simd, T, |isa| self.first_axis(isa, k, input, first));
                 let mut run = 2;
                 for (number, axis) in self.axes.iter().enumerate().skip(1) {
                     let output = if number + 1 == self.axes.len() { &mut *part } else { &mut *to };
@@ -170,17 +174,17 @@ impl Transform {
                         .zip(output.chunks_exact_mut(axis.size() * run))
                     {
                         multiply(simd, &axis.forward, &axis.table, from, to);
-                        butterfly::<false>(simd, &mut to[run..]);
+                        butterfly::<T, false>(simd, &mut to[run..]);
                     }
                     (len, run) = (len / axis.len() * axis.size(), run * axis.size());
                     std::mem::swap(&mut from, &mut to);
                 }
             }
             if self.parts == 2 {
-                butterfly::<false>(simd, slab);
+                butterfly::<T, false>(simd, slab);
             }
         }
-        dispatch!(simd, |isa| for (sum, &[a, b]) in sums.iter_mut().zip(pairs.as_chunks().0) {
+        dispatch!(simd, T, |isa| for (sum, &[a, b]) in sums.iter_mut().zip(pairs.as_chunks().0) {
             *sum = (isa.wide(a) + isa.wide(b)).row();
         });
         spectrum
@@ -191,18 +195,18 @@ impl Transform {
         &self,
         simd: Simd,
         slabs: Range<usize>,
-        work: &mut Workspace,
-        output: &mut [Row],
+        work: &mut Workspace<T>,
+        output: &mut [T::Row],
     ) {
         let spectrum = &mut work.spectrum[..self.channels(slabs.len())];
         let (pairs, sums) = spectrum.split_at_mut(2 * spectrum.len() / 3);
-        dispatch!(simd, |isa| for (&sum, [a, b]) in sums.iter().zip(pairs.as_chunks_mut().0) {
+        dispatch!(simd, T, |isa| for (&sum, [a, b]) in sums.iter().zip(pairs.as_chunks_mut().0) {
             (*a, *b) = ((isa.wide(sum) - isa.wide(*b)).row(), (isa.wide(sum) + isa.wide(*a)).row());
         });
         let part_len = 2 * self.frequencies();
         for (k, slab) in slabs.zip(pairs.chunks_exact_mut(self.parts * part_len)) {
             if self.parts == 2 {
-                butterfly::<true>(simd, slab);
+                butterfly::<T, true>(simd, slab);
             }
             for (output, part) in
                 output.chunks_exact_mut(self.places.len()).zip(slab.chunks_exact_mut(part_len))
@@ -215,24 +219,24 @@ impl Transform {
                         .chunks_exact_mut(axis.size() * run)
                         .zip(to.chunks_exact_mut(axis.len() * run))
                     {
-                        butterfly::<true>(simd, &mut from[run..]);
+                        butterfly::<T, true>(simd, &mut from[run..]);
                         multiply(simd, &axis.backward, &axis.table, from, to);
                     }
                     len = len / axis.size() * axis.len();
                     std::mem::swap(&mut from, &mut to);
                 }
-                dispatch!(simd, |isa| self.first_axis_transposed(isa, k, from, output));
+                dispatch!(simd, T, |isa| self.first_axis_transposed(isa, k, from, output));
             }
         }
     }
 
     #[inline(always)]
-    fn first_axis<S: Isa>(&self, isa: S, k: usize, input: &[Row], output: &mut [Row]) {
+    fn first_axis<S: Isa>(&self, isa: S, k: usize, input: &[T::Row], output: &mut [T::Row]) {
         if 2 * self.lines.len() < output.len() {
-            output.fill(Row::ZERO);
+            output.fill(T::Row::zeroed());
         }
         for (rows, line) in &self.lines {
-            let (mut real, mut imaginary) = (isa.wide_splat(0.0), isa.wide_splat(0.0));
+            let (mut real, mut imaginary) = (isa.wide_splat(T::zero()), isa.wide_splat(T::zero()));
             for (&row, (cos, sin)) in input[rows.clone()].iter().zip(self.axes[0].waves(k)) {
                 real = isa.wide(row).scale_add(cos, real);
                 imaginary = isa.wide(row).scale_add(sin, imaginary);
@@ -243,7 +247,13 @@ impl Transform {
 
     /// Keeps the real part alone: the kernel's spectrum counts each slab twice for its conjugate.
     #[inline(always)]
-    fn first_axis_transposed<S: Isa>(&self, isa: S, k: usize, input: &[Row], output: &mut [Row]) {
+    fn first_axis_transposed<S: Isa>(
+        &self,
+        isa: S,
+        k: usize,
+        input: &[T::Row],
+        output: &mut [T::Row],
+    ) {
         for (rows, line) in &self.lines {
             let (real, imaginary) = (isa.wide(input[2 * line]), isa.wide(input[2 * line + 1]));
             for (row, (cos, sin)) in output[rows.clone()].iter_mut().zip(self.axes[0].waves(k)) {
@@ -255,18 +265,14 @@ impl Transform {
 
 /// Turns complex numbers C in the first half and S in the second into C + iS and C − iS, or, when
 /// transposed, P and M into P + M and i (P − M).
-fn butterfly<const TRANSPOSED: bool>(simd: Simd, rows: &mut [Row]) {
+fn butterfly<T: Real, const TRANSPOSED: bool>(simd: Simd, rows: &mut [T::Row]) {
     let (first, second) = rows.split_at_mut(rows.len() / 2);
-    dispatch!(simd, |isa| for ([a, b], [c, d]) in
+    dispatch!(simd, T, |isa| for ([a, b], [c, d]) in
         first.as_chunks_mut().0.iter_mut().zip(second.as_chunks_mut().0)
     {
-        let [a, b, c, d] = [a, b, c, d].map(|row: &mut Row| isa.vectors_mut(&mut row.0));
-        for v in 0..a.len() {
-            (a[v], b[v], c[v], d[v]) = if TRANSPOSED {
-                (a[v] + c[v], b[v] + d[v], d[v] - b[v], a[v] - c[v])
-            } else {
-                (a[v] - d[v], b[v] + c[v], a[v] + d[v], b[v] - c[v])
-            };
-        }
+        let [w, x, y, z] = [isa.wide(*a), isa.wide(*b), isa.wide(*c), isa.wide(*d)];
+        let results =
+            if TRANSPOSED { [w + y, x + z, z - x, w - y] } else { [w - z, x + y, w + z, x - y] };
+        [*a, *b, *c, *d] = [results[0].row(), results[1].row(), results[2].row(), results[3].row()];
     });
 }

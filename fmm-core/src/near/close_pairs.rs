@@ -1,6 +1,6 @@
 //! Pairs of points that are too close to be summed as they stand.
 
-use crate::{Column, IndexSet, Kernel, MAX_DIMENSION, Row, Rows, Signature, Simd, TILE, Vector};
+use crate::{ColumnOf, Kernel, MAX_DIMENSION, Rows, Signature, Simd, TILE, Vector};
 use fmm_simd::{Isa, dispatch};
 
 /// What becomes of the pairs within a distance, with any kernel's near field.
@@ -23,12 +23,8 @@ pub(crate) struct ClosePair {
 impl ClosePairs {
     /// They are left out.
     pub fn skipped(distance: f64, kernel: &dyn Kernel, signature: &Signature) -> Self {
-        let dimension = kernel.dimension();
-        let set = IndexSet::full(dimension, signature.source_order() + signature.target_order());
-        let mut at_origin = vec![Row::ZERO; kernel.shape().planes() * set.len()];
-        kernel.derivatives(Simd::SCALAR, &set, 1.0, &vec![Row::ZERO; dimension], &mut at_origin);
         // A singular kernel skips such pairs by itself, which is faster.
-        let coincident = at_origin.iter().any(|row| row.0[0].is_finite() && row.0[0] != 0.0);
+        let coincident = super::acts_at_origin(kernel, signature);
         Self { distance, skipped: true, coincident }
     }
 
@@ -51,7 +47,7 @@ impl ClosePairs {
     pub(crate) fn find(
         self,
         simd: Simd,
-        sources: &[Column],
+        sources: &[ColumnOf<f64>],
         tiles: usize,
         targets: Rows<'_>,
     ) -> Vec<ClosePair> {
@@ -70,7 +66,7 @@ impl ClosePairs {
             // Most sources are outside the targets' bounds, by more than the distance.
             let mut outside = zero;
             for (axis, column) in sources.iter().enumerate() {
-                let y = isa.wide(column.rows()[tile]);
+                let y = isa.wide(column[tile]);
                 let below = isa.wide_splat(low[axis]) - y;
                 let above = y - isa.wide_splat(high[axis]);
                 let gap = below.if_less(0.0, above.if_less(0.0, zero, above), below);
@@ -82,7 +78,7 @@ impl ClosePairs {
             for (target, point) in targets.iter().enumerate() {
                 let mut square = zero;
                 for (&x, column) in point.iter().zip(sources) {
-                    let step = isa.wide_splat(x) - isa.wide(column.rows()[tile]);
+                    let step = isa.wide_splat(x) - isa.wide(column[tile]);
                     square = step.mul_add(step, square);
                 }
                 if !self.coincident {

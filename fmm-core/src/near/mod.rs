@@ -1,7 +1,18 @@
 //! Direct sums, and the blocks of pairs in which a kernel gets them.
 
-use crate::gatherer::{Gatherer, Leaf};
-use crate::{ClosePairs, Kernel, Precision, Row, Rows, RowsMut, Signature, Simd, TILE, Vector};
+mod block;
+mod close_pairs;
+mod gatherer;
+mod one_by_one;
+mod single;
+
+pub use block::{Block, BlockReaction, Marks, UNMARKED};
+pub use close_pairs::ClosePairs;
+pub(crate) use gatherer::{Gatherer, Leaf, SingleGatherer};
+pub(crate) use single::largest_strengths;
+pub use single::{Scaling, SingleNearField, Units};
+
+use crate::{Kernel, Precision, Row, Rows, RowsMut, Signature, Simd, TILE, Vector};
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -79,6 +90,8 @@ pub struct NearField<'a> {
     pub(crate) signature: &'a Signature,
     pub(crate) simd: Simd,
     pub(crate) precision: Precision,
+    /// The relative error that `f32` may give a term.
+    pub(crate) rounding: f64,
     pub(crate) close_pairs: Option<ClosePairs>,
     interrupt: Option<&'a AtomicBool>,
 }
@@ -92,6 +105,20 @@ pub(crate) struct Run<'a> {
     pub reaction: Option<usize>,
 }
 
+/// Whether any term of a pair at distance zero is finite and not zero.
+fn acts_at_origin(kernel: &dyn Kernel, signature: &Signature) -> bool {
+    let set = signature.derivatives();
+    let mut at_origin = vec![Row::ZERO; kernel.shape().planes() * set.len()];
+    kernel.derivatives(
+        Simd::SCALAR,
+        &set,
+        1.0,
+        &vec![Row::ZERO; kernel.dimension()],
+        &mut at_origin,
+    );
+    at_origin.iter().any(|row| row.0[0].is_finite() && row.0[0] != 0.0)
+}
+
 impl<'a> NearField<'a> {
     /// The near field of a kernel.
     pub fn new(
@@ -100,7 +127,15 @@ impl<'a> NearField<'a> {
         simd: Simd,
         precision: Precision,
     ) -> Self {
-        Self { kernel, signature, simd, precision, close_pairs: None, interrupt: None }
+        Self {
+            kernel,
+            signature,
+            simd,
+            precision,
+            rounding: 0.0,
+            close_pairs: None,
+            interrupt: None,
+        }
     }
 
     /// Its kernel.
@@ -117,7 +152,14 @@ impl<'a> NearField<'a> {
     #[doc(hidden)]
     #[must_use]
     pub fn exactly(self, kernel: &'a dyn Kernel) -> Self {
-        Self { kernel, precision: Precision::Full, ..self }
+        Self { kernel, precision: Precision::Full, rounding: 0.0, ..self }
+    }
+
+    /// Lets a driver sum its leaves in `f32`, where the kernel offers that and it keeps a relative error.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_rounding(self, rounding: f64) -> Self {
+        Self { rounding: if self.simd.has_single_precision() { rounding } else { 0.0 }, ..self }
     }
 
     /// Sets pairs within a distance apart.
@@ -154,9 +196,9 @@ impl<'a> NearField<'a> {
         let chunks = || (0..targets.len()).step_by(size).map(|at| at..targets.len().min(at + size));
         let work: Vec<_> = chunks().zip(values.split(chunks())).collect();
         work.into_par_iter().for_each(|(chunk, mut values)| {
-            let run = Run { sources: 0..sources.len(), shift: &Vector::default(), reaction: None };
+            let run = Run { sources: 0..sources.len(), shift: &[0.0; _], reaction: None };
             let leaf = Leaf { targets: targets.slice(chunk), first: 0, row: 0 };
-            Gatherer::new(self, sources, strengths).leaf(&leaf, [run], &mut values);
+            Gatherer::<f64>::new(self, sources, strengths).leaf(&leaf, [run], &mut values);
         });
     }
 

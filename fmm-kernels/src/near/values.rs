@@ -1,0 +1,135 @@
+//! The profile of a radial kernel: g_m = ((1/r) d/dr)^m G, as a function of one row of squared distances.
+
+use fmm_core::{Precision, Scaling, Signature, Units};
+use fmm_simd::{Isa, Real, Wide};
+
+/// How a profile is to be taken.
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    pub precision: Precision,
+    /// The length h in which distances are given. The profile is that of ξ ↦ G(hξ), over its
+    /// [size](InUnits::size). In `f64` it is 1.
+    pub unit: f64,
+    /// log h
+    pub log_unit: f64,
+    /// See [`Units::close_square`].
+    pub close_square: f64,
+}
+
+impl Request {
+    /// All digits, in the user's units.
+    pub const FULL: Self =
+        Self { precision: Precision::Full, unit: 1.0, log_unit: 0.0, close_square: 0.0 };
+
+    #[inline(always)]
+    pub fn new<T: Real>(precision: Precision, units: &Units) -> Self {
+        match T::IS_SINGLE {
+            true => Self {
+                precision,
+                unit: units.length,
+                log_unit: units.log_length,
+                close_square: units.close_square,
+            },
+            false => Self { precision, ..Self::FULL },
+        }
+    }
+}
+
+/// What a profile is like in some unit of length.
+#[derive(Clone, Copy)]
+pub(crate) struct InUnits {
+    /// What it is to be multiplied by. That is 1 for a unit of 1.
+    pub size: f64,
+    /// See [`Scaling::steepness`].
+    pub steepness: f64,
+}
+
+impl InUnits {
+    /// The distance of the farthest points of neighbouring leaves, in sides.
+    pub const REACH: f64 = 3.5;
+
+    /// A profile without an exponent.
+    pub fn sized(size: f64) -> Option<Self> {
+        Some(Self { size, steepness: 0.0 })
+    }
+
+    /// The scaling of a kernel made of this profile. Each input and output has so many more derivatives of it
+    /// than its term has.
+    pub fn scaling(
+        self,
+        signature: &Signature,
+        unit: f64,
+        of_input: impl Fn(usize) -> usize,
+        of_output: impl Fn(usize) -> usize,
+    ) -> Scaling {
+        let factor = |derivatives: usize| unit.powi(-(derivatives as i32));
+        let mut scaling =
+            Scaling { strengths: Vec::new(), values: Vec::new(), steepness: self.steepness };
+        for term in signature.source_terms() {
+            let inputs = 0..signature.input_channels();
+            scaling.strengths.extend(inputs.map(|input| factor(term.degree() + of_input(input))));
+        }
+        for term in signature.target_terms() {
+            let outputs = 0..signature.output_channels();
+            scaling.values.extend(
+                outputs.map(|output| self.size * factor(term.degree() + of_output(output))),
+            );
+        }
+        scaling
+    }
+}
+
+/// A profile.
+pub(crate) trait Values {
+    /// A constant that all of it is to be multiplied by, which then costs nothing for each pair.
+    const FACTOR: f64 = 1.0;
+    /// Whether it is zero for close pairs in `f32` already, which may take fewer steps than zeroing each plane.
+    const ZEROES_CLOSE_PAIRS: bool = false;
+    /// 1 if its numbers are real, and 2 if they are complex.
+    const PARTS: usize = 1;
+
+    /// Fills `g` with g_0, g_1 …, each by part, at these squared distances. Where the distance is zero
+    /// and they are not finite, they go through [`off_origin`].
+    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]);
+
+    /// The first half of [`values`](Self::values). The halves run in loops of their own, since the
+    /// processor overlaps several rows of a short chain of steps but not of a long one.
+    #[inline(always)]
+    fn start<S: Isa, T: Real>(&self, square: Wide<S, T>) -> [Wide<S, T>; 2] {
+        [square; 2]
+    }
+
+    /// The second half.
+    #[inline(always)]
+    fn finish<S: Isa, T: Real>(
+        &self,
+        request: Request,
+        start: [Wide<S, T>; 2],
+        g: &mut [Wide<S, T>],
+    ) {
+        self.values(request, start[0], g);
+    }
+
+    /// What it is like up to g_`order`, if `f32` can hold that from a thousandth of a unit to some hundreds.
+    fn in_units(&self, unit: f64, order: usize) -> Option<InUnits>;
+}
+
+/// Zero where a distance is zero, and `value` elsewhere. In `f32` the caller leaves out such pairs with the close ones.
+#[inline(always)]
+pub(crate) fn off_origin<S: Isa, T: Real>(distance: Wide<S, T>, value: Wide<S, T>) -> Wide<S, T> {
+    if T::IS_SINGLE { value } else { distance.mask(value) }
+}
+
+/// Zero for the pairs that are close in `f32`, and some value of a profile for the rest.
+#[inline(always)]
+pub(super) fn unless_close<K: Values, S: Isa, T: Real>(
+    request: Request,
+    square: Wide<S, T>,
+    value: Wide<S, T>,
+) -> Wide<S, T> {
+    if T::IS_SINGLE && !K::ZEROES_CLOSE_PAIRS {
+        square.zero_below(request.close_square, value)
+    } else {
+        value
+    }
+}
