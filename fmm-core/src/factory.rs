@@ -46,6 +46,12 @@ pub trait ExpansionFactory: Send + Sync {
         TaylorModel::new(query.kernel.dimension()).error(query, order)
     }
 
+    /// About the order that it needs, over that of a Taylor series with the same error. A plan's first guesses
+    /// rest on this.
+    fn order_over_taylor(&self) -> f64 {
+        1.0
+    }
+
     /// Builds its tables, for a kernel that it serves and orders within its reach.
     ///
     /// # Errors
@@ -180,6 +186,9 @@ pub struct LevelSetup {
     /// The relative error that rounding may add, before the slack. Where that is large enough, the level may
     /// work in `f32`. It is zero if the level must not.
     pub rounding: f64,
+    /// About how many pairs of boxes `ifo_batch` gets in one sum, or infinity if that is not known. Tables that take
+    /// long to build do not repay few.
+    pub translations: f64,
 }
 
 /// How many times the tolerance a level may be wrong by, against its own pairs. It is above 1
@@ -197,19 +206,37 @@ pub struct Slack {
     /// The share of the level's points that are in corners of their boxes, as terms of its order weigh
     /// them. Rounding errors that grow towards the corners grow with it.
     pub corners: f64,
+    /// How many times less than all that the level's order aims at. Errors scatter, and more so for few points.
+    pub margin: f64,
+    /// The sources in a box. If their strengths are smooth, an error that all of them share adds up in step.
+    pub crowding: f64,
 }
 
 impl Slack {
     /// These factors.
     pub fn new(value: f64, derivative: f64) -> Self {
-        Self { value, derivative, distant: false, corners: 0.0 }
+        Self { value, derivative, distant: false, corners: 0.0, margin: 1.0, crowding: 0.0 }
+    }
+
+    /// What tables must keep to serve for another slack too.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn covering(self, other: Self) -> Self {
+        Self {
+            value: self.value.min(other.value),
+            derivative: self.derivative.min(other.derivative),
+            corners: self.corners.max(other.corners),
+            margin: self.margin.max(other.margin),
+            crowding: self.crowding.max(other.crowding),
+            ..self
+        }
     }
 }
 
 impl LevelSetup {
     /// A level with these properties.
     pub fn new(side: f64, order: usize, stencil: Option<Stencil>) -> Self {
-        Self { side, order, stencil, slack: None, rounding: 0.0 }
+        Self { side, order, stencil, slack: None, rounding: 0.0, translations: f64::INFINITY }
     }
 
     /// Whether it may round with a relative error against its own pairs, which the highest derivative of the
@@ -260,6 +287,35 @@ impl Setup {
             setup.levels[level].rounding = 0.0;
         }
         setup
+    }
+
+    /// Tables for each level that has a stencil, each with the factor by which the level's kernel differs from theirs.
+    ///
+    /// The levels of a homogeneous kernel share those of one order. `make` gets the coarsest of them, with the
+    /// slack and the rounding that serve all.
+    #[doc(hidden)]
+    pub fn stencil_tables<T: ?Sized + Send + Sync>(
+        &self,
+        make: impl Fn(Level, &LevelSetup, Stencil) -> Option<Arc<T>> + Sync,
+    ) -> PerLevel<Option<(Arc<T>, f64)>> {
+        let degree = self.kernel.homogeneity();
+        let kinds = self
+            .levels
+            .map(|at, level| (level.order, level.stencil, degree.is_none().then_some(at)));
+        let tables = kinds.shared(|at, kind| {
+            let mut level = self.levels[at];
+            for other in kinds.levels().filter(|&other| kinds[other] == *kind) {
+                let other = self.levels[other];
+                level.rounding = level.rounding.min(other.rounding);
+                level.translations = level.translations.max(other.translations);
+                level.slack = level.slack.map(|own| own.covering(other.slack.unwrap_or(own)));
+            }
+            (level.stencil.and_then(|stencil| make(at, &level, stencil)), level.side)
+        });
+        tables.map(|at, shared| {
+            let (tables, side) = &**shared;
+            Some((tables.clone()?, (self.levels[at].side / side).powf(degree.unwrap_or(0.0))))
+        })
     }
 
     /// A set-up with one order at all levels, for running a [`Driver`](crate::Driver) without a plan.

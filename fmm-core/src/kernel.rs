@@ -138,6 +138,12 @@ pub trait Kernel: Send + Sync {
         None
     }
 
+    /// The kernel with inputs and outputs exchanged, if it has fast paths of its own for that.
+    #[doc(hidden)]
+    fn transposed(&self) -> Option<Arc<dyn Kernel>> {
+        None
+    }
+
     /// A cheaper kernel for a cloud of some diameter.
     #[doc(hidden)]
     fn substitute(&self, _diameter: f64) -> Option<Substitute> {
@@ -212,6 +218,10 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
         (**self).single_precision(signature)
+    }
+
+    fn transposed(&self) -> Option<Arc<dyn Kernel>> {
+        (**self).transposed()
     }
 
     fn substitute(&self, diameter: f64) -> Option<Substitute> {

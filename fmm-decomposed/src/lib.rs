@@ -95,6 +95,10 @@ impl ExpansionFactory for Decomposed<'_> {
         self.0.level_error(query, order)
     }
 
+    fn order_over_taylor(&self) -> f64 {
+        self.0.order_over_taylor()
+    }
+
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {
         let kernel = &*setup.kernel;
         let scalar = Scalar::of(kernel, &setup.signature)

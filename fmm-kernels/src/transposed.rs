@@ -24,7 +24,7 @@ pub fn transposed(kernel: Arc<dyn Kernel>) -> Arc<dyn Kernel> {
     if shape.inputs == shape.outputs && (-5..=5).all(|step| agree_at(1e3_f64.powi(step))) {
         kernel
     } else {
-        Arc::new(other)
+        kernel.transposed().unwrap_or_else(|| Arc::new(other))
     }
 }
 

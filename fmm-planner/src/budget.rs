@@ -70,6 +70,11 @@ impl Budgets {
         }
     }
 
+    /// The tolerance over the error that the model aims at.
+    pub fn margin(&self, tolerance: f64) -> f64 {
+        tolerance / self.aim.sqrt().value()
+    }
+
     /// How many times the tolerance a level may err by, against its own pairs.
     pub fn slack(&self, level: Level) -> Slack {
         let slack = |budget: &Budget| {
@@ -171,6 +176,21 @@ impl<'a> Norms<'a> {
         most.min(SLACK_PER_ROOT * (fewest as f64).sqrt()).max(1.0)
     }
 
+    /// By degree: the squared terms that the targets of a level would have with one near source each.
+    fn near_terms(&self, level: Level) -> Option<Vec<Magnitude>> {
+        let spacings = &self.survey.levels[level.0].spacings;
+        let targets = spacings.total();
+        let mut lonelier = targets;
+        let (spacing, _) = spacings.bins().find(|(_, count)| {
+            lonelier -= count;
+            lonelier <= LONELY_TARGETS * targets
+        })?;
+        let sizes = (spacing < 1.0).then(|| self.sizes.at(level, NEAR_SOURCE * spacing))?;
+        let term =
+            |(degree, size): (usize, Magnitude)| derivative(size.squared(), degree) * targets;
+        Some(sizes.into_iter().enumerate().map(term).collect())
+    }
+
     fn budget(&self, level: Level) -> LevelBudget {
         let pairs = &self.survey.levels[level.0];
         let terms = self.sizes.squares(level, &pairs.far.lengths);
@@ -196,6 +216,7 @@ impl<'a> Norms<'a> {
         let unresolved = has_gap && (underflows || within_bins.ln() > UNRESOLVED_FALL && matters);
 
         let share = self.share(level);
+        let near_terms = self.near_terms(level);
         let across_gap = self.sizes.at(level, gap);
         let budget = |degree: usize| {
             let terms = derivative(terms[degree], degree);
@@ -213,7 +234,8 @@ impl<'a> Norms<'a> {
             } else if self.census.targets == Targets::Anywhere {
                 norm = terms * LONE_LEVEL_SHARE;
             } else {
-                norm = norm.min(terms * self.most_slack(degree).powi(2));
+                let near = near_terms.as_ref().map_or(Magnitude::ZERO, |near| near[degree] * share);
+                norm = norm.min(near.max(terms * self.most_slack(degree).powi(2)));
             }
             Budget { allowed: self.aim * norm, terms, largest_terms, all_terms }
         };

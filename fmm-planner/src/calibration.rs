@@ -21,7 +21,12 @@ pub mod error {
     pub const MOST_VALUE_SLACK: f64 = 5.0;
     /// The same for derivatives. It keeps 99% of the targets of a Plummer cloud within three tolerances.
     pub const MOST_DERIVATIVE_SLACK: f64 = 13.0;
-    /// Neither passes this times the root of the number of points. In a small cloud a few sources may
+    /// Where the kernel falls quickly, a level may also err by the tolerance times the term of a near source. All
+    /// but this share of its targets must have one.
+    pub const LONELY_TARGETS: f64 = 0.005;
+    /// That source is taken to be this many mean spacings away.
+    pub const NEAR_SOURCE: f64 = 1.15;
+    /// Neither slack passes this times the root of the number of points. In a small cloud a few sources may
     /// make up the norm, and happen to be weak.
     pub const SLACK_PER_ROOT: f64 = 0.25;
     /// The share of the squared error that the levels get evenly. The rest goes by their boxes, since

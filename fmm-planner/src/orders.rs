@@ -14,6 +14,34 @@ use fmm_core::{ExpansionFactory, Level, Reach, Scheme, Slack};
 pub(crate) struct Candidate<'a> {
     pub factory: &'a dyn ExpansionFactory,
     pub reach: Reach,
+    /// See [`ExpansionFactory::order_over_taylor`]. An order set by hand is the same for all.
+    over_taylor: f64,
+}
+
+impl<'a> Candidate<'a> {
+    pub fn new(problem: &Problem<'_>, factory: &'a dyn ExpansionFactory, reach: Reach) -> Self {
+        let is_chosen = problem.settings.order.is_none();
+        Self {
+            factory,
+            reach,
+            over_taylor: if is_chosen { factory.order_over_taylor() } else { 1.0 },
+        }
+    }
+
+    /// Its order that is about as good as a Taylor series of some degree.
+    pub fn order_for(self, degree: usize) -> usize {
+        (degree as f64 * self.over_taylor).round() as usize
+    }
+
+    /// The reverse of that.
+    pub fn degree_of(self, order: usize) -> usize {
+        (order as f64 / self.over_taylor).round() as usize
+    }
+
+    /// Whether that order is within its reach.
+    pub fn reaches(self, degree: usize) -> bool {
+        self.order_for(degree) <= self.reach.max_order
+    }
 }
 
 /// No order keeps the tolerance.
@@ -122,6 +150,8 @@ impl<'a> OrderFitter<'a> {
         let mut slack = self.budgets.slack(level);
         slack.distant = pairs.are_distant();
         slack.corners = pairs.corner_share(order);
+        slack.margin = self.budgets.margin(self.problem.settings.tolerance);
+        slack.crowding = self.survey.levels[level.0].crowding();
         slack
     }
 

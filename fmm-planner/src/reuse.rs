@@ -120,6 +120,8 @@ fn covers(own: &LevelSetup, needed: &LevelSetup) -> bool {
     let slack_suffices = |(own, needed): (Slack, Slack)| {
         own.value <= SLACK_RATIO * needed.value
             && own.derivative <= SLACK_RATIO * needed.derivative
+            && needed.margin <= SLACK_RATIO * own.margin
+            && needed.crowding <= SLACK_RATIO.powi(2) * own.crowding
             && needed.corners <= (SLACK_RATIO * own.corners).max(FEW_CORNERS)
             && own.distant == needed.distant
     };
@@ -135,9 +137,7 @@ fn joined(own: &LevelSetup, needed: &LevelSetup) -> LevelSetup {
     setup.rounding = own.rounding.min(needed.rounding);
     setup.stencil = needed.stencil.or(own.stencil);
     if let (Some(slack), Some(own)) = (&mut setup.slack, own.slack) {
-        slack.value = slack.value.min(own.value);
-        slack.derivative = slack.derivative.min(own.derivative);
-        slack.corners = slack.corners.max(own.corners);
+        *slack = slack.covering(own);
     }
     setup
 }

@@ -111,6 +111,13 @@ impl<S: Isa, T: Real> Wide<S, T> {
     /// e^x. Below e^−708 it is zero, and above e^709 infinite. In `f32` those are e^−87 and e^88.
     #[inline(always)]
     pub fn exp(self, precision: Precision) -> Self {
+        let highest = if T::IS_SINGLE { 88.0 } else { 709.0 };
+        (-self).if_less(-highest, self.constant(f64::INFINITY), self.exp_of_negative(precision))
+    }
+
+    /// The same for x that is not so large. Other lanes give values without meaning.
+    #[inline(always)]
+    pub fn exp_of_negative(self, precision: Precision) -> Self {
         const SERIES: [f64; 14] = taylor(0, 1, 1.0);
         const TERMS: Terms = Terms { double: [9, 14], single: [5, 8] };
         // log 2 as a short part, whose product with k is exact, and the rest.
@@ -121,8 +128,7 @@ impl<S: Isa, T: Real> Wide<S, T> {
         let sum = for_each_precision!(precision => rest.short_polynomial(TERMS.of::<T>(&SERIES, precision)));
         let value = sum * rounded.shifted_left(T::FRACTION_BITS);
         let least = if T::IS_SINGLE { -87.0 } else { -708.0 };
-        let bounded = (-self).if_less(least - 1.0, self.constant(f64::INFINITY), value);
-        self.if_less(least, self.constant(0.0), bounded)
+        self.if_less(least, self.constant(0.0), value)
     }
 
     /// The sine and the cosine. Their error is absolute, and grows with |x| past 1e8, or past 1e4 in `f32`.

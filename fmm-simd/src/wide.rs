@@ -199,16 +199,18 @@ impl<S: Isa, T: Real> Wide<S, T> {
         }
         sum
     }
-}
 
-impl<S: Isa> Wide<S> {
     /// Whether every lane is above `low` and below `high`, and so none is NaN.
     #[inline(always)]
     pub fn is_within(self, low: f64, high: f64) -> bool {
+        if T::IS_SINGLE {
+            let above = (low as f32).next_up().into();
+            return self.bits_from(above) == [u16::MAX; 2] && self.bits_from(high) == [0; 2];
+        }
         let isa = self.isa;
         let (low, high) = (isa.splat_f64s(low), isa.splat_f64s(high));
         let mut inside = isa.equal_f64s(low, low);
-        for x in self.vectors() {
+        for x in isa.vectors::<f64>(bytemuck::cast_slice(from_ref(&self.row))) {
             inside = isa.and_m64s(
                 inside,
                 isa.and_m64s(isa.less_than_f64s(low, x.raw), isa.less_than_f64s(x.raw, high)),

@@ -44,6 +44,8 @@ pub mod time {
     pub const SINGLE: f64 = 0.6;
     /// Computing one frequency of an offset's spectrum.
     pub const SPECTRUM_ENTRY: f64 = 550.0;
+    /// The evaluations over which spectra must repay their making.
+    pub const EVALUATIONS: f64 = 2.0;
     /// The fixed part of each spectrum.
     pub const SPECTRUM: f64 = 10_000.0;
 }

@@ -19,6 +19,13 @@ pub(crate) fn spectra_fit(stencil: Stencil, shape: Shape, points: f64) -> bool {
     tables_fit(stencil, shape, 1.5 * points)
 }
 
+/// Whether a level has enough pairs of boxes to repay spectra with so many points, for so many stored terms.
+pub(crate) fn spectra_repay(level: &LevelSetup, shape: Shape, stored: f64, points: f64) -> bool {
+    let positions = level.stencil.map_or(0, Stencil::positions) as f64;
+    let pair = time::DENSE_PRODUCT * shape.parts() as f64 * stored * stored;
+    time::EVALUATIONS * level.translations * pair >= positions * time::SPECTRUM_ENTRY * points
+}
+
 /// Whether so many numbers may be kept for each offset of a stencil and each plane of the kernel.
 pub(crate) fn tables_fit(stencil: Stencil, shape: Shape, numbers: f64) -> bool {
     (stencil.positions() * shape.planes()) as f64 * numbers <= MAX_TABLE
@@ -105,7 +112,8 @@ impl Translation {
         costs.table_bytes = size_of::<f64>() as f64 * planes * points;
         costs.batch_bytes = bytes::BATCH;
         let fits = spectra_fit(Stencil::standard(dimension), shape, points);
-        match if fits { self } else { Self::Dense } {
+        let repays = spectra_repay(level, shape, stored, points);
+        match if fits && repays { self } else { Self::Dense } {
             Self::Dense => {
                 costs.translation = costs.route;
                 costs.table = time::DENSE_ENTRY * planes * points;

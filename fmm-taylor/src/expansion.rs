@@ -50,32 +50,8 @@ impl Translation {
                 bases,
             }
         });
-        let degree = setup.kernel.homogeneity();
-        let kinds = setup
-            .levels
-            .map(|at, level| (level.order, level.stencil, degree.is_none().then_some(at)));
-        let translators = kinds.shared(|at, kind| {
-            let sharers = kinds
-                .levels()
-                .filter(|&other| kinds[other] == *kind)
-                .map(|other| setup.levels[other]);
-            let mut level = setup.levels[at];
-            for other in sharers {
-                level.rounding = level.rounding.min(other.rounding);
-                if let (Some(strictest), Some(other)) = (&mut level.slack, other.slack) {
-                    strictest.value = strictest.value.min(other.value);
-                    strictest.derivative = strictest.derivative.min(other.derivative);
-                    strictest.corners = strictest.corners.max(other.corners);
-                }
-            }
-            let translator = level.stencil.and_then(|stencil| {
-                Translator::new(self, setup, &tables[at].bases, &level, stencil)
-            });
-            (translator.map(Arc::new), level.side)
-        });
-        let translators = translators.map(|at, shared| {
-            let (translator, side) = &**shared;
-            Some((translator.clone()?, (setup.levels[at].side / side).powf(degree.unwrap_or(0.0))))
+        let translators = setup.stencil_tables(|at, level, stencil| {
+            Translator::new(self, setup, &tables[at].bases, level, stencil).map(Arc::new)
         });
         let (hankels, lattices) =
             (setup.levels.map(|_, _| Default::default()), RouteCache::new(setup));

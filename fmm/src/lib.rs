@@ -93,6 +93,8 @@ pub use fmm_harmonic::Harmonic;
 pub use fmm_hermite::Hermite;
 #[cfg(feature = "laurent")]
 pub use fmm_laurent::{Laurent, LaurentExpansion};
+#[cfg(feature = "projection")]
+pub use fmm_projection::Projection;
 #[cfg(feature = "taylor")]
 pub use fmm_taylor::Taylor;
 

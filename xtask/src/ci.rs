@@ -4,10 +4,11 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use std::process::Command;
 
-const PLUG_INS: [&str; 5] = ["compressed", "harmonic", "hermite", "laurent", "taylor"];
+const PLUG_INS: [&str; 6] =
+    ["compressed", "harmonic", "hermite", "laurent", "projection", "taylor"];
 
 /// Each crate, with those of the workspace that it may depend on. docs/architecture.md says why.
-const LAYERS: [(&str, &[&str]); 18] = [
+const LAYERS: [(&str, &[&str]); 19] = [
     ("simd", &[]),
     ("elimination", &[]),
     ("core", &["simd", "elimination"]),
@@ -16,6 +17,7 @@ const LAYERS: [(&str, &[&str]); 18] = [
     ("taylor", &["core", "simd"]),
     ("laurent", &["core", "simd"]),
     ("harmonic", &["core", "simd"]),
+    ("projection", &["core", "simd"]),
     ("compressed", &["core", "taylor"]),
     ("hermite", &["core", "simd", "taylor"]),
     ("decomposed", &["core"]),
@@ -34,6 +36,7 @@ const LAYERS: [(&str, &[&str]); 18] = [
             "harmonic",
             "hermite",
             "laurent",
+            "projection",
             "taylor",
         ],
     ),

@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod ci;
+mod cliffs;
 mod compare;
 mod hard;
 mod kernels;
@@ -28,6 +29,8 @@ enum Task {
     Calibrate(calibrate::Options),
     /// Checks which crates depend on which, that each plug-in can be left out, and that all package
     Ci,
+    /// Every kernel against Laplace, in time and in memory
+    Cliffs(cliffs::Options),
     /// Expansions, trees and schemes side by side, as a table and as plots
     Compare(compare::Options),
     /// Hard inputs at full size: errors, times and memory
@@ -58,6 +61,7 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Calibrate(options) => calibrate::run(&options),
         Task::Ci => ci::run(),
+        Task::Cliffs(options) => cliffs::run(&options),
         Task::Compare(options) => compare::run(&options),
         Task::Hard(options) => hard::run(&options),
         Task::Mixtures(options) => mixtures::run(&options),

@@ -1,7 +1,8 @@
-//! Log-log line plots as SVG.
+//! Log-log line plots and coloured tables, as SVG.
 
 use anyhow::Result;
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::path::Path;
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -79,5 +80,58 @@ pub fn draw(
         .background_style(WHITE.mix(0.9))
         .label_font(("sans-serif", 14))
         .draw()?;
+    Ok(canvas.present()?)
+}
+
+/// Draws a table of ratios, each the darker the larger it is. A column's heading has two lines, and NaN is a sum that is direct or refused.
+pub fn ratios(
+    path: &Path,
+    title: &str,
+    columns: &[[String; 2]],
+    rows: &[(String, Vec<f64>)],
+) -> Result<()> {
+    const NAMES: i32 = 160;
+    const HEADINGS: i32 = 76;
+    const CELL: (i32, i32) = (62, 20);
+    /// The ratio with the darkest colour.
+    const DARKEST: f64 = 64.0;
+    let corner = |column: usize, row: usize| {
+        (NAMES + CELL.0 * column as i32, HEADINGS + CELL.1 * row as i32)
+    };
+    let font = |size: i32, side: HPos| {
+        TextStyle::from(("sans-serif", size)).pos(Pos::new(side, VPos::Center))
+    };
+
+    path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+    let (width, height) = corner(columns.len(), rows.len());
+    let canvas = SVGBackend::new(path, (width as u32 + 10, height as u32 + 10)).into_drawing_area();
+    canvas.fill(&WHITE)?;
+    canvas.draw_text(title, &font(18, HPos::Center), (width / 2, 18))?;
+    for (column, lines) in columns.iter().enumerate() {
+        for (line, above) in lines.iter().zip([28, 12]) {
+            canvas.draw_text(
+                line,
+                &font(14, HPos::Center),
+                (corner(column, 0).0 + CELL.0 / 2, HEADINGS - above),
+            )?;
+        }
+    }
+    for (row, (name, ratios)) in rows.iter().enumerate() {
+        let middle = corner(0, row).1 + CELL.1 / 2;
+        canvas.draw_text(name, &font(14, HPos::Right), (NAMES - 8, middle))?;
+        for (column, &ratio) in ratios.iter().enumerate() {
+            let shade = if ratio.is_nan() { 1.0 } else { ratio.log(DARKEST).clamp(0.0, 1.0) };
+            canvas.draw(&Rectangle::new(
+                [corner(column, row), corner(column + 1, row + 1)],
+                COLOURS[1].mix(shade).filled(),
+            ))?;
+            let text = if ratio.is_nan() { "direct".into() } else { format!("{ratio:.1}") };
+            canvas.draw_text(
+                &text,
+                &font(14, HPos::Center),
+                (corner(column, row).0 + CELL.0 / 2, middle),
+            )?;
+        }
+    }
     Ok(canvas.present()?)
 }

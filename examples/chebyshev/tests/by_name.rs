@@ -18,6 +18,7 @@ fn it_is_listed_in_order_with_the_built_in_expansions() {
             "hermite",
             "laurent",
             "plane-wave",
+            "projection",
             "taylor",
             "taylor-fft"
         ]

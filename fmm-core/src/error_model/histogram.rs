@@ -15,6 +15,9 @@ pub struct Histogram {
 }
 
 impl Histogram {
+    /// Shorter lengths count as this one.
+    pub const SHORTEST: f64 = 1.0 / (1 << -SHORTEST) as f64;
+
     /// Counts `weight` more pairs, whose length has this square.
     #[inline]
     pub fn add(&mut self, squared_length: f64, weight: f64) {

@@ -10,6 +10,8 @@ use crate::calibration::DISTANT_PAIRS;
 pub struct ExpandedPairs {
     /// From the centre of the box to the point inside it.
     pub radii: Histogram,
+    /// From that point to the nearest face of the box.
+    pub depths: Histogram,
     /// From the centre to the other point.
     pub distances: Histogram,
     /// The same along one axis alone: the one along which the two boxes are apart by least. It has

@@ -28,6 +28,8 @@ pub struct TaylorModel<'a> {
     pub mixed_weight: f64,
     /// The share of the pairs that count once more, as if their boxes were apart along one axis only.
     pub axial_share: f64,
+    /// The radius at which all points count, in sides of their boxes, if not the one that they have.
+    pub radius: Option<f64>,
     /// What a dropped term is multiplied by, from the degree of the kernel's derivative in it and the
     /// least distance at which it occurs, in sides.
     pub damping: &'a dyn Fn(usize, f64) -> Magnitude,
@@ -86,6 +88,7 @@ impl TaylorModel<'_> {
             truncation_weight: 1.0,
             mixed_weight: if dimension > 2 { SPATIAL_MIXED_WEIGHT } else { PLANAR_MIXED_WEIGHT },
             axial_share: 0.0,
+            radius: None,
             damping: &|_, _| Magnitude::ONE,
         }
     }
@@ -126,7 +129,11 @@ impl TaylorModel<'_> {
             (query.kernel.dimension() as f64).sqrt() * 0.5_f64.powi(query.depth as i32 + 1);
         // A deeper box has half the radius, at worst from a corner. Where the kernel is steep, the few
         // points nearest to a corner make up the sum.
-        let radius = (query.depth > 0 || query.steep).then(|| Magnitude::new(corner));
+        let radius = match self.radius.filter(|_| !query.steep) {
+            Some(radius) => Some(radius * 0.5_f64.powi(query.depth as i32)),
+            None => (query.depth > 0 || query.steep).then_some(corner),
+        };
+        let radius = radius.map(Magnitude::new);
         let (kernel, axial_share) = match query.depth {
             0 => (&sums.kernel[..], Magnitude::new(self.axial_share)),
             depth => {

@@ -32,6 +32,13 @@ pub struct Scaling {
     pub steepness: f64,
 }
 
+impl Scaling {
+    /// The steepness of a kernel whose terms have this relative error.
+    pub fn steepness_of(error: f64) -> f64 {
+        error / FUNCTION_ERROR
+    }
+}
+
 /// The units in which the leaves of one level are summed.
 #[derive(Debug)]
 pub struct Units {
@@ -63,6 +70,21 @@ impl Units {
             precision: Precision::Full,
         };
         &USERS
+    }
+
+    /// Those with a unit of length, for a look at a kernel. No pair is close, and they have no factors.
+    pub fn of_length(length: f64) -> Self {
+        let Self { close_square, precision, .. } = *Self::users();
+        let (strengths, values) = Default::default();
+        Self {
+            length,
+            per_length: length.recip(),
+            log_length: length.ln(),
+            close_square,
+            strengths,
+            values,
+            precision,
+        }
     }
 
     /// A coordinate of the user's, about that of a centre and in these units.

@@ -1,11 +1,12 @@
-//! G = a (r² + c²)^(ν/2): powers, softened gravity, multiquadrics and the 3D biharmonic kernel.
+//! G = (r² + c²)^(ν/2): powers, softened gravity, multiquadrics and the 3D biharmonic kernel.
 
-use super::radial::RadialFunction;
+use super::radial::{RadialFunction, multiple};
 use super::{polyharmonic, recurrence};
 use crate::calibration::profile;
-use crate::near::{InUnits, Request, Values, off_origin};
-use fmm_core::{ClosedForm, IndexSet, Pde, Precision, Row};
+use crate::near::{self, InUnits, Request, Values};
+use fmm_core::{Block, ClosedForm, Complex64, IndexSet, Kernel, Pde, Precision, Row};
 use fmm_simd::{Isa, Real, Wide};
+use std::sync::Arc;
 
 /// Higher powers of the Laplacian leave too many coefficients to repay the compression.
 const MAX_LAPLACIANS: f64 = 3.0;
@@ -15,35 +16,64 @@ const HIGHEST_SINGLE_POWER: f64 = 10.0;
 /// The widest core for which it does, in units.
 const WIDEST_SINGLE_CORE: f64 = 512.0;
 
-pub(super) struct Algebraic {
-    pub factor: f64,
+/// `NU` is ν where that is 1 or −1, and otherwise [`ANY`].
+pub(super) struct Algebraic<const NU: i32> {
     /// ν
-    pub exponent: f64,
+    exponent: f64,
     /// c
-    pub core: f64,
+    core: f64,
 }
 
-impl Values for Algebraic {
+/// See [`Algebraic`].
+pub(super) const ANY: i32 = 0;
+
+/// The kernel `factor` (r² + c²)^(ν/2).
+pub(super) fn algebraic(
+    name: &'static str,
+    dimension: usize,
+    factor: f64,
+    exponent: f64,
+    core: f64,
+) -> Arc<dyn Kernel> {
+    match exponent {
+        -1.0 => multiple(name, dimension, factor, Algebraic::<-1> { exponent, core }),
+        1.0 => multiple(name, dimension, factor, Algebraic::<1> { exponent, core }),
+        _ => multiple(name, dimension, factor, Algebraic::<ANY> { exponent, core }),
+    }
+}
+
+impl<const NU: i32> Values for Algebraic<NU> {
+    const ZEROES_CLOSE_PAIRS: bool = true;
+
+    /// c², and ν as the imaginary part.
+    #[inline(always)]
+    fn parameter(&self, unit: f64) -> Complex64 {
+        Complex64::new((self.core / unit).powi(2), self.exponent)
+    }
+
     #[inline(always)]
     fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
-        // A power multiplies the error of its base, so in `f64` that is always taken in full.
-        let is_low = T::IS_SINGLE && self.exponent.abs() <= 1.0;
-        let s = square + (self.core / request.unit).powi(2);
-        let inverse =
-            off_origin(s, s.rsqrt(if is_low { request.precision } else { Precision::Full }));
-        g[0] = if self.exponent == f64::from(self.exponent as i32) {
-            let base = if self.exponent > 0.0 { s * inverse } else { inverse };
-            let mut product = s.constant(self.factor);
-            for _ in 0..self.exponent.abs() as usize {
-                product = product * base;
+        let exponent = if NU == ANY { request.parameter.im } else { NU.into() };
+        let s = square + request.parameter.re;
+        // A higher power multiplies the error of its base.
+        let precision = if NU == ANY { Precision::Full } else { request.precision };
+        let inverse = request.unless_left_out(square, s, s.rsqrt(precision));
+        let step = inverse * inverse;
+        let whole = exponent as i32;
+        g[0] = if exponent == f64::from(whole) {
+            let base = if whole > 0 { s * inverse } else { inverse };
+            let twice = base * base;
+            let mut product = if whole % 2 == 0 { twice } else { base };
+            for _ in 0..(whole.abs() - 1) / 2 {
+                product = product * twice;
             }
             product
         } else {
-            let power = (s.ln(Precision::Full) * (0.5 * self.exponent)).exp(Precision::Full);
-            off_origin(s, power * self.factor)
+            let power = (s.ln(Precision::Full) * (0.5 * exponent)).exp(Precision::Full);
+            request.unless_left_out(square, s, power)
         };
         for m in 1..g.len() {
-            g[m] = g[m - 1] * (inverse * inverse) * (self.exponent - 2.0 * (m - 1) as f64);
+            g[m] = g[m - 1] * step * (exponent - 2.0 * (m - 1) as f64);
         }
     }
 
@@ -55,9 +85,21 @@ impl Values for Algebraic {
     }
 }
 
-impl RadialFunction for Algebraic {
+impl<const NU: i32> RadialFunction for Algebraic<NU> {
     fn cost(&self) -> f64 {
-        if self.exponent.fract() == 0.0 { profile::WHOLE_POWER } else { profile::ANY_POWER }
+        match NU {
+            ANY if self.exponent.fract() == 0.0 => profile::WHOLE_POWER,
+            ANY => profile::ANY_POWER,
+            _ => profile::RECIPROCAL_ROOT,
+        }
+    }
+
+    fn add_pairs<T: Real>(&self, factor: f64, block: Block<'_, T>) {
+        if const { NU != ANY } && block.signature.dimension() == 3 {
+            near::fused::<_, 3, _>(self, factor, block);
+        } else {
+            near::radial(self, factor, block);
+        }
     }
 
     #[inline(always)]
@@ -71,7 +113,7 @@ impl RadialFunction for Algebraic {
     ) {
         let square = recurrence::square(isa, points);
         let mut value = [square];
-        self.values(Request::FULL, square * (scale * scale), &mut value);
+        self.values(Request::full(self), square * (scale * scale), &mut value);
         recurrence::power(
             isa,
             set,
@@ -95,7 +137,7 @@ impl RadialFunction for Algebraic {
     }
 
     fn closed_form(&self, dimension: usize) -> Option<ClosedForm> {
-        let factor = 4.0 * std::f64::consts::PI * self.factor;
+        let factor = 4.0 * std::f64::consts::PI;
         (dimension == 3 && self.homogeneity() == Some(-1.0))
             .then_some(ClosedForm::Laplace { factor, constant: 0.0 })
     }

@@ -4,7 +4,7 @@ use super::radial::RadialFunction;
 use super::recurrence;
 use crate::calibration::profile;
 use crate::near::{InUnits, Request, Values};
-use fmm_core::{ClosedForm, IndexSet, Precision, Row};
+use fmm_core::{ClosedForm, Complex64, IndexSet, Precision, Row};
 use fmm_simd::{Isa, Real, Wide};
 
 pub(super) struct Gaussian {
@@ -13,10 +13,16 @@ pub(super) struct Gaussian {
 }
 
 impl Values for Gaussian {
+    /// a
+    #[inline(always)]
+    fn parameter(&self, unit: f64) -> Complex64 {
+        (self.rate * unit * unit).into()
+    }
+
     #[inline(always)]
     fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
-        let rate = self.rate * request.unit * request.unit;
-        g[0] = (square * rate).exp(request.precision);
+        let rate = request.parameter.re;
+        g[0] = (square * rate).exp_of_negative(request.precision);
         for m in 1..g.len() {
             g[m] = g[m - 1] * (2.0 * rate);
         }

@@ -36,7 +36,7 @@ macro_rules! single_near_field {
             }
 
             fn add_pairs(&self, block: Block<'_, f32>) {
-                near::fused::<_, $dimension, _>(self, block);
+                near::fused::<_, $dimension, _>(self, 1.0, block);
             }
         }
     };
@@ -52,7 +52,7 @@ impl Kernel for Laplace2d {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        near::with_radial_path(self, pairs, |block| near::fused::<_, 2, _>(self, block));
+        near::with_radial_path(self, pairs, |block| near::fused::<_, 2, _>(self, 1.0, block));
     }
 
     fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
@@ -108,6 +108,29 @@ impl Values for Laplace2d {
 
 single_near_field!(Laplace2d, 2);
 
+/// For its multiples.
+impl super::radial::RadialFunction for Laplace2d {
+    fn cost(&self) -> f64 {
+        profile::LOGARITHM
+    }
+
+    fn add_pairs<T: Real>(&self, factor: f64, block: Block<'_, T>) {
+        near::fused::<_, 2, _>(self, factor, block);
+    }
+
+    #[inline(always)]
+    fn derivatives<S: Isa>(
+        &self,
+        isa: S,
+        set: &IndexSet,
+        scale: f64,
+        points: &[Row],
+        out: &mut [Row],
+    ) {
+        recurrence::logarithm(isa, set, -0.5 / PI, scale, points, out);
+    }
+}
+
 impl Kernel for Laplace3d {
     fn name(&self) -> &str {
         "laplace3d"
@@ -118,7 +141,7 @@ impl Kernel for Laplace3d {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        near::with_radial_path(self, pairs, |block| near::fused::<_, 3, _>(self, block));
+        near::with_radial_path(self, pairs, |block| near::fused::<_, 3, _>(self, 1.0, block));
     }
 
     fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
@@ -164,9 +187,7 @@ impl Values for Laplace3d {
 
     #[inline(always)]
     fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
-        let inverse = off_origin(square, square.rsqrt(request.precision));
-        let inverse =
-            if T::IS_SINGLE { square.zero_below(request.close_square, inverse) } else { inverse };
+        let inverse = request.unless_left_out(square, square, square.rsqrt(request.precision));
         let step = inverse.neg_mul_add(inverse, square.constant(0.0));
         g[0] = inverse;
         for m in 1..g.len() {

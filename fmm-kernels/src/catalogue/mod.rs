@@ -16,10 +16,10 @@ mod wave;
 pub use vector::{Stokes, biot_savart, elasticity};
 
 use crate::Formula;
-use algebraic::Algebraic;
+use algebraic::algebraic;
 use fmm_core::registry::KernelEntry;
-use fmm_core::{Complex64, Error, Kernel, Pde, Result, register_kernel};
-use radial::radial;
+use fmm_core::{ClosedForm, Complex64, Error, Kernel, Pde, Result, register_kernel};
+use radial::{multiple, radial};
 use std::f64::consts::PI;
 use std::sync::Arc;
 use wave::Wave;
@@ -55,7 +55,7 @@ pub fn biharmonic2d() -> Arc<dyn Kernel> {
 
 /// G = −r / 8π.
 pub fn biharmonic3d() -> Arc<dyn Kernel> {
-    radial("biharmonic3d", 3, Algebraic { factor: -0.125 / PI, exponent: 1.0, core: 0.0 })
+    algebraic("biharmonic3d", 3, -0.125 / PI, 1.0, 0.0)
 }
 
 /// G = r^(−nu), for |nu| ≤ 32.
@@ -67,19 +67,19 @@ pub fn power(dimension: usize, nu: f64) -> Result<Arc<dyn Kernel>> {
             Formula::radial(dimension, |r| crate::Real::powf(r, -nu))?.named("power"),
         ));
     }
-    Ok(radial("power", dimension, Algebraic { factor: 1.0, exponent: -nu, core: 0.0 }))
+    Ok(algebraic("power", dimension, 1.0, -nu, 0.0))
 }
 
 /// G = (r² + c²)^(−1/2).
 pub fn softened(dimension: usize, c: f64) -> Result<Arc<dyn Kernel>> {
     require("softened", "c", c.abs() <= LARGEST, "must be finite")?;
-    Ok(radial("softened", dimension, Algebraic { factor: 1.0, exponent: -1.0, core: c }))
+    Ok(algebraic("softened", dimension, 1.0, -1.0, c))
 }
 
 /// G = (r² + c²)^(1/2).
 pub fn multiquadric(dimension: usize, c: f64) -> Result<Arc<dyn Kernel>> {
     require("multiquadric", "c", c.abs() <= LARGEST, "must be finite")?;
-    Ok(radial("multiquadric", dimension, Algebraic { factor: 1.0, exponent: 1.0, core: c }))
+    Ok(algebraic("multiquadric", dimension, 1.0, 1.0, c))
 }
 
 /// G = e^(−r²/h²), for h > 0.
@@ -96,6 +96,36 @@ pub fn gaussian(dimension: usize, h: f64) -> Result<Arc<dyn Kernel>> {
 /// G = 1/x, on the line.
 pub fn cauchy1d() -> Arc<dyn Kernel> {
     Arc::new(cauchy::Cauchy)
+}
+
+/// A kernel with the near field of a closed form, if that is a real multiple of one here.
+pub(crate) fn of_closed_form(form: ClosedForm, dimension: usize) -> Option<Arc<dyn Kernel>> {
+    const NAME: &str = "closed form";
+    let is_in_range = |k: Complex64| wavenumber(NAME, dimension, k).is_ok();
+    Some(match (form, dimension) {
+        (ClosedForm::Laplace { factor, .. }, 2) => multiple(NAME, 2, factor, laplace::Laplace2d),
+        (ClosedForm::Laplace { factor, .. }, 3) => {
+            algebraic(NAME, 3, 0.25 * factor / PI, -1.0, 0.0)
+        }
+        (ClosedForm::Yukawa { k, .. }, _) if !is_in_range(k.into()) => return None,
+        (ClosedForm::Yukawa { factor, k }, 2) => {
+            multiple(NAME, 2, factor, Wave::<2, 1>::new(k.into()))
+        }
+        (ClosedForm::Yukawa { factor, k }, 3) => {
+            multiple(NAME, 3, factor, Wave::<3, 1>::new(k.into()))
+        }
+        (ClosedForm::Helmholtz { k, .. }, _) if !is_in_range(k) => return None,
+        (ClosedForm::Helmholtz { factor, k }, 2) => {
+            multiple(NAME, 2, factor.re, Wave::<2, 2>::new(-Complex64::I * k))
+        }
+        (ClosedForm::Helmholtz { factor, k }, 3) => {
+            multiple(NAME, 3, factor.re, Wave::<3, 2>::new(-Complex64::I * k))
+        }
+        (ClosedForm::Gaussian { factor, h }, _) => {
+            multiple(NAME, dimension, factor, gaussian::Gaussian { rate: -1.0 / (h * h) })
+        }
+        _ => return None,
+    })
 }
 
 /// The largest size of a parameter, as of a coordinate.

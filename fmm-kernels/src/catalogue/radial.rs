@@ -3,13 +3,21 @@
 use crate::near::{self, Values};
 use fmm_core::{Block, Scaling, SingleNearField};
 use fmm_core::{ClosedForm, IndexSet, Kernel, Pairs, Pde, Row, Shape, Signature, Simd};
-use fmm_simd::{Isa, dispatch};
+use fmm_simd::{Isa, Real, dispatch};
 use std::sync::Arc;
 
 /// A function of the distance with its own recurrence. Methods are as those of [`Kernel`].
 pub(super) trait RadialFunction: Values + Send + Sync + 'static {
     /// The time of the profile at one distance, in multiply-adds at the processor's peak.
     fn cost(&self) -> f64;
+
+    /// Its near field times a factor, for a signature that has a radial path.
+    fn add_pairs<T: Real>(&self, factor: f64, block: Block<'_, T>)
+    where
+        Self: Sized,
+    {
+        near::radial(self, factor, block);
+    }
 
     fn derivatives<S: Isa>(
         &self,
@@ -38,22 +46,35 @@ pub(super) fn radial(
     dimension: usize,
     function: impl RadialFunction,
 ) -> Arc<dyn Kernel> {
-    Arc::new(Radial { name, dimension, function })
+    multiple(name, dimension, 1.0, function)
+}
+
+/// The same times a factor.
+pub(super) fn multiple(
+    name: &'static str,
+    dimension: usize,
+    factor: f64,
+    function: impl RadialFunction,
+) -> Arc<dyn Kernel> {
+    Arc::new(Radial { name, dimension, factor, function })
 }
 
 struct Radial<F> {
     name: &'static str,
     dimension: usize,
+    factor: f64,
     function: F,
 }
 
 impl<F: RadialFunction> SingleNearField for Radial<F> {
     fn scaling(&self, signature: &Signature, unit: f64) -> Option<Scaling> {
-        near::radial_scaling(&self.function, signature, unit)
+        let mut scaling = near::radial_scaling(&self.function, signature, unit)?;
+        scaling.values.iter_mut().for_each(|factor| *factor *= self.factor);
+        Some(scaling)
     }
 
     fn add_pairs(&self, block: Block<'_, f32>) {
-        near::radial(&self.function, block);
+        self.function.add_pairs(1.0, block);
     }
 }
 
@@ -75,7 +96,7 @@ impl<F: RadialFunction> Kernel for Radial<F> {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        near::with_radial_path(self, pairs, |block| near::radial(&self.function, block));
+        near::with_radial_path(self, pairs, |block| self.function.add_pairs(self.factor, block));
     }
 
     fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
@@ -92,6 +113,9 @@ impl<F: RadialFunction> Kernel for Radial<F> {
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
         dispatch!(simd, |isa| self.function.derivatives(isa, set, scale, points, out));
+        if self.factor != 1.0 {
+            fmm_simd::flat_mut(out).iter_mut().for_each(|derivative| *derivative *= self.factor);
+        }
     }
 
     fn pde(&self) -> Option<Pde> {
@@ -107,6 +131,6 @@ impl<F: RadialFunction> Kernel for Radial<F> {
     }
 
     fn closed_form(&self) -> Option<ClosedForm> {
-        self.function.closed_form(self.dimension)
+        self.function.closed_form(self.dimension).filter(|_| self.factor == 1.0)
     }
 }

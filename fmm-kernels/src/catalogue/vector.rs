@@ -90,7 +90,12 @@ pub fn biot_savart() -> Arc<dyn Kernel> {
     let sources = (0..3).map(|j| Factor::new(j, j, 1.0)).collect();
     let parts = Decomposition::new(Arc::new(Laplace3d), sources, (0..3).flat_map(curl).collect());
     let [b] = System::unknowns(3, [3]);
-    Vector::kernel("biot-savart".into(), Law::BiotSavart, Some(b.laplacian().and(b.div())), parts)
+    Vector::kernel(
+        "biot-savart".into(),
+        Law::BiotSavart(1.0),
+        Some(b.laplacian().and(b.div())),
+        parts,
+    )
 }
 
 fn kelvin(name: String, d: usize, law: Kelvin, system: Option<System>) -> Result<Arc<dyn Kernel>> {
@@ -175,7 +180,7 @@ impl Kernel for Vector {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        if Law::covers(pairs.signature) {
+        if self.law.covers(pairs.signature) {
             self.law.near_field(pairs.into())
         } else {
             near_field_from_derivatives(self, pairs)
@@ -183,7 +188,7 @@ impl Kernel for Vector {
     }
 
     fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
-        Law::covers(signature).then_some(&self.law)
+        self.law.covers(signature).then_some(&self.law)
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {
@@ -192,7 +197,7 @@ impl Kernel for Vector {
 
     fn pair_cost(&self, signature: &Signature) -> f64 {
         let (inputs, outputs) = (signature.strength_width(), signature.value_width());
-        if Law::covers(signature) {
+        if self.law.covers(signature) {
             pair::VECTOR + pair::PRODUCT * (inputs + outputs) as f64
         } else {
             pair::GENERAL_VECTOR + pair::GENERAL_VECTOR_ENTRY * (inputs * outputs) as f64
@@ -232,11 +237,35 @@ impl Kernel for Vector {
     }
 
     fn pde(&self) -> Option<Pde> {
-        Some(polyharmonic(self.dimension(), if self.law == Law::BiotSavart { 1 } else { 2 }))
+        Some(polyharmonic(
+            self.dimension(),
+            if matches!(self.law, Law::BiotSavart(_)) { 1 } else { 2 },
+        ))
     }
 
     fn system(&self) -> Option<System> {
         self.system.clone()
+    }
+
+    /// Exchanging the two sides of the decomposition also reverses the displacement.
+    fn transposed(&self) -> Option<Arc<dyn Kernel>> {
+        let reversed = |factors: &[Factor], is_odd: &dyn Fn(usize) -> bool| {
+            let mut factors = factors.to_vec();
+            factors
+                .iter_mut()
+                .filter(|factor| is_odd(factor.component))
+                .for_each(|factor| factor.weight *= -1.0);
+            factors
+        };
+        let [is_odd_input, is_odd_output] = self.law.odd_components(self.dimension());
+        let Decomposition { scalar, sources, targets, .. } = &self.parts;
+        let parts = Decomposition::new(
+            scalar.clone(),
+            reversed(targets, &is_odd_output),
+            reversed(sources, &is_odd_input),
+        );
+        let system = self.system.clone().filter(|_| matches!(self.law, Law::BiotSavart(_)));
+        Some(Self::kernel(self.name.clone(), self.law.transposed(), system, parts))
     }
 
     fn decomposition(&self) -> Option<&Decomposition> {

@@ -54,8 +54,12 @@ pub(super) fn decay<S: Isa, T: Real, const P: usize>(
     r: Wide<S, T>,
     factor: Wide<S, T>,
 ) -> [Wide<S, T>; P] {
-    let mut parts =
-        [if kappa.re == 0.0 { factor } else { (r * -kappa.re).exp(precision) * factor }; P];
+    let envelope = match P {
+        1 => (r * -kappa.re).exp_of_negative(precision) * factor,
+        _ if kappa.re == 0.0 => factor,
+        _ => (r * -kappa.re).exp(precision) * factor,
+    };
+    let mut parts = [envelope; P];
     if P == 2 {
         let [sine, cosine] = (r * -kappa.im).sin_cos(precision);
         (parts[0], parts[P - 1]) = (parts[0] * cosine, parts[0] * sine);
@@ -86,7 +90,7 @@ impl<const D: usize, const P: usize> Wave<D, P> {
                 inverse * inverse,
             );
         }
-        let kappa = self.kappa * request.unit;
+        let kappa = request.parameter;
         let value = decay(request.precision, kappa, r, inverse * (0.25 / PI));
         let mut factor = times(r, -kappa);
         factor[0] = factor[0] - 1.0;
@@ -96,16 +100,28 @@ impl<const D: usize, const P: usize> Wave<D, P> {
 
 impl<const D: usize, const P: usize> Values for Wave<D, P> {
     const PARTS: usize = P;
+    const HAS_HALVES: bool = true;
+    const ZEROES_CLOSE_PAIRS: bool = D == 3;
+
+    /// κ
+    #[inline(always)]
+    fn parameter(&self, unit: f64) -> Complex64 {
+        self.kappa * unit
+    }
 
     #[inline(always)]
     fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
-        self.finish(request, self.start(square), g);
+        self.finish(request, self.start(request, square), g);
     }
 
     /// r and 1/r, or zeros. An error in r would be multiplied by κr, so it is taken in full.
     #[inline(always)]
-    fn start<S: Isa, T: Real>(&self, square: Wide<S, T>) -> [Wide<S, T>; 2] {
+    fn start<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>) -> [Wide<S, T>; 2] {
         let [r, inverse] = square.sqrt_and_inverse();
+        if T::IS_SINGLE && D == 3 {
+            let inverse = request.unless_left_out(square, square, inverse);
+            return [square * inverse, inverse];
+        }
         [off_origin(square, r), off_origin(square, inverse)]
     }
 
@@ -134,7 +150,7 @@ impl<const D: usize, const P: usize> Values for Wave<D, P> {
         }
         for m in 2..g.len() {
             let lower =
-                product(g[m - 2], times(r.constant(1.0), (self.kappa * request.unit).powu(2)));
+                product(g[m - 2], times(r.constant(1.0), request.parameter * request.parameter));
             for part in 0..P {
                 g[m][part] =
                     g[m - 1][part].scale_add(4.0 - (2 * m + D) as f64, lower[part]) * inverse;
@@ -165,8 +181,9 @@ impl<const D: usize, const P: usize> RadialFunction for Wave<D, P> {
         out: &mut [Row],
     ) {
         let (square, len) = (recurrence::square(isa, points), set.len());
+        let request = Request::full(self);
         let ([value, slope], _) =
-            self.value_and_slope(Request::FULL, self.start(square * (scale * scale)));
+            self.value_and_slope(request, self.start(request, square * (scale * scale)));
         let (inverse, mut slopes) = (square.recip(), vec![Row::ZERO; P * len]);
         let kappa_squared =
             times::<S, f64, P>(isa.wide_splat(scale * scale), self.kappa * self.kappa);

@@ -13,6 +13,7 @@ mod expr;
 mod jets;
 mod laurent;
 mod metric;
+mod near_field;
 mod origin;
 pub mod parse;
 mod pieces;
@@ -26,12 +27,13 @@ mod tausch;
 pub use expr::{Expr, Real};
 
 use crate::calibration::{pair, step};
-use crate::near::{self, Distances, Profile, ProfileRequest};
+use crate::near;
 use fmm_core::{
     Error, IndexSet, Kernel, MAX_DIMENSION, Pairs, Pde, Result, Row, Shape, Signature, Simd, System,
 };
-use fmm_core::{Kinks, Substitute};
+use fmm_core::{Kinks, SingleNearField, Substitute};
 use metric::Metric;
+use near_field::Twin;
 use pieces::Pieces;
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -68,6 +70,8 @@ pub struct Formula {
     kinks: Kinks,
     /// The piece within the first kink, if there is one.
     innermost: Option<Steps>,
+    /// The kernel of the catalogue whose near field it takes.
+    twin: Option<Twin>,
 }
 
 impl Formula {
@@ -123,7 +127,7 @@ impl Formula {
     /// expansions. A plan checks it.
     #[must_use]
     pub fn with_pde(self, pde: Pde) -> Self {
-        Self { pde: Some(pde), ..self }
+        Self { pde: Some(pde), ..self }.with_twin()
     }
 
     /// Sets the name that reports and errors use.
@@ -181,7 +185,7 @@ impl Formula {
                 first_kink.unwrap_or(f64::INFINITY),
             )
         };
-        Ok(Self {
+        let formula = Self {
             name: "formula".into(),
             dimension,
             pde: None,
@@ -191,7 +195,9 @@ impl Formula {
             metric,
             innermost: first_kink.map(|_| compile(&innermost)),
             kinks,
-        })
+            twin: None,
+        };
+        Ok(formula.with_twin())
     }
 }
 
@@ -209,8 +215,10 @@ impl Kernel for Formula {
     }
 
     fn near_field(&self, pairs: Pairs<'_>) {
-        if self.has_profile_for(pairs.signature) {
-            near::with_radial_path(self, pairs, |block| near::radial(self, block))
+        if let Some(twin) = self.twin_for(pairs.signature) {
+            twin.near_field(pairs)
+        } else if self.has_profile_for(pairs.signature) {
+            near::with_radial_path(self, pairs, |block| near::radial(self, 1.0, block))
         } else {
             near::near_field_from_derivatives(self, pairs)
         }
@@ -220,7 +228,18 @@ impl Kernel for Formula {
         self.has_profile_for(signature) && near::has_radial_path(signature)
     }
 
+    fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
+        match self.twin_for(signature) {
+            Some(twin) => twin.single_precision(signature),
+            // Rounding could take a pair across a kink.
+            None => (self.is_mutual(signature) && self.kinks == Kinks::default()).then_some(self),
+        }
+    }
+
     fn pair_cost(&self, signature: &Signature) -> f64 {
+        if let Some(twin) = self.twin_for(signature) {
+            return twin.pair_cost(signature);
+        }
         match self
             .steps
             .profiles
@@ -240,6 +259,8 @@ impl Kernel for Formula {
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
         if self.steps.profiles.is_empty() {
             jets::derivatives(simd, &self.steps, set, scale, points, out);
+        } else if set.order() == 0 && self.is_radial() && self.dimension <= 3 {
+            self.values(simd, scale, points, out);
         } else {
             let radial = tausch::Radial { steps: &self.steps, metric: self.metric.as_ref() };
             tausch::derivatives(simd, radial, set, scale, points, out);
@@ -279,7 +300,7 @@ impl Kernel for Formula {
             // Equations are in the user's coordinates.
             let axes = metric::root(metric, self.dimension)
                 .filter(|_| self.pde.is_none() && self.system.is_none())?;
-            let kernel = Arc::new(Self { metric: None, ..self.clone() });
+            let kernel = Arc::new(Self { metric: None, ..self.clone() }.with_twin());
             return Some(Substitute { kernel, axes: Some(axes), within: f64::INFINITY });
         }
         // Centres of boxes may be farther apart than any two points, and must not see a kink that those do not.
@@ -289,18 +310,5 @@ impl Kernel for Formula {
         kinks.has_others = self.kinks.has_others;
         let kernel = Arc::new(Self { steps, kinks, innermost: None, ..self.clone() });
         Some(Substitute { kernel, axes: None, within })
-    }
-}
-
-impl Profile for Formula {
-    fn profile(
-        &self,
-        distances: Distances<'_>,
-        request: ProfileRequest,
-        planes: &mut [Row],
-        _: &mut [fmm_core::Marks],
-    ) {
-        let Steps { profiles, origin, .. } = &self.steps;
-        profiles[request.order].profile(distances, origin.as_ref(), request.simd, planes);
     }
 }

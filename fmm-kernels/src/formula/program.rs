@@ -3,9 +3,10 @@
 use super::origin::Origin;
 use super::tape::{Function, Id, Node, Tape};
 use crate::calibration::step;
-use crate::near::{Distances, square};
-use fmm_core::{Precision, Row, Simd};
-use fmm_simd::{Isa, Wide, dispatch};
+use crate::near::{Distances, ProfileRequest, square};
+use bytemuck::cast_slice_mut;
+use fmm_core::{Marks, Precision, Row};
+use fmm_simd::{Isa, Real, Wide, dispatch, flat_mut};
 use std::cell::RefCell;
 
 #[derive(Clone, Debug)]
@@ -83,37 +84,55 @@ impl Program {
 
     /// [`Profile::profile`](crate::near::Profile::profile), for a radial program.
     ///
-    /// A formula may cancel, so its functions are always taken at full precision.
-    pub fn profile(
+    /// A formula may cancel, so its functions are always taken at full precision. In `f32` its steps are still in
+    /// the user's units, and nothing is mended near the origin.
+    pub fn profile<T: Real>(
         &self,
-        Distances { targets, sources }: Distances<'_>,
+        Distances { targets, sources }: Distances<'_, T>,
         origin: Option<&Origin>,
-        simd: Simd,
-        planes: &mut [Row],
+        request: ProfileRequest<'_>,
+        planes: &mut [T::Row],
+        marks: &mut [Marks],
     ) {
-        let (rows, mut steps) = (sources[0].len(), STEPS.take());
-        steps.resize(steps.len().max((self.nodes.len() + 1) * rows), Row::ZERO);
-        let (squares, values) = steps.split_at_mut(rows);
-        dispatch!(simd, |isa| for (place, target) in targets.iter().enumerate() {
-            for (row, out) in squares.iter_mut().enumerate() {
-                *out = square(isa, target, &sources, row).row();
+        let rows = sources[0].len();
+        let mut steps = STEPS.take();
+        steps.resize(steps.len().max((self.nodes.len() + 2) * rows), Row::ZERO);
+        let (in_units, rest) = cast_slice_mut::<_, T::Row>(&mut steps).split_at_mut(rows);
+        let (squares, values) = rest.split_at_mut(rows);
+        let unit_square = request.units.length.powi(2);
+        let close_square = request.units.close_square;
+        let parts = self.outputs.len() / (request.order + 1);
+        dispatch!(request.simd, T, |isa| for (place, target) in targets.iter().enumerate() {
+            for row in 0..rows {
+                let square = square(isa, target, &sources, row);
+                if T::IS_SINGLE {
+                    marks[place].as_chunks_mut().0[row] = square.bits_from(close_square);
+                    in_units[row] = square.row();
+                    // Close pairs would send their whole row down the slow paths.
+                    squares[row] = (square.if_less(close_square, square.constant(1.0), square)
+                        * unit_square)
+                        .row();
+                } else {
+                    squares[row] = square.row();
+                }
             }
             for (id, node) in self.nodes.iter().enumerate() {
                 let (earlier, rest) = values.split_at_mut(id * rows);
-                step(isa, node, squares, earlier, &mut rest[..rows]);
+                step::<_, T>(isa, node, squares, earlier, &mut rest[..rows]);
             }
             for (plane, &id) in self.outputs.iter().enumerate() {
                 let out = &mut planes[(plane * targets.len() + place) * rows..][..rows];
-                for ((out, &value), &square) in
-                    out.iter_mut().zip(&values[id * rows..]).zip(&*squares)
-                {
-                    *out = isa
-                        .wide(square)
-                        .if_zero(isa.wide(value).finite_or_zero(), isa.wide(value))
-                        .row();
+                let factor = unit_square.powi((plane / parts) as i32);
+                for (row, (out, &value)) in out.iter_mut().zip(&values[id * rows..]).enumerate() {
+                    let value = isa.wide(value);
+                    *out = match T::IS_SINGLE {
+                        true => isa.wide(in_units[row]).zero_below(close_square, value * factor),
+                        false => isa.wide(squares[row]).if_zero(value.finite_or_zero(), value),
+                    }
+                    .row();
                 }
-                if let Some(origin) = origin {
-                    origin.mend_profile(isa, plane, squares, out);
+                if let Some(origin) = origin.filter(|_| !T::IS_SINGLE) {
+                    origin.mend_profile(isa, plane, cast_slice_mut(squares), cast_slice_mut(out));
                 }
             }
         });
@@ -122,7 +141,13 @@ impl Program {
 }
 
 #[inline(always)]
-fn step<S: Isa>(isa: S, node: &Node, squares: &[Row], earlier: &[Row], out: &mut [Row]) {
+fn step<S: Isa, T: Real>(
+    isa: S,
+    node: &Node,
+    squares: &[T::Row],
+    earlier: &[T::Row],
+    out: &mut [T::Row],
+) {
     let rows = out.len();
     macro_rules! each_row {
         ($($x:ident),* => $value:expr) => {{
@@ -134,7 +159,7 @@ fn step<S: Isa>(isa: S, node: &Node, squares: &[Row], earlier: &[Row], out: &mut
         }};
     }
     match *node {
-        Node::Constant(value) => each_row!(=> isa.wide_splat(value)),
+        Node::Constant(value) => each_row!(=> isa.wide_splat(T::narrow(value))),
         Node::Coordinate(_) => unreachable!("the program is radial"),
         Node::Square => out.copy_from_slice(squares),
         Node::Affine(x, a, b) => each_row!(x => x.scale_add(a, x.constant(b))),
@@ -158,12 +183,13 @@ fn step<S: Isa>(isa: S, node: &Node, squares: &[Row], earlier: &[Row], out: &mut
 
 /// The `value` of a function, which holds only if all lanes of x are positive and of a normal size.
 #[inline(always)]
-fn quick<S: Isa>(x: Wide<S>, value: Wide<S>, function: Function) -> Wide<S> {
-    if x.is_within(1e-300, 1e300) { value } else { apply(function, x) }
+fn quick<S: Isa, T: Real>(x: Wide<S, T>, value: Wide<S, T>, function: Function) -> Wide<S, T> {
+    let largest = if T::IS_SINGLE { 1e36 } else { 1e300 };
+    if x.is_within(1.0 / largest, largest) { value } else { apply(function, x) }
 }
 
 #[inline(always)]
-pub(super) fn apply<S: Isa>(function: Function, x: Wide<S>) -> Wide<S> {
+pub(super) fn apply<S: Isa, T: Real>(function: Function, x: Wide<S, T>) -> Wide<S, T> {
     const FULL: Precision = Precision::Full;
     x.outlined(
         #[inline(always)]
@@ -175,7 +201,9 @@ pub(super) fn apply<S: Isa>(function: Function, x: Wide<S>) -> Wide<S> {
                 x.sin_cos(FULL)[usize::from(function == Function::Cos)]
             }
             // The vector logarithm means nothing outside the normal positive numbers.
-            Function::Ln | Function::Power(_) if x.is_within(f64::MIN_POSITIVE, f64::MAX) => {
+            Function::Ln | Function::Power(_)
+                if x.is_within(T::min_positive_value().widen(), T::max_value().widen()) =>
+            {
                 let log = x.ln(FULL);
                 if let Function::Power(exponent) = function {
                     (log * exponent).exp(FULL)
@@ -183,7 +211,13 @@ pub(super) fn apply<S: Isa>(function: Function, x: Wide<S>) -> Wide<S> {
                     log
                 }
             }
-            _ => x.with_row(Row(x.row().0.map(|x| function.scalar(x)))),
+            _ => {
+                let mut row = [x.row()];
+                flat_mut(&mut row)
+                    .iter_mut()
+                    .for_each(|x| *x = T::narrow(function.scalar(x.widen())));
+                x.with_row(row[0])
+            }
         },
     )
 }

@@ -20,8 +20,8 @@ pub(super) struct Contraction<'a, T> {
 pub(super) struct Pair<S: Isa, T: Real> {
     /// The target less the source.
     pub x: [Lanes<S, T>; 3],
-    /// The g_m.
-    pub g: [Lanes<S, T>; MAX_ORDER + 1],
+    /// The g_m, each by part if the rule takes both.
+    pub g: [Lanes<S, T>; 2 * (MAX_ORDER + 1)],
     /// At most a force and a stresslet.
     pub strength: [Lanes<S, T>; 12],
 }
@@ -35,6 +35,8 @@ pub(super) trait Rule: Copy {
     const PROFILES: usize;
     const STRENGTHS: usize;
     const TERMS: usize;
+    /// How many parts of each g_m it takes.
+    const PARTS: usize = 1;
 
     fn add_pair<S: Isa, T: Real>(self, pair: &Pair<S, T>, sums: &mut Sums<S, T>);
 
@@ -121,7 +123,7 @@ fn one_set<S: Isa, T: Real, R: Rule, const MUTUAL: bool>(
 
     for (place, target) in work.group.clone().enumerate() {
         let (mut position, mut own, mut profiles) =
-            ([zero; 3], [zero; 12], [&[][..]; MAX_ORDER + 1]);
+            ([zero; 3], [zero; 12], [&[][..]; 2 * (MAX_ORDER + 1)]);
         for axis in 0..R::AXES {
             position[axis] = isa.splat(units.position(targets.row(target)[axis], center[axis]));
         }
@@ -131,8 +133,8 @@ fn one_set<S: Isa, T: Real, R: Rule, const MUTUAL: bool>(
                 factor * units.strength::<T>(column, own_strengths.row(target)[column]),
             ));
         }
-        for m in 0..R::PROFILES {
-            let plane = m * signature.shape().parts() + part;
+        for m in 0..R::PROFILES * R::PARTS {
+            let plane = m / R::PARTS * signature.shape().parts() + m % R::PARTS + part;
             profiles[m] = &isa
                 .vectors(&work.planes[(plane * work.group.len() + place) * work.stride..])
                 [..vectors];
@@ -143,7 +145,7 @@ fn one_set<S: Isa, T: Real, R: Rule, const MUTUAL: bool>(
             for axis in 0..R::AXES {
                 pair.x[axis] -= sources[axis][v];
             }
-            for m in 0..R::PROFILES {
+            for m in 0..R::PROFILES * R::PARTS {
                 pair.g[m] = profiles[m][v];
             }
             for k in 0..R::STRENGTHS {

@@ -2,19 +2,24 @@
 //!
 //! A reciprocal root or a logarithm is one long chain of operations, which leaves the processor
 //! half idle. Here the contraction fills the gaps. That matters only where the profile is about as
-//! cheap as the contraction, and costs a copy of the loop for each kernel, so only Laplace uses it.
+//! cheap as the contraction, and costs a copy of the loop for each kernel, so only the kernels that are one such
+//! function use it.
 
 use super::radial::radial;
 use super::values::{Request, Values, unless_close};
 use fmm_core::{Block, Precision, UNMARKED};
 use fmm_simd::{Isa, Lanes, Real, dispatch, flat, flat_mut};
 
-/// The near field of a real radial kernel in `D` dimensions, for a signature that [has a radial
+/// The near field of a real radial kernel times a factor, in `D` dimensions, for a signature that [has a radial
 /// path](super::has_radial_path).
-pub(crate) fn fused<K: Values, const D: usize, T: Real>(kernel: &K, block: Block<'_, T>) {
+pub(crate) fn fused<K: Values, const D: usize, T: Real>(
+    kernel: &K,
+    factor: f64,
+    block: Block<'_, T>,
+) {
     let signature = block.signature;
     if block.sets > 1 || signature.source_order() > 0 || signature.target_order() > 1 {
-        return radial(kernel, block);
+        return radial(kernel, factor, block);
     }
     macro_rules! run {
         ($order:literal, $mutual:literal) => {
@@ -25,7 +30,11 @@ pub(crate) fn fused<K: Values, const D: usize, T: Real>(kernel: &K, block: Block
         };
         ($order:literal, $mutual:literal, $precision:expr) => {
             dispatch!(block.simd, T, |isa| sum::<_, T, K, D, $order, $mutual>(
-                isa, kernel, $precision, block
+                isa,
+                kernel,
+                factor * K::FACTOR,
+                $precision,
+                block
             ))
         };
     }
@@ -43,11 +52,12 @@ pub(crate) fn fused<K: Values, const D: usize, T: Real>(kernel: &K, block: Block
 fn sum<S: Isa, T: Real, K: Values, const D: usize, const ORDER: usize, const MUTUAL: bool>(
     isa: S,
     kernel: &K,
+    factor: f64,
     precision: Precision,
     mut block: Block<'_, T>,
 ) {
     let Block { count, sources, strengths, targets, center, units, .. } = block;
-    let request = Request::new::<T>(precision, units);
+    let request = Request::new::<T>(kernel, precision, units);
     let zero = isa.splat(T::zero());
     let terms = 1 + ORDER * D;
     let together = if S::LANES == 8 { 2 } else { 1 };
@@ -73,7 +83,7 @@ fn sum<S: Isa, T: Real, K: Values, const D: usize, const ORDER: usize, const MUT
     }
     let mut factors = [0.0; 4];
     for term in 0..terms {
-        factors[term] = K::FACTOR * units.value_factor::<T>(term);
+        factors[term] = factor * units.value_factor::<T>(term);
     }
     let mut spare_marks = [UNMARKED; 2];
 
@@ -88,7 +98,7 @@ fn sum<S: Isa, T: Real, K: Values, const D: usize, const ORDER: usize, const MUT
             }
             if MUTUAL && first + t < targets.len() {
                 let charge = units.strength::<T>(0, own_charges.row(first + t)[0]);
-                own[t] = isa.splat(T::narrow(K::FACTOR * charge));
+                own[t] = isa.splat(T::narrow(factor * charge));
             }
         }
         let mut marks = block.marks.iter_mut().skip(first);

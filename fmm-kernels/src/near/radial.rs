@@ -10,6 +10,7 @@ use super::values::{Request, Values, unless_close};
 use crate::calibration::pair;
 use bytemuck::{Zeroable, cast_ref, cast_slice_mut};
 use fmm_core::{BLOCK, Block, ColumnOf, Kernel, Marks, Pairs, Row, Scaling, Signature, Simd, TILE};
+use fmm_core::{Precision, UNMARKED, Units};
 use fmm_simd::{Isa, Real, Wide, dispatch, flat};
 
 /// Targets that go through the sweeps together.
@@ -35,7 +36,7 @@ pub(crate) trait Profile<T: Real = f64> {
     fn profile(
         &self,
         distances: Distances<'_, T>,
-        request: ProfileRequest,
+        request: ProfileRequest<'_>,
         planes: &mut [T::Row],
         marks: &mut [Marks],
     );
@@ -43,9 +44,10 @@ pub(crate) trait Profile<T: Real = f64> {
 
 /// What a [`Profile`] is to give.
 #[derive(Clone, Copy)]
-pub(crate) struct ProfileRequest {
+pub(crate) struct ProfileRequest<'a> {
     pub simd: Simd,
-    pub values: Request,
+    pub precision: Precision,
+    pub units: &'a Units,
     /// The highest m, at most [`MAX_ORDER`].
     pub order: usize,
 }
@@ -83,7 +85,7 @@ impl<K: Values, T: Real> Profile<T> for K {
     fn profile(
         &self,
         distances: Distances<'_, T>,
-        request: ProfileRequest,
+        request: ProfileRequest<'_>,
         planes: &mut [T::Row],
         marks: &mut [Marks],
     ) {
@@ -108,36 +110,54 @@ impl<K: Values, T: Real> Profile<T> for K {
 fn fill<K: Values, T: Real, const N: usize>(
     kernel: &K,
     Distances { targets, sources }: Distances<'_, T>,
-    request: ProfileRequest,
+    request: ProfileRequest<'_>,
     planes: &mut [T::Row],
     marks: &mut [Marks],
 ) {
     let rows = sources[0].len();
     let count = if N <= 2 { N } else { (request.order + 1) * K::PARTS };
-    let values = if T::IS_SINGLE {
-        request.values
-    } else {
-        Request { precision: request.values.precision, ..Request::FULL }
-    };
     let starts = &mut [[T::Row::zeroed(); 3]; BLOCK / TILE][..rows];
-    dispatch!(request.simd, T, |isa| for (place, target) in targets.iter().enumerate() {
-        for (row, start) in starts.iter_mut().enumerate() {
-            let square = square(isa, target, &sources, row);
-            let [a, b] = kernel.start(square);
-            start[0] = a.row();
-            start[1] = b.row();
-            if T::IS_SINGLE {
-                start[2] = square.row();
-                marks[place].as_chunks_mut().0[row] = square.bits_from(values.close_square);
+    dispatch!(request.simd, T, |isa| {
+        // Copies that are the loop's own need not be read again after each store.
+        let values = Request::new::<T>(kernel, request.precision, request.units);
+        let sources = [sources[0], &sources[1][..rows], &sources[2][..rows]];
+        let stride = targets.len() * rows;
+        let mut spare_marks = UNMARKED;
+        for (place, &target) in targets.iter().enumerate() {
+            let marks = marks.get_mut(place).unwrap_or(&mut spare_marks).as_chunks_mut().0;
+            let planes = &mut planes[place * rows..];
+            for (row, start) in starts.iter_mut().enumerate().filter(|_| K::HAS_HALVES) {
+                let square = square(isa, &target, &sources, row);
+                let [a, b] = kernel.start(values, square);
+                start[0] = a.row();
+                start[1] = b.row();
+                if T::IS_SINGLE {
+                    marks[row] = square.bits_from(values.close_square);
+                    if !K::ZEROES_CLOSE_PAIRS {
+                        start[2] = square.row();
+                    }
+                }
             }
-        }
-        for (row, &[a, b, square]) in starts.iter().enumerate() {
-            let mut g = [isa.wide_splat(T::zero()); N];
-            kernel.finish(values, [isa.wide(a), isa.wide(b)], &mut g);
-            for plane in 0..N {
-                if plane < count {
-                    let value = unless_close::<K, _, T>(values, isa.wide(square), g[plane]);
-                    planes[(plane * targets.len() + place) * rows + row] = value.row();
+            for (row, start) in starts.iter().enumerate() {
+                let mut g = [isa.wide_splat(T::zero()); N];
+                let square = if K::HAS_HALVES {
+                    isa.wide(start[2])
+                } else {
+                    square(isa, &target, &sources, row)
+                };
+                if K::HAS_HALVES {
+                    kernel.finish(values, [isa.wide(start[0]), isa.wide(start[1])], &mut g);
+                } else {
+                    kernel.values(values, square, &mut g);
+                    if T::IS_SINGLE {
+                        marks[row] = square.bits_from(values.close_square);
+                    }
+                }
+                for plane in 0..N {
+                    if plane < count {
+                        planes[plane * stride + row] =
+                            unless_close::<K, _, T>(values, square, g[plane]).row();
+                    }
                 }
             }
         }
@@ -188,10 +208,10 @@ pub(crate) fn with_radial_path<'a>(
     }
 }
 
-/// The two sweeps of a scalar kernel.
-pub(crate) fn radial<T: Real>(kernel: &dyn Profile<T>, block: Block<'_, T>) {
+/// The two sweeps of a scalar kernel, times a factor.
+pub(crate) fn radial<T: Real>(kernel: &dyn Profile<T>, factor: f64, block: Block<'_, T>) {
     let order = block.signature.source_order() + block.signature.target_order();
-    sweeps(kernel, order, block, &super::scalar::scalar);
+    sweeps(kernel, factor, order, block, &super::scalar::scalar);
 }
 
 /// The second sweep.
@@ -200,13 +220,13 @@ type Contract<'a, T> = &'a dyn Fn(&mut Block<'_, T>, &Contraction<'_, T>);
 /// Takes a kernel's profile up to an order, for a few targets at a time, and hands it to `contract`.
 pub(super) fn sweeps<T: Real>(
     kernel: &dyn Profile<T>,
+    factor: f64,
     order: usize,
     mut block: Block<'_, T>,
     contract: Contract<'_, T>,
 ) {
     let Block { simd, precision, signature, units, .. } = block;
-    let values = Request::new::<T>(precision, units);
-    let request = ProfileRequest { simd, values, order };
+    let request = ProfileRequest { simd, precision, units, order };
     let plane_count = (order + 1) * signature.shape().parts();
     let rows = block.count.div_ceil(T::TILE);
 
@@ -231,7 +251,7 @@ pub(super) fn sweeps<T: Real>(
             planes,
             marks,
         );
-        let factor = kernel.factor();
+        let factor = factor * kernel.factor();
         contract(
             &mut block,
             &Contraction { group, stride: rows * T::TILE, planes: flat(planes), factor },

@@ -4,15 +4,29 @@
 //!
 //! u = a_0,  ∂_i u = x_i a_1 − d_i g_1,  ∂_i ∂_j u = δ_ij a_1 + x_i x_j a_2 − (d_i x_j + d_j x_i) g_2.
 //!
-//! A complex kernel takes four real sweeps.
+//! A complex kernel takes one sweep up to the gradient. Its Hessians have too many sums, and take four real ones.
 
 use super::contract::{Contraction, Pair, Rule, Sums, contract};
 use fmm_core::{Block, Coupling};
-use fmm_simd::{Isa, Real};
+use fmm_simd::{Isa, Lanes, Real};
 
 /// The contraction for any signature that [has a radial path](super::has_radial_path).
 pub(super) fn scalar<T: Real>(block: &mut Block<'_, T>, work: &Contraction<'_, T>) {
     let (signature, parts) = (block.signature, block.signature.shape().parts());
+    macro_rules! complex {
+        ($($d:literal $order:literal),*) => {
+            match (signature.dimension(), signature.target_order(), signature.source_order()) {
+                $(
+                    ($d, $order, 0) => return contract(Complex::<$d, $order, false>, block, work),
+                    ($d, $order, 1) => return contract(Complex::<$d, $order, true>, block, work),
+                )*
+                _ => {}
+            }
+        };
+    }
+    if parts == 2 {
+        complex!(2 0, 2 1, 3 0, 3 1);
+    }
     for &coupling in signature.couplings() {
         macro_rules! choose {
             ($($d:literal $order:literal),*) => {
@@ -26,6 +40,58 @@ pub(super) fn scalar<T: Real>(block: &mut Block<'_, T>, work: &Contraction<'_, T
             };
         }
         choose!(1 0, 1 1, 1 2, 2 0, 2 1, 2 2, 3 0, 3 1, 3 2);
+    }
+}
+
+/// Complex numbers, up to the gradient.
+#[derive(Clone, Copy)]
+struct Complex<const D: usize, const ORDER: usize, const DIPOLES: bool>;
+
+/// `sum` + a b, for numbers by part.
+#[inline(always)]
+fn add_product<S: Isa, T: Real>(sum: &mut [Lanes<S, T>], a: &[Lanes<S, T>], b: &[Lanes<S, T>]) {
+    sum[0] = a[1].neg_mul_add(b[1], a[0].mul_add(b[0], sum[0]));
+    sum[1] = a[1].mul_add(b[0], a[0].mul_add(b[1], sum[1]));
+}
+
+impl<const D: usize, const ORDER: usize, const DIPOLES: bool> Rule for Complex<D, ORDER, DIPOLES> {
+    const AXES: usize = D;
+    const PROFILES: usize = 1 + ORDER + DIPOLES as usize;
+    const STRENGTHS: usize = if DIPOLES { 2 + 2 * D } else { 2 };
+    const TERMS: usize = 2 + 2 * ORDER * D;
+    const PARTS: usize = 2;
+
+    #[inline(always)]
+    fn add_pair<S: Isa, T: Real>(
+        self,
+        Pair { x, g, strength }: &Pair<S, T>,
+        sums: &mut Sums<S, T>,
+    ) {
+        let (charge, dipole) = strength.split_at(2);
+        add_product(sums, charge, g);
+        let mut a_1 = [
+            charge[1].neg_mul_add(g[3], charge[0] * g[2]),
+            charge[1].mul_add(g[2], charge[0] * g[3]),
+        ];
+        if DIPOLES {
+            let mut against = [-x[0] * dipole[0], -x[0] * dipole[1]];
+            for i in 1..D {
+                against = [
+                    x[i].neg_mul_add(dipole[2 * i], against[0]),
+                    x[i].neg_mul_add(dipole[2 * i + 1], against[1]),
+                ];
+            }
+            add_product(sums, &against, &g[2..]);
+            add_product(&mut a_1, &against, &g[4..]);
+        }
+        for i in 0..ORDER * D {
+            let sum = &mut sums[2 + 2 * i..];
+            sum[0] = x[i].mul_add(a_1[0], sum[0]);
+            sum[1] = x[i].mul_add(a_1[1], sum[1]);
+            if DIPOLES {
+                add_product(sum, &dipole[2 * i..], &[-g[2], -g[3]]);
+            }
+        }
     }
 }
 

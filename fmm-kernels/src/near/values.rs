@@ -1,6 +1,6 @@
 //! The profile of a radial kernel: g_m = ((1/r) d/dr)^m G, as a function of one row of squared distances.
 
-use fmm_core::{Precision, Scaling, Signature, Units};
+use fmm_core::{Complex64, Precision, Scaling, Signature, Units};
 use fmm_simd::{Isa, Real, Wide};
 
 /// How a profile is to be taken.
@@ -14,23 +14,41 @@ pub(crate) struct Request {
     pub log_unit: f64,
     /// See [`Units::close_square`].
     pub close_square: f64,
+    /// See [`Values::parameter`].
+    pub parameter: Complex64,
 }
 
 impl Request {
     /// All digits, in the user's units.
-    pub const FULL: Self =
-        Self { precision: Precision::Full, unit: 1.0, log_unit: 0.0, close_square: 0.0 };
+    #[inline(always)]
+    pub fn full(kernel: &impl Values) -> Self {
+        Self::new::<f64>(kernel, Precision::Full, Units::users())
+    }
 
     #[inline(always)]
-    pub fn new<T: Real>(precision: Precision, units: &Units) -> Self {
-        match T::IS_SINGLE {
-            true => Self {
-                precision,
-                unit: units.length,
-                log_unit: units.log_length,
-                close_square: units.close_square,
-            },
-            false => Self { precision, ..Self::FULL },
+    pub fn new<T: Real>(kernel: &impl Values, precision: Precision, units: &Units) -> Self {
+        let unit = if T::IS_SINGLE { units.length } else { 1.0 };
+        Self {
+            precision,
+            unit,
+            log_unit: if T::IS_SINGLE { units.log_length } else { 0.0 },
+            close_square: units.close_square,
+            parameter: kernel.parameter(unit),
+        }
+    }
+
+    /// Zero for the pairs that are to be left out, and `value` for the rest. In `f64` those are where `distance` is zero.
+    #[inline(always)]
+    pub fn unless_left_out<S: Isa, T: Real>(
+        self,
+        square: Wide<S, T>,
+        distance: Wide<S, T>,
+        value: Wide<S, T>,
+    ) -> Wide<S, T> {
+        if T::IS_SINGLE {
+            square.zero_below(self.close_square, value)
+        } else {
+            distance.mask(value)
         }
     }
 }
@@ -87,6 +105,15 @@ pub(crate) trait Values {
     const ZEROES_CLOSE_PAIRS: bool = false;
     /// 1 if its numbers are real, and 2 if they are complex.
     const PARTS: usize = 1;
+    /// Whether it has its own [`start`](Self::start) and [`finish`](Self::finish).
+    const HAS_HALVES: bool = false;
+
+    /// What its steps need of its parameters, in some unit of length. It comes back in each request, where it
+    /// stays in a register.
+    #[inline(always)]
+    fn parameter(&self, _unit: f64) -> Complex64 {
+        Complex64::ZERO
+    }
 
     /// Fills `g` with g_0, g_1 …, each by part, at these squared distances. Where the distance is zero
     /// and they are not finite, they go through [`off_origin`].
@@ -95,7 +122,7 @@ pub(crate) trait Values {
     /// The first half of [`values`](Self::values). The halves run in loops of their own, since the
     /// processor overlaps several rows of a short chain of steps but not of a long one.
     #[inline(always)]
-    fn start<S: Isa, T: Real>(&self, square: Wide<S, T>) -> [Wide<S, T>; 2] {
+    fn start<S: Isa, T: Real>(&self, _: Request, square: Wide<S, T>) -> [Wide<S, T>; 2] {
         [square; 2]
     }
 

@@ -17,7 +17,10 @@ use fmm_simd::{Isa, Lanes, Real};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Law {
     Kelvin(Kelvin),
-    BiotSavart,
+    /// From velocities and a pressure to forces and stresslets, without derivatives.
+    TransposedKelvin(Kelvin),
+    /// Times a sign.
+    BiotSavart(f64),
 }
 
 /// The forces come before the stresslets, and the velocity before the pressure.
@@ -32,26 +35,50 @@ pub(crate) struct Kelvin {
 
 impl Law {
     /// Whether [`near_field`](Self::near_field) covers a signature.
-    pub fn covers(signature: &Signature) -> bool {
-        signature.source_order() == 0 && signature.target_order() <= 1
+    pub fn covers(self, signature: &Signature) -> bool {
+        let highest = if matches!(self, Self::TransposedKelvin(_)) { 0 } else { 1 };
+        signature.source_order() == 0 && signature.target_order() <= highest
+    }
+
+    /// That of the transposed matrix at the same displacement.
+    pub fn transposed(self) -> Self {
+        match self {
+            Self::Kelvin(kelvin) => Self::TransposedKelvin(kelvin),
+            Self::TransposedKelvin(kelvin) => Self::Kelvin(kelvin),
+            Self::BiotSavart(sign) => Self::BiotSavart(-sign),
+        }
+    }
+
+    /// For an input and for an output: whether it takes one more derivative of the Laplace kernel, as a stresslet, a
+    /// pressure and a current do. Its entries are then odd in the displacement.
+    pub fn odd_components(self, dimension: usize) -> [impl Fn(usize) -> bool; 2] {
+        let forces = |kelvin: Kelvin| if kelvin.forces { dimension } else { 0 };
+        let first_odd = match self {
+            Self::Kelvin(kelvin) => [forces(kelvin), dimension],
+            Self::TransposedKelvin(kelvin) => [dimension, forces(kelvin)],
+            Self::BiotSavart(_) => [0, dimension],
+        };
+        first_odd.map(|first| move |component| component >= first)
     }
 
     /// The others have too many sums for the registers as it is.
     pub fn is_mutual(self, signature: &Signature) -> bool {
-        Self::covers(signature)
+        self.covers(signature)
             && match self {
                 Self::Kelvin(kelvin) => {
                     !kelvin.stresslets && !kelvin.pressure && signature.target_order() == 0
                 }
-                Self::BiotSavart => true,
+                Self::TransposedKelvin(_) => false,
+                Self::BiotSavart(_) => true,
             }
     }
 
     pub fn near_field<T: Real>(self, block: Block<'_, T>) {
         let (order, lean) = (block.signature.target_order(), self.is_mutual(block.signature));
+        let sign = if let Self::BiotSavart(sign) = self { sign } else { 1.0 };
         macro_rules! run {
             ($profile:expr, $sweep:expr, $rule:expr) => {
-                sweeps(&$profile, profiles($rule) - 1, block, &|block, work| $sweep($rule, block, work))
+                sweeps(&$profile, sign, profiles($rule) - 1, block, &|block, work| $sweep($rule, block, work))
             };
             ($profile:expr, $d:literal, $kelvin:expr => $($stresslets:literal $order:literal),*) => {
                 match ($kelvin.stresslets, order) {
@@ -64,8 +91,14 @@ impl Law {
             };
         }
         match (self, block.signature.dimension()) {
-            (Self::BiotSavart, _) if order == 0 => run!(Laplace3d, contract, Current::<0>),
-            (Self::BiotSavart, _) => run!(Laplace3d, contract, Current::<1>),
+            (Self::BiotSavart(_), _) if order == 0 => run!(Laplace3d, contract, Current::<0>),
+            (Self::BiotSavart(_), _) => run!(Laplace3d, contract, Current::<1>),
+            (Self::TransposedKelvin(kelvin), 2) => {
+                run!(Laplace2d, sweep::<T, _, false>, TransposedFlow::<2>(kelvin))
+            }
+            (Self::TransposedKelvin(kelvin), _) => {
+                run!(Laplace3d, sweep::<T, _, false>, TransposedFlow::<3>(kelvin))
+            }
             (Self::Kelvin(kelvin), 2) => {
                 run!(Laplace2d, 2, kelvin => false 0, false 1, true 0, true 1)
             }
@@ -77,7 +110,6 @@ impl Law {
 }
 
 impl SingleNearField for Law {
-    /// A stresslet, a pressure and a current each take one more derivative of the Laplace kernel.
     fn scaling(&self, signature: &Signature, unit: f64) -> Option<Scaling> {
         let dimension = signature.dimension();
         let profile = if dimension == 2 {
@@ -85,11 +117,13 @@ impl SingleNearField for Law {
         } else {
             Laplace3d.in_units(unit, MAX_ORDER)
         };
-        let forces =
-            if matches!(self, Self::Kelvin(Kelvin { forces: true, .. })) { dimension } else { 0 };
-        let of_input = |input| usize::from(input >= forces);
-        let of_output = |output| usize::from(output >= dimension);
-        Some(profile?.scaling(signature, unit, of_input, of_output))
+        let [is_odd_input, is_odd_output] = self.odd_components(dimension);
+        Some(profile?.scaling(
+            signature,
+            unit,
+            |input| is_odd_input(input).into(),
+            |output| is_odd_output(output).into(),
+        ))
     }
 
     fn add_pairs(&self, block: Block<'_, f32>) {
@@ -202,6 +236,49 @@ impl<const D: usize, const STRESSLETS: bool, const ORDER: usize> Rule
             }
             sums[first + k] -= beta;
             sums[first + D] -= slope + slope;
+        }
+    }
+}
+
+/// The transpose of a [`Flow`]. With c = −(v · x) − 2m, a velocity v and a pressure m give the force
+/// a g_0 v + c b g_1 x and the stresslet c g_2 x xᵀ − 2 m g_1 δ.
+#[derive(Clone, Copy)]
+struct TransposedFlow<const D: usize>(Kelvin);
+
+impl<const D: usize> Rule for TransposedFlow<D> {
+    const AXES: usize = D;
+    const PROFILES: usize = 3;
+    const STRENGTHS: usize = D + 1;
+    const TERMS: usize = D + D * D;
+
+    #[inline(always)]
+    fn input(self, strength: usize) -> Option<usize> {
+        (strength < D || self.0.pressure).then_some(strength)
+    }
+
+    #[inline(always)]
+    fn output(self, term: usize) -> Option<usize> {
+        let channel = term.checked_sub(if self.0.forces { 0 } else { D });
+        channel.filter(|_| term < D || self.0.stresslets)
+    }
+
+    #[inline(always)]
+    fn add_pair<S: Isa, T: Real>(
+        self,
+        Pair { x, g, strength }: &Pair<S, T>,
+        sums: &mut Sums<S, T>,
+    ) {
+        let twice_pressure = strength[D] + strength[D];
+        let minus_c = dot::<S, T, D>(strength, x) + twice_pressure;
+        let plain = g[0] * self.0.a;
+        let along = minus_c * g[1] * self.0.b;
+        for i in 0..D {
+            sums[i] = x[i].neg_mul_add(along, strength[i].mul_add(plain, sums[i]));
+            let row = minus_c * g[2] * x[i];
+            for j in 0..D {
+                sums[D + i * D + j] = row.neg_mul_add(x[j], sums[D + i * D + j]);
+            }
+            sums[D + i * D + i] = twice_pressure.neg_mul_add(g[1], sums[D + i * D + i]);
         }
     }
 }

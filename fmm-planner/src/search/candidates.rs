@@ -17,7 +17,7 @@ pub(super) fn serving<'a>(
     let mut candidates = Vec::new();
     for &factory in expansions {
         match Reach::of(factory, problem.kernel, problem.signature) {
-            Ok(reach) => candidates.push(Candidate { factory, reach }),
+            Ok(reach) => candidates.push(Candidate::new(problem, factory, reach)),
             Err(error) => refusal = error,
         }
     }

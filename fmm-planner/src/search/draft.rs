@@ -42,7 +42,7 @@ impl Shape {
 pub(super) struct Draft<'a> {
     /// The expansion that it was made for.
     pub candidate: Candidate<'a>,
-    /// The order that it was made for.
+    /// The order of the Taylor series that it was made for.
     pub order: usize,
     /// That expansion's costs at that order.
     pub costs: Costs,
@@ -120,7 +120,7 @@ impl<'a> Search<'a> {
         order: usize,
     ) -> Draft<'a> {
         let reachable = order.min(highest_order(candidates));
-        let able = candidates.iter().filter(|candidate| candidate.reach.max_order >= reachable);
+        let able = candidates.iter().filter(|candidate| candidate.reaches(reachable));
         let drafts = able.map(|&candidate| self.draft_for(candidate, shape, reachable));
         let mut best =
             drafts.min_by(|a, b| a.total.total_cmp(&b.total)).expect("there is a candidate");
@@ -150,7 +150,7 @@ impl<'a> Search<'a> {
             self.census.root(1.0).side * (LEAF_POINTS / many).min(1.0).powf(1.0 / dimension as f64);
         let stencil =
             (shape.scheme == Scheme::Regular).then(|| Stencil::new(dimension, k, 2 * k + 1));
-        let mut level = LevelSetup::new(side, order, stencil);
+        let mut level = LevelSetup::new(side, candidate.order_for(order), stencil);
         level.rounding = TYPICAL_SLACK * far_rounding(self.problem, LEAF_POINTS);
         let costs = self.model.costs(candidate.factory, &level);
         let near_pair = self.model.near_pair(near_rounding(self.problem, self.census, None));

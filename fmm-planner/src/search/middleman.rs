@@ -81,7 +81,9 @@ impl<'a> Search<'a> {
         let draft = self.draft(candidates, shape, order);
         let side = self.census.root(1.0).side * 0.5_f64.powi(level.0 as i32);
         let route = |candidate: &Candidate<'_>| {
-            self.model.costs(candidate.factory, &LevelSetup::new(side, order, None)).route
+            self.model
+                .costs(candidate.factory, &LevelSetup::new(side, candidate.order_for(order), None))
+                .route
         };
         let translation = candidates.iter().map(route).fold(f64::INFINITY, f64::min) + LINK;
         let boxes = ((self.problem.dimension() * level.0) as f64).exp2();

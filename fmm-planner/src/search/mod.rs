@@ -161,7 +161,11 @@ impl<'a> Search<'a> {
     }
 }
 
-/// The highest order that any of some candidates has.
+/// The highest degree of a Taylor series that any of some candidates is as good as.
 fn highest_order(candidates: &[Candidate<'_>]) -> usize {
-    candidates.iter().map(|candidate| candidate.reach.max_order).max().unwrap_or(0)
+    candidates
+        .iter()
+        .map(|candidate| candidate.degree_of(candidate.reach.max_order))
+        .max()
+        .unwrap_or(0)
 }

@@ -12,7 +12,7 @@ pub(super) struct Proposal {
     pub recipe: FastRecipe,
     /// To build it and run it once.
     pub cost: f64,
-    /// The order of the level with the most boxes.
+    /// The order of the level with the most boxes, as that of a Taylor series.
     pub typical_order: usize,
     /// The pairs that it sums directly.
     pub near_pairs: f64,
@@ -32,10 +32,8 @@ pub(super) struct Fitted<'a> {
 
 impl Fitted<'_> {
     fn typical_order(&self) -> usize {
-        match &self.fitter {
-            Some(fitter) => fitter.fullest_level().map_or(0, |level| self.orders[level.0]),
-            None => self.orders[0],
-        }
+        let fullest = self.fitter.as_ref().map_or(Some(Level(0)), OrderFitter::fullest_level);
+        fullest.map_or(0, |level| self.candidates[0].degree_of(self.orders[level.0]))
     }
 
     /// What the expansion is built for, at some orders.
@@ -46,6 +44,7 @@ impl Fitted<'_> {
             if let Some(fitter) = &self.fitter {
                 setup.slack = Some(fitter.slack(level, setup.order));
                 setup.rounding = fitter.rounding(level);
+                setup.translations = work.translations;
             }
             setup
         })
@@ -178,9 +177,14 @@ impl<'a> Search<'a> {
         let mut best = fitted.candidates[0];
         let mut levels = fitted.levels(&fitted.orders, &workload);
         let mut cost = cost_of(best, &levels);
-        let highest = levels.values().iter().map(|level| level.order).max().unwrap_or(0);
-        let able = fitted.candidates[1..].iter().filter(|other| other.reach.max_order >= highest);
-        let mut others: Vec<_> = able.map(|&other| (cost_of(other, &levels), other)).collect();
+        let degrees: Vec<_> = fitted.orders.iter().map(|&order| best.degree_of(order)).collect();
+        let highest = workload.levels.levels().map(|level| degrees[level.0]).max().unwrap_or(0);
+        let estimate = |other: Candidate<'_>| {
+            let orders: Vec<_> = degrees.iter().map(|&degree| other.order_for(degree)).collect();
+            cost_of(other, &fitted.levels(&orders, &workload))
+        };
+        let able = fitted.candidates[1..].iter().filter(|other| other.reaches(highest));
+        let mut others: Vec<_> = able.map(|&other| (estimate(other), other)).collect();
         others.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (estimate, other) in others {
             if estimate >= cost {
@@ -200,6 +204,11 @@ impl<'a> Search<'a> {
             }
         }
 
+        if self.problem.kernel.homogeneity().is_some() {
+            let fullest = fitted.fitter.as_ref().and_then(OrderFitter::fullest_level);
+            cost = share_tables(&mut levels, fullest, |levels| cost_of(best, levels));
+        }
+
         let recipe = FastRecipe {
             expansion: best.factory.name().into(),
             layout: fitted.layout,
@@ -216,4 +225,37 @@ impl<'a> Search<'a> {
             near_pairs: workload.near_pairs,
         })
     }
+}
+
+/// Raises the order of a level to that of another, wherever the tables that this saves cost more. It gives the cost.
+///
+/// The fullest level keeps its own, which may be coarser than any other's.
+fn share_tables(
+    levels: &mut PerLevel<LevelSetup>,
+    fullest: Option<Level>,
+    cost_of: impl Fn(&PerLevel<LevelSetup>) -> f64,
+) -> f64 {
+    let sharers: Vec<_> = levels
+        .levels()
+        .filter(|&level| Some(level) != fullest && levels[level].stencil.is_some())
+        .collect();
+    let mut orders: Vec<_> = sharers.iter().map(|&level| levels[level].order).collect();
+    orders.sort_unstable();
+    orders.dedup();
+    let mut cost = cost_of(levels);
+    for step in orders.windows(2) {
+        let raised = levels.map(|level, &setup| {
+            let mut setup = setup;
+            if setup.order == step[0] && sharers.contains(&level) {
+                setup.order = step[1];
+            }
+            setup
+        });
+        let raised_cost = cost_of(&raised);
+        if raised_cost < cost {
+            *levels = raised;
+            cost = raised_cost;
+        }
+    }
+    cost
 }

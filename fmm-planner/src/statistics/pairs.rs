@@ -115,6 +115,14 @@ impl<'a, const D: usize> PairCounter<'a, D> {
         Cube { center, side: self.levels[link.source.level.0].side }
     }
 
+    /// Counts the targets of a box by the spacing of its sources.
+    pub fn spacing_within(&mut self, id: BoxId, weight: f64) {
+        let node = self.node(id);
+        // A lone source may be the target itself.
+        let spacing = if node.weight() > 1 { spacing::<D>(node) } else { f64::MAX };
+        self.survey(id.level).spacings.add(spacing * spacing, weight * node.targets.len() as f64);
+    }
+
     /// Counts a leaf's own pairs that are well within the mean spacing. They make up most of a derivative's
     /// norm, and are too few to be left to chance.
     pub fn closest_within(&mut self, id: BoxId, weight: f64) {
@@ -236,10 +244,12 @@ impl<'a, const D: usize> PairCounter<'a, D> {
                 far.outgoing.radii.add(radius / 4.0, weight);
             } else if through != Through::Incoming {
                 far.outgoing.radii.add(radius, weight);
+                far.outgoing.depths.add(source.depth(&y).powi(2) * scale, weight);
                 far.outgoing.distances.add(distance, weight);
             }
             if through != Through::Outgoing {
                 far.incoming.radii.add(squared_distance(&x, &target.center) * scale, weight);
+                far.incoming.depths.add(target.depth(&x).powi(2) * scale, weight);
                 far.incoming.distances.add(squared_distance(&y, &target.center) * scale, weight);
             }
             if let Some(axis) = parting_axis {
@@ -253,6 +263,13 @@ impl<'a, const D: usize> PairCounter<'a, D> {
 }
 
 impl<const D: usize> Cube<D> {
+    /// The distance from a point inside it to its nearest face.
+    fn depth(&self, point: &[f64; D]) -> f64 {
+        let farthest =
+            difference(point, &self.center).iter().fold(0.0, |most, step| step.abs().max(most));
+        0.5 * self.side - farthest
+    }
+
     /// The square of the distance between the nearest points of two cubes.
     fn squared_gap(&self, other: &Self) -> f64 {
         let gap = |axis: usize| {

@@ -59,6 +59,7 @@ impl<const D: usize> Sampler<'_, D> {
     fn lists(&mut self, id: BoxId, weight: f64) -> bool {
         let Subject { tree, policy, close_pairs, .. } = self.subject;
         let node = tree.node(id);
+        self.pairs.spacing_within(id, weight);
         let mut far_boxes = self.separated(id, weight);
         if policy.has_near_field() {
             tree.coarser(id, &mut self.links);

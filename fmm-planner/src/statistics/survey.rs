@@ -32,6 +32,8 @@ pub(crate) struct LevelSurvey {
     pub gaps: Histogram,
     /// The length of each pair that is summed at this level, near or far, and counts towards the norm.
     pub terms: Histogram,
+    /// For each target in a box of this level: the mean distance between the sources of that box.
+    pub spacings: Histogram,
     pub boxes: f64,
     /// The boxes with any sources.
     pub source_boxes: f64,
@@ -41,7 +43,15 @@ pub(crate) struct LevelSurvey {
 impl LevelSurvey {
     pub fn new(far: FarPairs) -> Self {
         let empty = Histogram::default;
-        Self { far, gaps: empty(), terms: empty(), boxes: 0.0, source_boxes: 0.0, sources: 0.0 }
+        Self {
+            far,
+            gaps: empty(),
+            terms: empty(),
+            spacings: empty(),
+            boxes: 0.0,
+            source_boxes: 0.0,
+            sources: 0.0,
+        }
     }
 
     /// The mean number of sources in a box that has any.
@@ -49,19 +59,22 @@ impl LevelSurvey {
         self.sources / self.source_boxes.max(1.0)
     }
 
-    fn histograms(&mut self) -> [&mut Histogram; 10] {
+    fn histograms(&mut self) -> [&mut Histogram; 13] {
         let FarPairs { outgoing, incoming, centers, lengths, .. } = &mut self.far;
         [
             &mut outgoing.radii,
+            &mut outgoing.depths,
             &mut outgoing.distances,
             &mut outgoing.axial_distances,
             &mut incoming.radii,
+            &mut incoming.depths,
             &mut incoming.distances,
             &mut incoming.axial_distances,
             centers,
             lengths,
             &mut self.gaps,
             &mut self.terms,
+            &mut self.spacings,
         ]
     }
 

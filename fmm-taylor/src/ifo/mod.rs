@@ -8,7 +8,7 @@ mod derivatives;
 mod fft;
 
 use crate::basis::Bases;
-use crate::costs::{spectra_fit, tables_fit};
+use crate::costs::{spectra_fit, spectra_repay, tables_fit};
 pub(crate) use dense::Hankel;
 use derivatives::{Derivatives, Support};
 use fft::Convolve;
@@ -22,7 +22,7 @@ pub enum Translation {
     Dense,
     /// O(n) steps a pair, and a transform for each box. Its rounding error grows with the order, and a
     /// level at which that cannot be kept within the tolerance is done densely. So is one whose
-    /// spectra would take more than 512 MiB.
+    /// spectra would take more than 512 MiB, or longer to make than its few pairs do.
     Fft,
 }
 
@@ -51,7 +51,10 @@ impl Translator {
         if !tables_fit(stencil, shape, support.set.len() as f64) {
             return None;
         }
-        let fits = spectra_fit(stencil, shape, support.points() as f64);
+        let points = support.points() as f64;
+        let stored = bases.outgoing.len() as f64 / setup.signature.input_channels() as f64;
+        let fits =
+            spectra_fit(stencil, shape, points) && spectra_repay(level, shape, stored, points);
         let derivatives = Derivatives::new(setup, support, level.side, stencil);
         let bands = (translation == Translation::Fft && fits && !setup.is_interrupted())
             .then(|| fft::bands(setup, level, bases, &derivatives));

@@ -217,7 +217,10 @@ impl Plan {
             mirrored(method.targets(), method.target_rows()),
         );
         let kernel = fmm_kernels::transposed(self.settings.kernel.clone());
-        let mut builder = PlanBuilder::new(kernel.clone(), (&targets).into()).targets(&sources);
+        let mut builder = PlanBuilder::new(kernel.clone(), (&targets).into());
+        if sources != targets {
+            builder = builder.targets(&sources);
+        }
         builder.settings = Settings {
             kernel,
             derivatives: 0,

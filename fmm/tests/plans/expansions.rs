@@ -19,6 +19,7 @@ fn the_registry_is_sorted_by_name() {
             "hermite",
             "laurent",
             "plane-wave",
+            "projection",
             "taylor",
             "taylor-fft"
         ]

@@ -1,0 +1,123 @@
+//! `ifo`: γ = K α.
+//!
+//! [`entries`] computes K from values of the kernel, [`rank`] cuts it, [`panels`] lays it out for the vector
+//! units, and [`translator`] takes a batch through those.
+
+mod entries;
+mod panels;
+mod rank;
+mod translator;
+
+pub(crate) use entries::samples_along_axis;
+pub(crate) use translator::{Translate, Work};
+
+use crate::basis::Basis;
+use crate::calibration::error::{
+    MATRIX_SHARE, MATRIX_SHARE_PER_DERIVATIVE, SINGLE, SINGLE_PER_DERIVATIVE,
+};
+use crate::error_model::in_corners;
+use entries::{Accuracy, Projector};
+use fmm_core::{LevelSetup, MAX_DIMENSION, MultiIndex, Offset, Route, Setup, Signature, Stencil};
+use rank::Factors;
+use rayon::prelude::*;
+use translator::{Image, Translator};
+
+/// The relative error of a matrix where the order was not chosen from a tolerance.
+const EXACT: f64 = 1e-15;
+/// In `f32` the matrices of a level must be within this factor of each other.
+const SINGLE_RANGE: f64 = 1e12;
+
+pub(crate) fn takes_single_precision(signature: &Signature, level: &LevelSetup) -> bool {
+    let derivatives = signature.source_order() + signature.target_order();
+    level.may_round(SINGLE, SINGLE_PER_DERIVATIVE.powi(derivatives as i32))
+}
+
+fn accuracy(setup: &Setup, level: &LevelSetup) -> Accuracy {
+    let Some(slack) = level.slack else {
+        return Accuracy { value: EXACT, derivative: EXACT, crowding: 0.0 };
+    };
+    let signature = &setup.signature;
+    let further_derivatives =
+        (signature.source_order() + signature.target_order()).saturating_sub(1);
+    let share = MATRIX_SHARE[signature.dimension() - 1]
+        / MATRIX_SHARE_PER_DERIVATIVE.powi(further_derivatives as i32);
+    let aim = share * setup.tolerance / slack.margin / in_corners(slack.corners);
+    Accuracy {
+        value: (aim * slack.value).max(EXACT),
+        derivative: (aim * slack.derivative).max(EXACT),
+        crowding: slack.crowding,
+    }
+}
+
+/// The translator for all offsets of a stencil.
+///
+/// For a radial kernel, only offsets whose steps rise from zero get a matrix computed. Exchanging axes gives those
+/// without a negative step, which are stored. The rest differ from these in signs alone.
+pub(crate) fn for_stencil(
+    setup: &Setup,
+    basis: &Basis,
+    level: &LevelSetup,
+    stencil: Stencil,
+) -> Box<dyn Translate> {
+    let dimension = basis.dimension();
+    let is_radial = setup.kernel.is_radial();
+    let sorting_axes = |offset: Offset| {
+        let mut axes: [usize; MAX_DIMENSION] = std::array::from_fn(|axis| axis);
+        if is_radial {
+            axes[..dimension].sort_by_key(|&axis| offset.0[axis]);
+        }
+        axes
+    };
+    let sorted = |offset: Offset| Offset(sorting_axes(offset).map(|axis| offset.0[axis]));
+    let offsets = stencil.offsets().map(|(_, offset)| offset);
+    let stored: Vec<_> =
+        offsets.filter(|offset| !is_radial || offset.0.iter().all(|&step| step >= 0)).collect();
+    let computed: Vec<_> =
+        stored.iter().copied().filter(|&offset| sorted(offset) == offset).collect();
+
+    let projector = Projector::new(setup, [basis; 2], [level.side; 2], accuracy(setup, level));
+    let cut = |offset: &Offset| {
+        cut_planes(setup, &projector, &[(offset.vector().map(|step| step * level.side), 1.0)])
+    };
+    let matrices: Vec<_> = computed.par_iter().with_max_len(1).map(cut).collect();
+
+    let image = |&offset: &Offset| {
+        let axes = sorting_axes(offset);
+        let in_original = |index: &MultiIndex| {
+            basis.set.at((0..dimension)
+                .fold(MultiIndex::ZERO, |own, axis| own.with(axis, index.get(axes[axis]))))
+        };
+        let original = computed.iter().position(|&other| other == sorted(offset));
+        let planes = &matrices[original.expect("a sorted offset is computed")][..];
+        Image { offset, planes, places: basis.set.indices().iter().map(in_original).collect() }
+    };
+    let images: Vec<_> = stored.iter().map(image).collect();
+    let sizes = || matrices.iter().flatten().map(Factors::size).filter(|&size| size > 0.0);
+    let largest = sizes().fold(f64::MIN_POSITIVE, f64::max);
+    if takes_single_precision(&setup.signature, level)
+        && sizes().all(|size| SINGLE_RANGE * size > largest)
+    {
+        Box::new(Translator::<f32>::new([basis; 2], &images, is_radial, largest))
+    } else {
+        Box::new(Translator::<f64>::new([basis; 2], &images, is_radial, 1.0))
+    }
+}
+
+/// The translator for one route, as the offset zero. The bases are those of sources and of targets.
+pub(crate) fn for_route(setup: &Setup, bases: [&Basis; 2], route: &Route) -> Box<dyn Translate> {
+    let projector =
+        Projector::new(setup, bases, route.sides, accuracy(setup, &setup.levels[route.target]));
+    let planes = &cut_planes(setup, &projector, &route.copies);
+    let places = (0..bases[0].len().max(bases[1].len())).collect();
+    // A caller may hold a lock, so no work goes to other threads.
+    Box::new(Translator::<f64>::of_one(bases, &Image { offset: Offset::default(), planes, places }))
+}
+
+/// The matrix of each plane of the kernel, for a sum of weighted displacements.
+fn cut_planes(
+    setup: &Setup,
+    projector: &Projector<'_>,
+    copies: &[(fmm_core::Vector, f64)],
+) -> Vec<Factors> {
+    projector.matrices(copies).map(|matrix| Factors::new(setup.simd, matrix)).collect()
+}

@@ -1,0 +1,135 @@
+//! A matrix in panels of rows, and its product with the expansions of a few boxes.
+//!
+//! Rows go across the lanes, and each coefficient of a box is broadcast. So expansions are read and written where they
+//! lie, and any pairs of boxes with one offset fill the registers.
+
+use super::rank::Matrix;
+use bytemuck::Zeroable;
+use fmm_simd::{Isa, Lanes, Real, flat, flat_mut};
+
+/// The most boxes in a product.
+pub(super) const MOST_BOXES: usize = 8;
+/// The bytes of one column of a panel.
+const COLUMN_BYTES: usize = 64;
+
+/// The rows of a panel.
+pub(super) const fn height<T>() -> usize {
+    COLUMN_BYTES / size_of::<T>()
+}
+
+/// The boxes in a product. Their sums must fit the registers.
+pub(super) const fn boxes<S: Isa>() -> usize {
+    if S::LANES == 8 { MOST_BOXES } else { 6 }
+}
+
+/// So many zeros, aligned for vectors.
+pub(super) fn aligned<T: Real>(len: usize) -> Vec<T::Row> {
+    vec![T::Row::zeroed(); len.div_ceil(T::TILE)]
+}
+
+pub(super) struct Panels<T: Real> {
+    /// The columns of each panel. Those after them are too small to count.
+    widths: Vec<usize>,
+    /// By panel, column and row.
+    entries: Vec<T::Row>,
+}
+
+/// The sign of each row and of each column.
+#[derive(Clone, Copy)]
+pub(super) struct Signs<'a, T> {
+    pub rows: &'a [T],
+    pub columns: &'a [T],
+}
+
+impl<T: Real> Panels<T> {
+    /// A matrix over a unit. Row i is its row `rows[i]`, and likewise for columns; those it lacks are zero.
+    pub fn new(matrix: &Matrix, unit: f64, rows: &[usize], columns: &[usize]) -> Self {
+        let rows = &rows[..matrix.rows.len()];
+        let factor = matrix.scale / unit;
+        // Each of two factors may lose a quarter of the squared error.
+        let share = 0.25 / rows.len().div_ceil(height::<T>()) as f64;
+        let mut widths = Vec::new();
+        let mut numbers = Vec::new();
+        for rows in rows.chunks(height::<T>()) {
+            let longest = rows.iter().map(|&row| matrix.rows[row].len()).max().unwrap_or(0);
+            let mut squares = vec![0.0; longest];
+            let first = numbers.len();
+            numbers.resize(first + longest * height::<T>(), T::zero());
+            for (lane, &row) in rows.iter().enumerate() {
+                let entries = &matrix.rows[row];
+                let weight = matrix.row_weights[row];
+                let places = numbers[first..].chunks_exact_mut(height::<T>()).zip(&mut squares);
+                for ((place, square), &column) in places.zip(&columns[..entries.len()]) {
+                    place[lane] = T::entry(factor * entries[column]);
+                    *square += (weight * entries[column]).powi(2);
+                }
+            }
+            let mut dropped = 0.0;
+            let is_needed = |&column: &usize| {
+                dropped += squares[column] * matrix.column_weights[columns[column]].powi(2);
+                dropped > share || dropped.is_nan()
+            };
+            let width = (0..longest).rfind(is_needed).map_or(0, |last| last + 1);
+            numbers.truncate(first + width * height::<T>());
+            widths.push(width);
+        }
+        let mut entries = aligned::<T>(numbers.len());
+        flat_mut(&mut entries)[..numbers.len()].copy_from_slice(&numbers);
+        Self { widths, entries }
+    }
+
+    /// Its rows, in whole panels.
+    pub fn rows(&self) -> usize {
+        self.widths.len() * height::<T>()
+    }
+
+    /// Its multiply-adds for one box.
+    pub fn products(&self) -> usize {
+        self.widths.iter().sum::<usize>() * height::<T>()
+    }
+
+    /// Adds the product with the vector at each start in `input` to the one at that start in `output`.
+    #[inline(always)]
+    pub fn apply<S: Isa>(
+        &self,
+        isa: S,
+        signs: Signs<'_, T>,
+        (input, input_starts): (&[T], &[usize; MOST_BOXES]),
+        (output, output_starts): (&mut [T], &[usize; MOST_BOXES]),
+    ) {
+        let vectors = height::<T>() / Lanes::<S, T>::LEN;
+        let mut entries = isa.vectors(flat(&self.entries));
+        for (panel, &width) in self.widths.iter().enumerate() {
+            if width == 0 {
+                continue;
+            }
+            let own = entries.split_off(..width * vectors).expect("each panel has its entries");
+            let column_signs = &signs.columns[..width];
+            let mut inputs = [column_signs; MOST_BOXES];
+            for b in 0..boxes::<S>() {
+                inputs[b] = &input[input_starts[b]..][..width];
+            }
+
+            let mut sums = [[isa.splat(T::zero()); COLUMN_BYTES / 8]; MOST_BOXES];
+            for (column, entries) in (0..width).zip(own.chunks_exact(vectors)) {
+                let sign = isa.splat(column_signs[column]);
+                for b in 0..boxes::<S>() {
+                    let coefficient = isa.splat(inputs[b][column]);
+                    for v in 0..vectors {
+                        sums[b][v] = (entries[v] * sign).mul_add(coefficient, sums[b][v]);
+                    }
+                }
+            }
+
+            let first = panel * height::<T>();
+            let row_signs = isa.vectors(&signs.rows[first..][..height::<T>()]);
+            for b in 0..boxes::<S>() {
+                let output =
+                    isa.vectors_mut(&mut output[output_starts[b] + first..][..height::<T>()]);
+                for v in 0..vectors {
+                    output[v] = sums[b][v].mul_add(row_signs[v], output[v]);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! A batch of translations, one offset at a time.
+
+use super::panels::{MOST_BOXES, Panels, Signs, aligned, boxes, height};
+use super::rank::Factors;
+use crate::basis::Basis;
+use fmm_core::{BySource, MultiIndex, Octant, Offset, Rows, RowsMut, Setup, Signature, Transfer};
+use fmm_simd::{Isa, Real, dispatch, flat, flat_mut};
+use rayon::prelude::*;
+use std::collections::HashMap;
+
+/// Translations to do.
+pub(crate) struct Work {
+    /// In rising order of position.
+    pub groups: Vec<(Offset, Vec<Transfer>)>,
+    /// What their results are to be multiplied by.
+    pub factor: f64,
+    /// See [`Translations::magnitude`](fmm_core::Translations::magnitude).
+    pub magnitude: f64,
+}
+
+/// A [`Translator`] in either precision.
+pub(crate) trait Translate: Send + Sync {
+    fn translate(&self, setup: &Setup, work: Work, outgoing: Rows<'_>, incoming: RowsMut<'_>);
+
+    /// The multiply-adds of a pair of boxes, over the stored offsets.
+    fn mean_products(&self, signature: &Signature) -> usize;
+}
+
+/// The matrices of an offset, as those of another with its axes exchanged.
+pub(super) struct Image<'a> {
+    pub offset: Offset,
+    pub planes: &'a [Factors],
+    /// For each polynomial: its place there.
+    pub places: Vec<usize>,
+}
+
+/// [`Factors`] in panels.
+struct Table<T: Real> {
+    narrowing: Option<Panels<T>>,
+    last: Panels<T>,
+}
+
+impl<T: Real> Table<T> {
+    fn all(image: &Image<'_>, unit: f64) -> Vec<Self> {
+        let in_order: Vec<_> = (0..image.places.len()).collect();
+        let table = |Factors { narrowing, last }: &Factors| Self {
+            narrowing: narrowing
+                .as_ref()
+                .map(|matrix| Panels::new(matrix, 1.0, &in_order, &image.places)),
+            last: Panels::new(
+                last,
+                unit,
+                &image.places,
+                if narrowing.is_some() { &in_order } else { &image.places },
+            ),
+        };
+        image.planes.iter().map(table).collect()
+    }
+}
+
+pub(super) struct Translator<T: Real> {
+    /// By plane, for each stored offset.
+    tables: HashMap<Offset, Vec<Table<T>>>,
+    /// Whether offsets with negative steps take the tables of their mirror images.
+    is_mirrored: bool,
+    /// By the octant that has the mirrored axes: the sign of each polynomial.
+    signs: Vec<Vec<T>>,
+    /// What the tables are to be multiplied by.
+    unit: f64,
+    /// The coefficients of one channel, outgoing and incoming.
+    lens: [usize; 2],
+}
+
+/// The expansions of a batch, with each channel in whole panels.
+struct Vectors<T: Real> {
+    rows: Vec<T::Row>,
+    /// The numbers of a channel.
+    channel: usize,
+    /// Those of a box.
+    width: usize,
+}
+
+impl<T: Real> Vectors<T> {
+    fn zeros(boxes: usize, channels: usize, len: usize) -> Self {
+        let channel = len.next_multiple_of(height::<T>());
+        Self { rows: aligned::<T>(boxes * channels * channel), channel, width: channels * channel }
+    }
+
+    fn start(&self, row: usize, channel: usize) -> usize {
+        row * self.width + channel * self.channel
+    }
+}
+
+impl<T: Real> Translator<T> {
+    /// The bases are those of sources and of targets.
+    pub fn new(bases: [&Basis; 2], images: &[Image<'_>], is_mirrored: bool, unit: f64) -> Self {
+        let tables =
+            images.par_iter().map(|image| (image.offset, Table::all(image, unit))).collect();
+        Self { tables, is_mirrored, unit, ..Self::empty(bases) }
+    }
+
+    pub fn of_one(bases: [&Basis; 2], image: &Image<'_>) -> Self {
+        Self { tables: [(image.offset, Table::all(image, 1.0))].into(), ..Self::empty(bases) }
+    }
+
+    fn empty(bases: [&Basis; 2]) -> Self {
+        let basis = if bases[0].len() > bases[1].len() { bases[0] } else { bases[1] };
+        let signs_of = |mirrored: Octant| {
+            let axes = || (0..basis.dimension()).filter(move |&axis| mirrored.is_upper(axis));
+            let sign = |index: &MultiIndex| {
+                (-T::one()).powi(axes().map(|axis| index.get(axis) as i32).sum())
+            };
+            let mut signs: Vec<_> = basis.set.indices().iter().map(sign).collect();
+            signs.resize(signs.len().next_multiple_of(height::<T>()), T::one());
+            signs
+        };
+        let signs = Octant::all(basis.dimension()).map(signs_of).collect();
+        Self {
+            tables: HashMap::new(),
+            is_mirrored: false,
+            signs,
+            unit: 1.0,
+            lens: bases.map(Basis::len),
+        }
+    }
+
+    /// The tables of an offset, and the signs of the polynomials.
+    fn at(&self, offset: Offset) -> (&[Table<T>], &[T]) {
+        if !self.is_mirrored {
+            return (&self.tables[&offset], &self.signs[0]);
+        }
+        let mirrored =
+            offset.0.iter().rev().fold(0, |bits, &step| 2 * bits + usize::from(step < 0));
+        (&self.tables[&Offset(offset.0.map(i16::abs))], &self.signs[mirrored])
+    }
+
+    /// Copies the outgoing expansions that the work needs, over a unit, and renumbers its sources.
+    fn gather(&self, setup: &Setup, work: &mut Work, outgoing: Rows<'_>, unit: f64) -> Vectors<T> {
+        let mut numbers = BySource::default();
+        let mut rows = Vec::new();
+        for transfer in work.groups.iter_mut().flat_map(|(_, transfers)| transfers) {
+            let number = numbers.get_or_insert_with(transfer.from, || {
+                rows.push(transfer.from);
+                rows.len() as u32 - 1
+            });
+            transfer.from = number as usize;
+        }
+        let mut sources =
+            Vectors::<T>::zeros(rows.len(), setup.signature.input_channels(), self.lens[0]);
+        let channels = rows.iter().flat_map(|&row| outgoing.row(row).chunks_exact(self.lens[0]));
+        let per_unit = unit.recip();
+        for (to, from) in
+            flat_mut(&mut sources.rows).chunks_exact_mut(sources.channel).zip(channels)
+        {
+            dispatch!(setup.simd, |_isa| to
+                .iter_mut()
+                .zip(from)
+                .for_each(|(to, from)| *to = T::entry(from * per_unit)));
+        }
+        sources
+    }
+
+    /// Moves the first coefficients of each channel of the sums to the incoming expansions.
+    fn drain(
+        &self,
+        setup: &Setup,
+        sums: &mut Vectors<T>,
+        count: usize,
+        factor: f64,
+        incoming: &mut RowsMut<'_>,
+    ) {
+        let mut channels = flat_mut(&mut sums.rows).chunks_exact_mut(sums.channel);
+        dispatch!(setup.simd, |_isa| for row in incoming.iter_mut() {
+            for (to, from) in row.chunks_exact_mut(self.lens[1]).zip(&mut channels) {
+                for (to, from) in to.iter_mut().zip(&mut from[..count]) {
+                    *to += factor * std::mem::take(from).widen();
+                }
+            }
+        });
+    }
+
+    /// Adds the translations of one offset to the sums, which have a spare box after the last.
+    #[inline(always)]
+    fn add_offset<S: Isa>(
+        &self,
+        isa: S,
+        signature: &Signature,
+        (offset, transfers): &(Offset, Vec<Transfer>),
+        sources: &Vectors<T>,
+        (sums, spare): (&mut Vectors<T>, usize),
+        narrow: &mut [T],
+    ) {
+        let (tables, signs) = self.at(*offset);
+        let plus = &self.signs[0][..];
+        let minus: Vec<_> =
+            signs.iter().take_while(|_| signature.shape().complex).map(|&sign| -sign).collect();
+        for coupling in signature.couplings() {
+            let Table { narrowing, last } = &tables[coupling.plane];
+            let rows = if coupling.sign < 0.0 { &minus[..] } else { signs };
+            for transfers in transfers.chunks(boxes::<S>()) {
+                let mut from = [0; MOST_BOXES];
+                let mut to = [sums.start(spare, 0); MOST_BOXES];
+                for (b, transfer) in transfers.iter().enumerate() {
+                    from[b] = sources.start(transfer.from, coupling.input);
+                    to[b] = sums.start(transfer.to, coupling.output);
+                }
+                let mut input = (flat(&sources.rows), &from);
+                let mut columns = signs;
+                let between;
+                if let Some(narrowing) = narrowing {
+                    between = std::array::from_fn(|b| b * narrowing.rows());
+                    narrow[..MOST_BOXES * narrowing.rows()].fill(T::zero());
+                    narrowing.apply(isa, Signs { rows: plus, columns }, input, (narrow, &between));
+                    input = (narrow, &between);
+                    columns = plus;
+                }
+                last.apply(isa, Signs { rows, columns }, input, (flat_mut(&mut sums.rows), &to));
+            }
+        }
+    }
+}
+
+impl<T: Real> Translate for Translator<T> {
+    fn translate(
+        &self,
+        setup: &Setup,
+        mut work: Work,
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        let signature = &setup.signature;
+        let unit = if T::IS_SINGLE { work.magnitude } else { 1.0 };
+        let factor = work.factor * unit * self.unit;
+        let sources = self.gather(setup, &mut work, outgoing, unit);
+        let spare = incoming.len();
+        let mut sums = Vectors::<T>::zeros(spare + 1, signature.output_channels(), self.lens[1]);
+        let mut narrow = aligned::<T>(MOST_BOXES * self.signs[0].len());
+        for line in work.groups.chunk_by(|a, b| a.0.0[1..] == b.0.0[1..]) {
+            for group in line {
+                let narrow = flat_mut(&mut narrow);
+                dispatch!(setup.simd, T, |isa| self.add_offset(
+                    isa,
+                    signature,
+                    group,
+                    &sources,
+                    (&mut sums, spare),
+                    narrow
+                ));
+            }
+            // The largest sums would lose digits in `f32` if they ran over all offsets.
+            if T::IS_SINGLE {
+                self.drain(setup, &mut sums, height::<T>(), factor, &mut incoming);
+            }
+        }
+        self.drain(setup, &mut sums, self.lens[1], factor, &mut incoming);
+    }
+
+    fn mean_products(&self, signature: &Signature) -> usize {
+        let products = |table: &Table<T>| {
+            table.last.products() + table.narrowing.as_ref().map_or(0, Panels::products)
+        };
+        let of_offset = |tables: &Vec<Table<T>>| -> usize {
+            signature.couplings().iter().map(|coupling| products(&tables[coupling.plane])).sum()
+        };
+        self.tables.values().map(of_offset).sum::<usize>() / self.tables.len().max(1)
+    }
+}
