@@ -255,7 +255,16 @@ impl Mixture {
     /// # Errors
     /// Any other error of the plan.
     pub fn excess(&self) -> Result<Option<f64>> {
-        match self.builder().build() {
+        self.excess_with("auto")
+    }
+
+    /// The same with one expansion, unless that does not serve the kernel.
+    ///
+    /// # Errors
+    /// Any other error of the plan.
+    pub fn excess_with(&self, expansion: &str) -> Result<Option<f64>> {
+        match self.builder().expansion(expansion).build() {
+            Err(fmm::Error::Unserved { .. }) => Ok(None),
             Err(error) if error.is_out_of_reach() => Ok(None),
             plan => Ok(Some(self.problem.solve(&plan?, usize::MAX)?.error / self.tolerance)),
         }

@@ -221,6 +221,8 @@ pub mod effort {
     pub const CHEAP_MIDDLEMAN_DRAFT: f64 = 0.3;
     /// One this cheap needs no rival.
     pub const CHEAP_MIDDLEMAN: f64 = 3.0;
+    /// A proposal this dear repays the try of a tree that fits a cut-off.
+    pub const WORTH_CUTTING_OFF: f64 = 0.3;
     /// A proposal this dear repays the try of another shape.
     pub const WORTH_RESHAPING: f64 = 5.0;
     /// A proposal this dear repays the try of a wider neighbourhood for a screened kernel.

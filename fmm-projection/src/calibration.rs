@@ -8,10 +8,16 @@ pub mod error {
     pub const RADIUS: [f64; 3] = [0.27, 0.43, 0.55];
     /// How many times more those terms count if all points are in corners.
     pub const CORNERS: f64 = 4.0;
+    /// The relative rounding error of a series.
+    pub const NOISE: f64 = 4e-16;
+    /// What each derivative multiplies that by, over the order.
+    pub const NOISE_PER_DEGREE: f64 = 4.0;
     /// The share of a dropped term's degree that lies along one axis.
     pub const AXIAL_DEGREE: f64 = 0.7;
     /// By dimension: the error of the matrices over that of the level. It is counted as if each polynomial were 1, and most are less.
     pub const MATRIX_SHARE: [f64; 3] = [0.5, 0.5, 2.0];
+    /// A level with less slack than this makes up much of the norm, and its share falls in proportion.
+    pub const AMPLE_SLACK: f64 = 3.0;
     /// What each derivative past the first divides that by, as they grow towards the faces of a box.
     pub const MATRIX_SHARE_PER_DERIVATIVE: f64 = 2.0;
     /// The share of the sources of a box whose errors add up in step, at high degrees.

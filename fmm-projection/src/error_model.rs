@@ -3,7 +3,7 @@
 //! Its dropped terms are about those of a Taylor series at one middling radius, wherever the point lies. There are no
 //! further terms in both radii. Derivatives of the polynomials grow towards the faces of the box.
 
-use crate::calibration::error::{AXIAL_DEGREE, CORNERS, RADIUS};
+use crate::calibration::error::{AXIAL_DEGREE, CORNERS, NOISE, NOISE_PER_DEGREE, RADIUS};
 use fmm_core::error_model::{ErrorQuery, ExpandedPairs, Histogram, Magnitude, TaylorModel};
 
 /// [`ExpansionFactory::level_error`](fmm_core::ExpansionFactory::level_error)
@@ -16,6 +16,10 @@ pub(crate) fn error(query: &ErrorQuery<'_>, order: usize) -> Magnitude {
     let mut model = TaylorModel::new(dimension);
     model.radius = Some(RADIUS[dimension - 1]);
     model.mixed_weight = 0.0;
+    // A shift mixes no lower degree into a higher one, so deeper boxes add nothing to the noise.
+    let per_derivative = NOISE_PER_DEGREE * order.max(1) as f64;
+    model.noise =
+        NOISE * per_derivative.powi((query.source_derivatives + query.target_derivatives) as i32);
     model.truncation_weight = of_sources.max(of_targets) * in_corners(pairs.corner_share(order));
     model.error(query, order)
 }

@@ -41,6 +41,10 @@ pub fn run(options: &Options) -> Result<()> {
     let points = Distribution::Cube.points(options.count, 3, 1);
     let sets: Vec<_> = (0..8).map(|seed| charges(options.count, seed)).collect();
 
+    let stresslets = kernels::Stokes::STRESSLETS.kernel(3)?;
+    let matrices = charges(9 * options.count, 1);
+    let velocities = charges(3 * options.count, 1);
+
     let round = || -> Result<_> {
         let run =
             |kernel: &Arc<dyn Kernel>| Run::new(Plan::builder(kernel.clone(), &points), &sets[0]);
@@ -49,6 +53,9 @@ pub fn run(options: &Options) -> Result<()> {
         let eight = seconds(|| plan.evaluate_many(&sets))?;
         let setup = Setup::nested(rust.clone(), Signature::new(&*rust, 0, 0), 0.25, &[12; 4]);
         let operators = seconds(|| Compressed::fft().build(&setup))?;
+        let flow = Run::new(Plan::builder(stresslets.clone(), &points), &matrices)?;
+        let transposed = flow.plan.transposed()?;
+        let back = seconds(|| transposed.evaluate(&velocities))?;
         Ok([
             ("Seconds for the catalogue's kernel, with set-up", built_in.total()),
             ("The same kernel as a Rust function, over that", own.total() / built_in.total()),
@@ -56,6 +63,7 @@ pub fn run(options: &Options) -> Result<()> {
             ("Eight sets of charges over one, evaluating", eight / built_in.evaluate),
             ("Seconds to build the function's operators, four levels of order 12", operators),
             ("Seconds to evaluate it once", own.evaluate),
+            ("The transpose of stresslets over their own sum, evaluating", back / flow.evaluate),
         ])
     };
     let rounds =

@@ -22,9 +22,12 @@ pub struct Options {
     /// Leave out formulas and uneven strengths
     #[arg(long)]
     plain: bool,
+    /// The expansion. Problems whose kernels it does not serve count as refused
+    #[arg(long, default_value = "auto")]
+    expansion: String,
 }
 
-pub fn run(&Options { count, first, vectors, plain }: &Options) -> Result<()> {
+pub fn run(&Options { count, first, vectors, plain, ref expansion }: &Options) -> Result<()> {
     let excess = |seed| {
         let mixture = match (plain, vectors) {
             (true, true) => Mixture::of_vectors(seed),
@@ -32,7 +35,7 @@ pub fn run(&Options { count, first, vectors, plain }: &Options) -> Result<()> {
             (false, _) => Mixture::varied(seed, !vectors),
         }?;
         let start = Instant::now();
-        let excess = mixture.excess().with_context(|| mixture.to_string())?;
+        let excess = mixture.excess_with(expansion).with_context(|| mixture.to_string())?;
         if start.elapsed() > SLOW {
             eprintln!("{mixture}: took {:.0?}", start.elapsed());
         }

@@ -28,6 +28,8 @@ pub struct TaylorModel<'a> {
     pub mixed_weight: f64,
     /// The share of the pairs that count once more, as if their boxes were apart along one axis only.
     pub axial_share: f64,
+    /// What rounding adds to each term, over the kernel's value. It is zero unless derivatives come from values.
+    pub noise: f64,
     /// The radius at which all points count, in sides of their boxes, if not the one that they have.
     pub radius: Option<f64>,
     /// What a dropped term is multiplied by, from the degree of the kernel's derivative in it and the
@@ -88,6 +90,7 @@ impl TaylorModel<'_> {
             truncation_weight: 1.0,
             mixed_weight: if dimension > 2 { SPATIAL_MIXED_WEIGHT } else { PLANAR_MIXED_WEIGHT },
             axial_share: 0.0,
+            noise: 0.0,
             radius: None,
             damping: &|_, _| Magnitude::ONE,
         }
@@ -110,7 +113,8 @@ impl TaylorModel<'_> {
             * incoming.growth(order)
             * centers_over_points.max(Magnitude::ONE)
             * SERIES_ROUNDING.powi(2);
-        let error = truncation * self.truncation_weight.powi(2) + rounding;
+        let noise = sums.between_points[0] * self.noise.powi(2);
+        let error = truncation * self.truncation_weight.powi(2) + rounding + noise;
         if outgoing.is_unfinished() || incoming.is_unfinished() {
             error.max(query.largest_terms)
         } else {

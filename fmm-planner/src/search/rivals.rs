@@ -5,7 +5,7 @@ use super::draft::{Draft, Shape};
 use super::proposal::Proposal;
 use crate::TreeStatistics;
 use crate::calibration::effort::{CHEAP_MIDDLEMAN, HIGH_ORDER, SHORT_CUTOFF, WIDER_DRAFT_RATIO};
-use crate::calibration::effort::{WORTH_RESHAPING, WORTH_WIDENING};
+use crate::calibration::effort::{WORTH_CUTTING_OFF, WORTH_RESHAPING, WORTH_WIDENING};
 use crate::orders::Candidate;
 use fmm_core::Result;
 
@@ -38,7 +38,7 @@ impl<'a> Search<'a> {
         let may_widen = best.recipe.screened && best.recipe.layout.neighbourhood == 1;
         if let Some(cutoff) = best.recipe.pruning.cutoff
             && cutoff < SHORT_CUTOFF * self.census.bounds.extent()
-            && best.cost > least
+            && best.cost > WORTH_CUTTING_OFF * least
         {
             best = cheaper(best, propose(self.draft_within(draft, cutoff)));
         }

@@ -13,7 +13,7 @@ pub(crate) use translator::{Translate, Work};
 
 use crate::basis::Basis;
 use crate::calibration::error::{
-    MATRIX_SHARE, MATRIX_SHARE_PER_DERIVATIVE, SINGLE, SINGLE_PER_DERIVATIVE,
+    AMPLE_SLACK, MATRIX_SHARE, MATRIX_SHARE_PER_DERIVATIVE, SINGLE, SINGLE_PER_DERIVATIVE,
 };
 use crate::error_model::in_corners;
 use entries::{Accuracy, Projector};
@@ -42,9 +42,10 @@ fn accuracy(setup: &Setup, level: &LevelSetup) -> Accuracy {
     let share = MATRIX_SHARE[signature.dimension() - 1]
         / MATRIX_SHARE_PER_DERIVATIVE.powi(further_derivatives as i32);
     let aim = share * setup.tolerance / slack.margin / in_corners(slack.corners);
+    let error = |slack: f64| (aim * slack * (slack.max(1.0) / AMPLE_SLACK).min(1.0)).max(EXACT);
     Accuracy {
-        value: (aim * slack.value).max(EXACT),
-        derivative: (aim * slack.derivative).max(EXACT),
+        value: error(slack.value),
+        derivative: error(slack.derivative),
         crowding: slack.crowding,
     }
 }

@@ -38,6 +38,8 @@ fn through_each_expansion(dimension: usize, count: usize, leaf_size: usize, tole
             for &name in names.iter().filter(|name| !(dear && name.starts_with("taylor"))) {
                 match builder.clone().expansion(name).build() {
                     Err(Error::Unreachable { .. }) if tolerance < 1e-6 => {}
+                    // Its orders end at 20 in 3D.
+                    Err(Error::Unreachable { .. }) if dear && name == "projection" => {}
                     plan => keeps(problem, &plan.unwrap(), tolerance),
                 }
             }

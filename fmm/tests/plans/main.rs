@@ -8,6 +8,7 @@ mod expansions;
 mod extending;
 mod family;
 mod formulas;
+mod general;
 mod geometry;
 mod hard;
 mod kernels;

@@ -75,6 +75,8 @@ fn agrees(kernel: &Arc<dyn Kernel>, periods: [Option<f64>; 3], green: &Green) {
         let tolerances: &[f64] = match (d, name) {
             (3, "taylor" | "taylor-fft") => &[1e-2],
             (3, "compressed" | "compressed-fft") => &[1e-5],
+            (3, "projection") => &[1e-3],
+            (2, "projection") => &[1e-3, 1e-6],
             (_, "direct") => &[1e-10],
             _ => &[1e-3, 1e-6, 1e-9],
         };

@@ -1,0 +1,153 @@
+//! What keeps kernels without a special expansion fast: projection, twins in the catalogue, steep kernels and
+//! transposes.
+
+use crate::kernels::{catalogue, check};
+use fmm::plugin::Signature;
+use fmm::{Complex64, Formula, Kernel, Pde, Plan, Simd, kernels, parse};
+use fmm_bench::{Distribution, charges, conformance, relative_error};
+use ndarray::{Array1, Array2};
+use std::sync::Arc;
+
+fn formula(text: &str, dimension: usize) -> Formula {
+    parse::formula(text, dimension, &[]).unwrap()
+}
+
+#[test]
+fn projection_conforms_for_complex_matrix_and_lopsided_kernels() {
+    let kernels = [
+        kernels::cauchy1d(),
+        kernels::helmholtz2d(Complex64::new(2.0, 0.5)).unwrap(),
+        Arc::new(Formula::matrix(2, (2, 3), |x, r, i, j| x[i] / (r * r) + r * j as f64).unwrap()),
+        Arc::new(formula("exp(x - y/2) / r", 2)),
+    ];
+    for kernel in kernels {
+        assert_eq!(conformance::check("projection", &kernel), 3);
+    }
+}
+
+#[test]
+fn projection_keeps_the_promise_at_typical_targets() {
+    let cases = [
+        (kernels::softened(3, 0.01), 1e-5),
+        (kernels::power(3, 6.0), 1e-6),
+        (kernels::power(2, 12.0), 1e-8),
+    ];
+    for (kernel, tolerance) in cases {
+        let kernel = kernel.unwrap();
+        for cloud in [Distribution::Cube, Distribution::Sphere, Distribution::Plummer] {
+            let points = cloud.points(20_000, kernel.dimension(), 1);
+            let charges = charges(20_000, 1);
+            let builder =
+                Plan::builder(kernel.clone(), &points).tolerance(tolerance).derivatives(1);
+            let plan = builder.expansion("projection").leaf_size(100).build().unwrap();
+            assert!(plan.summary().counts().translations > 1000, "{}", plan.summary());
+            let errors = plan.verify(&charges, &plan.evaluate(&charges).unwrap(), 1500).unwrap();
+            let typical =
+                errors.measures().iter().all(|measure| measure.percentile_99 <= 3.0 * tolerance);
+            assert!(
+                typical && errors.worst() <= tolerance,
+                "{} on the {cloud}: {errors:?}",
+                kernel.name()
+            );
+        }
+    }
+}
+
+fn direct(kernel: impl Kernel + 'static, points: &Array2<f64>) -> Vec<f64> {
+    let plan = Plan::builder(kernel, points)
+        .derivatives(1)
+        .tolerance(1e-12)
+        .expansion("direct")
+        .build()
+        .unwrap();
+    plan.evaluate(&charges(points.nrows(), 1).mapv(Complex64::from))
+        .unwrap()
+        .into_array()
+        .iter()
+        .flat_map(|z| [z.re, z.im])
+        .collect()
+}
+
+fn pair_cost(kernel: &dyn Kernel) -> f64 {
+    kernel.pair_cost(&Signature::new(kernel, 0, 1))
+}
+
+#[test]
+fn a_formula_with_its_equation_takes_the_near_field_of_the_catalogue() {
+    let cases = [
+        ("-3/r", 3, 0.0, true),
+        ("5*log(r)", 2, 0.0, true),
+        ("2*exp(-3*r)/r", 3, -9.0, true),
+        ("exp(3*i*r)/(7*r)", 3, 9.0, true),
+        ("1/r + 1", 3, 0.0, false),
+        ("i*exp(3*i*r)/r", 3, 9.0, false),
+    ];
+    for (text, dimension, constant, has_twin) in cases {
+        let plain = formula(text, dimension);
+        let stated = plain.clone().with_pde(Pde::laplacian(dimension) + constant);
+        assert_eq!(pair_cost(&stated) != pair_cost(&plain), has_twin, "{text}");
+        let points = Distribution::Plummer.points(300, dimension, 1);
+        assert!(
+            relative_error(&direct(stated, &points), &direct(plain, &points)) < 1e-13,
+            "{text}"
+        );
+    }
+    let wrong = formula("1/r^2", 3);
+    assert_eq!(pair_cost(&wrong.clone().with_pde(Pde::laplacian(3))), pair_cost(&wrong));
+}
+
+#[test]
+fn formulas_keep_coarse_tolerances_whether_or_not_they_cancel_in_single_precision() {
+    let texts = [
+        "(1 + 5*r)*exp(-5*r)",
+        "r^2*log(r)",
+        "(1 - cos(r))/r^2",
+        "1/(1e4 + r) - 1/(1e4 + 2*r)",
+        "1e-60/r^3",
+    ];
+    let points = Distribution::Cube.points(4000, 2, 1);
+    for (text, simd) in
+        texts.into_iter().flat_map(|text| Simd::available().map(move |simd| (text, simd)))
+    {
+        let kernel = formula(text, 2);
+        let builder =
+            Plan::builder(kernel.clone(), &points).derivatives(1).leaf_size(40).simd(simd);
+        let summary = check(&kernel, builder, 4000, 1e-4, false);
+        assert_eq!(summary.has_single_near_field(), simd.has_single_precision(), "{text}");
+    }
+}
+
+/// v · (K q) = q · (Kᵀ v), where K q is a direct sum.
+#[test]
+fn transposed_vector_kernels_are_adjoint_and_keep_their_fast_paths() {
+    const COUNT: usize = 1500;
+    for dimension in [2, 3] {
+        let sources = Distribution::Cube.points(COUNT, dimension, 1);
+        let targets = Distribution::Cube.points(COUNT, dimension, 2);
+        for kernel in catalogue(dimension).filter(|kernel| kernel.shape().inputs > 1) {
+            let strengths = charges(COUNT * kernel.shape().inputs, 3);
+            let builder = Plan::builder(kernel.clone(), &sources).targets(&targets);
+            let exact = builder.clone().tolerance(1e-12).expansion("direct").build().unwrap();
+            let field = Array1::from_iter(exact.evaluate(&strengths).unwrap().into_array());
+            let weights = charges(field.len(), 4);
+            for tolerance in [1e-3, 1e-8] {
+                let plan = builder.clone().tolerance(tolerance).leaf_size(60).build().unwrap();
+                let transposed = plan.transposed().unwrap();
+                let back = transposed.evaluate(&weights).unwrap();
+                assert!(transposed.verify(&weights, &back, 300).unwrap().worst() <= tolerance);
+                let back = Array1::from_iter(back.into_array());
+                let difference = (weights.dot(&field) - strengths.dot(&back)).abs();
+                assert!(
+                    difference <= 3.0 * tolerance * back.dot(&back).sqrt(),
+                    "{}",
+                    kernel.name()
+                );
+                let (own, other) = (plan.summary(), transposed.summary());
+                assert!(
+                    other.counts().translations > 0 && other.work() < 2.5 * own.work(),
+                    "{own}; {other}"
+                );
+            }
+        }
+    }
+}
