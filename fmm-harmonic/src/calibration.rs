@@ -133,7 +133,7 @@ pub fn rotation_costs(signature: &Signature, level: &LevelSetup) -> Costs {
     costs.cell = SHIFTS.at(order) + DIFFERENTIATION.at(order) * walks;
     costs.route = ROTATION.at(order);
     costs.translation = costs.route;
-    costs.box_bytes = (size_of::<f64>() * crate::solid::count(order)) as f64;
+    costs.box_bytes = (size_of::<f64>() * fmm_spherical::count(order)) as f64;
     costs.table_bytes = TABLE_BYTES.at(order);
     costs.batch_bytes = BATCH_BYTES.at(order);
     costs

@@ -3,12 +3,13 @@
 use crate::calibration::has_single_points;
 use crate::lattice::Series;
 use crate::points::{PointOperator, Side, Walk};
-use crate::rotation::{Axial, Exchange, Move};
-use crate::solid::count;
+use crate::rotation::{Axial, Move};
 use crate::waves::{Choice, Waves};
 use fmm_core::{Cell, Expansion, Level, Octant, Operator, PerLevel, Rows, RowsMut, Setup, Sources};
 use fmm_core::{MAX_BATCH, Route, RouteCache, Targets, Transfer, Translations, with_scratch};
 use fmm_simd::Blocks;
+use fmm_spherical::Exchange;
+use fmm_spherical::count;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) struct HarmonicExpansion {

@@ -4,9 +4,9 @@
 //! −m is (−1)^m times the conjugate. Then B_n^m(d + z) = Σ (−1)^l conj A_l^k(z) B_(n + l)^(m + k)(d), so
 //! the copies enter only through their sums of B.
 
-use crate::solid::Term;
 use fmm_core::{Complex64, Route, Simd, TILE};
 use fmm_simd::{Isa, dispatch};
+use fmm_spherical::Term;
 
 /// The real and imaginary parts of coefficients with m from −n to n, by degree. Zeros follow each
 /// degree, so that a whole vector can be read from anywhere in it.

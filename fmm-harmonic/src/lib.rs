@@ -17,7 +17,6 @@ mod expansion;
 mod lattice;
 mod points;
 mod rotation;
-mod solid;
 mod waves;
 
 use fmm_core::error_model::{ErrorQuery, Magnitude, TaylorModel};

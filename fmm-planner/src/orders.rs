@@ -9,6 +9,11 @@ use crate::{Census, Layout, Problem, Pruning, Survey, Targets};
 use fmm_core::error_model::{ErrorQuery, Magnitude, TaylorSums, TermSizes};
 use fmm_core::{ExpansionFactory, Level, Reach, Scheme, Slack};
 
+/// The highest order for which the kernel's Taylor series is taken. Expansions that go higher have models of their own.
+const LONGEST_SERIES: usize = 64;
+/// Orders are tried in steps of 1, or of one part in so many.
+const FINEST_ORDER_STEP: usize = 64;
+
 /// An expansion that serves the problem.
 #[derive(Clone, Copy)]
 pub(crate) struct Candidate<'a> {
@@ -115,7 +120,7 @@ impl<'a> OrderFitter<'a> {
             kernel,
             signature,
             simd,
-            limit,
+            limit.min(LONGEST_SERIES),
             self.layout.root.side,
             levels,
             boxes_meet,
@@ -185,12 +190,17 @@ impl<'a> OrderFitter<'a> {
                 Ok(orders) => return Ok(orders),
                 // The allowance for errors in step is for a rare case, and not worth a refusal.
                 Err(_) if limit >= highest => {
-                    return Attempt { in_step_share: 0.0, ..attempt }.orders();
+                    let last = Attempt { in_step_share: 0.0, ..attempt };
+                    return last.orders().map_err(|(level, excess)| last.shortfall(level, excess));
                 }
                 Err(_) => stage += 1,
             }
             if stage == self.stages.len() {
-                self.add_stage(limit + limit / 2 + 4);
+                self.add_stage(if limit < LONGEST_SERIES {
+                    LONGEST_SERIES.min(limit + limit / 2 + 4)
+                } else {
+                    self.ceiling
+                });
             }
         }
     }
@@ -203,7 +213,8 @@ impl<'a> OrderFitter<'a> {
 }
 
 impl Attempt<'_, '_> {
-    fn orders(&self) -> Result<Vec<usize>, Shortfall> {
+    /// If there are none, the deepest level that misses its budget, and the most by which any does.
+    fn orders(&self) -> Result<Vec<usize>, (Level, Magnitude)> {
         let mut orders = vec![0; self.fitter.survey.levels.len()];
         let mut worst = Magnitude::ONE;
         let mut failed = None;
@@ -212,7 +223,7 @@ impl Attempt<'_, '_> {
             for (depth, order) in orders[level.0..].iter_mut().enumerate() {
                 let mut least = self.excess(level, depth, *order);
                 while least > Magnitude::ONE && *order < self.limit {
-                    *order += 1;
+                    *order = self.limit.min(*order + 1 + *order / FINEST_ORDER_STEP);
                     least = least.min(self.excess(level, depth, *order));
                 }
                 if least > Magnitude::ONE {
@@ -222,7 +233,7 @@ impl Attempt<'_, '_> {
             }
         }
         if let Some(level) = failed {
-            return Err(self.shortfall(level, worst));
+            return Err((level, worst));
         }
         if self.fitter.layout.scheme == Scheme::Reduced {
             // A parent stands in for its children.

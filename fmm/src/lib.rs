@@ -97,6 +97,8 @@ pub use fmm_laurent::{Laurent, LaurentExpansion};
 pub use fmm_projection::Projection;
 #[cfg(feature = "taylor")]
 pub use fmm_taylor::Taylor;
+#[cfg(feature = "wave")]
+pub use fmm_wave::Wave;
 
 /// The potential at each point of the strengths at all the others, to a tolerance.
 ///

@@ -4,11 +4,11 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use std::process::Command;
 
-const PLUG_INS: [&str; 6] =
-    ["compressed", "harmonic", "hermite", "laurent", "projection", "taylor"];
+const PLUG_INS: [&str; 7] =
+    ["compressed", "harmonic", "hermite", "laurent", "projection", "taylor", "wave"];
 
 /// Each crate, with those of the workspace that it may depend on. docs/architecture.md says why.
-const LAYERS: [(&str, &[&str]); 19] = [
+const LAYERS: [(&str, &[&str]); 21] = [
     ("simd", &[]),
     ("elimination", &[]),
     ("core", &["simd", "elimination"]),
@@ -16,7 +16,9 @@ const LAYERS: [(&str, &[&str]); 19] = [
     ("kernels", &["core", "simd"]),
     ("taylor", &["core", "simd"]),
     ("laurent", &["core", "simd"]),
-    ("harmonic", &["core", "simd"]),
+    ("spherical", &["simd"]),
+    ("harmonic", &["core", "simd", "spherical"]),
+    ("wave", &["core", "simd", "spherical"]),
     ("projection", &["core", "simd"]),
     ("compressed", &["core", "taylor"]),
     ("hermite", &["core", "simd", "taylor"]),
@@ -38,6 +40,7 @@ const LAYERS: [(&str, &[&str]); 19] = [
             "laurent",
             "projection",
             "taylor",
+            "wave",
         ],
     ),
     ("mpi", &["rs"]),

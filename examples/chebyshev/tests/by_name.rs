@@ -20,7 +20,8 @@ fn it_is_listed_in_order_with_the_built_in_expansions() {
             "plane-wave",
             "projection",
             "taylor",
-            "taylor-fft"
+            "taylor-fft",
+            "wave"
         ]
     );
 }

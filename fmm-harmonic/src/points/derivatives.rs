@@ -1,8 +1,8 @@
 //! A derivative of a series of harmonics is another series, whose coefficients a sparse matrix gives.
 
 use super::Side;
-use crate::solid::{Term, count};
 use fmm_core::IndexSet;
+use fmm_spherical::{Term, count};
 
 /// That matrix for one derivative, from the places of a series to the *slots* of a walk.
 pub(super) struct Derivative {

@@ -10,11 +10,11 @@
 
 mod derivatives;
 
-use crate::solid::{Term, count, factorial};
 use derivatives::Derivative;
 use fmm_core::{Cell, ColumnOf, Conversion, Piece, Precision, Row, Rows, Simd, Sources, Targets};
 use fmm_core::{add_columns, column_runs, scratch_columns, to_columns};
 use fmm_simd::{Isa, Lanes, Real, dispatch, flat, flat_mut, magnitude};
+use fmm_spherical::{Term, count, factorial};
 use std::ops::Range;
 
 /// The most derivatives that share a walk: the potential and the gradient fill the registers.

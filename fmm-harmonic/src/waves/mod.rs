@@ -20,10 +20,10 @@ mod transport;
 pub(crate) use quadrature::{Choice, finest_tolerance, serve, single_share};
 
 use crate::calibration::{BATCH_UNITS, MOST_TRANSLATED};
-use crate::rotation::Exchange;
 use bytemuck::Zeroable;
 use fmm_core::{MAX_BATCH, Rows, RowsMut, Simd, Translations};
 use fmm_simd::{Blocks, Real, dispatch, gather_scaled, prefetch, scatter_add_scaled};
+use fmm_spherical::Exchange;
 use groups::Classes;
 use quadrature::Ring;
 use rings::{Rings, angles};

@@ -5,8 +5,8 @@
 
 use crate::calibration::{FINEST_BAND, FINEST_ERROR, RULE_DIGITS, RULE_DIGITS_PER_ORDER};
 use crate::calibration::{LEAST_SINGLE_SHARE, RULE_SHARE, TYPICAL_DISTANCE, single};
-use crate::solid::factorial;
 use fmm_core::{LevelSetup, Setup, Signature, Stencil};
+use fmm_spherical::factorial;
 use std::sync::LazyLock;
 
 /// The waves with one λ.

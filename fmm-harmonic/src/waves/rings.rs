@@ -8,10 +8,10 @@
 //! at α and π − α, both rising and falling, and the other half of the ring is their conjugate.
 
 use super::quadrature::Ring;
-use crate::solid::Term;
 use bytemuck::Zeroable;
 use fmm_core::{Complex64, Simd};
 use fmm_simd::{Blocks, Real, flat_mut};
+use fmm_spherical::Term;
 use std::f64::consts::PI;
 
 /// The phases of each wave: from a parent's centre to each of its eight octants, then to the

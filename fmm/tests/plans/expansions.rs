@@ -21,7 +21,8 @@ fn the_registry_is_sorted_by_name() {
             "plane-wave",
             "projection",
             "taylor",
-            "taylor-fft"
+            "taylor-fft",
+            "wave"
         ]
     );
 }
@@ -33,7 +34,7 @@ fn every_expansion_conforms() {
             [2, 3].map(|dimension| conformance::check(factory.name(), &laplace(dimension)));
         let expected = match factory.name() {
             "laurent" => [3, 0],
-            "hermite" => [0, 0],
+            "hermite" | "wave" => [0, 0],
             "harmonic" | "plane-wave" => [0, 3],
             _ => [3, 3],
         };

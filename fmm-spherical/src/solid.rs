@@ -8,25 +8,32 @@
 
 /// One harmonic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Term {
+pub struct Term {
+    /// The degree.
     pub n: usize,
+    /// The multiple of the azimuth.
     pub m: usize,
+    /// Whether it has the sine of that, and not the cosine.
     pub sine: bool,
 }
 
 /// How many harmonics there are up to an order.
-pub(crate) fn count(order: usize) -> usize {
+#[inline]
+pub fn count(order: usize) -> usize {
     (order + 1) * (order + 1)
 }
 
 impl Term {
     /// The harmonic at a place.
+    #[inline]
     pub fn at(place: usize) -> Self {
         let n = place.isqrt();
         let rest = place - n * n;
         Self { n, m: rest.div_ceil(2), sine: rest > 0 && rest.is_multiple_of(2) }
     }
 
+    /// Its place: by degree, then by m, with each sine after its cosine.
+    #[inline]
     pub fn place(self) -> usize {
         self.n * self.n + (2 * self.m + usize::from(self.sine)).saturating_sub(1)
     }
@@ -37,6 +44,7 @@ impl Term {
     }
 
     /// Whether it is odd along each axis.
+    #[inline]
     pub fn parity(self) -> [bool; 3] {
         [(self.m % 2 == 1) != self.sine, self.sine, (self.n - self.m) % 2 == 1]
     }
@@ -52,6 +60,7 @@ impl Term {
     }
 
     /// The derivative of R along an axis, as places of the degree below and their weights.
+    #[inline]
     pub fn derivative(self, axis: usize) -> impl Iterator<Item = (usize, f64)> {
         let Self { n, m, sine } = self;
         let term = |to: usize, sine: bool, sign: f64, a: usize, b: usize| {
@@ -74,12 +83,14 @@ impl Term {
     }
 }
 
+#[inline]
 fn multiplicity(m: usize) -> f64 {
     if m == 0 { 1.0 } else { 2.0 }
 }
 
 /// k!, as far as `f64` goes.
-pub(crate) fn factorial(k: usize) -> f64 {
+#[inline]
+pub fn factorial(k: usize) -> f64 {
     const TABLE: [f64; 171] = {
         let (mut table, mut k) = ([1.0; 171], 1);
         while k < table.len() {

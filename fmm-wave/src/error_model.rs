@@ -1,0 +1,167 @@
+//! The error of partial waves, for strengths of random sign.
+//!
+//! A point at radius a in a box, and another at distance ρ from its centre, lose the terms j_n(ka) h_n(kρ) of the degrees
+//! past the order. `ifo` between centres a distance R apart also loses those in both radii, j_n(ka) j_n(kb) h_2n(kR).
+//! Sizes of the functions come from Debye's forms, so any order takes the same time.
+
+use crate::Helmholtz;
+use crate::calibration::error::{MIXED_WEIGHT, ROUNDING, UNSAMPLED_CORNERS};
+use fmm_core::Complex64;
+use fmm_core::error_model::{ErrorQuery, ExpandedPairs, Histogram, Magnitude};
+use std::f64::consts::PI;
+
+/// Half a bin of a histogram.
+const HALF_BIN: f64 = 1.016;
+
+struct Model<'a> {
+    query: &'a ErrorQuery<'a>,
+    dimension: usize,
+    /// k, in sides of the pairs' level.
+    k: Complex64,
+    /// The side of the boxes that have the order.
+    side: f64,
+}
+
+/// [`ExpansionFactory::level_error`](fmm_core::ExpansionFactory::level_error)
+pub(crate) fn error(waves: Helmholtz, query: &ErrorQuery<'_>, order: usize) -> Magnitude {
+    let pairs = query.pairs;
+    let k = waves.phase(pairs.side);
+    let model =
+        Model { query, dimension: waves.dimension, k, side: 0.5_f64.powi(query.depth as i32) };
+    let sources = query.source_derivatives;
+    let targets = query.target_derivatives;
+
+    let degree = (order + 1).max(sources).max(targets);
+    let truncation = model.dropped(&pairs.outgoing, degree, sources, targets)
+        + model.dropped(&pairs.incoming, degree, targets, sources)
+        + model.dropped_in_both(degree);
+    // Where waves die away, terms that are far larger than their sum cancel.
+    let largest = model.regular(0, model.corner()).squared() * ROUNDING;
+    let rounding = largest.squared()
+        * model.singular_sum(0, &pairs.centers, sources + targets, |distance| distance);
+
+    let constant = match waves.dimension {
+        2 => Magnitude::new(waves.factor.norm() / 4.0),
+        _ => {
+            Magnitude::new(waves.factor.norm() / (4.0 * PI)) * Magnitude::new(k.norm())
+                / Magnitude::new(pairs.side)
+        }
+    };
+    let error = constant.squared() * (truncation + rounding);
+    // Below the turning point the dropped terms have not begun to fall.
+    let has_turned = degree as f64 >= k.re.abs() * model.corner();
+    if has_turned { error } else { error.max(query.largest_terms) }
+}
+
+impl Model<'_> {
+    fn corner(&self) -> f64 {
+        0.5 * (self.dimension as f64).sqrt() * self.side
+    }
+
+    /// For the Bessel functions of a degree at k times a length: the logarithm of the factor by which the regular one
+    /// is below their common amplitude and the singular one above it, and that amplitude.
+    fn debye(&self, degree: usize, length: f64) -> (f64, Magnitude) {
+        let z = Complex64::new(self.k.re.abs(), self.k.im) * length;
+        let nu = degree as f64 + 0.5 * (self.dimension - 2) as f64;
+        let root =
+            Complex64::new(nu * nu - z.re * z.re + z.im * z.im, -2.0 * z.re * z.im - 0.0).sqrt();
+        let exponent =
+            if nu > 0.0 { nu * ((nu + root).norm() / z.norm()).ln() } else { 0.0 } - root.re;
+        // Near the turning point Airy's function takes over.
+        let width = root.norm().max(nu.powf(2.0 / 3.0)).max(0.5);
+        let cylindrical = Magnitude::new((PI * width).recip());
+        let squared =
+            if self.dimension == 2 { cylindrical } else { cylindrical * (0.5 * PI / z.norm()) };
+        (exponent, squared.sqrt())
+    }
+
+    fn regular(&self, degree: usize, radius: f64) -> Magnitude {
+        let (exponent, amplitude) = self.debye(degree, radius);
+        amplitude * Magnitude::exp(-exponent) * 0.5_f64.sqrt()
+    }
+
+    /// What some derivatives multiply a wave by, at a distance from its centre.
+    fn growth(&self, degree: usize, length: f64, derivatives: usize) -> Magnitude {
+        Magnitude::new(self.k.norm().max((degree + 1) as f64 / length)).powi(derivatives as i32)
+    }
+
+    /// The sum of the squares of a singular wave over some lengths.
+    fn singular_sum(
+        &self,
+        degree: usize,
+        lengths: &Histogram,
+        derivatives: usize,
+        distance: impl Fn(f64) -> f64,
+    ) -> Magnitude {
+        let square = |(length, count): (f64, f64)| {
+            let distance = distance(length);
+            let (exponent, amplitude) = self.debye(degree, distance);
+            (amplitude * Magnitude::exp(exponent) * self.growth(degree, distance, derivatives))
+                .squared()
+                * (2.0 * count)
+        };
+        lengths.bins().map(square).sum()
+    }
+
+    /// The mean square of a regular wave over the points in some boxes.
+    fn regular_mean(&self, degree: usize, pairs: &ExpandedPairs, derivatives: usize) -> Magnitude {
+        let square = |radius: f64| {
+            (self.regular(degree, radius) * self.growth(degree, radius, derivatives)).squared()
+        };
+        let in_corners = square(self.corner());
+        if self.query.depth > 0 || self.query.steep {
+            return in_corners;
+        }
+        let total = pairs.radii.total();
+        let weigh = |(radius, count): (f64, f64)| {
+            square((HALF_BIN * radius).min(self.corner())) * (count / total)
+        };
+        pairs.radii.bins().map(weigh).sum::<Magnitude>() + in_corners * UNSAMPLED_CORNERS
+    }
+
+    /// The squares of the terms from a degree on that one expansion drops.
+    fn dropped(
+        &self,
+        pairs: &ExpandedPairs,
+        degree: usize,
+        inside: usize,
+        outside: usize,
+    ) -> Magnitude {
+        // The centre of a deeper box may lie between the two points.
+        let nearest = self.query.pairs.stencil.neighbourhood() as f64 + 0.5 * self.side;
+        let from_deeper = |length: f64| (length - self.corner()).max(nearest);
+        let term = |degree: usize| {
+            let singular = match self.query.depth {
+                0 => self.singular_sum(degree, &pairs.distances, outside, |distance| distance),
+                _ => self.singular_sum(degree, &self.query.pairs.lengths, outside, from_deeper),
+            };
+            let harmonics = if self.dimension == 2 { 2 } else { 2 * degree + 1 };
+            singular * self.regular_mean(degree, pairs, inside) * harmonics as f64
+        };
+        with_tail(term(degree), term(degree + 1))
+    }
+
+    fn dropped_in_both(&self, degree: usize) -> Magnitude {
+        let ErrorQuery { pairs, source_derivatives, target_derivatives, .. } = *self.query;
+        let n = degree as f64;
+        // For k = 0 these give the terms of a Taylor series, in the mean over directions.
+        let ways = if self.dimension == 2 {
+            2.0
+        } else {
+            2.0 * (2.0 * n + 1.0).powi(4) / (PI * n * (4.0 * n + 1.0))
+        };
+        self.regular_mean(degree, &pairs.outgoing, source_derivatives)
+            * self.regular_mean(degree, &pairs.incoming, target_derivatives)
+            * self.singular_sum(2 * degree, &pairs.centers, 0, |distance| distance)
+            * (ways * MIXED_WEIGHT[self.dimension - 2].powi(2))
+    }
+}
+
+/// The sum of the geometric series with these first terms. One that does not fall is cut off.
+fn with_tail(first: Magnitude, second: Magnitude) -> Magnitude {
+    const SLOWEST: f64 = 0.99;
+    if first == Magnitude::ZERO {
+        return first;
+    }
+    first * (1.0 - (second / first).value().min(SLOWEST)).recip()
+}
