@@ -80,6 +80,7 @@ fn kernel(rng: &mut Rng, d: usize, scale: f64, scalar: bool) -> Result<(Arc<dyn 
     entries.retain(|entry| {
         entry.dimension().is_none_or(|own| own == d)
             && SCALAR.contains(&entry.name()) == scalar
+            && entry.name() != "maxwell3d"
             && (!laplace || entry.name().starts_with("laplace"))
     });
     let entry = entries[rng.usize(..entries.len())];

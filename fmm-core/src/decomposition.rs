@@ -1,6 +1,6 @@
 //! Matrix kernels that are a few scalar sums, such as a Stokeslet's four Laplace sums.
 
-use crate::{Kernel, MultiIndex};
+use crate::{Complex64, Kernel, MultiIndex};
 use std::sync::Arc;
 
 /// One term on either side of a [`Decomposition`].
@@ -17,12 +17,32 @@ pub struct Factor {
     pub coordinate: Option<usize>,
     /// A constant that does so too.
     pub weight: f64,
+    /// Another, which is 1 unless the kernel is complex.
+    pub complex_weight: Complex64,
 }
 
 impl Factor {
     /// A term with no derivative and no coordinate.
     pub fn new(component: usize, sum: usize, weight: f64) -> Self {
-        Self { component, sum, derivative: MultiIndex::ZERO, coordinate: None, weight }
+        Self {
+            component,
+            sum,
+            derivative: MultiIndex::ZERO,
+            coordinate: None,
+            weight,
+            complex_weight: Complex64::ONE,
+        }
+    }
+
+    /// The same term times a complex constant.
+    #[must_use]
+    pub fn scaled(self, by: Complex64) -> Self {
+        Self { complex_weight: self.complex_weight * by, ..self }
+    }
+
+    /// The product of its two weights.
+    pub fn constant(self) -> Complex64 {
+        self.complex_weight * self.weight
     }
 
     /// The same term with one more derivative.
@@ -48,7 +68,7 @@ impl Factor {
     }
 }
 
-/// A real matrix kernel as G_oi(x − y) = Σ T(x, ∂_x) S(y, ∂_y) g(x − y), for a real scalar kernel g.
+/// A matrix kernel as G_oi(x − y) = Σ T(x, ∂_x) S(y, ∂_y) g(x − y), for a scalar kernel g. Both are real, or both complex.
 ///
 /// The sum runs over the target factors T of output o and the source factors S of input i that name
 /// the same scalar sum. It must not depend on where the origin is.

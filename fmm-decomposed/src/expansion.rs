@@ -1,7 +1,8 @@
 //! The operators of the scalar sums, side by side.
 
 use fmm_core::{
-    Cell, Decomposition, Expansion, Factor, Level, MultiIndex, Octant, Route, Rows, RowsMut,
+    Cell, Complex64, Decomposition, Expansion, Factor, Level, MultiIndex, Octant, Route, Rows,
+    RowsMut,
 };
 use fmm_core::{
     Setup, Signature, SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations, Vector,
@@ -23,14 +24,30 @@ impl Map {
         terms: &[MultiIndex],
         components: usize,
         width: usize,
+        is_source: bool,
         setup: &Setup,
     ) -> Self {
-        let (dimension, mut entries) = (setup.signature.dimension(), Vec::new());
+        let dimension = setup.signature.dimension();
+        let parts = setup.signature.shape().parts();
+        let mut entries = Vec::new();
         for (term, &index) in terms.iter().enumerate() {
-            entries.extend(factors.iter().flat_map(|factor| factor.leibniz(index)).map(|factor| {
-                let scalar = factor.sum * width + factor.derivative.rank(dimension);
-                (term * components + factor.component, scalar, factor.coordinate, factor.weight)
-            }));
+            for factor in factors.iter().flat_map(|factor| factor.leibniz(index)) {
+                let own = (term * components + factor.component) * parts;
+                let scalar = factor.sum * width + factor.derivative.rank(dimension) * parts;
+                let Complex64 { re, im } = factor.constant();
+                // By the part of the point's number, then by that of the scalar one.
+                let weights = if is_source { [[re, im], [-im, re]] } else { [[re, -im], [im, re]] };
+                for (own_part, weights) in weights.iter().enumerate().take(parts) {
+                    let weights = weights
+                        .iter()
+                        .enumerate()
+                        .take(parts)
+                        .filter(|(_, weight)| **weight != 0.0);
+                    entries.extend(weights.map(|(part, &weight)| {
+                        (own + own_part, scalar + part, factor.coordinate, weight)
+                    }));
+                }
+            }
         }
         Self { origin: setup.origin, dimension, width, entries }
     }
@@ -66,6 +83,7 @@ impl Sums {
             signature.source_terms(),
             shape.inputs,
             scalar.strength_width(),
+            true,
             setup,
         );
         let targets = Map::new(
@@ -73,6 +91,7 @@ impl Sums {
             signature.target_terms(),
             shape.outputs,
             scalar.value_width(),
+            false,
             setup,
         );
         Self { inner, sums: parts.sums(), sources, targets }

@@ -30,6 +30,8 @@ pub mod pair {
     pub const PRODUCT: f64 = 3.0;
     /// A vector kernel's profile and displacement, in its own near field.
     pub const VECTOR: f64 = 28.0;
+    /// All of a pair of Maxwell's kernel, in its own near field.
+    pub const MAXWELL: f64 = 280.0;
     /// The fixed part of a near field that goes through the kernel's derivatives.
     pub const GENERAL: f64 = 100.0;
     /// Each pair of a source term and a target term there.

@@ -30,6 +30,8 @@ fn references() -> Vec<(Arc<dyn Kernel>, Values)> {
     assert!(
         registry::kernels()
             .iter()
+            // The tests of whole plans compare Maxwell's kernel with the Helmholtz sums that define it.
+            .filter(|entry| entry.name() != "maxwell3d")
             .all(|entry| cases.keys().any(|(name, ..)| *name == entry.name())
                 || vectors().any(|kernel| kernel.name() == entry.name()))
     );

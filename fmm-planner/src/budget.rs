@@ -120,6 +120,8 @@ struct Norms<'a> {
     /// By number of derivatives, in sides of the root.
     totals: Vec<Magnitude>,
     aim: Magnitude,
+    /// Whether the kernel has inputs that may fall at different rates. The steepest may then have no strength.
+    has_mixed_inputs: bool,
 }
 
 impl<'a> Norms<'a> {
@@ -154,7 +156,9 @@ impl<'a> Norms<'a> {
         let margin = if problem.dimension() > 2 { SPATIAL_MARGIN } else { PLANAR_MARGIN }
             + (SMALL_CLOUD_MARGIN / few.sqrt()).max(TINY_CLOUD_MARGIN / few);
         let aim = Magnitude::new(problem.settings.tolerance / margin).squared();
-        Self { census, layout, survey, sizes, totals, aim }
+        let has_mixed_inputs =
+            problem.kernel.shape().inputs > 1 && problem.kernel.homogeneity().is_none();
+        Self { census, layout, survey, sizes, totals, aim, has_mixed_inputs }
     }
 
     /// The size of the kernel at a distance in sides of a level.
@@ -178,6 +182,9 @@ impl<'a> Norms<'a> {
 
     /// By degree: the squared terms that the targets of a level would have with one near source each.
     fn near_terms(&self, level: Level) -> Option<Vec<Magnitude>> {
+        if self.has_mixed_inputs {
+            return None;
+        }
         let spacings = &self.survey.levels[level.0].spacings;
         let targets = spacings.total();
         let mut lonelier = targets;

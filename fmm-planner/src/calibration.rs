@@ -202,6 +202,12 @@ pub mod effort {
     /// It is counted unless its draft is dearer by this factor. Drafts leave out that it saves tables,
     /// digits, and the pairs that would lie outside the cloud.
     pub const WIDER_DRAFT_RATIO: f64 = 3.0;
+    /// A level is sparse if it has at most so many boxes.
+    pub const SPARSE_BOXES: f64 = 40.0;
+    /// And at most so many pairs of them, if each point of a leaf above it had a box.
+    pub const SPARSE_PAIRS: f64 = 2e5;
+    /// Translations begin there if the highest order is this many times the order of that level.
+    pub const SPARSE_ORDER_RATIO: usize = 3;
     /// The leaf size where all pairs go direct. Smaller leaves spend more on lists than they save.
     pub const CUTOFF_LEAF_SIZE: usize = 48;
     /// A cut-off is worth a tree of its own below this share of the cloud's extent.

@@ -60,6 +60,8 @@ pub(crate) struct Shortfall {
     pub boxes_too_large: bool,
     /// Whether that is since the kernel dies away within a few boxes.
     pub screened: bool,
+    /// See [`Survey::sparse_level`].
+    pub sparse_level: Level,
 }
 
 /// One tree's pairs and their budgets, to which any expansion's orders can be fitted.
@@ -141,6 +143,11 @@ impl<'a> OrderFitter<'a> {
     /// Whether the kernel dies away within a few boxes of a level whose far pairs matter.
     pub fn is_screened(&self) -> bool {
         self.active_levels().any(|level| self.budgets.levels[level.0].screened)
+    }
+
+    /// See [`Survey::sparse_level`].
+    pub fn sparse_level(&self) -> Level {
+        self.survey.sparse_level()
     }
 
     /// The level with the most boxes, among those that are not pruned.
@@ -289,6 +296,12 @@ impl Attempt<'_, '_> {
         let screened = budget.screened || budget.unresolved;
         let sizes = self.sums.sizes().at(level, 2.0);
         let terms_grow = sizes[2..].iter().any(|&size| size > sizes[0].max(sizes[1]));
-        Shortfall { finest, level, boxes_too_large: screened || terms_grow, screened }
+        Shortfall {
+            finest,
+            level,
+            boxes_too_large: screened || terms_grow,
+            screened,
+            sparse_level: self.fitter.sparse_level(),
+        }
     }
 }

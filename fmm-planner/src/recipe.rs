@@ -48,6 +48,8 @@ pub struct Layout {
     pub leaf_size: usize,
     /// The coarsest level at which boxes translate.
     pub top_level: Level,
+    /// Whether that level has few boxes that lie far apart.
+    pub has_sparse_top: bool,
     /// A level below which boxes stay whole.
     pub bottom_level: Option<Level>,
     /// A pair from list 3 or 4 goes direct if its smaller box has at most this many points.
@@ -69,6 +71,7 @@ impl Layout {
         let mut options = TreeOptions::new(self.root, self.leaf_size);
         options.neighbourhood = self.neighbourhood;
         options.top_level = self.top_level;
+        options.has_sparse_top = self.has_sparse_top;
         options.bottom_level = self.bottom_level.unwrap_or(options.bottom_level);
         options
     }

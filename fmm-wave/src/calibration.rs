@@ -19,7 +19,7 @@ pub mod error {
     pub const CONVOLUTION_SHARE: f64 = 0.01;
 }
 
-/// Times, in multiply-adds at the processor's peak. They follow `cargo xtask waves`.
+/// Times, in multiply-adds at the processor's peak. They follow the races of Helmholtz in `cargo xtask peers`.
 pub mod time {
     /// One harmonic at a point.
     pub const HARMONIC: f64 = 5.0;
@@ -37,6 +37,8 @@ pub mod time {
     pub const PAIR: f64 = 1000.0;
     /// Computing and laying out one entry of a table.
     pub const ENTRY: f64 = 250.0;
+    /// The pairs of boxes that share the table of a route, and half fill a tile.
+    pub const ROUTE_PAIRS: f64 = 8.0;
     /// A convolution, for each order.
     pub const CONVOLUTION: f64 = 3500.0;
     /// The order in 2D from which a convolution is cheaper than a matrix.

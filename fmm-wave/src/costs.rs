@@ -52,8 +52,8 @@ pub(crate) fn costs(signature: &Signature, level: &LevelSetup) -> Costs {
     costs.target = point(signature.target_terms().len());
     costs.far_point = costs.source.max(costs.target);
     costs.translation = share * in_double + time::PAIR;
-    costs.route = in_double + time::PAIR;
-    costs.cell = 4.0 * costs.route;
+    costs.route = 2.0 * in_double + time::PAIR + time::ENTRY * entries / time::ROUTE_PAIRS;
+    costs.cell = 4.0 * (in_double + time::PAIR);
     costs.table = time::ENTRY * entries_by_position;
     costs.table_bytes = number_bytes * entries_by_position;
     costs.box_bytes = 16.0 * harmonics;

@@ -6,8 +6,9 @@
 
 use crate::Helmholtz;
 use crate::calibration::error::{MIXED_WEIGHT, ROUNDING, UNSAMPLED_CORNERS};
-use fmm_core::Complex64;
 use fmm_core::error_model::{ErrorQuery, ExpandedPairs, Histogram, Magnitude};
+use fmm_core::{Complex64, Decomposition};
+use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
 /// Half a bin of a histogram.
@@ -51,6 +52,33 @@ pub(crate) fn error(waves: Helmholtz, query: &ErrorQuery<'_>, order: usize) -> M
     // Below the turning point the dropped terms have not begun to fall.
     let has_turned = degree as f64 >= k.re.abs() * model.corner();
     if has_turned { error } else { error.max(query.largest_terms) }
+}
+
+/// The same for a kernel that is a few scalar sums, which take one more order for their derivatives.
+pub(crate) fn of_decomposition(
+    waves: Helmholtz,
+    parts: &Decomposition,
+    query: &ErrorQuery<'_>,
+    order: usize,
+) -> Magnitude {
+    // The squares of the weights of all terms, by their derivatives at the source and at the target.
+    let mut weights = BTreeMap::<_, f64>::new();
+    for source in &parts.sources {
+        for target in parts.targets.iter().filter(|target| target.sum == source.sum) {
+            let weight = source.constant() * target.constant();
+            *weights
+                .entry([source, target].map(|factor| factor.derivative.degree()))
+                .or_default() += weight.norm_sqr();
+        }
+    }
+    let of_terms = |([sources, targets], weight): ([usize; 2], f64)| {
+        let mut own = *query;
+        own.source_derivatives += sources;
+        own.target_derivatives += targets;
+        error(waves, &own, order + 1) * weight
+            / Magnitude::new(query.pairs.side).powi(2 * (sources + targets) as i32)
+    };
+    weights.into_iter().map(of_terms).sum()
 }
 
 impl Model<'_> {

@@ -113,18 +113,19 @@ impl WaveExpansion {
             .entry(key)
             .or_default()
             .clone();
-        let make = || -> Arc<dyn Translate> {
-            let step = self.step(key.operator, key.from, key.to, f64::from_bits(key.distance));
-            let is_mixed = key.operator == Operator::Ifo && key.from != key.to;
-            if self.is_convolved[key.from.min(key.to)] && !is_mixed {
-                Arc::new(Convolution::new(&step))
-            } else if key.is_single {
-                Arc::new(Turning::new(&step, &self.single_exchanges))
-            } else {
-                Arc::new(Turning::new(&step, &self.double_exchanges))
-            }
-        };
-        slot.get_or_init(make).clone()
+        slot.get_or_init(|| self.make_table(key)).clone()
+    }
+
+    fn make_table(&self, key: Key) -> Arc<dyn Translate> {
+        let step = self.step(key.operator, key.from, key.to, f64::from_bits(key.distance));
+        let is_mixed = key.operator == Operator::Ifo && key.from != key.to;
+        if self.is_convolved[key.from.min(key.to)] && !is_mixed {
+            Arc::new(Convolution::new(&step))
+        } else if key.is_single {
+            Arc::new(Turning::new(&step, &self.single_exchanges))
+        } else {
+            Arc::new(Turning::new(&step, &self.double_exchanges))
+        }
     }
 
     /// `ofo` or `ifi`, for children at a level.
@@ -242,7 +243,10 @@ impl Expansion for WaveExpansion {
                 distance: distance.to_bits(),
                 is_single: false,
             };
-            self.table(key).apply(&pairs, weight, 1.0, outgoing, &mut incoming);
+            // Between bodies that are far apart, nearly each route has its own distance.
+            let table =
+                if pairs.len() < fmm_core::TILE { self.make_table(key) } else { self.table(key) };
+            table.apply(&pairs, weight, 1.0, outgoing, &mut incoming);
         }
     }
 

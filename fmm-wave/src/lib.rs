@@ -38,6 +38,9 @@ pub struct Wave;
 
 fmm_core::register_expansion!(Wave);
 
+/// A wavenumber of zero would leave no waves. This one changes no digit at any length that a plan takes.
+const LEAST_WAVENUMBER: f64 = 1e-70;
+
 /// What a kernel of this family is.
 #[derive(Clone, Copy)]
 struct Helmholtz {
@@ -54,17 +57,16 @@ impl Helmholtz {
                 Err("its waves grow with distance".into())
             }
             Some(ClosedForm::Helmholtz { factor, k }) => {
+                let k = if k.norm() < LEAST_WAVENUMBER { LEAST_WAVENUMBER.into() } else { k };
                 Ok(Self { dimension: kernel.dimension(), factor, k })
             }
             _ => Err("it is not a Green's function of the Helmholtz equation".into()),
         }
     }
 
-    /// k times a length. A product of zero would leave no waves, and one this small changes no digit.
+    /// k times a length.
     fn phase(&self, length: f64) -> Complex64 {
-        const LEAST: f64 = 1e-120;
-        let phase = self.k * length;
-        if phase.norm() < LEAST { LEAST.into() } else { phase }
+        self.k * length
     }
 }
 
@@ -90,8 +92,12 @@ impl ExpansionFactory for Wave {
     }
 
     fn level_error(&self, query: &ErrorQuery<'_>, order: usize) -> Magnitude {
-        Helmholtz::of(query.kernel)
-            .map_or(query.largest_terms, |waves| error_model::error(waves, query, order))
+        let scalar = query.kernel.decomposition().map_or(query.kernel, |parts| &*parts.scalar);
+        let Ok(waves) = Helmholtz::of(scalar) else { return query.largest_terms };
+        match query.kernel.decomposition() {
+            Some(parts) => error_model::of_decomposition(waves, parts, query, order),
+            None => error_model::error(waves, query, order),
+        }
     }
 
     fn build(&self, setup: &Setup) -> Result<Box<dyn Expansion>> {

@@ -52,9 +52,18 @@ fn quotient<S: Isa>(numerator: Wide<S>, [real, imaginary]: [Wide<S>; 2]) -> [Wid
 impl Radial {
     /// For degrees up to an order, within some radius.
     pub fn new(waves: Helmholtz, radius: f64, order: usize) -> Self {
+        let size = waves.phase(radius).norm();
+        Self::singular_only(
+            waves,
+            radius,
+            (order + 10).max((size + 12.0 * size.cbrt()) as usize + 14),
+        )
+    }
+
+    /// The same for singular functions alone, which need no degrees past the last.
+    pub fn singular_only(waves: Helmholtz, radius: f64, last: usize) -> Self {
         let phase = waves.phase(radius);
         let size = phase.norm();
-        let last = (order + 10).max((size + 12.0 * size.cbrt()) as usize + 14);
         // The limit of j_n / j_(n−1) past the turning point.
         let ratio = |degree: usize| {
             let nu = degree as f64 + 0.5 * (waves.dimension - 2) as f64;

@@ -7,20 +7,25 @@ use std::f64::consts::PI;
 
 /// A sum of 1/r over a lattice of unit cells that leaves out r = 0 falls short of the integral by
 /// this: 3.90 for a square lattice and 3.92 for a hexagonal one. The points here are in between.
-const SELF_TERM: f64 = 3.91;
+pub(crate) const SELF_TERM: f64 = 3.91;
+
+/// So many points of equal area on the unit sphere.
+pub(crate) fn spiral(count: usize) -> Vec<[f64; 3]> {
+    let point = |i: usize| {
+        let z = 1.0 - (2 * i + 1) as f64 / count as f64;
+        let turn = PI * (3.0 - 5.0_f64.sqrt()) * i as f64;
+        let radius = (1.0 - z * z).sqrt();
+        [radius * turn.cos(), radius * turn.sin(), z]
+    };
+    (0..count).map(point).collect()
+}
 
 /// Solves for a charge at each of so many points, which each stand for an equal area.
 ///
 /// # Errors
 /// Those of a plan.
 pub fn of_unit_sphere(count: usize) -> Result<f64> {
-    let spiral = |i: usize| {
-        let (z, turn) =
-            (1.0 - (2 * i + 1) as f64 / count as f64, PI * (3.0 - 5.0_f64.sqrt()) * i as f64);
-        let radius = (1.0 - z * z).sqrt();
-        [radius * turn.cos(), radius * turn.sin(), z]
-    };
-    let points: Vec<_> = (0..count).map(spiral).collect();
+    let points = spiral(count);
     let own = SELF_TERM / (4.0 * PI * (4.0 * PI / count as f64).sqrt());
 
     let plan = Plan::builder(Laplace3d, &points).tolerance(1e-8).build()?;

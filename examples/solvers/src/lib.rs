@@ -1,6 +1,6 @@
-//! Three problems solved with `fmm-rs`, each in a file to copy.
+//! Four problems solved with `fmm-rs`, each in a file to copy.
 //!
-//! `cargo run --release -p fmm-solvers -- plate`, `capacitance` or `cluster` runs one.
+//! `cargo run --release -p fmm-solvers -- plate`, `capacitance`, `cluster` or `scattering` runs one.
 //! They are examples, so their modules are hidden and may change.
 
 #[doc(hidden)]
@@ -11,3 +11,5 @@ pub mod cluster;
 pub mod gmres;
 #[doc(hidden)]
 pub mod plate;
+#[doc(hidden)]
+pub mod scattering;

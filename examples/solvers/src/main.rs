@@ -1,6 +1,6 @@
 //! Runs one of the examples.
 
-use fmm_solvers::{capacitance, cluster::Cluster, plate};
+use fmm_solvers::{capacitance, cluster::Cluster, plate, scattering};
 use std::f64::consts::PI;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -35,7 +35,26 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
                 }
             }
         }
-        _ => return Err("name an example: plate, capacitance or cluster".into()),
+        Some("scattering") => {
+            const WAVELENGTHS: f64 = 20.0;
+            let angles: Vec<_> = (0..=180).map(|degrees| f64::from(degrees).to_radians()).collect();
+            let sizes = scattering::far_field(WAVELENGTHS, &angles)?;
+            let error = |(&angle, size): (&f64, &f64)| {
+                (size / scattering::mie_far_field(WAVELENGTHS, angle) - 1.0).abs()
+            };
+            println!(
+                "the far field is within {:.1e} of Mie's",
+                angles.iter().zip(&sizes).map(error).fold(0.0, f64::max)
+            );
+            println!(
+                "the field of a current is within {:.1e}",
+                scattering::error_of_current(WAVELENGTHS)?
+            );
+            if let Some(path) = std::env::args().nth(2) {
+                std::fs::write(path, scattering::picture(WAVELENGTHS, &angles, &sizes))?;
+            }
+        }
+        _ => return Err("name an example: plate, capacitance, cluster or scattering".into()),
     }
     Ok(())
 }

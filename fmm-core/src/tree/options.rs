@@ -30,6 +30,10 @@ pub struct TreeOptions {
     /// The coarsest level at which boxes may be far from each other. All leaves are at least this
     /// deep, and each of its boxes is well separated from all that it is not near.
     pub top_level: Level,
+    /// Whether the top level has few boxes that lie far apart. It then has the usual stencil, and the pairs beyond
+    /// that are [irregular](Tree::irregular). Only the adaptive tree knows of this.
+    #[doc(hidden)]
+    pub has_sparse_top: bool,
     /// A level below which boxes are better left whole. A tree may pass it over.
     pub bottom_level: Level,
     /// The shifts of the periodic copies of the sources that are near the root. There are none in
@@ -54,6 +58,7 @@ impl TreeOptions {
             leaf_size,
             neighbourhood: 1,
             top_level: Level(0),
+            has_sparse_top: false,
             bottom_level: Level(usize::MAX),
             images: Vec::new(),
         }
@@ -69,7 +74,9 @@ impl TreeOptions {
         }
         let deepest = if self.images.is_empty() { Self::MAX_TOP_LEVEL.0 } else { 0 };
         Error::check_range("neighbourhood", self.neighbourhood, 1..=Self::MAX_NEIGHBOURHOOD)?;
-        Error::check_range("top level", self.top_level.0, 0..=deepest)?;
+        if !(self.has_sparse_top && self.images.is_empty()) {
+            Error::check_range("top level", self.top_level.0, 0..=deepest)?;
+        }
         Error::check_range("the number of images", self.images.len(), 0..=Self::MAX_IMAGES)
     }
 
@@ -77,7 +84,7 @@ impl TreeOptions {
     pub fn stencil(&self, dimension: usize, level: Level) -> Stencil {
         let (usual, across) = (2 * self.neighbourhood + 1, (1_usize << level.0.min(16)) - 1);
         let reach = match self.images.is_empty() {
-            true if level == self.top_level => across,
+            true if level == self.top_level && !self.has_sparse_top => across,
             true => usual.min(across),
             false => usual,
         };

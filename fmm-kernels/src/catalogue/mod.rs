@@ -5,14 +5,17 @@
 mod algebraic;
 mod bessel;
 mod cauchy;
+mod composed;
 mod gaussian;
 pub(crate) mod laplace;
+mod maxwell;
 mod radial;
 pub(crate) mod recurrence;
 mod thin_plate;
 mod vector;
 mod wave;
 
+pub use maxwell::maxwell3d;
 pub use vector::{Stokes, biot_savart, elasticity};
 
 use crate::Formula;
@@ -190,4 +193,5 @@ register!("stokes3d-pressure" in 3, "the same, then the pressure", [], |d, _| St
 register!("stresslet3d" in 3, "the velocity of 3x3 stresslets", [], |d, _| Stokes::STRESSLETS.kernel(d));
 register!("stresslet3d-pressure" in 3, "the same, then the pressure", [], |d, _| Stokes::STRESSLETS.with_pressure().kernel(d));
 register!("elasticity3d" in 3, "Kelvin's displacement of forces", ["nu"], |d, p| elasticity(d, real("elasticity3d", "nu", p[0])?));
+register!("maxwell3d" in 3, "E, curl E and div E of currents J, M and a charge", ["k"], |_, p| maxwell3d(p[0]));
 register!("biot-savart" in 3, "cross(q, x) / (4 pi r^3)", [], |_, _| Ok(biot_savart()));

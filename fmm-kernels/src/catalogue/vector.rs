@@ -8,6 +8,7 @@
 //! and y_j times those to φ_d. A magnetic field is the curl of three sums. The same factors give
 //! the kernel's derivatives, with the source at the origin.
 
+use super::composed::Composed;
 use super::{polyharmonic, require};
 use crate::calibration::pair;
 use crate::near::{Kelvin, Law};
@@ -17,8 +18,7 @@ use fmm_core::{
     Decomposition, Error, Factor, IndexSet, Kernel, Pairs, Pde, Result, Row, Shape, Signature,
     Simd, System,
 };
-use fmm_simd::{Isa, dispatch};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// What the sources of a Stokes flow carry, and what it gives, at a viscosity of 1.
 ///
@@ -127,13 +127,8 @@ fn kelvin(name: String, d: usize, law: Kelvin, system: Option<System>) -> Result
 struct Vector {
     name: String,
     law: Law,
-    shape: Shape,
     system: Option<System>,
-    parts: Decomposition,
-    /// The terms of all entries, with the source at the origin. The component is the plane.
-    entries: Vec<Factor>,
-    /// All indices up to each order.
-    sets: Vec<OnceLock<IndexSet>>,
+    parts: Composed,
 }
 
 impl Vector {
@@ -143,22 +138,7 @@ impl Vector {
         system: Option<System>,
         parts: Decomposition,
     ) -> Arc<dyn Kernel> {
-        let count = |factors: &[Factor]| {
-            factors.iter().map(|factor| factor.component + 1).max().unwrap_or(0)
-        };
-        let shape = Shape::REAL.matrix(count(&parts.targets), count(&parts.sources));
-        let mut entries = Vec::new();
-        for source in parts.sources.iter().filter(|source| source.coordinate.is_none()) {
-            for mut entry in parts.targets.iter().copied().filter(|target| target.sum == source.sum)
-            {
-                entry.component = entry.component * shape.inputs + source.component;
-                entry.derivative = entry.derivative + source.derivative;
-                entry.weight *= source.weight * (-1.0_f64).powi(source.derivative.degree() as i32);
-                entries.push(entry);
-            }
-        }
-        let sets = vec![OnceLock::new(); 256];
-        Arc::new(Self { name, law, shape, system, parts, entries, sets })
+        Arc::new(Self { name, law, system, parts: Composed::new(parts) })
     }
 }
 
@@ -168,11 +148,11 @@ impl Kernel for Vector {
     }
 
     fn dimension(&self) -> usize {
-        self.parts.scalar.dimension()
+        self.parts.decomposition.scalar.dimension()
     }
 
     fn shape(&self) -> Shape {
-        self.shape
+        self.parts.shape
     }
 
     fn is_tested(&self) -> bool {
@@ -205,35 +185,7 @@ impl Kernel for Vector {
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
-        let order = set.order() + self.parts.orders().iter().sum::<usize>();
-        let higher = self.sets[order].get_or_init(|| IndexSet::full(set.dimension(), order));
-        let mut scalar = vec![Row::ZERO; higher.len()];
-        self.parts.scalar.derivatives(simd, higher, scale, points, &mut scalar);
-        out.fill(Row::ZERO);
-        // Many terms take the same derivative, so the places are found once for each.
-        let mut places = std::collections::BTreeMap::<_, Vec<usize>>::new();
-        for entry in &self.entries {
-            let places = places.entry(entry.derivative).or_insert_with(|| {
-                set.indices().iter().map(|&index| higher.at(index + entry.derivative)).collect()
-            });
-            let power = i32::from(entry.coordinate.is_some()) - entry.derivative.degree() as i32;
-            let (weight, plane) =
-                (entry.weight * scale.powi(power), &mut out[entry.component * set.len()..]);
-            dispatch!(simd, |isa| for (at, (sum, &place)) in
-                plane.iter_mut().zip(&*places).enumerate()
-            {
-                let mut term = isa.wide(scalar[place]);
-                if let Some(axis) = entry.coordinate {
-                    term = term * isa.wide(points[axis]);
-                    if let Some(below) = set.lower(at, axis) {
-                        term = isa
-                            .wide(scalar[places[below]])
-                            .scale_add(set[at].get(axis) as f64, term);
-                    }
-                }
-                *sum = term.scale_add(weight, isa.wide(*sum)).row();
-            });
-        }
+        self.parts.derivatives(simd, set, scale, points, out);
     }
 
     fn pde(&self) -> Option<Pde> {
@@ -258,7 +210,7 @@ impl Kernel for Vector {
             factors
         };
         let [is_odd_input, is_odd_output] = self.law.odd_components(self.dimension());
-        let Decomposition { scalar, sources, targets, .. } = &self.parts;
+        let Decomposition { scalar, sources, targets, .. } = &self.parts.decomposition;
         let parts = Decomposition::new(
             scalar.clone(),
             reversed(targets, &is_odd_output),
@@ -269,22 +221,10 @@ impl Kernel for Vector {
     }
 
     fn decomposition(&self) -> Option<&Decomposition> {
-        Some(&self.parts)
+        Some(&self.parts.decomposition)
     }
 
     fn homogeneity(&self) -> Option<f64> {
-        let degree = |entry: &Factor| {
-            let own = self
-                .parts
-                .scalar
-                .homogeneity()
-                .or((entry.derivative.degree() > 0).then_some(0.0))?;
-            Some(
-                own + f64::from(u8::from(entry.coordinate.is_some()))
-                    - entry.derivative.degree() as f64,
-            )
-        };
-        degree(&self.entries[0])
-            .filter(|&first| self.entries.iter().all(|entry| degree(entry) == Some(first)))
+        self.parts.homogeneity()
     }
 }

@@ -22,8 +22,8 @@ pub(super) struct Pair<S: Isa, T: Real> {
     pub x: [Lanes<S, T>; 3],
     /// The g_m, each by part if the rule takes both.
     pub g: [Lanes<S, T>; 2 * (MAX_ORDER + 1)],
-    /// At most a force and a stresslet.
-    pub strength: [Lanes<S, T>; 12],
+    /// At most two complex currents and a charge.
+    pub strength: [Lanes<S, T>; 14],
 }
 
 /// At most a velocity and a pressure, with their gradients.
@@ -99,7 +99,7 @@ fn one_set<S: Isa, T: Real, R: Rule, const MUTUAL: bool>(
     let zero = isa.splat(T::zero());
     let vectors = block.count.min(column_len::<T>()).div_ceil(Lanes::<S, T>::LEN);
     let mut sources = [&[][..]; 3];
-    let mut strengths = [&[][..]; 12];
+    let mut strengths = [&[][..]; 14];
     for axis in 0..R::AXES {
         sources[axis] = &isa.vectors(flat(&block.sources[axis]))[..vectors];
     }
@@ -123,7 +123,7 @@ fn one_set<S: Isa, T: Real, R: Rule, const MUTUAL: bool>(
 
     for (place, target) in work.group.clone().enumerate() {
         let (mut position, mut own, mut profiles) =
-            ([zero; 3], [zero; 12], [&[][..]; 2 * (MAX_ORDER + 1)]);
+            ([zero; 3], [zero; 14], [&[][..]; 2 * (MAX_ORDER + 1)]);
         for axis in 0..R::AXES {
             position[axis] = isa.splat(units.position(targets.row(target)[axis], center[axis]));
         }

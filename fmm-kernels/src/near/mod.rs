@@ -3,6 +3,7 @@
 mod contract;
 mod fused;
 mod general;
+mod maxwell;
 mod radial;
 mod scalar;
 mod values;
@@ -10,6 +11,7 @@ mod vector;
 
 pub(crate) use fused::fused;
 pub use general::{SquaredTerms, near_field_from_derivatives};
+pub(crate) use maxwell::{Maxwell, maxwell};
 pub(crate) use radial::{Distances, MAX_ORDER, Profile, ProfileRequest};
 pub(crate) use radial::{
     has_radial_path, radial, radial_cost, radial_scaling, square, with_radial_path,

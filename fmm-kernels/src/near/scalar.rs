@@ -49,7 +49,11 @@ struct Complex<const D: usize, const ORDER: usize, const DIPOLES: bool>;
 
 /// `sum` + a b, for numbers by part.
 #[inline(always)]
-fn add_product<S: Isa, T: Real>(sum: &mut [Lanes<S, T>], a: &[Lanes<S, T>], b: &[Lanes<S, T>]) {
+pub(super) fn add_product<S: Isa, T: Real>(
+    sum: &mut [Lanes<S, T>],
+    a: &[Lanes<S, T>],
+    b: &[Lanes<S, T>],
+) {
     sum[0] = a[1].neg_mul_add(b[1], a[0].mul_add(b[0], sum[0]));
     sum[1] = a[1].mul_add(b[0], a[0].mul_add(b[1], sum[1]));
 }

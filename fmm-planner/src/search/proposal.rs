@@ -2,7 +2,7 @@
 
 use super::draft::{Draft, Shape};
 use super::{Search, highest_order};
-use crate::calibration::effort::LEAF_SIZE_RATIO;
+use crate::calibration::effort::{HIGH_ORDER, LEAF_SIZE_RATIO, SPARSE_ORDER_RATIO};
 use crate::orders::{Candidate, OrderFitter, Shortfall};
 use crate::{FastRecipe, Layout, Pruning, TreeStatistics, Workload};
 use fmm_core::{Level, LevelSetup, PerLevel, Result, Scheme};
@@ -34,6 +34,14 @@ impl Fitted<'_> {
     fn typical_order(&self) -> usize {
         let fullest = self.fitter.as_ref().map_or(Some(Level(0)), OrderFitter::fullest_level);
         fullest.map_or(0, |level| self.candidates[0].degree_of(self.orders[level.0]))
+    }
+
+    /// The sparse level, if those above it need far higher orders for their few boxes.
+    fn wasted_levels(&self) -> Option<Level> {
+        let sparse = self.fitter.as_ref()?.sparse_level();
+        let highest = self.orders[..sparse.0].iter().max()?;
+        let own = self.orders[sparse.0..].iter().max()?;
+        (*highest > HIGH_ORDER.max(SPARSE_ORDER_RATIO * own)).then_some(sparse)
     }
 
     /// What the expansion is built for, at some orders.
@@ -93,7 +101,15 @@ impl<'a> Search<'a> {
         loop {
             let bounded = self.gap.bounded(layout);
             match self.fit(statistics, bounded, &candidates, draft.order)? {
-                Ok(fitted) => return Ok(fitted),
+                Ok(fitted) => {
+                    let sparse = fitted
+                        .wasted_levels()
+                        .and_then(|level| self.with_sparse_top(bounded, level));
+                    let Some(sparse) = sparse else { return Ok(fitted) };
+                    return Ok(self
+                        .fit(statistics, sparse, &candidates, draft.order)?
+                        .unwrap_or(fitted));
+                }
                 Err(shortfall) => {
                     let remedied = self.remedy(bounded, shortfall, &farthest)?;
                     layout = Layout { bottom_level: layout.bottom_level, ..remedied };

@@ -8,7 +8,29 @@ use crate::calibration::time::LINK;
 use crate::orders::{Candidate, Shortfall};
 use fmm_core::{Error, Level, Result, Scheme};
 
+/// Below this level, pairs across the root would be longer than a survey tells apart.
+const DEEPEST_SPARSE_LEVEL: Level = Level(15);
+
 impl Search<'_> {
+    /// The layout whose translations begin at a sparse level, if that is of any use.
+    ///
+    /// Between small bodies that are far apart, the boxes above that level would be wide for no gain.
+    pub(super) fn with_sparse_top(&self, layout: Layout, level: Level) -> Option<Layout> {
+        let settings = &self.problem.settings;
+        let level =
+            layout.bottom_level.into_iter().fold(level.min(DEEPEST_SPARSE_LEVEL), Level::min);
+        let may_oscillate = self.problem.kernel.shape().complex;
+        let is_allowed = settings.deepest_top_level > Level(0)
+            && !settings.own_tree
+            && layout.scheme == Scheme::Regular;
+        let is_deeper = level > layout.top_level.max(Level(2)) && !layout.has_sparse_top;
+        (may_oscillate && is_allowed && is_deeper).then_some(Layout {
+            top_level: level,
+            has_sparse_top: true,
+            ..layout
+        })
+    }
+
     /// The layout to try next, after the candidate with the farthest reach fell short.
     ///
     /// Series are a low-frequency method. So translation begins at the first level whose boxes are small
@@ -41,6 +63,11 @@ impl Search<'_> {
         }
         if converges_slowly {
             return Err(unreachable(problem, farthest, shortfall.finest));
+        }
+        if let Some(sparse) =
+            self.with_sparse_top(layout, shortfall.sparse_level).filter(|_| !shortfall.screened)
+        {
+            return Ok(sparse);
         }
         let narrowest = self.census.bounds.root(1.0);
         if layout.root.side > self.census.root(1.0).side {

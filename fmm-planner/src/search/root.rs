@@ -26,6 +26,7 @@ impl Search<'_> {
             root: self.census.roots[0].cell,
             leaf_size: by_hand.unwrap_or(draft.leaf_size),
             top_level: draft.top_level,
+            has_sparse_top: false,
             bottom_level: None,
             // A leaf size set by hand fixes the lists too, so that expansions can be compared.
             direct_points: by_hand.map_or(draft.direct_points, |leaf_size| leaf_size / 2),

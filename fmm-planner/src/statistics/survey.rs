@@ -4,6 +4,7 @@
 
 use super::sampler::sample_level;
 use crate::Layout;
+use crate::calibration::effort::{SPARSE_BOXES, SPARSE_PAIRS};
 use crate::calibration::sample::{CLOSE_PAIRS, CLOSE_PAIRS_PER_DIGIT};
 use fmm_core::error_model::{FarPairs, Histogram};
 use fmm_core::{Level, MAX_DIMENSION, Node, Policy, Tree};
@@ -38,6 +39,7 @@ pub(crate) struct LevelSurvey {
     /// The boxes with any sources.
     pub source_boxes: f64,
     pub sources: f64,
+    pub targets: f64,
 }
 
 impl LevelSurvey {
@@ -51,6 +53,7 @@ impl LevelSurvey {
             boxes: 0.0,
             source_boxes: 0.0,
             sources: 0.0,
+            targets: 0.0,
         }
     }
 
@@ -124,6 +127,8 @@ impl Survey {
             survey.boxes = tree.nodes(level).len() as f64;
             survey.source_boxes = weights().filter(|&weight| weight > 0).count() as f64;
             survey.sources = weights().sum::<usize>() as f64;
+            survey.targets =
+                tree.nodes(level).iter().map(|node| node.targets.len()).sum::<usize>() as f64;
             survey
         };
         let mut levels: Vec<_> = (0..tree.levels()).map(Level).map(without_pairs).collect();
@@ -135,6 +140,17 @@ impl Survey {
         Self { levels }
     }
 
+    /// The deepest level that would have few pairs of boxes, even if all leaves above it were split down to it.
+    pub(crate) fn sparse_level(&self) -> Level {
+        let root = &self.levels[0];
+        let is_sparse = |level: &&LevelSurvey| {
+            let sources = level.source_boxes + root.sources - level.sources;
+            let targets = level.boxes + root.targets - level.targets;
+            level.boxes <= SPARSE_BOXES && sources * targets <= SPARSE_PAIRS
+        };
+        Level(self.levels.iter().take_while(is_sparse).count().saturating_sub(1))
+    }
+
     /// Turns the survey of one part of a cloud into that of the whole, which has so many levels. `add_up`
     /// must replace each number by its sum over the parts.
     pub fn add_parts(&mut self, layout: &Layout, levels: usize, add_up: impl Fn(&mut [f64])) {
@@ -144,8 +160,13 @@ impl Survey {
             self.levels.push(LevelSurvey::new(FarPairs::new(layout.side(level), stencil)));
         }
         for level in &mut self.levels {
-            let mut numbers =
-                vec![level.boxes, level.source_boxes, level.sources, f64::from(level.far.routed)];
+            let mut numbers = vec![
+                level.boxes,
+                level.source_boxes,
+                level.sources,
+                f64::from(level.far.routed),
+                level.targets,
+            ];
             let counts = numbers.len();
             level.histograms().into_iter().for_each(|pairs| numbers.extend(&*pairs.counts_mut()));
             add_up(&mut numbers);
@@ -153,6 +174,7 @@ impl Survey {
             level.source_boxes = numbers[1];
             level.sources = numbers[2];
             level.far.routed = numbers[3] > 0.0;
+            level.targets = numbers[4];
             let bins = level.histograms().into_iter().flat_map(Histogram::counts_mut);
             bins.zip(&numbers[counts..]).for_each(|(bin, sum)| *bin = *sum);
         }

@@ -29,11 +29,13 @@ impl Tree for AdaptiveTree {
     fn irregular(&self, id: BoxId, list: &mut Vec<Link>) {
         let Some(parent) = self.parent(id) else { return };
         let on_grid = &self.on_grid[parent.level.0];
-        if !on_grid.contains(&false) {
+        if !on_grid.contains(&false) && !self.is_above_sparse_top(parent) {
             return;
         }
         for uncle in self.around(parent).colleagues {
-            if !on_grid[usize::from(uncle.member.image)] {
+            if !on_grid[usize::from(uncle.member.image)]
+                || self.is_beyond_stencil(parent, uncle.member)
+            {
                 let children = self.children_of(uncle.member);
                 let near = uncle.near_to(self.node(id).octant, self.boxes.dimension());
                 let far = set_bits(children.with_sources & !near);
@@ -66,6 +68,21 @@ impl Tree for AdaptiveTree {
 }
 
 impl AdaptiveTree {
+    #[inline]
+    fn is_above_sparse_top(&self, parent: BoxId) -> bool {
+        self.options.has_sparse_top && parent.level.finer() == self.options.top_level
+    }
+
+    /// Whether a colleague is no neighbour. That happens only just above a top level.
+    #[inline]
+    fn is_beyond_stencil(&self, parent: BoxId, colleague: Member) -> bool {
+        self.is_above_sparse_top(parent) && {
+            let reach = (self.options.neighbourhood as f64 + 0.5) * self.side(parent.level);
+            let mut axes = self.node(parent).center.iter().zip(&self.node(colleague.id()).center);
+            axes.any(|(own, other)| (own - other).abs() > reach)
+        }
+    }
+
     /// Passes on the colleagues of a parent that have children and lie on its grid, each with its offset
     /// in sides of those.
     fn on_grid(&self, parent: BoxId, mut take: impl FnMut(Member, Offset)) {
@@ -77,7 +94,8 @@ impl AdaptiveTree {
         let scale = self.side(parent.level).recip();
         for uncle in self.around(parent).colleagues {
             let image = usize::from(uncle.member.image);
-            if self.on_grid[parent.level.0][image] {
+            if self.on_grid[parent.level.0][image] && !self.is_beyond_stencil(parent, uncle.member)
+            {
                 let other = &nodes[uncle.member.index as usize].center;
                 let mut offset = Offset::default();
                 for axis in 0..self.boxes.dimension() {

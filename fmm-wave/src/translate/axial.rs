@@ -10,7 +10,7 @@
 //!
 //! That gives those with l ≥ n, and C_nl = (−1)^(l+n) C_ln.
 
-use super::{Operator, Step};
+use super::{Operator, Step, alternating};
 use crate::radial::Kind;
 use fmm_core::Complex64;
 use fmm_spherical::Term;
@@ -25,10 +25,6 @@ pub(super) struct Block {
     pub has_twin: bool,
     /// By row, then column.
     pub entries: Vec<Complex64>,
-}
-
-fn alternating(degree: usize) -> f64 {
-    if degree.is_multiple_of(2) { 1.0 } else { -1.0 }
 }
 
 impl Step<'_> {

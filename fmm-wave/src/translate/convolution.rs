@@ -4,7 +4,7 @@
 //! gives each coefficient the rounding error of the largest f_n. So it serves only while the degrees stay near kd, as
 //! they do in boxes of many wavelengths.
 
-use super::{Operator, Pair, Step, Translate};
+use super::{Operator, Pair, Step, Translate, alternating};
 use fmm_core::{Complex64, Rows, RowsMut};
 use rustfft::{Fft, FftPlanner};
 use std::f64::consts::FRAC_1_SQRT_2;
@@ -16,11 +16,6 @@ pub(crate) struct Convolution {
     spectrum: Vec<Complex64>,
     /// By degree: what the input and the output are multiplied by.
     scales: [Vec<f64>; 2],
-}
-
-/// The sign between the waves of degrees n and −n.
-fn parity(degree: usize) -> f64 {
-    if degree.is_multiple_of(2) { 1.0 } else { -1.0 }
 }
 
 impl Convolution {
@@ -46,9 +41,9 @@ impl Convolution {
         for (degree, (value, logarithm)) in step.functions().into_iter().enumerate() {
             let value = value * logarithm.exp() / len as f64;
             let [up, down] = if step.operator == Operator::Ofo {
-                [1.0, parity(degree)]
+                [1.0, alternating(degree)]
             } else {
-                [parity(degree), 1.0]
+                [alternating(degree), 1.0]
             };
             spectrum[degree] = value * up;
             spectrum[(len - degree) % len] = value * down;
@@ -82,7 +77,7 @@ impl Translate for Convolution {
                 let cosine = input(2 * degree - 1) * scale;
                 let sine = input(2 * degree) * scale * Complex64::I;
                 terms[degree] = (cosine - sine) * phase;
-                terms[len - degree] = (cosine + sine) * phase.conj() * parity(degree);
+                terms[len - degree] = (cosine + sine) * phase.conj() * alternating(degree);
             }
 
             self.forward.process_with_scratch(&mut terms, &mut scratch);
@@ -99,7 +94,7 @@ impl Translate for Convolution {
             for (degree, phase) in (1..output_scales.len()).zip(powers()) {
                 let scale = FRAC_1_SQRT_2 * output_scales[degree];
                 let positive = terms[degree] * phase.conj() * scale;
-                let negative = terms[len - degree] * phase * (parity(degree) * scale);
+                let negative = terms[len - degree] * phase * (alternating(degree) * scale);
                 add(2 * degree - 1, positive + negative);
                 add(2 * degree, (positive - negative) * Complex64::I);
             }

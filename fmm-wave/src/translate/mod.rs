@@ -52,8 +52,10 @@ impl Step<'_> {
     /// the factor that takes each to f_n itself.
     fn functions(&self) -> Vec<(fmm_core::Complex64, f64)> {
         let order = self.from.order + self.to.order;
-        let radial = Radial::new(self.waves, self.distance, order);
-        let sign = if self.kind() == Kind::Regular { 1.0 } else { -1.0 };
+        let (radial, sign) = match self.kind() {
+            Kind::Regular => (Radial::new(self.waves, self.distance, order), 1.0),
+            Kind::Singular => (Radial::singular_only(self.waves, self.distance, order), -1.0),
+        };
         let logarithms = radial.logarithms(order).into_iter().map(|logarithm| sign * logarithm);
         radial.at_radius(self.setup, self.kind(), order).into_iter().zip(logarithms).collect()
     }
@@ -70,6 +72,11 @@ impl Step<'_> {
         };
         [signed(self.from, signs[0]), signed(self.to, signs[1])]
     }
+}
+
+/// (−1)ⁿ
+fn alternating(degree: usize) -> f64 {
+    if degree.is_multiple_of(2) { 1.0 } else { -1.0 }
 }
 
 /// One pair of boxes.

@@ -43,6 +43,8 @@ impl Planned {
         question::with_problem(settings, cloud, is_own, |problem| {
             let assembler = Assembler { settings, cloud, problem, census: &census };
             match self.recipe.fast.as_ref().zip(self.method.fast()) {
+                // Points that have spread out would give a sparse level far too many pairs of boxes.
+                Some((recipe, _)) if recipe.layout.has_sparse_top => Ok(None),
                 Some((recipe, fast)) if cloud.bounds.is_inside(&recipe.layout.root) => {
                     match self.keep_survey(assembler, recipe, fast)? {
                         Some(planned) => Ok(Some(planned)),

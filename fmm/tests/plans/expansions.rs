@@ -65,6 +65,16 @@ fn operator_matrices_are_unchanged() {
             }
         }
     }
+    for (kernel, order) in
+        [(fmm::kernels::helmholtz2d(2.0), 2), (fmm::kernels::helmholtz3d(2.0), 1)]
+    {
+        let kernel = kernel.unwrap();
+        let name = format!("wave-{}", kernel.name());
+        insta::assert_snapshot!(
+            name,
+            operator_snapshot(&fmm::Wave::default(), kernel, order).unwrap()
+        );
+    }
 }
 
 #[test]

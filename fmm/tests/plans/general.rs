@@ -40,7 +40,7 @@ fn projection_keeps_the_promise_at_typical_targets() {
             let builder =
                 Plan::builder(kernel.clone(), &points).tolerance(tolerance).derivatives(1);
             let plan = builder.expansion("projection").leaf_size(100).build().unwrap();
-            assert!(plan.summary().counts().translations > 1000, "{}", plan.summary());
+            assert!(plan.summary().counts().near_pairs < 20_000 * 20_000 / 3, "{}", plan.summary());
             let errors = plan.verify(&charges, &plan.evaluate(&charges).unwrap(), 1500).unwrap();
             let typical =
                 errors.measures().iter().all(|measure| measure.percentile_99 <= 3.0 * tolerance);
@@ -124,7 +124,9 @@ fn transposed_vector_kernels_are_adjoint_and_keep_their_fast_paths() {
     for dimension in [2, 3] {
         let sources = Distribution::Cube.points(COUNT, dimension, 1);
         let targets = Distribution::Cube.points(COUNT, dimension, 2);
-        for kernel in catalogue(dimension).filter(|kernel| kernel.shape().inputs > 1) {
+        for kernel in catalogue(dimension)
+            .filter(|kernel| kernel.shape().inputs > 1 && !kernel.shape().complex)
+        {
             let strengths = charges(COUNT * kernel.shape().inputs, 3);
             let builder = Plan::builder(kernel.clone(), &sources).targets(&targets);
             let exact = builder.clone().tolerance(1e-12).expansion("direct").build().unwrap();

@@ -20,6 +20,7 @@ mod state;
 mod strengths;
 mod uneven;
 mod vectors;
+mod waves;
 
 use fmm::{Kernel, Laplace2d, Laplace3d, Plan, PlanBuilder};
 use ndarray::Array2;

@@ -60,9 +60,11 @@ def test_every_kernel_has_its_adjoint(name):
 
 @pytest.mark.parametrize("expansion", fmm_rs.expansions())
 def test_every_expansion(expansion):
-    kernel = {"laurent": "laplace2d", "hermite": Kernel("gaussian", h=0.3)}.get(
-        expansion, "laplace3d"
-    )
+    kernel = {
+        "laurent": "laplace2d",
+        "hermite": Kernel("gaussian", h=0.3),
+        "wave": Kernel("helmholtz3d", k=9.0),
+    }.get(expansion, "laplace3d")
     plan = Plan(
         kernel,
         POINTS[:, : 2 if expansion == "laurent" else 3],
@@ -72,6 +74,16 @@ def test_every_expansion(expansion):
     )
     assert plan.summary.expansion == expansion
     assert plan.verify(CHARGES, plan.evaluate(CHARGES))[0] < 1e-4
+
+
+def test_maxwell_is_made_of_helmholtz_sums():
+    strengths = np.zeros((3000, 7), dtype=complex)
+    strengths[:, 0] = CHARGES
+    field = fmm_rs.potential(Kernel("maxwell3d", k=9.0), POINTS, strengths)
+    assert field.shape == (3000, 7)
+    assert (
+        error(field[:, 0], fmm_rs.potential(Kernel("helmholtz3d", k=9.0), POINTS, CHARGES)) < 1e-4
+    )
 
 
 def test_dipoles_derivatives_sets_and_vectors():

@@ -5,6 +5,7 @@ use fmm::{Complex64, Field, Formula, Kernel, Plan, PlanBuilder, Real, Scalar, re
 use fmm_bench::Distribution::{self, Cube, Plummer, Sphere};
 use fmm_bench::{Run, charges, relative_error, with_threads};
 use ndarray::{Array2, ArrayView2, s};
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 /// The errors are measured at the first so many points, which lie at random.
@@ -33,12 +34,23 @@ const fn stars(tolerance: f64) -> Race {
     Race { equal_charges: true, ..laplace("laplace3d", Plummer, tolerance) }
 }
 
+/// The unit sphere, so many wavelengths wide and with ten points to each.
+const fn waves(wavelengths: usize, tolerance: f64) -> Race {
+    let k = PI * wavelengths as f64;
+    Race {
+        distribution: Sphere,
+        count: 314 * wavelengths.pow(2),
+        tolerance,
+        ..other("helmholtz3d", k)
+    }
+}
+
 /// `k` is the bandwidth.
 const fn gauss(kernel: &'static str, k: f64) -> Race {
     Race { count: 40_000, ..other(kernel, k) }
 }
 
-pub const RACES: [Race; 20] = [
+pub const RACES: [Race; 24] = [
     laplace("laplace3d", Cube, 1e-3),
     laplace("laplace3d", Cube, 1e-6),
     laplace("laplace3d", Cube, 1e-9),
@@ -50,6 +62,10 @@ pub const RACES: [Race; 20] = [
     laplace("laplace2d", Cube, 1e-6),
     laplace("laplace2d", Cube, 1e-12),
     other("helmholtz3d", 10.0),
+    waves(16, 1e-3),
+    waves(16, 1e-6),
+    waves(32, 1e-3),
+    waves(32, 1e-6),
     other("yukawa3d", 10.0),
     other("thin-plate3d", 0.0),
     other("stokes3d", 0.0),
@@ -63,13 +79,15 @@ pub const RACES: [Race; 20] = [
 
 impl Race {
     pub fn name(&self) -> String {
-        let bandwidth = if self.kernel.starts_with("gaussian") {
+        let scale = if self.kernel.starts_with("gaussian") {
             format!(", h = {}", self.k)
+        } else if self.kernel == "helmholtz3d" && self.distribution == Sphere {
+            format!(", {:.0} wavelengths", self.k / PI)
         } else {
             String::new()
         };
         let masses = if self.equal_charges { ", equal masses" } else { "" };
-        format!("{}{bandwidth}, {}{masses}, {:e}", self.kernel, self.distribution, self.tolerance)
+        format!("{}{scale}, {}{masses}, {:e}", self.kernel, self.distribution, self.tolerance)
     }
 
     fn kernel(&self) -> fmm::Result<Arc<dyn Kernel>> {
