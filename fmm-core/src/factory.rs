@@ -206,7 +206,8 @@ pub struct Slack {
     /// The share of the level's points that are in corners of their boxes, as terms of its order weigh
     /// them. Rounding errors that grow towards the corners grow with it.
     pub corners: f64,
-    /// How many times less than all that the level's order aims at. Errors scatter, and more so for few points.
+    /// How many times less than all that an error should be, if it is relative to the kernel across two whole boxes.
+    /// Errors scatter, and a kernel that dies away is far larger there than between the points.
     pub margin: f64,
     /// The sources in a box. If their strengths are smooth, an error that all of them share adds up in step.
     pub crowding: f64,

@@ -70,9 +70,15 @@ impl Budgets {
         }
     }
 
-    /// The tolerance over the error that the model aims at.
-    pub fn margin(&self, tolerance: f64) -> f64 {
-        tolerance / self.aim.sqrt().value()
+    /// See [`Slack::margin`].
+    pub fn margin(&self, level: Level, tolerance: f64) -> f64 {
+        let Budget { terms, largest_terms, .. } = self.levels[level.0].each[0];
+        let unsampled = if terms > Magnitude::ZERO {
+            (largest_terms / terms).max(Magnitude::ONE)
+        } else {
+            Magnitude::ONE
+        };
+        tolerance * (unsampled / self.aim).sqrt().value().min(f64::MAX.sqrt())
     }
 
     /// How many times the tolerance a level may err by, against its own pairs.
@@ -166,6 +172,16 @@ impl<'a> Norms<'a> {
         self.sizes.at(level, distance)[0]
     }
 
+    /// Whether the kernel falls quickly from a distance, and ever more so. A power does not, however high: the far
+    /// pairs that are negligible beside the closest pair of all still matter to the typical target.
+    fn dies_away(&self, level: Level, distance: f64) -> bool {
+        let [near, far, farther] =
+            [1.0, 2.0, 4.0].map(|times| self.kernel(level, times * distance));
+        let fall = near / far;
+        let quickens = farther < UNDERFLOW || (far / farther).ln() > QUICKENING * fall.ln();
+        fall > Magnitude::new(SCREENED_FALL) && quickens
+    }
+
     /// The share of the squared error that a level gets.
     fn share(&self, level: Level) -> f64 {
         let active = || self.survey.levels.iter().filter(|pairs| !pairs.far.is_empty());
@@ -205,9 +221,9 @@ impl<'a> Norms<'a> {
         // The middleman's pairs begin at distance zero, where nothing has died away.
         let has_gap = self.layout.scheme != Scheme::Middleman;
 
-        let close = self.kernel(level, gap + 0.5);
-        let fall = close / self.kernel(level, 2.0 * gap + 1.0);
-        let screened = has_gap && (fall > Magnitude::new(SCREENED_FALL) || close < UNDERFLOW);
+        let close = gap + 0.5;
+        let screened =
+            has_gap && (self.dies_away(level, close) || self.kernel(level, close) < UNDERFLOW);
 
         let shortest =
             pairs.far.lengths.bins().next().map_or(NEAREST, |(length, _)| length.max(NEAREST));
@@ -261,9 +277,7 @@ impl<'a> Norms<'a> {
         /// Doublings that are tried below the deepest level.
         const EXTRA_LEVELS: usize = 8;
         let root = Level(0);
-        let fall = self.kernel(root, NEAREST) / self.kernel(root, 2.0 * NEAREST);
-        if !self.census.is_bounded() || !(root_is_screened || fall > Magnitude::new(SCREENED_FALL))
-        {
+        if !self.census.is_bounded() || !(root_is_screened || self.dies_away(root, NEAREST)) {
             return None;
         }
         // From beyond the far corner inwards, for as long as every pair could be left out.

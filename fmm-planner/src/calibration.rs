@@ -43,6 +43,8 @@ pub mod error {
 
     /// A kernel is screened where it falls by more than this over a doubling of the distance.
     pub const SCREENED_FALL: f64 = 256.0;
+    /// And by that fall to this power over the next doubling.
+    pub const QUICKENING: f64 = 1.1;
     /// It is steep where it falls by e to this power within 1.5 sides, from the closest far pairs.
     pub const STEEP_FALL: f64 = 14.0;
     /// A sample cannot resolve it where it falls by e to this power within two bins of a histogram.

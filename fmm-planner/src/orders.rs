@@ -14,6 +14,9 @@ const LONGEST_SERIES: usize = 64;
 /// Orders are tried in steps of 1, or of one part in so many.
 const FINEST_ORDER_STEP: usize = 64;
 
+/// A distance, in sides, at which terms that still grow with their degree are those of a wave.
+const WAVE_DISTANCE: f64 = 4.0;
+
 /// An expansion that serves the problem.
 #[derive(Clone, Copy)]
 pub(crate) struct Candidate<'a> {
@@ -60,7 +63,7 @@ pub(crate) struct Shortfall {
     pub boxes_too_large: bool,
     /// Whether that is since the kernel dies away within a few boxes.
     pub screened: bool,
-    /// See [`Survey::sparse_level`].
+    /// See [`OrderFitter::sparse_level`].
     pub sparse_level: Level,
 }
 
@@ -145,9 +148,19 @@ impl<'a> OrderFitter<'a> {
         self.active_levels().any(|level| self.budgets.levels[level.0].screened)
     }
 
-    /// See [`Survey::sparse_level`].
+    /// The first level whose boxes are narrower than the kernel's waves, or else the [last sparse one](Survey::sparse_level).
     pub fn sparse_level(&self) -> Level {
-        self.survey.sparse_level()
+        let Problem { kernel, signature, simd, .. } = *self.problem;
+        if !signature.shape().complex {
+            return Level(0);
+        }
+        let sizes = TermSizes::new(kernel, simd, 2, self.layout.root.side);
+        let is_narrow = |&level: &Level| {
+            let sizes = sizes.at(level, WAVE_DISTANCE);
+            sizes[2] <= sizes[1]
+        };
+        let last = self.survey.sparse_level();
+        (0..last.0).map(Level).find(is_narrow).unwrap_or(last)
     }
 
     /// The level with the most boxes, among those that are not pruned.
@@ -162,7 +175,7 @@ impl<'a> OrderFitter<'a> {
         let mut slack = self.budgets.slack(level);
         slack.distant = pairs.are_distant();
         slack.corners = pairs.corner_share(order);
-        slack.margin = self.budgets.margin(self.problem.settings.tolerance);
+        slack.margin = self.budgets.margin(level, self.problem.settings.tolerance);
         slack.crowding = self.survey.levels[level.0].crowding();
         slack
     }

@@ -21,7 +21,8 @@ pub(crate) fn error(query: &ErrorQuery<'_>, order: usize) -> Magnitude {
     model.noise =
         NOISE * per_derivative.powi((query.source_derivatives + query.target_derivatives) as i32);
     model.truncation_weight = of_sources.max(of_targets) * in_corners(pairs.corner_share(order));
-    model.error(query, order)
+    // Where the kernel dies away, the closest corners of two boxes set the rounding of all their pairs.
+    model.error(query, order) + query.largest_terms * (NOISE * per_derivative).powi(2)
 }
 
 /// What errors grow by if some share of the points is in corners, where all polynomials are largest.

@@ -19,12 +19,11 @@ impl Search<'_> {
         let settings = &self.problem.settings;
         let level =
             layout.bottom_level.into_iter().fold(level.min(DEEPEST_SPARSE_LEVEL), Level::min);
-        let may_oscillate = self.problem.kernel.shape().complex;
         let is_allowed = settings.deepest_top_level > Level(0)
             && !settings.own_tree
             && layout.scheme == Scheme::Regular;
         let is_deeper = level > layout.top_level.max(Level(2)) && !layout.has_sparse_top;
-        (may_oscillate && is_allowed && is_deeper).then_some(Layout {
+        (is_allowed && is_deeper).then_some(Layout {
             top_level: level,
             has_sparse_top: true,
             ..layout

@@ -16,7 +16,9 @@ pub(super) fn sample_level<const D: usize>(
 ) -> Vec<Option<LevelSurvey>> {
     let nodes = subject.tree.nodes(level);
     let targets: usize = nodes.iter().map(|node| node.targets.len()).sum();
-    let mut wanted = BOXES;
+    // The long lists of a top level would hide its few close pairs.
+    let mut wanted =
+        if level == subject.policy.top_level { BOXES.max(2 * nodes.len()) } else { BOXES };
     let mut boost = 1;
     loop {
         let pairs = PairCounter::<D>::new(subject, level.0 as u64, boost);

@@ -47,7 +47,10 @@ fn the_other_vector_kernels_keep_the_tolerance() {
 }
 
 fn keep_the_tolerance(wanted: fn(&dyn Kernel) -> bool) {
-    let kernels = [2, 3].into_iter().flat_map(catalogue).filter(|kernel| kernel.shape().inputs > 1);
+    // Maxwell's kernel has its tests among those of waves.
+    let is_real_vector =
+        |kernel: &Arc<dyn Kernel>| kernel.shape().inputs > 1 && !kernel.shape().complex;
+    let kernels = [2, 3].into_iter().flat_map(catalogue).filter(is_real_vector);
     let kernels: Vec<_> =
         kernels.chain([Stokes::BOTH.with_pressure().kernel(3).unwrap()]).collect();
     assert_eq!(kernels.len(), 12);
