@@ -1,5 +1,9 @@
 //! The fitted numbers of this crate.
 
+/// The order from which translations at high frequencies take the stable recurrence. The quicker one loses five digits
+/// there, and all by order 190.
+pub const DESCENT_FROM: usize = 64;
+
 /// The error. These were set so that `cargo xtask mixtures --expansion wave` has no miss.
 pub mod error {
     /// The share of the points that count as in corners, whatever the sample says. In a box of many wavelengths

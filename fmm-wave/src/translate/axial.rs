@@ -8,9 +8,11 @@
 //!
 //! a_n C_(l,n+1) = a_(n−1) C_(l,n−1) − a_l C_(l+1,n) + a_(l−1) C_(l−1,n),  a_n = √(((n + 1)² − m²) / (4 (n + 1)² − 1)).
 //!
-//! That gives those with l ≥ n, and C_nl = (−1)^(l+n) C_ln.
+//! That gives those with l ≥ n, and C_nl = (−1)^(l+n) C_ln. Boxes of many wavelengths take the [`Descent`].
 
+use super::descent::Descent;
 use super::{Operator, Step, alternating};
+use crate::calibration::DESCENT_FROM;
 use crate::radial::Kind;
 use fmm_core::Complex64;
 use fmm_spherical::Term;
@@ -25,6 +27,30 @@ pub(super) struct Block {
     pub has_twin: bool,
     /// By row, then column.
     pub entries: Vec<Complex64>,
+}
+
+/// The a_n of some m, up to a degree.
+pub(super) fn weights(m: usize, highest: usize) -> Vec<f64> {
+    let square =
+        |n: usize| (n + 1).pow(2).saturating_sub(m * m) as f64 / (4 * (n + 1).pow(2) - 1) as f64;
+    (0..=highest).map(|n| square(n).sqrt()).collect()
+}
+
+/// The recurrence upwards in n, on a table by n and then l whose row m is set. Degrees are scaled by `[above, below]`.
+fn ascend(m: usize, [above, below]: [f64; 2], table: &mut [Vec<Complex64>]) {
+    let highest = table[0].len() - 1;
+    let a = weights(m, highest);
+    for n in m..table.len() - 1 {
+        let (known, rest) = table.split_at_mut(n + 1);
+        let per_weight = a[n].recip();
+        for l in n + 1..highest - n {
+            let mut sum = known[n][l - 1] * (below * a[l - 1]) - known[n][l + 1] * (above * a[l]);
+            if n > m {
+                sum += known[n - 1][l] * (above * below * a[n - 1]);
+            }
+            rest[0][l] = sum * per_weight;
+        }
+    }
 }
 
 impl Step<'_> {
@@ -77,7 +103,7 @@ impl Step<'_> {
         let s = phase.norm().min(1.0);
         let is_singular = self.kind() == Kind::Singular;
         let log_unit = if is_singular { -s.ln() } else { s.ln() };
-        let [above_weight, below_weight] = if is_singular { [1.0, s * s] } else { [s * s, 1.0] };
+        let degree_scales = if is_singular { [1.0, s * s] } else { [s * s, 1.0] };
         let lower = self.from.order.min(self.to.order);
         let highest = self.from.order + self.to.order;
 
@@ -92,37 +118,30 @@ impl Step<'_> {
         };
         let scales: Vec<_> = (0..outputs.len() * width).map(scale).collect();
 
-        let first = |(l, (value, logarithm)): (usize, (Complex64, f64))| {
-            value
-                * alternating(l)
-                * ((2 * l + 1) as f64).sqrt()
-                * (logarithm - l as f64 * log_unit).exp()
+        let unscaled = |(l, (value, logarithm)): (usize, (Complex64, f64))| {
+            value * (logarithm - l as f64 * log_unit).exp()
         };
-        let mut sectorial: Vec<_> = self.functions().into_iter().enumerate().map(first).collect();
+        let functions: Vec<_> = self.functions().into_iter().enumerate().map(unscaled).collect();
+        let top = highest - lower;
+        let least_phase = if is_singular { top } else { lower / 4 + 1 };
+        let descends = top >= DESCENT_FROM && phase.norm() >= least_phase as f64;
+        let mut descent = descends.then(|| Descent::new(&functions, phase.norm(), top));
+        let first = |(l, function): (usize, &Complex64)| {
+            function * alternating(l) * ((2 * l + 1) as f64).sqrt()
+        };
+        let mut sectorial: Vec<_> = functions.iter().enumerate().map(first).collect();
         // By n, then l.
         let mut table = vec![vec![Complex64::ZERO; highest + 1]; lower + 1];
         for m in 0..=lower {
-            for l in (m..=highest).filter(|_| m > 0) {
-                sectorial[l] *= -s / phase
-                    * (((l + m) * (l - m + 1) * (2 * m + 1)) as f64 / (2 * m) as f64).sqrt();
-            }
-            let weight = |n: usize| {
-                (((n + 1).pow(2).saturating_sub(m * m)) as f64 / (4 * (n + 1).pow(2) - 1) as f64)
-                    .sqrt()
-            };
-            let a: Vec<_> = (0..=highest).map(weight).collect();
-            table[m].copy_from_slice(&sectorial);
-            for n in m..lower {
-                let (known, rest) = table.split_at_mut(n + 1);
-                let per_weight = a[n].recip();
-                for l in n + 1..highest - n {
-                    let mut sum = known[n][l - 1] * (below_weight * a[l - 1])
-                        - known[n][l + 1] * (above_weight * a[l]);
-                    if n > m {
-                        sum += known[n - 1][l] * (s * s * a[n - 1]);
-                    }
-                    rest[0][l] = sum * per_weight;
+            if let Some(descent) = &mut descent {
+                descent.fill(m, &mut table);
+            } else {
+                for l in (m..=highest).filter(|_| m > 0) {
+                    sectorial[l] *= -s / phase
+                        * (((l + m) * (l - m + 1) * (2 * m + 1)) as f64 / (2 * m) as f64).sqrt();
                 }
+                table[m].copy_from_slice(&sectorial);
+                ascend(m, degree_scales, &mut table);
             }
 
             let mut entries =

@@ -6,6 +6,7 @@
 
 mod axial;
 mod convolution;
+mod descent;
 mod turning;
 
 pub(crate) use convolution::Convolution;

@@ -15,7 +15,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 /// The exchanges of y and z in one precision, by order, from their first use.
 #[derive(Default)]
-pub(crate) struct Exchanges<T>(Mutex<HashMap<usize, Arc<OnceLock<Arc<Blocks<T>>>>>>);
+pub(crate) struct Exchanges<T>(Mutex<HashMap<usize, Arc<Slot<T>>>>);
+
+/// Filled by the first thread that asks, while other orders stay open to the rest.
+type Slot<T> = OnceLock<Arc<Blocks<T>>>;
 
 impl<T: Real> Exchanges<T> {
     fn get(&self, order: usize) -> Arc<Blocks<T>> {

@@ -72,6 +72,22 @@ fn a_lattice_of_half_wavelengths_keeps_the_promise() {
 }
 
 #[test]
+#[ignore = "it takes a minute or more, and .ci/run runs it"]
+fn boxes_of_many_wavelengths_keep_their_digits() {
+    // Two bodies, each about a box wide, have high orders with few boxes.
+    let cases = [(12.0, 0.0, 1e-10), (24.0, 0.0, 1e-10), (24.0, 0.01, 1e-8), (50.0, 0.0, 1e-4)];
+    cases.into_par_iter().with_max_len(1).for_each(|(wavelengths, damping, tolerance)| {
+        let mut points = Sphere.points(3000, 3, 1);
+        points.slice_mut(s![..1500, 0]).mapv_inplace(|x| x + 6.5);
+        let kernel = helmholtz(3, Complex64::new(1.0, damping) * PI * wavelengths);
+        let builder = Plan::builder(kernel, &points).expansion("wave").leaf_size(400);
+        let plan = builder.tolerance(tolerance).derivatives(1).build().unwrap();
+        assert!(plan.summary().order() >= Some(64), "{}", plan.summary());
+        keeps(&plan, &complex_charges(3000, 1), tolerance);
+    });
+}
+
+#[test]
 fn a_large_body_with_a_fine_mesh_in_one_place_takes_them_by_itself() {
     for (dimension, wavelengths) in [(3, 16.0), (2, 3000.0)] {
         let body = Sphere.points(40_000, dimension, 1);
