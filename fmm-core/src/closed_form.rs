@@ -39,6 +39,8 @@ pub enum ClosedForm {
         /// The bandwidth.
         h: f64,
     },
+    /// (δ/r + x xᵀ/r³) / 8π, in 3D.
+    Stokeslet,
 }
 
 impl ClosedForm {

@@ -83,8 +83,8 @@ pub enum Error {
     )]
     Unconfirmed { kernel: String, tolerance: f64, remedy: &'static str },
 
-    /// The plan would not fit in this machine's memory. The sizes are in bytes.
-    #[error("the sum needs about {:.1} GB, and this machine has {:.1} GB; use fewer points or derivatives, a looser tolerance, or more ranks", *needed as f64 / 1e9, *limit as f64 / 1e9)]
+    /// The sum would not fit in the machine's memory, or within the limits of the process. The sizes are in bytes.
+    #[error("the sum needs about {:.2} GB, and only {:.2} GB can be had here; use fewer points or derivatives, a looser tolerance, or more ranks", *needed as f64 / 1e9, *limit as f64 / 1e9)]
     Memory { needed: u64, limit: u64 },
 
     /// The strengths or the field are not of the kind that the plan was built for.
@@ -106,6 +106,16 @@ pub enum Error {
     /// A periodic sum of Laplace charges that do not cancel has no value.
     #[error("the periodic cell has a net charge of {}; {remedy}", if charge.im == 0.0 { format!("{:e}", charge.re) } else { format!("{charge:e}") })]
     NotNeutral { charge: crate::Complex64, remedy: &'static str },
+
+    /// A pair of sources cannot be excluded.
+    #[error("the excluded pair ({}, {}) {problem}", pair[0], pair[1])]
+    Exclusion { pair: [usize; 2], problem: String },
+
+    /// The vectors of a periodic cell are not independent.
+    #[error(
+        "the cell is singular: its vector {row} is zero or a combination of the ones before it"
+    )]
+    SingularCell { row: usize },
 
     /// The caller asked for the work to stop.
     #[error("the work was interrupted")]

@@ -75,19 +75,6 @@ pub fn with_scratch<R>(work: impl FnOnce(&mut Vec<Row>) -> R) -> R {
     result
 }
 
-/// The bytes of memory that this machine has, where that is known.
-pub fn physical_memory() -> Option<u64> {
-    #[cfg(target_os = "linux")]
-    {
-        // SAFETY: these calls only read settings, and give −1 for one that is unknown.
-        let (pages, size) =
-            unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
-        u64::try_from(pages).ok()?.checked_mul(size.try_into().ok()?)
-    }
-    #[cfg(not(target_os = "linux"))]
-    None
-}
-
 /// Rows from [`zeros`]. A vector of rows would be cleared by hand, being aligned.
 #[derive(Debug)]
 pub struct Buffer<R = Row>(Vec<f64>, PhantomData<R>);

@@ -221,6 +221,26 @@ impl IndexSet {
         lower.expect("only the first index is zero")
     }
 
+    /// The chain rule for f(A x), from the rows of A. For each index of this full set, it gives that derivative in terms
+    /// of those of f, in graded order.
+    #[doc(hidden)]
+    pub fn chain_rule(&self, rows: &[crate::Vector]) -> Vec<Vec<f64>> {
+        let of_f = Self::full(rows.len(), self.order());
+        let mut matrix = vec![vec![0.0; of_f.len()]; self.len()];
+        matrix[0][0] = 1.0;
+        for place in 1..self.len() {
+            let (axis, below) = self.step_down(place);
+            let degree = self[below].degree();
+            for term in (0..of_f.len()).filter(|&term| of_f[term].degree() == degree) {
+                for (other, row) in rows.iter().enumerate() {
+                    let higher = of_f.at(of_f[term] + MultiIndex::unit(other));
+                    matrix[place][higher] += row[axis] * matrix[below][term];
+                }
+            }
+        }
+        matrix
+    }
+
     /// x^m / m! for each index m, at 16 points x. `points` has a row for each axis.
     pub fn monomials(&self, points: &[Row]) -> Vec<Row> {
         let mut rows = vec![Row([1.0; TILE]); self.len()];

@@ -20,6 +20,8 @@ pub mod profile {
     pub const EXPONENTIAL: f64 = 55.0;
     /// Each real part of K₀(κr), and what the parts share.
     pub const BESSEL: f64 = 85.0;
+    /// What each degree of a polynomial adds.
+    pub const DEGREE: f64 = 1.5;
 }
 
 /// The rest of one pair.

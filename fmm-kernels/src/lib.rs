@@ -13,6 +13,10 @@ pub use catalogue::laplace::{Laplace2d, Laplace3d};
 pub use formula::{Expr, Formula, Real, parse};
 pub use near::near_field_from_derivatives;
 
-// For `fmm-rs` alone.
+// For the crates of this workspace alone.
 #[doc(hidden)]
-pub use {near::SquaredTerms, transposed::transposed};
+pub use {
+    catalogue::short_range::{SmoothPart, short_range},
+    near::SquaredTerms,
+    transposed::transposed,
+};

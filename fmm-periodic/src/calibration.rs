@@ -34,3 +34,75 @@ pub const SAMPLE_CLEARANCE: f64 = 0.05;
 
 /// The screening lengths across the ball, beyond which the far copies add nothing.
 pub const SCREENED_AWAY: f64 = 50.0;
+
+/// The screening lengths across a cell, beyond which a plain sum takes the place of an exact one by Ewald's splitting.
+/// The rounding of that would drown the farthest pairs.
+pub const SCREENED_FOR_EWALD: f64 = 12.0;
+
+/// The share of the tolerance that the copies beyond a plain sum may take.
+pub const TAIL_SHARE: f64 = 0.1;
+
+/// The share of the tolerance by which an exact sum may err.
+pub const EXACT_SHARE: f64 = 1e-4;
+
+/// The errors of the mesh. They were set from `cargo xtask cells`.
+pub mod error {
+    /// The tolerance over what the splitting, and the window, may each err by.
+    pub const MARGIN: f64 = 2.0;
+    /// What that grows by, over the root of the number of points. The errors of few scatter.
+    pub const FEW_POINTS: f64 = 6.0;
+    /// The Stokeslet's terms over Laplace's, less a margin for a lattice of like forces, whose errors add up in step.
+    pub const STOKESLET_SIZE: f64 = 0.1;
+    /// The error at a target that is far from all sources, over that among evenly spread points.
+    pub const RIPPLES: f64 = 6.0;
+    /// The share of the tolerance by which a near term may be rounded.
+    pub const NEAR_SHARE: f64 = 0.3;
+    /// The tolerance over the error of the near field's functions in `f64`.
+    pub const FUNCTION_MARGIN: f64 = 300.0;
+    /// The most pairs for each target that may be too close for `f32`.
+    pub const MOST_CLOSE_PAIRS: f64 = 1.0;
+    /// Points fill their cell unless more than this share of the bins is empty.
+    pub const EMPTY_SHARE: f64 = 0.1;
+    /// The mesh's highest frequency over the bandwidth of the splitting.
+    pub const OVERSAMPLING: f64 = 1.2;
+    /// The window's bandwidth over the mesh's highest frequency.
+    pub const WINDOW_BANDWIDTH: f64 = 1.47;
+    /// The least cutoff, in mean spacings.
+    pub const LEAST_CUTOFF: f64 = 1.5;
+}
+
+/// The times of the mesh, in multiply-adds at the processor's peak. They follow `cargo xtask periodic`.
+pub mod time {
+    /// What the polynomial adds to a pair, for each unit of bandwidth.
+    pub const POLYNOMIAL: f64 = 0.8;
+    /// A pair in `f32`, over one in `f64`.
+    pub const SINGLE: f64 = 0.5;
+    /// A pair that is done once for both directions, over one that is not.
+    pub const MUTUAL: f64 = 0.6;
+    /// Gathering a source for a bin.
+    pub const GATHER: f64 = 60.0;
+    /// A bin, besides its sources.
+    pub const BIN: f64 = 22_000.0;
+    /// A point of the mesh, there and back.
+    pub const MESH_POINT: f64 = 650.0;
+    /// A vector of a window's row, at a source or a target.
+    pub const WINDOW_ROW: f64 = 38.0;
+    /// A source or a target, besides its pairs and its rows.
+    pub const POINT: f64 = 800.0;
+    /// In an exact sum: a near pair over a mode at one point.
+    pub const EXACT_PAIR: f64 = 15.0;
+    /// Likewise, setting up a mode.
+    pub const EXACT_MODE: f64 = 100.0;
+}
+
+/// The most points of a mesh for each source and target, beyond [`SMALL_MESH`].
+pub const MESH_PER_POINT: f64 = 16.0;
+
+/// A mesh of so many points is always allowed.
+pub const SMALL_MESH: f64 = 4e6;
+
+/// The cutoff is chosen again if the bins turn out so many times more crowded than was thought.
+pub const CROWDING_STEP: f64 = 1.5;
+
+/// The room that a mesh leaves on each side of the points along a free axis, in cutoffs.
+pub const ROOM_TO_MOVE: f64 = 0.25;

@@ -1,22 +1,34 @@
-//! Periodic sums, as free-space sums over weighted copies of the cell.
+//! Periodic sums, by two methods.
 //!
-//! The periodic kernel is G summed over a box of copies, plus a few more that stand for all the rest,
-//! plus a smooth [`Background`]. Copies near the root go through the tree's lists. The others are one
-//! translation from the root to itself, which any expansion has.
+//! *Copies.* The periodic kernel is G summed over a box of copies of the cell, plus a few more that stand for all the
+//! rest, plus a smooth [`Background`]. Copies near the root go through a tree's lists. The others are one translation
+//! from the root to itself, which any expansion has. This takes linear time however the points cluster.
 //!
-//! A kernel joins by a [`LatticeSum`], which gives those copies. Laplace's and Yukawa's is [`Elliptic`].
-//! To compute sums, depend on `fmm-rs` instead.
+//! *Ewald's splitting.* G is a short range that is summed pair by pair, plus a smooth rest that is summed on a mesh by
+//! the FFT. This is the faster for points that fill their cell, and the cell's shape costs it nothing.
+//!
+//! A kernel joins by a [`LatticeSum`]. To compute sums, depend on `fmm-rs` instead.
 
 mod calibration;
 mod cell;
+mod decaying;
 mod elliptic;
+#[doc(hidden)]
+pub mod ewald;
 mod lattice;
+mod point;
 mod sum;
 
-pub use cell::Periods;
+pub use cell::UnitCell;
+pub use decaying::Decaying;
 pub use elliptic::Elliptic;
 pub use sum::{Background, Images, LatticeRequest, LatticeSum};
 
 // For `fmm-rs` alone.
 #[doc(hidden)]
-pub use lattice::{Lattice, PeriodicRoot, Precisions, SplitImages};
+pub use {
+    cell::{Brick, Repeats},
+    lattice::{Lattice, NetCharge, PeriodicRoot, Precisions, SplitImages},
+    point::{Point, dot, padded, plus},
+    sum::built_in_sum,
+};

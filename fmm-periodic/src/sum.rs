@@ -1,7 +1,8 @@
 //! What a kernel must say to have periodic sums.
 
-use crate::Periods;
-use fmm_core::{Kernel, Result, Signature, Simd, Sources, Targets, Vector};
+use crate::ewald::Splitting;
+use crate::{Decaying, Elliptic, UnitCell};
+use fmm_core::{ClosedForm, Error, Kernel, Result, Signature, Simd, Sources, Targets, Vector};
 
 /// A way to write a kernel's sum over a lattice as finitely many copies.
 ///
@@ -14,7 +15,8 @@ use fmm_core::{Kernel, Result, Signature, Simd, Sources, Targets, Vector};
 ///
 /// impl LatticeSum for ShortRange {
 ///     fn images(&self, request: &LatticeRequest<'_>) -> fmm_core::Result<Images> {
-///         Images::within(request.periods, self.0 + request.periods.longest())
+///         let span = request.spans.iter().copied().fold(0.0, f64::max);
+///         Images::within(request.cell, self.0 + span)
 ///     }
 /// }
 /// ```
@@ -24,6 +26,36 @@ pub trait LatticeSum: Send + Sync {
     /// # Errors
     /// If it does not serve the kernel or the cell.
     fn images(&self, request: &LatticeRequest<'_>) -> Result<Images>;
+
+    /// The same sum by Ewald's splitting, if it has one in this cell.
+    #[doc(hidden)]
+    fn splitting(&self, _kernel: &dyn Kernel, _cell: &UnitCell) -> Option<Splitting> {
+        None
+    }
+}
+
+/// The lattice sum of a kernel that does not bring its own.
+pub fn built_in_sum(kernel: &dyn Kernel) -> &'static dyn LatticeSum {
+    match kernel.closed_form() {
+        Some(ClosedForm::Laplace { constant: 0.0, .. } | ClosedForm::Yukawa { .. }) => &Elliptic,
+        Some(ClosedForm::Stokeslet) => &Hasimoto,
+        _ => &Decaying,
+    }
+}
+
+/// The Stokeslet with three periods and no mean flow. It has a splitting, and no copies.
+struct Hasimoto;
+
+impl LatticeSum for Hasimoto {
+    fn images(&self, _: &LatticeRequest<'_>) -> Result<Images> {
+        Err(Error::Unsupported(
+            "periodic Stokeslets need three periods, and take no tree, order or expansion but auto and direct".into(),
+        ))
+    }
+
+    fn splitting(&self, kernel: &dyn Kernel, cell: &UnitCell) -> Option<Splitting> {
+        Splitting::of(kernel).filter(|_| cell.free_directions().next().is_none())
+    }
 }
 
 /// All that a [`LatticeSum`] is given.
@@ -35,7 +67,7 @@ pub struct LatticeRequest<'a> {
     /// The derivatives that the sum takes.
     pub signature: &'a Signature,
     /// The cell.
-    pub periods: &'a Periods,
+    pub cell: &'a UnitCell,
     /// By axis: the most by which a source and a target differ.
     pub spans: &'a [f64],
     /// A copy whose weight is not 1 must be at least this far away along some axis, since nearer ones
@@ -65,14 +97,19 @@ impl Images {
     ///
     /// # Errors
     /// If those are too many.
-    pub fn within(periods: &Periods, reach: f64) -> Result<Self> {
-        let copies = periods.shifts(reach)?.into_iter().map(|shift| (shift, 1.0)).collect();
+    pub fn within(cell: &UnitCell, reach: f64) -> Result<Self> {
+        let copies = cell.shifts(reach)?.into_iter().map(|shift| (shift, 1.0)).collect();
         Ok(Self { copies, background: None, needs_neutral_cell: false })
     }
 }
 
-/// A smooth part of a periodic kernel, whose sum over all pairs takes linear time.
+/// A smooth part of a periodic kernel, whose sum over all pairs goes through a few moments of the sources.
+///
+/// Rows may hold several [sets](Signature::sets) side by side.
 pub trait Background: Send + Sync {
-    /// Adds that sum to the values. Rows may hold several [sets](Signature::sets) side by side.
-    fn add(&self, signature: &Signature, sources: Sources<'_>, targets: Targets<'_>);
+    /// The moments of some sources. Those of the sources on different ranks are added up.
+    fn moments(&self, signature: &Signature, sources: Sources<'_>) -> Vec<f64>;
+
+    /// Adds the field of sources with these moments to the values.
+    fn add(&self, signature: &Signature, moments: &[f64], targets: Targets<'_>);
 }

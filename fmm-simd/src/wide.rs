@@ -71,6 +71,12 @@ impl<S: Isa, T: Real> Wide<S, T> {
         self.isa.wide_splat(T::narrow(value))
     }
 
+    /// [`constant`](Self::constant), for a number that has this precision already.
+    #[inline(always)]
+    pub fn filled(self, value: T) -> Self {
+        self.isa.wide_splat(value)
+    }
+
     /// `self * factor + term`, fused where the CPU can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {

@@ -59,3 +59,40 @@ pub const SAMPLED_TARGETS: usize = 7;
 
 /// The sources that each of those meets.
 pub const SAMPLED_SOURCES: usize = 64;
+
+/// The bytes for each point that sorting and surveying take, besides two copies of it. It follows `cargo xtask scaling`.
+pub const SORTING_BYTES: f64 = 48.0;
+
+/// Plans in a periodic cell. They follow `cargo xtask periodic`.
+pub mod mesh {
+    /// A tree in a cell takes at least this to set up, in multiply-adds.
+    pub const TREE_SET_UP: f64 = 3e8;
+    /// It evaluates in about the time of near pairs between leaves of so many points,
+    pub const TREE_LEAF: f64 = 12.0;
+    /// and so many more for each digit.
+    pub const TREE_LEAF_PER_DIGIT: f64 = 5.0;
+    /// All that is so many times dearer unless the cell is a cube.
+    pub const TREE_OFF_GRID: f64 = 2.0;
+    /// The bytes for each point of a mesh.
+    pub const BYTES: f64 = 36.0;
+    /// The time of a mesh with its set-up, over that of an evaluation. A tree that has been tried is set up already.
+    pub const MESH_SET_UP: f64 = 1.3;
+    /// Where no mesh will do, Ewald's sum outright is sooner done than a tree for so many pairs,
+    pub const FEW_PAIRS: f64 = 1e6;
+    /// and stands in for a tree that fails, up to so many.
+    pub const EXACT_PAIRS: f64 = 1e8;
+}
+
+/// Exclusions, softening and the virial. They were set from the tests of those.
+pub mod particles {
+    /// The plain sum skips the pairs within this share of the least softening length. No lattice has one just there.
+    pub const SKIPPED_SHARE: f64 = 0.466_920_160_910_299;
+    /// The share of the tolerance that a sum with exclusions aims at first. That will do for water.
+    pub const EXCLUSION_TIGHTENING: f64 = 0.2;
+    /// The margins of a plain sum cover errors that are so many times larger against what remains of it.
+    pub const COVERED: f64 = 1.6;
+    /// Beyond this much tightening, skipping more pairs is the cheaper.
+    pub const MOST_TIGHTENING: f64 = 1e-3;
+    /// From so many sources, a few random pairs have no excluded one.
+    pub const SAMPLED_FROM: usize = 8192;
+}

@@ -14,6 +14,8 @@ pub struct Field<T = f64> {
     components: usize,
     /// A column for each derivative, in graded order.
     pub(crate) values: Array2<T>,
+    pub(crate) energy: Option<T>,
+    pub(crate) virial: Option<Array2<f64>>,
     timings: Timings,
 }
 
@@ -23,6 +25,8 @@ impl<T: Scalar> Field<T> {
             dimension: signature.dimension(),
             components: signature.shape().outputs,
             values,
+            energy: None,
+            virial: None,
             timings,
         }
     }
@@ -71,6 +75,19 @@ impl<T: Scalar> Field<T> {
             .filter(|_| orders.len() == self.dimension)?
             .rank(self.dimension);
         (column < self.values.ncols()).then(|| self.values.column(column))
+    }
+
+    /// E = ½ Σ q · u, over all ranks, where the targets are the sources.
+    ///
+    /// A dipole adds ½ d · ∇u, so there is no energy if the plan lacks that derivative. Nothing is conjugated.
+    pub fn energy(&self) -> Option<T> {
+        self.energy
+    }
+
+    /// W = −∂E/∂ε as a D×D array, for a uniform strain ε of the points and any cell, if the plan has a
+    /// [virial](crate::PlanBuilder::virial). For Coulomb's law in 3D its trace is E.
+    pub fn virial(&self) -> Option<ArrayView2<'_, f64>> {
+        Some(self.virial.as_ref()?.view())
     }
 
     /// All of it: a row for each component of each target, and a column for each derivative. The

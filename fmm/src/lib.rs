@@ -34,8 +34,10 @@
 
 mod accuracy;
 mod calibration;
+mod cell_vector;
 mod cloud;
 mod field;
+mod limits;
 mod method;
 mod pde_check;
 mod plan;
@@ -45,16 +47,19 @@ mod ranks;
 mod rows;
 mod scalar;
 mod settings;
+mod softening;
 mod strengths;
 mod summary;
 
+pub use cell_vector::CellVector;
 pub use field::Field;
 pub use plan::{DistributedPlan, Expanded, Measures, Plan, PlanBuilder, Verification};
 pub use points::Points;
 pub use ranks::Network;
 pub use scalar::Scalar;
+pub use softening::Softening;
 pub use strengths::{Strengths, Vectors};
-pub use summary::{Summary, Traffic};
+pub use summary::{MeshSummary, Summary, Traffic};
 
 pub use fmm_core::registry::ExpansionChoice;
 pub use fmm_core::{
@@ -73,7 +78,9 @@ pub use fmm_core as plugin;
 /// What gives a kernel of your own its periodic sums. See [`PlanBuilder::lattice_sum`].
 pub mod periodic {
     #[doc(inline)]
-    pub use fmm_periodic::{Background, Elliptic, Images, LatticeRequest, LatticeSum, Periods};
+    pub use fmm_periodic::{
+        Background, Decaying, Elliptic, Images, LatticeRequest, LatticeSum, UnitCell,
+    };
 }
 
 /// The trees, and the parts from which to make another.

@@ -18,6 +18,11 @@ pub trait Parts: bytemuck::Pod {
     fn from_parts(part: impl Fn(usize) -> f64) -> Self;
 
     #[inline]
+    fn complex(&self) -> Complex64 {
+        Complex64::new(self.part(0), if Self::PARTS == 2 { self.part(1) } else { 0.0 })
+    }
+
+    #[inline]
     fn is_finite(&self) -> bool {
         (0..Self::PARTS).all(|part| self.part(part).is_finite())
     }

@@ -1,12 +1,14 @@
 //! The user's wishes, and their checks.
 
-use crate::ExpansionChoice;
 use crate::ranks::Team;
+use crate::{ExpansionChoice, Softening};
+use fmm_core::ClosedForm;
 use fmm_core::{ClosePairs, Simd, TILE, TreeFactory, TreeOptions};
 use fmm_core::{
     Error, IndexSet, Kernel, MAX_DIMENSION, MultiIndex, Result, Row, Scheme, Signature,
 };
-use fmm_periodic::{Elliptic, LatticeSum};
+use fmm_particles::MAX_SOFTENED_DERIVATIVES;
+use fmm_periodic::{LatticeSum, Repeats, built_in_sum};
 use fmm_tree::Bounds;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -30,16 +32,22 @@ pub(crate) struct Settings {
     pub derivatives: usize,
     pub source_derivatives: usize,
     pub min_distance: f64,
-    pub period: Option<Vec<Option<f64>>>,
+    pub repeats: Option<Repeats>,
     pub background: bool,
-    pub lattice_sum: Arc<dyn LatticeSum>,
+    pub lattice_sum: Option<Arc<dyn LatticeSum>>,
+    pub virial: bool,
+    pub exclusions: Arc<[[usize; 2]]>,
+    pub softening: Option<Softening>,
     pub expansion: ExpansionChoice,
     pub tree: Option<Arc<dyn TreeFactory>>,
     pub scheme: Option<Scheme>,
     pub neighbourhood: Option<usize>,
     pub order: Option<usize>,
     pub leaf_size: Option<usize>,
+    /// How many go through a sum together.
     pub sets: usize,
+    /// How many will usually come.
+    pub all_sets: usize,
     pub simd: Simd,
     pub interrupt: Option<Arc<AtomicBool>>,
     /// Whether the targets are not known yet, and may be anywhere.
@@ -48,6 +56,8 @@ pub(crate) struct Settings {
     pub moving: bool,
     /// The share of the tolerance to aim at, where a measurement has shown that all of it is too much.
     pub tightening: f64,
+    /// A sum with exclusions or softening leaves at least the pairs within this to its corrections.
+    pub least_skipped: f64,
     /// The distance within which points may have been one, before they were wrapped into their cell.
     pub rounding: f64,
     /// Whether the plan checks its own errors. One that another plan has made, and checks, does not.
@@ -62,9 +72,12 @@ impl Settings {
             derivatives: 0,
             source_derivatives: 0,
             min_distance: 0.0,
-            period: None,
+            repeats: None,
             background: false,
-            lattice_sum: Arc::new(Elliptic),
+            lattice_sum: None,
+            virial: false,
+            exclusions: Arc::default(),
+            softening: None,
             expansion: ExpansionChoice::Auto,
             tree: None,
             scheme: None,
@@ -72,11 +85,13 @@ impl Settings {
             order: None,
             leaf_size: None,
             sets: 1,
+            all_sets: 1,
             simd: Simd::best(),
             interrupt: None,
             later_targets: false,
             moving: false,
             tightening: 1.0,
+            least_skipped: 0.0,
             rounding: 0.0,
             checks_itself: true,
         }
@@ -110,14 +125,36 @@ impl Settings {
             )?;
             self.scheme.unwrap_or_default().check(dimension, neighbourhood)?;
         }
-        let (periodic, spread) = (self.period.is_some(), !team.is_alone());
+        let periodic = self.repeats.is_some();
+        let spread = !team.is_alone();
+        let form =
+            (self.virial || self.softening.is_some()).then(|| self.kernel.closed_form()).flatten();
+        let is_gravity =
+            dimension == 3 && form == Some(ClosedForm::Laplace { factor: 1.0, constant: 0.0 });
+        let has_virial =
+            matches!(form, Some(ClosedForm::Laplace { .. } | ClosedForm::Yukawa { .. }));
+        let is_softened = self.softening.is_some();
         let conflicts = [
-            (self.background && !periodic, "a neutralising background needs a period"),
+            (self.background && !periodic, "a neutralising background needs a period or a cell"),
             (
                 periodic && self.scheme.is_some_and(|scheme| scheme != Scheme::Regular),
                 "periodic sums need the regular scheme",
             ),
-            (spread && periodic, "there are no periodic sums across ranks"),
+            (self.virial && !has_virial, "the virial is for the kernels of Laplace and Yukawa"),
+            (
+                self.virial && self.source_derivatives > 0,
+                "the virial is for charges, and takes no dipoles",
+            ),
+            (is_softened && !is_gravity, "softening is for the kernel laplace3d"),
+            (
+                is_softened
+                    && self.derivatives + self.source_derivatives > MAX_SOFTENED_DERIVATIVES,
+                "softening has at most two derivatives, at sources and targets together",
+            ),
+            (
+                !self.exclusions.is_empty() && dimension > 3,
+                "exclusions are for up to three dimensions",
+            ),
             (spread && self.tree.is_some(), "across ranks the tree cannot be chosen"),
             (
                 spread && matches!(self.expansion, ExpansionChoice::Direct),
@@ -151,6 +188,7 @@ impl Settings {
             self.leaf_size,
             self.sets,
             self.min_distance,
+            (&self.repeats, self.background, self.virial, self.softening.is_some()),
         );
         let derivatives = (self.source_derivatives, self.derivatives);
         format!(
@@ -159,6 +197,10 @@ impl Settings {
             value[0].0[0],
             self.tolerance
         )
+    }
+
+    pub fn lattice_sum(&self) -> &dyn LatticeSum {
+        self.lattice_sum.as_deref().unwrap_or_else(|| built_in_sum(&*self.kernel))
     }
 
     /// Whether the tolerance plays no part, so that nothing but truncation may cost digits.

@@ -20,6 +20,19 @@ pub struct Summary {
     pub(crate) far_work: f64,
     pub(crate) has_single_near_field: bool,
     pub(crate) traffic: Traffic,
+    pub(crate) mesh: Option<MeshSummary>,
+}
+
+/// What a periodic plan chose, if it sums by Ewald's splitting.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MeshSummary {
+    /// The points of the mesh along each of its axes. In 2D the middle one has a single point.
+    pub points: [usize; 3],
+    /// How many of them a source is spread to, along each axis.
+    pub window: usize,
+    /// The distance within which pairs are summed directly.
+    pub cutoff: f64,
 }
 
 /// The bytes that one rank sends to the others, for one set of strengths.
@@ -52,12 +65,18 @@ impl Summary {
             far_work: 0.0,
             has_single_near_field: false,
             traffic: Traffic::default(),
+            mesh: None,
         }
     }
 
-    /// The name of the expansion, or `direct`.
+    /// The name of the expansion, or `direct`, or `ewald` for a [mesh](Self::mesh).
     pub fn expansion(&self) -> &str {
         &self.expansion
+    }
+
+    /// The mesh, if there is one in place of a tree.
+    pub fn mesh(&self) -> Option<MeshSummary> {
+        self.mesh
     }
 
     /// Whether the tolerance lets near pairs be summed in `f32`. Those of a leaf that it cannot serve, and the
@@ -142,6 +161,9 @@ impl fmt::Display for Summary {
             (Some(&low), Some(high)) if low < high => write!(f, ", orders {low} to {high}")?,
             (_, Some(order)) => write!(f, ", order {order}")?,
             _ => {}
+        }
+        if let Some(MeshSummary { points: [x, y, z], window, cutoff }) = self.mesh {
+            write!(f, ", mesh {x}×{y}×{z}, window {window}, cutoff {cutoff:.3e}")?;
         }
         if let Some(leaf_size) = self.leaf_size {
             write!(f, ", depth {}, leaves of at most {leaf_size}", self.depth)?;

@@ -8,7 +8,7 @@ const PLUG_INS: [&str; 7] =
     ["compressed", "harmonic", "hermite", "laurent", "projection", "taylor", "wave"];
 
 /// Each crate, with those of the workspace that it may depend on. docs/architecture.md says why.
-const LAYERS: [(&str, &[&str]); 21] = [
+const LAYERS: [(&str, &[&str]); 22] = [
     ("simd", &[]),
     ("elimination", &[]),
     ("core", &["simd", "elimination"]),
@@ -24,7 +24,8 @@ const LAYERS: [(&str, &[&str]); 21] = [
     ("hermite", &["core", "simd", "taylor"]),
     ("decomposed", &["core"]),
     ("planner", &["core", "tree"]),
-    ("periodic", &["core", "tree"]),
+    ("periodic", &["core", "kernels", "simd", "tree"]),
+    ("particles", &["core", "periodic", "simd", "tree"]),
     (
         "rs",
         &[
@@ -33,6 +34,7 @@ const LAYERS: [(&str, &[&str]); 21] = [
             "kernels",
             "planner",
             "periodic",
+            "particles",
             "decomposed",
             "compressed",
             "harmonic",

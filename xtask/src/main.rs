@@ -1,6 +1,7 @@
 //! Benchmarks and long checks. Each prints a Markdown table; the pages under docs/ have the current ones.
 
 mod calibrate;
+mod cells;
 mod ci;
 mod cliffs;
 mod compare;
@@ -9,6 +10,7 @@ mod kernels;
 mod memory;
 mod mixtures;
 mod moved;
+mod particles;
 mod peers;
 mod periodic;
 mod phases;
@@ -27,6 +29,8 @@ use clap::Parser;
 enum Task {
     /// Fits the planner's costs to each instruction set of this processor
     Calibrate(calibrate::Options),
+    /// The accuracy promise in random periodic cells
+    Cells(cells::Options),
     /// Checks which crates depend on which, that each plug-in can be left out, and that all package
     Ci,
     /// Every kernel against Laplace, in time and in memory
@@ -41,9 +45,11 @@ enum Task {
     Mixtures(mixtures::Options),
     /// What a plan for points that have moved costs, against an evaluation
     Moved(moved::Options),
+    /// What the virial, exclusions and softening cost
+    Particles(particles::Options),
     /// Races against other libraries, at equal measured error
     Peers(peers::Options),
-    /// A periodic cube against the same points in free space
+    /// Periodic cells against a cube in free space
     Periodic(periodic::Options),
     /// Each operator as a share of the core's peak
     Phases(phases::Options),
@@ -60,6 +66,8 @@ enum Task {
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Calibrate(options) => calibrate::run(&options),
+        Task::Cells(options) => cells::run(&options),
+        Task::Particles(options) => particles::run(&options),
         Task::Ci => ci::run(),
         Task::Cliffs(options) => cliffs::run(&options),
         Task::Compare(options) => compare::run(&options),

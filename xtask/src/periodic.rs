@@ -1,50 +1,92 @@
-//! `cargo xtask periodic`: Laplace in 3D with the gradient, on one thread.
+//! `cargo xtask periodic`: Laplace in 3D with the gradient and set-up, on one thread, in cells of several shapes.
 
 use anyhow::Result;
 use fmm::{Laplace3d, Plan};
 use fmm_bench::{Distribution, Run, charges, with_threads};
-use ndarray::Array1;
+use ndarray::{Array2, array};
+use std::time::Instant;
 
 #[derive(clap::Args)]
 pub struct Options {
     /// How many points in the cell
-    #[arg(long, default_value_t = 1_000_000)]
-    count: usize,
-    /// The sides of the cell
-    #[arg(long, value_delimiter = ',', default_value = "1,1,1")]
-    sides: Vec<f64>,
-    /// The tolerance
-    #[arg(long, default_value_t = 1e-6)]
-    tolerance: f64,
+    #[arg(long, value_delimiter = ',', default_value = "3000,100000")]
+    count: Vec<usize>,
+    /// The sides of one rectangular cell [default: several cells]
+    #[arg(long, value_delimiter = ',')]
+    sides: Option<Vec<f64>>,
+    /// The tolerances
+    #[arg(long, value_delimiter = ',', default_value = "1e-3,1e-6")]
+    tolerance: Vec<f64>,
     /// Each figure is the median of so many rounds
     #[arg(long, default_value_t = 7)]
     repeats: usize,
 }
 
+/// The vectors of a cell with these sides, and angles in degrees between the other two.
+fn cell([a, b, c]: [f64; 3], angles: [f64; 3]) -> Array2<f64> {
+    let [alpha, beta, gamma] = angles.map(|angle| angle.to_radians().cos());
+    let sine = (1.0 - gamma * gamma).sqrt();
+    let y = (alpha - beta * gamma) / sine;
+    let vectors = array![
+        [a, 0.0, 0.0],
+        [b * gamma, b * sine, 0.0],
+        [c * beta, c * y, c * (1.0 - beta * beta - y * y).sqrt()]
+    ];
+    vectors.mapv(|x| if x.abs() < 1e-15 { 0.0 } else { x })
+}
+
 pub fn run(options: &Options) -> Result<()> {
-    let points = Distribution::Cube.points(options.count, options.sides.len(), 1)
-        * Array1::from(options.sides.clone());
-    let charges = charges(options.count, 1);
-    let charges = &charges - charges.sum() / options.count as f64;
-    let free = Plan::builder(Laplace3d, &points).tolerance(options.tolerance).derivatives(1);
-    let round = |round: usize| {
-        let (free, periodic) = (
-            Run::new(free.clone(), &charges)?,
-            Run::new(free.clone().period(options.sides.clone()), &charges)?,
-        );
-        if round == 0 {
-            eprintln!("free: {}\nperiodic: {}", free.plan.summary(), periodic.plan.summary());
-        }
-        Ok([
-            ("Seconds in free space, with set-up", free.total()),
-            ("Periodic over that, with set-up", periodic.total() / free.total()),
-            ("Periodic over free space, evaluating", periodic.evaluate / free.evaluate),
-        ])
+    let right = [90.0; 3];
+    let shapes = match options.sides.as_deref() {
+        Some(sides) => vec![(sides.try_into()?, right)],
+        None => vec![
+            ([1.0; 3], right),
+            ([1.0, 0.9, 1.3], right),
+            ([1.0; 3], [60.0; 3]),
+            ([1.0, 1.0, 10.0], [75.0, 100.0, 120.0]),
+            ([10.0, 10.0, 1.0], [60.0, 110.0, 80.0]),
+        ],
     };
-    let rounds = with_threads(1, || (0..options.repeats).map(round).collect::<Result<Vec<_>>>())?;
-    crate::table::print_medians(
-        &format!("N = {}, sides {:?}", options.count, options.sides),
-        &rounds,
+    println!(
+        "| N | Tolerance | Sides | Angles | Over free space | `moved`, over evaluating | Milliseconds |"
     );
+    println!("|---|---|---|---|---|---|---|");
+    for (&count, &tolerance) in
+        options.count.iter().flat_map(|count| options.tolerance.iter().map(move |own| (count, own)))
+    {
+        let cube = Distribution::Cube.points(count, 3, 1);
+        let charges = charges(count, 1);
+        let charges = &charges - charges.sum() / count as f64;
+        for &(sides, angles) in &shapes {
+            let cell = cell(sides, angles);
+            let points = cube.dot(&cell);
+            let builder =
+                |points| Plan::builder(Laplace3d, points).tolerance(tolerance).derivatives(1);
+            let round = |round: usize| {
+                let free = Run::new(builder(&cube), &charges)?;
+                let periodic = Run::new(builder(&points).cell(cell.rows()), &charges)?;
+                let start = Instant::now();
+                periodic.plan.moved(&points)?;
+                let moved = start.elapsed().as_secs_f64();
+                if round == 0 {
+                    eprintln!("{}", periodic.plan.summary());
+                }
+                Ok([
+                    periodic.total() / free.total(),
+                    moved / periodic.evaluate,
+                    1e3 * periodic.total(),
+                ])
+            };
+            let rounds =
+                with_threads(1, || (0..options.repeats).map(round).collect::<Result<Vec<_>>>())?;
+            let [ratio, moved, time] =
+                [0, 1, 2].map(|figure| fmm_bench::median(rounds.iter().map(|round| round[figure])));
+            let [sides, angles] =
+                [sides, angles].map(|three| three.map(|number| number.to_string()).join(", "));
+            println!(
+                "| {count} | {tolerance:e} | {sides} | {angles} | {ratio:.2} | {moved:.2} | {time:.1} |"
+            );
+        }
+    }
     Ok(())
 }

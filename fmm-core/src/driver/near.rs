@@ -2,7 +2,7 @@
 
 use crate::near::{Gatherer, Leaf, SingleGatherer, largest_strengths};
 use crate::schedule::NearTask;
-use crate::{Level, NearField, Node, Rows, RowsMut, Tree, Units};
+use crate::{Level, NearField, Rows, RowsMut, Sources, Tree, Units, Vector};
 use rayon::prelude::*;
 
 /// Tasks come in waves that reuse their windows, long enough that threads seldom wait.
@@ -34,6 +34,31 @@ impl NearField<'_> {
             self.sum(points, strengths, points, values);
         }
     }
+
+    /// Adds the pairs of tasks that come from no tree. Their leaves are at home in boxes of one side, at level 0.
+    /// Without targets, those are the sources.
+    #[doc(hidden)]
+    pub fn sum_tasks(
+        self,
+        tasks: &[NearTask],
+        (centers, side): (&[Vector], f64),
+        sources: Sources<'_>,
+        targets: Option<Rows<'_>>,
+        values: RowsMut<'_>,
+    ) {
+        let units = (self.rounding > 0.0)
+            .then(|| Units::new(&self, side, &largest_strengths(&self, sources.strengths)));
+        let level = |units| SingleLevel { center: Box::new(|index| &centers[index]), units };
+        let sum = NearSum {
+            near: self,
+            sources: sources.points,
+            strengths: sources.strengths,
+            targets: targets.unwrap_or(sources.points),
+            targets_are_sources: targets.is_none(),
+            levels: vec![units.flatten().map(level)],
+        };
+        sum.run(tasks, values);
+    }
 }
 
 /// All that the tasks of one evaluation share.
@@ -48,7 +73,8 @@ pub(super) struct NearSum<'a> {
 }
 
 struct SingleLevel<'a> {
-    nodes: &'a [Node],
+    /// That of the box with an index.
+    center: Box<dyn Fn(usize) -> &'a Vector + Sync + 'a>,
     units: Units,
 }
 
@@ -59,7 +85,8 @@ impl<'a> NearSum<'a> {
             let largest = largest_strengths(&near, strengths);
             let single = |level: Level| {
                 let units = Units::new(&near, tree.side(level), &largest)?;
-                Some(SingleLevel { nodes: tree.nodes(level), units })
+                let nodes = tree.nodes(level);
+                Some(SingleLevel { center: Box::new(move |index| &nodes[index].center), units })
             };
             levels = (0..tree.levels()).map(Level).map(single).collect();
         }
@@ -117,11 +144,11 @@ impl<'a> NearSum<'a> {
             let home =
                 own.home.and_then(|home| Some((home, self.levels.get(home.level.0)?.as_ref()?)));
             match home {
-                Some((home, SingleLevel { nodes, units })) => single
+                Some((home, SingleLevel { center, units })) => single
                     .get_or_insert_with(|| {
                         SingleGatherer::new(near, sources, strengths, targets_are_sources)
                     })
-                    .leaf(&leaf, &nodes[home.index].center, units, runs, window),
+                    .leaf(&leaf, center(home.index), units, runs, window),
                 None => double
                     .get_or_insert_with(|| Gatherer::<f64>::new(near, sources, strengths))
                     .leaf(&leaf, runs, window),

@@ -268,8 +268,8 @@ impl<'a> SingleGatherer<'a> {
         blocks.marks.resize(targets, UNMARKED);
         blocks.in_blocks(runs, values, |blocks, values| {
             kernel.add_pairs(blocks.block(leaf, 0..targets, values));
-            if *targets_are_sources && !close.counts_coincident() {
-                blocks.unmark_own(leaf);
+            if *targets_are_sources {
+                blocks.settle_own(leaf, close, values);
             }
             for target in 0..targets {
                 let words: [u64; size_of::<Marks>() / 8] = bytemuck::cast(blocks.marks[target]);
@@ -286,15 +286,21 @@ impl<'a> SingleGatherer<'a> {
 }
 
 impl Gatherer<'_, f32> {
-    /// Clears the mark that each point has with itself.
-    fn unmark_own(&mut self, leaf: &Leaf<'_>) {
+    /// Adds the term of each point at itself, and clears that mark.
+    fn settle_own(&mut self, leaf: &Leaf<'_>, close: &OneByOne<'_>, values: &mut RowsMut<'_>) {
         for piece in &self.pieces {
             let own = piece.rows.start.max(leaf.first)
                 ..piece.rows.end.min(leaf.first + leaf.targets.len());
             if !own.is_empty() && *piece.shift == Vector::default() {
                 for source in own {
                     let lane = piece.lane + source - piece.rows.start;
-                    self.marks[source - leaf.first][lane / 16] |= 1 << (lane % 16);
+                    let target = source - leaf.first;
+                    let marks = &mut self.marks[target][lane / 16];
+                    let bit = 1 << (lane % 16);
+                    if *marks & bit == 0 {
+                        close.add_own(source, values.row(leaf.row + target));
+                    }
+                    *marks |= bit;
                 }
             }
         }

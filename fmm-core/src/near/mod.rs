@@ -148,6 +148,18 @@ impl<'a> NearField<'a> {
         self.signature
     }
 
+    /// What becomes of its close pairs.
+    #[doc(hidden)]
+    pub fn close_pairs(&self) -> Option<ClosePairs> {
+        self.close_pairs
+    }
+
+    /// Its instruction set.
+    #[doc(hidden)]
+    pub fn simd(&self) -> Simd {
+        self.simd
+    }
+
     /// The same pairs with another kernel of the same shape, exact to rounding.
     #[doc(hidden)]
     #[must_use]

@@ -10,8 +10,8 @@ pub(super) struct OneByOne<'a> {
     set: IndexSet,
     /// By value of a set.
     products: Vec<Vec<Product>>,
-    /// Whether a pair at distance zero has a term.
-    counts_coincident: bool,
+    /// The terms of a pair at distance zero.
+    at_origin: Vec<OwnTerm>,
     /// By axis.
     displacements: [Row; MAX_DIMENSION],
     /// By lane.
@@ -19,32 +19,49 @@ pub(super) struct OneByOne<'a> {
     derivatives: Vec<Row>,
 }
 
+/// A value gains a strength times a weight. Both are numbered across all sets.
+struct OwnTerm {
+    value: usize,
+    strength: usize,
+    weight: f64,
+}
+
 struct Waiting {
     source: usize,
     /// Its target's row among the values.
     row: usize,
-    is_coincident: bool,
 }
 
 impl<'a> OneByOne<'a> {
     pub fn new(near: NearField<'a>, strengths: Rows<'a>) -> Self {
         let set = near.signature.derivatives();
         let is_skipped = near.close_pairs.is_some_and(|rule| rule.are_skipped());
-        Self {
-            near,
-            strengths,
-            products: near.signature.products(&set),
-            counts_coincident: !is_skipped && super::acts_at_origin(near.kernel, near.signature),
-            displacements: [Row::ZERO; _],
-            waiting: Vec::with_capacity(TILE),
-            derivatives: vec![Row::ZERO; near.signature.shape().planes() * set.len()],
-            set,
+        let products = near.signature.products(&set);
+        let displacements = [Row::ZERO; MAX_DIMENSION];
+        let mut derivatives = vec![Row::ZERO; near.signature.shape().planes() * set.len()];
+        let origin = &displacements[..set.dimension()];
+        near.kernel.derivatives(near.simd, &set, 1.0, origin, &mut derivatives);
+        let mut at_origin = Vec::new();
+        for (inputs, outputs) in near.signature.sets(strengths.width()).filter(|_| !is_skipped) {
+            for (value, products) in outputs.zip(&products) {
+                at_origin.extend(products.iter().map(|product| OwnTerm {
+                    value,
+                    strength: inputs.start + product.strength,
+                    weight: product.sign * derivatives[product.derivative].0[0],
+                }));
+            }
         }
+        at_origin.retain(|term| term.weight.is_finite() && term.weight != 0.0);
+        let waiting = Vec::with_capacity(TILE);
+        Self { near, strengths, set, products, at_origin, displacements, waiting, derivatives }
     }
 
-    /// Whether a source acts on a target in the same place.
-    pub fn counts_coincident(&self) -> bool {
-        self.counts_coincident
+    /// Adds the term of a source to the values of a target in the same place.
+    #[inline]
+    pub fn add_own(&self, source: usize, values: &mut [f64]) {
+        for term in &self.at_origin {
+            values[term.value] += term.weight * self.strengths.row(source)[term.strength];
+        }
     }
 
     /// Adds the term of a source to a row of values, now or by the next [`flush`](Self::flush).
@@ -58,13 +75,13 @@ impl<'a> OneByOne<'a> {
         let square: f64 = displacement.iter().map(|step| step * step).sum();
         let is_coincident =
             square <= self.near.close_pairs.map_or(0.0, |rule| rule.distance().powi(2));
-        if is_coincident && !self.counts_coincident {
-            return;
+        if is_coincident {
+            return self.add_own(source, values.row(row));
         }
         for (axis, &step) in self.displacements.iter_mut().zip(displacement) {
-            axis.0[self.waiting.len()] = if is_coincident { 0.0 } else { step };
+            axis.0[self.waiting.len()] = step;
         }
-        self.waiting.push(Waiting { source, row, is_coincident });
+        self.waiting.push(Waiting { source, row });
         if self.waiting.len() == TILE {
             self.flush(values);
         }
@@ -78,10 +95,6 @@ impl<'a> OneByOne<'a> {
         let displacements = &self.displacements[..signature.dimension()];
         kernel.derivatives(simd, &self.set, 1.0, displacements, &mut self.derivatives);
         for (lane, pair) in self.waiting.drain(..).enumerate() {
-            if pair.is_coincident {
-                let numbers = self.derivatives.iter_mut().map(|row| &mut row.0[lane]);
-                numbers.filter(|number| !number.is_finite()).for_each(|number| *number = 0.0);
-            }
             let strengths =
                 self.strengths.row(pair.source).chunks_exact(signature.strength_width());
             for (strengths, values) in

@@ -26,7 +26,7 @@ pub(super) fn compile<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> (Vec<NearT
             policy,
             levels: &levels,
             sources: &sources,
-            task: TaskBuilder::new(),
+            task: TaskBuilder::default(),
             finer: Vec::new(),
             coarsest: Level(0),
             groups: Vec::new(),

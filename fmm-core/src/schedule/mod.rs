@@ -8,7 +8,7 @@ mod policy;
 mod routes;
 
 pub(crate) use far::FarLevel;
-pub(crate) use near::NearTask;
+pub use near::{NearTask, TaskBuilder};
 pub use policy::{Policy, Scheme};
 
 use crate::{Level, PerLevel, Result, Route, Stencil, Tree};

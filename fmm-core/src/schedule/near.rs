@@ -11,7 +11,7 @@ use std::ops::Range;
 
 /// Some leaves, and the sources that act on each directly.
 #[derive(Debug, Default)]
-pub(crate) struct NearTask {
+pub struct NearTask {
     leaves: Vec<NearLeaf>,
     segments: Vec<Segment>,
     /// The distinct shifts of the segments, from zero.
@@ -52,17 +52,17 @@ impl Segment {
 
 impl NearTask {
     /// About how many tasks [`all_pairs`](Self::all_pairs) makes.
-    pub fn count_for_all_pairs(points: usize) -> usize {
+    pub(crate) fn count_for_all_pairs(points: usize) -> usize {
         (points / 256).clamp(1, 256)
     }
 
     /// The tasks of a mutual sum over all pairs of so many points.
-    pub fn all_pairs(count: usize) -> Vec<Self> {
+    pub(crate) fn all_pairs(count: usize) -> Vec<Self> {
         // Pairs within a leaf are done twice, and each leaf gathers all later points.
         let leaf = (2 * count.isqrt()).clamp(1, 256).next_multiple_of(TILE);
         let size = leaf * (count / leaf).div_ceil(Self::count_for_all_pairs(count)).max(1);
         let task = |first: usize| {
-            let mut task = TaskBuilder::new();
+            let mut task = TaskBuilder::default();
             for start in (first..count.min(first + size)).step_by(leaf) {
                 let end = count.min(start + leaf);
                 task.begin_leaf(start..end);
@@ -90,7 +90,9 @@ impl NearTask {
     }
 
     /// Each leaf, with the sources that act on it.
-    pub fn leaves(&self) -> impl Iterator<Item = (&NearLeaf, impl Iterator<Item = Run<'_>>)> {
+    pub(crate) fn leaves(
+        &self,
+    ) -> impl Iterator<Item = (&NearLeaf, impl Iterator<Item = Run<'_>>)> {
         self.leaves.iter().enumerate().map(move |(place, leaf)| {
             let runs = self.segments_of(place).iter().map(move |segment| Run {
                 sources: segment.sources(),
@@ -113,19 +115,22 @@ impl NearTask {
 }
 
 /// A task that gains one leaf after another.
-pub(super) struct TaskBuilder {
+pub struct TaskBuilder {
     task: NearTask,
     shift_numbers: FxHashMap<[u64; MAX_DIMENSION], u16>,
     /// Where the segments of the last leaf begin.
     first_segment: usize,
 }
 
-impl TaskBuilder {
-    pub fn new() -> Self {
+impl Default for TaskBuilder {
+    fn default() -> Self {
         let task = NearTask { shifts: vec![Vector::default()], ..NearTask::default() };
         Self { task, shift_numbers: FxHashMap::default(), first_segment: 0 }
     }
+}
 
+impl TaskBuilder {
+    /// Adds a leaf with these targets.
     pub fn begin_leaf(&mut self, targets: Range<usize>) {
         self.first_segment = self.task.segments.len();
         self.task.leaves.push(NearLeaf {
@@ -136,7 +141,7 @@ impl TaskBuilder {
         });
     }
 
-    /// See [`NearLeaf::home`]. It is for the last leaf.
+    /// Gives the last leaf a box, within a few sides of which all its sources are.
     pub fn set_home(&mut self, home: BoxId) {
         self.task.leaves.last_mut().into_iter().for_each(|leaf| leaf.home = Some(home));
     }

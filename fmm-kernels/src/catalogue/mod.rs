@@ -11,6 +11,7 @@ pub(crate) mod laplace;
 mod maxwell;
 mod radial;
 pub(crate) mod recurrence;
+pub(crate) mod short_range;
 mod thin_plate;
 mod vector;
 mod wave;

@@ -15,8 +15,8 @@ use crate::near::{Kelvin, Law};
 use crate::{Laplace2d, Laplace3d, near_field_from_derivatives};
 use fmm_core::SingleNearField;
 use fmm_core::{
-    Decomposition, Error, Factor, IndexSet, Kernel, Pairs, Pde, Result, Row, Shape, Signature,
-    Simd, System,
+    ClosedForm, Decomposition, Error, Factor, IndexSet, Kernel, Pairs, Pde, Result, Row, Shape,
+    Signature, Simd, System,
 };
 use std::sync::Arc;
 
@@ -218,6 +218,11 @@ impl Kernel for Vector {
         );
         let system = self.system.clone().filter(|_| matches!(self.law, Law::BiotSavart(_)));
         Some(Self::kernel(self.name.clone(), self.law.transposed(), system, parts))
+    }
+
+    fn closed_form(&self) -> Option<ClosedForm> {
+        let is_stokeslet = self.law == Law::Kelvin(Stokes::FORCES.0) && self.dimension() == 3;
+        is_stokeslet.then_some(ClosedForm::Stokeslet)
     }
 
     fn decomposition(&self) -> Option<&Decomposition> {

@@ -67,6 +67,9 @@ pub(super) fn decay<S: Isa, T: Real, const P: usize>(
     parts
 }
 
+/// G and r G', in `P` parts each.
+type ValueAndSlope<S, T, const P: usize> = [[Wide<S, T>; P]; 2];
+
 impl<const D: usize, const P: usize> Wave<D, P> {
     pub fn new(kappa: Complex64) -> Self {
         Self { kappa, bessel: (D == 2).then(|| Bessel::new(kappa)) }
@@ -78,7 +81,7 @@ impl<const D: usize, const P: usize> Wave<D, P> {
         &self,
         request: Request,
         [r, inverse]: [Wide<S, T>; 2],
-    ) -> ([[Wide<S, T>; P]; 2], Wide<S, T>) {
+    ) -> (ValueAndSlope<S, T, P>, Wide<S, T>) {
         if D == 2
             && let Some(bessel) = &self.bessel
         {

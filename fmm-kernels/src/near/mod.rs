@@ -6,6 +6,7 @@ mod general;
 mod maxwell;
 mod radial;
 mod scalar;
+mod stokeslet;
 mod values;
 mod vector;
 
@@ -16,5 +17,6 @@ pub(crate) use radial::{Distances, MAX_ORDER, Profile, ProfileRequest};
 pub(crate) use radial::{
     has_radial_path, radial, radial_cost, radial_scaling, square, with_radial_path,
 };
+pub(crate) use stokeslet::stokeslet;
 pub(crate) use values::{InUnits, Request, Values, off_origin};
 pub(crate) use vector::{Kelvin, Law};

@@ -136,7 +136,10 @@ fn profiles<R: Rule>(_: R) -> usize {
 }
 
 #[inline(always)]
-fn dot<S: Isa, T: Real, const D: usize>(a: &[Lanes<S, T>], b: &[Lanes<S, T>]) -> Lanes<S, T> {
+pub(super) fn dot<S: Isa, T: Real, const D: usize>(
+    a: &[Lanes<S, T>],
+    b: &[Lanes<S, T>],
+) -> Lanes<S, T> {
     let mut sum = a[0] * b[0];
     for i in 1..D {
         sum = a[i].mul_add(b[i], sum);

@@ -1,32 +1,53 @@
 //! A few weighted copies that stand for all the distant ones.
 //!
 //! Beyond a box of copies, the rest of the lattice has a field that solves the kernel's equation
-//! throughout a ball of displacements, and is even along each axis. So it is matched on the ball's
+//! throughout a ball of displacements, and is even: in a rectangular cell, along each axis. So it is matched on the ball's
 //! surface by *proxies* on a larger sphere, in sets of mirror images, by pivoted least squares.
 
 use fmm_core::Vector;
 use std::f64::consts::FRAC_PI_2;
 
-/// Points spread evenly over the part of a sphere where no coordinate is negative.
-pub(super) fn octant(dimension: usize, radius: f64, count: usize) -> Vec<Vector> {
-    let point = |i: usize| {
-        let share = (i as f64 + 0.5) / count as f64;
-        let (z, turn) = if dimension == 2 {
-            (0.0, share)
-        } else {
-            (share, ((i as f64 + 0.5) * 0.618_033_988_749_895).fract())
-        };
-        let (across, (sin, cos)) = ((1.0 - z * z).sqrt(), (FRAC_PI_2 * turn).sin_cos());
-        [across * cos, across * sin, z, 0.0, 0.0].map(|x| radius * x)
-    };
-    (0..count).map(point).collect()
+/// The reflections that keep a lattice.
+#[derive(Clone, Copy)]
+pub(super) struct Symmetry {
+    pub dimension: usize,
+    /// Whether each axis has its own. If not, there is only that through the origin.
+    pub is_rectangular: bool,
 }
 
-/// A point with its mirror images.
-pub(super) fn mirrors(dimension: usize, point: Vector) -> impl Iterator<Item = Vector> {
-    (0..1 << dimension).map(move |signs| {
-        std::array::from_fn(|axis| if signs >> axis & 1 == 1 { -point[axis] } else { point[axis] })
-    })
+impl Symmetry {
+    /// How many orthants it takes to make up the sphere, with their mirror images.
+    pub fn orthants(self) -> usize {
+        if self.is_rectangular { 1 } else { 1 << (self.dimension - 1) }
+    }
+
+    /// Points spread evenly over those.
+    pub fn points(self, radius: f64, count: usize) -> Vec<Vector> {
+        let point = |i: usize| {
+            let share = (i as f64 + 0.5) / count as f64;
+            let (z, turn) = if self.dimension == 2 {
+                (0.0, share)
+            } else {
+                (share, ((i as f64 + 0.5) * 0.618_033_988_749_895).fract())
+            };
+            let across = (1.0 - z * z).sqrt();
+            let (sin, cos) = (FRAC_PI_2 * self.orthants() as f64 * turn).sin_cos();
+            [across * cos, across * sin, z, 0.0, 0.0].map(|x| radius * x)
+        };
+        (0..count).map(point).collect()
+    }
+
+    /// A point with its mirror images.
+    pub fn mirrors(self, point: Vector) -> impl Iterator<Item = Vector> {
+        let all = (1 << self.dimension) - 1;
+        let kept =
+            (0..=all).filter(move |&signs| self.is_rectangular || signs == 0 || signs == all);
+        kept.map(move |signs| {
+            std::array::from_fn(
+                |axis| if signs >> axis & 1 == 1 { -point[axis] } else { point[axis] },
+            )
+        })
+    }
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -31,39 +31,52 @@ impl MeanField {
     }
 }
 
+impl MeanField {
+    /// The columns of the terms that are derivatives along its axis alone, each with its degree.
+    fn along(&self, terms: &[MultiIndex]) -> Vec<(usize, usize)> {
+        let is_along = |(_, term): &(usize, &MultiIndex)| term.degree() == term.get(self.axis);
+        let columns = terms.iter().enumerate().filter(is_along);
+        columns.map(|(column, term)| (column, term.degree())).collect()
+    }
+}
+
 impl Background for MeanField {
-    fn add(&self, signature: &Signature, sources: Sources<'_>, targets: Targets<'_>) {
-        let Sources { points: sources, strengths, .. } = sources;
-        let Targets { points: targets, mut values, .. } = targets;
-        let along = |terms: &[MultiIndex]| {
-            let terms = terms.iter().map(|term| (term.degree(), term.get(self.axis))).enumerate();
-            terms
-                .filter(|(_, (degree, own))| degree == own)
-                .map(|(column, (degree, _))| (column, degree))
-                .collect::<Vec<_>>()
-        };
-        let (source_terms, target_terms) =
-            (along(signature.source_terms()), along(signature.target_terms()));
+    /// For each set, those of 1, S and C.
+    fn moments(&self, signature: &Signature, sources: Sources<'_>) -> Vec<f64> {
+        let Sources { points, strengths, .. } = sources;
+        let terms = self.along(signature.source_terms());
         let add = |sums: [f64; 3], terms: [f64; 3]| [0, 1, 2].map(|k| sums[k] + terms[k]);
-        for (inputs, outputs) in signature.sets(strengths.width()) {
-            let moments = |row: usize| {
-                let (x, q) = (sources.row(row)[self.axis], &strengths.row(row)[inputs.clone()]);
-                source_terms.iter().map(move |&(column, degree)| {
-                    self.basis(x, degree).map(|value| value * q[column])
-                })
+        let mut moments = Vec::new();
+        for (inputs, _) in signature.sets(strengths.width()) {
+            let of_source = |row: usize| {
+                let x = points.row(row)[self.axis];
+                let own = &strengths.row(row)[inputs.clone()];
+                let of_term = move |&(column, degree): &(usize, usize)| {
+                    self.basis(x, degree).map(|value| value * own[column])
+                };
+                terms.iter().map(of_term)
             };
-            let chunk = |first: usize| {
-                (first..sources.len().min(first + CHUNK)).flat_map(moments).fold([0.0; 3], add)
+            let of_chunk = |first: usize| {
+                (first..points.len().min(first + CHUNK)).flat_map(of_source).fold([0.0; 3], add)
             };
             let chunks: Vec<_> =
-                (0..sources.len()).into_par_iter().step_by(CHUNK).map(chunk).collect();
-            let ([one, s, c], b) = (chunks.into_iter().fold([0.0; 3], add), self.curvature);
+                (0..points.len()).into_par_iter().step_by(CHUNK).map(of_chunk).collect();
+            moments.extend(chunks.into_iter().fold([0.0; 3], add));
+        }
+        moments
+    }
+
+    fn add(&self, signature: &Signature, moments: &[f64], targets: Targets<'_>) {
+        let Targets { points, mut values, .. } = targets;
+        let terms = self.along(signature.target_terms());
+        let b = self.curvature;
+        for (set, &[one, s, c]) in moments.as_chunks().0.iter().enumerate() {
             let weights =
                 [self.constant * one + b * c, -b * s, b * (one + self.kappa * self.kappa * c)];
-            for (point, values) in targets.iter().zip(values.iter_mut()) {
-                for &(column, degree) in &target_terms {
+            for (point, values) in points.iter().zip(values.iter_mut()) {
+                for &(column, degree) in &terms {
                     let basis = self.basis(point[self.axis], degree);
-                    values[outputs.start + column] +=
+                    values[set * signature.value_width() + column] +=
                         (0..3).map(|k| weights[k] * basis[k]).sum::<f64>();
                 }
             }

@@ -1,17 +1,23 @@
 //! The lattice sums of Laplace's and Yukawa's kernels.
 //!
 //! A box of copies is summed as it is. The rest of the lattice is known from the exact periodic kernel
-//! ([`green`]), and a few weighted copies are [`fit`]ted to it. A constant and the field of the mean
+//! ([`green`], or Ewald's sum in a skewed cell), and a few weighted copies are [`fit`]ted to it. A constant and the field of the mean
 //! charge remain ([`mean_field`]).
 
 mod fit;
 mod green;
 mod mean_field;
 
-use crate::calibration::{FIT_GROWTH, FIT_SHARE, PROXY_RATIO, SAMPLE_CLEARANCE, SCREENED_AWAY};
-use crate::{Images, LatticeRequest, LatticeSum};
+use crate::calibration::{
+    FIT_GROWTH, FIT_SHARE, PROXY_RATIO, SAMPLE_CLEARANCE, SCREENED_AWAY, SCREENED_FOR_EWALD,
+};
+use crate::cell::Period;
+use crate::ewald::{ExactSum, Splitting};
+use crate::{Decaying, Images, LatticeRequest, LatticeSum, UnitCell};
+use fit::Symmetry;
 use fmm_core::{
-    Error, IndexSet, NearField, Precision, Result, Row, Rows, RowsMut, Signature, TILE, Vector,
+    Error, IndexSet, Kernel, NearField, Precision, Result, Row, Rows, RowsMut, Signature, Sources,
+    TILE, Targets, Vector,
 };
 use green::Screened;
 use mean_field::MeanField;
@@ -30,37 +36,54 @@ impl LatticeSum for Elliptic {
     fn images(&self, request: &LatticeRequest<'_>) -> Result<Images> {
         let screened = Screened::of(request.kernel).ok_or_else(|| {
             Error::Unsupported(format!(
-                "the kernel {} has no periodic sums; Laplace and Yukawa in 2D and 3D have them",
+                "the kernel {} is neither Laplace's nor Yukawa's, as the elliptic lattice sum needs",
                 request.kernel.name()
             ))
         })?;
         let Screened { kappa, factor } = screened;
-        let periods = request.periods;
+        let cell = request.cell;
         let radius = request.spans.iter().copied().fold(0.0, f64::hypot);
+        let rectangular = cell.rectangular();
+        if rectangular.is_none() && kappa * radius > SCREENED_FOR_EWALD {
+            return Decaying.images(request);
+        }
         let reach = (PROXY_RATIO * radius).max(request.clearance);
-        let mut images = Images::within(periods, reach)?;
+        let mut images = Images::within(cell, reach)?;
 
-        let axis = periods.lengths.iter().position(|&length| length == Some(periods.longest()));
+        let widest = request.spans.iter().copied().fold(0.0, f64::max);
+        let axis = request.spans.iter().position(|&span| span == widest);
         let axis = axis.unwrap_or(0);
         let mut mean = MeanField { constant: 0.0, curvature: 0.0, kappa: 0.0, axis, origin: 0.0 };
         // Under weak screening the mean is huge, and would drown the rest in rounding.
-        let volume: Option<f64> = periods.lengths.iter().copied().product();
-        let volume = volume.filter(|_| kappa * radius < 1.0);
+        let is_closed = cell.free_directions().next().is_none();
+        let volume = (is_closed && kappa * radius < 1.0).then(|| cell.volume());
         if let Some(volume) = volume {
             mean.curvature = factor / volume;
             mean.kappa = kappa;
         }
         if kappa * radius < SCREENED_AWAY {
-            let rest = Rest { request, screened, radius, reach, zero_mean: volume.is_some() };
+            let sides = |periods: Vec<Option<Period>>| {
+                periods.into_iter().map(|period| Some(period?.side)).collect()
+            };
+            let lengths = rectangular.map(sides);
+            let symmetry =
+                Symmetry { dimension: cell.dimension(), is_rectangular: lengths.is_some() };
+            let zero_mean = volume.is_some();
+            let rest = Rest { request, screened, lengths, symmetry, radius, reach, zero_mean };
             rest.fit(&mut images.copies, &mut mean);
         }
         if volume.is_some() && kappa > 0.0 {
             mean.constant = mean.curvature / (kappa * kappa);
         }
-        mean.origin = periods.middle(axis);
+        let middle = cell.axes.map(|own| own.period.map_or(0.0, |own| own.start + 0.5 * own.side));
+        mean.origin = cell.out_of_frame(middle)[axis];
         images.background = Some(Box::new(mean));
         images.needs_neutral_cell = kappa == 0.0;
         Ok(images)
+    }
+
+    fn splitting(&self, kernel: &dyn Kernel, _: &UnitCell) -> Option<Splitting> {
+        Screened::of(kernel).and(Splitting::of(kernel))
     }
 }
 
@@ -68,6 +91,9 @@ impl LatticeSum for Elliptic {
 struct Rest<'a> {
     request: &'a LatticeRequest<'a>,
     screened: Screened,
+    /// By axis: the period, if the cell is rectangular.
+    lengths: Option<Vec<Option<f64>>>,
+    symmetry: Symmetry,
     /// That of the ball of displacements.
     radius: f64,
     /// That of the sphere of proxies.
@@ -87,18 +113,17 @@ impl Rest<'_> {
         // Only even degrees occur. There are a few more proxies than harmonics of those.
         let degrees = (-precision.ln() / PROXY_RATIO.ln() / 2.0) as usize + 2;
         let count = if dimension == 2 { degrees + 4 } else { degrees * (degrees + 1) * 5 / 8 + 8 };
-        let proxies = fit::octant(dimension, self.reach, count);
+        let count = count * self.symmetry.orthants();
+        let proxies = self.symmetry.points(self.reach, count);
         let samples = self.samples(2 * count + 16, copies);
 
         let explicit = self.field(copies, &samples);
-        let rest = |(x, explicit): (&Vector, &f64)| {
-            self.screened.periodic(&request.periods.lengths, x, self.zero_mean)
-                - explicit
-                - mean.curvature * mean.basis(x[mean.axis], 0)[2]
-        };
-        let wanted = samples.par_iter().zip(&explicit).map(rest).collect();
+        let mut wanted = self.periodic(&samples);
+        for ((wanted, x), explicit) in wanted.iter_mut().zip(&samples).zip(&explicit) {
+            *wanted -= explicit + mean.curvature * mean.basis(x[mean.axis], 0)[2];
+        }
         let mirrored = |proxy: Vector, weight: f64| -> Vec<_> {
-            fit::mirrors(dimension, proxy).map(|shift| (shift, weight)).collect()
+            self.symmetry.mirrors(proxy).map(|shift| (shift, weight)).collect()
         };
         let mut columns: Vec<_> =
             proxies.par_iter().map(|&proxy| self.field(&mirrored(proxy, 1.0), &samples)).collect();
@@ -119,30 +144,63 @@ impl Rest<'_> {
     fn samples(&self, count: usize, copies: &[(Vector, f64)]) -> Vec<Vector> {
         let dimension = self.request.spans.len();
         let shortest =
-            self.request.periods.lengths.iter().flatten().copied().fold(f64::MAX, f64::min);
+            self.request.cell.periods().map(|period| period.side).fold(f64::MAX, f64::min);
         let is_clear = |x: &Vector, shift: &Vector| {
             (0..dimension).any(|axis| (x[axis] - shift[axis]).abs() > SAMPLE_CLEARANCE * shortest)
         };
-        let mut samples = fit::octant(dimension, self.radius, count);
+        let mut samples = self.symmetry.points(self.radius, count);
         samples.retain(|x| copies.iter().all(|(shift, _)| is_clear(x, shift)));
         samples
     }
 
-    /// The field of some copies of a unit source at the origin.
+    /// The exact periodic kernel.
+    fn periodic(&self, samples: &[Vector]) -> Vec<f64> {
+        if let Some(lengths) = &self.lengths {
+            let at = |x: &Vector| self.screened.periodic(lengths, x, self.zero_mean);
+            return samples.par_iter().map(at).collect();
+        }
+        let splitting = Splitting::of(self.request.kernel).expect("an elliptic kernel has one");
+        self.of_unit_source(samples, |near, source, targets| {
+            let sum = ExactSum {
+                splitting,
+                cell: self.request.cell,
+                near,
+                accuracy: 0.1 * ROUNDING,
+                has_zero_mean: self.zero_mean,
+            };
+            sum.add(source, targets);
+        })
+    }
+
+    /// The field of some copies.
     fn field(&self, copies: &[(Vector, f64)], samples: &[Vector]) -> Vec<f64> {
+        self.of_unit_source(samples, |near, source, targets| {
+            near.sum_copies(
+                copies,
+                source.points,
+                source.strengths,
+                targets.points,
+                targets.values,
+            );
+        })
+    }
+
+    /// What a sum gives at the samples, for a unit source at the origin.
+    fn of_unit_source(
+        &self,
+        samples: &[Vector],
+        sum: impl FnOnce(NearField<'_>, Sources<'_>, Targets<'_>),
+    ) -> Vec<f64> {
         let kernel = self.request.kernel;
         let dimension = kernel.dimension();
         let signature = Signature::new(kernel, 0, 0);
-        let near = NearField::new(kernel, &signature, self.request.simd, Precision::Full);
         let origin = Vector::default();
         let targets: Vec<_> = samples.iter().flat_map(|x| &x[..dimension]).copied().collect();
         let mut values = vec![0.0; samples.len()];
-        near.sum_copies(
-            copies,
-            Rows::single(&origin[..dimension]),
-            Rows::single(&[1.0]),
-            Rows::new(&targets, dimension),
-            RowsMut::new(&mut values, 1),
+        sum(
+            NearField::new(kernel, &signature, self.request.simd, Precision::Full),
+            Sources::new(Rows::single(&origin[..dimension]), Rows::single(&[1.0])),
+            Targets::new(Rows::new(&targets, dimension), RowsMut::new(&mut values, 1)),
         );
         values
     }

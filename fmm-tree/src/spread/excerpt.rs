@@ -6,7 +6,7 @@
 
 use super::Partition;
 use crate::Boxes;
-use fmm_core::{BoxId, Cell, Level, Node, Octant, TreeOptions};
+use fmm_core::{BoxId, Cell, Level, Node, Octant, TreeOptions, Vector};
 
 /// The most sources that stand for those of a closed box, for the choice of orders.
 const SAMPLE: usize = 16;
@@ -21,6 +21,13 @@ pub struct Excerpt {
     pub(super) origins: Vec<Vec<usize>>,
     /// Likewise, the sources of its open leaves.
     pub(super) rows: Vec<usize>,
+}
+
+/// A box of the partition, and the shift of the periodic image of the sources that it may be near.
+#[derive(Clone, Copy)]
+struct Other<'a> {
+    id: BoxId,
+    shift: &'a Vector,
 }
 
 struct Walk<'a> {
@@ -45,7 +52,9 @@ impl Excerpt {
             && !boxes.levels[0][0].sources.is_empty()
         {
             excerpt.push(boxes, root);
-            walk.visit(&mut excerpt, root, 0, &[root]);
+            let shifts = [&[0.0; _]].into_iter().chain(&options.images);
+            let around: Vec<_> = shifts.map(|shift| Other { id: root, shift }).collect();
+            walk.visit(&mut excerpt, root, 0, &around);
         }
         excerpt
     }
@@ -107,27 +116,30 @@ impl Walk<'_> {
     }
 
     /// Fills in the box at `place` in the excerpt. `around` has the other's boxes near its parent.
-    fn visit(&self, excerpt: &mut Excerpt, id: BoxId, place: usize, around: &[BoxId]) {
+    fn visit(&self, excerpt: &mut Excerpt, id: BoxId, place: usize, around: &[Other<'_>]) {
         let (node, side, d) = (
             &self.boxes.levels[id.level.0][id.index],
             self.boxes.side(id.level),
             self.boxes.dimension(),
         );
         let (cell, mut near) = (Cell::new(id.level, node.center, side), Vec::new());
-        for &other in around {
+        for &Other { id: other, shift } in around {
             let top = &self.partition.levels[other.level.0][other.index];
             if other.level < id.level && top.owners.len() > 1 {
                 near.extend(
                     top.children
                         .clone()
                         .map(|index| BoxId { level: id.level, index })
-                        .filter(|&child| self.is_wanted(child)),
+                        .filter(|&child| self.is_wanted(child))
+                        .map(|id| Other { id, shift }),
                 );
             } else {
-                near.push(other);
+                near.push(Other { id: other, shift });
             }
         }
-        near.retain(|other| {
+        // Images that lie off the grid leave gaps of any width.
+        let slack = if self.options.images.is_empty() { 0.5 } else { 0.0 };
+        near.retain(|&Other { id: other, shift }| {
             let other = Cell::new(
                 other.level,
                 self.partition.levels[other.level.0][other.index].center,
@@ -135,7 +147,8 @@ impl Walk<'_> {
             );
             id.level < self.options.top_level
                 || (0..d).all(|axis| {
-                    cell.gap(&other, axis) < (self.options.neighbourhood as f64 - 0.5) * side
+                    cell.shifted(*shift).gap(&other, axis)
+                        < (self.options.neighbourhood as f64 - slack) * side
                 })
         });
 

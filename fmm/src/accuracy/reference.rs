@@ -28,19 +28,35 @@ impl Reference<'_> {
     /// The sum over all ranks' sources at this rank's points.
     pub fn exact(&self, points: &[f64]) -> Vec<f64> {
         let near = self.near.exactly(self.near.kernel());
-        self.over_ranks(points, |targets, mut values| match self.lattice {
+        self.over_ranks(points, |targets, values| match self.lattice {
             Some(lattice) => {
                 let sources = Sources::new(self.sources, self.strengths);
-                lattice.add_copies(near, sources, Targets::new(targets, values.reborrow()));
-                lattice.add_background(near.signature(), sources, Targets::new(targets, values));
+                lattice.add_exactly(near, sources, Targets::new(targets, values));
             }
             None => near.sum(self.sources, self.strengths, targets, values),
         })
     }
 
-    /// The sum of the squares of its terms, without periodic copies.
+    /// The sum of the squares of its terms, without periodic copies. A single source has no terms at itself, so those
+    /// at the distance of its nearest copy stand in.
     pub fn squared_terms(&self, points: &[f64]) -> Vec<f64> {
+        /// A direction in which the field of no usual dipole vanishes.
+        const OBLIQUE: [f64; 3] = [0.8, 0.5, 0.33];
         let kernel = SquaredTerms(self.near.kernel());
+        let mut points = points.to_vec();
+        if let Some(lattice) =
+            self.lattice.filter(|_| self.team.sum(self.sources.len() as f64) == 1.0)
+        {
+            let source = self.team.gather(self.sources.data()).concat();
+            for point in points.chunks_exact_mut(source.len()).filter(|point| **point == source[..])
+            {
+                point
+                    .iter_mut()
+                    .zip(OBLIQUE)
+                    .for_each(|(x, step)| *x += step * lattice.cell().shortest());
+            }
+        }
+        let points = &points;
         self.over_ranks(points, |targets, values| {
             self.near.exactly(&kernel).sum(self.sources, self.strengths, targets, values)
         })

@@ -59,12 +59,9 @@ impl Trial<'_> {
             width,
         ))?;
         if let Some(lattice) = self.lattice {
-            let sources = Sources::new(positions, strengths);
-            lattice.add_background(
-                signature,
-                sources,
-                Targets::new(targets, RowsMut::new(&mut found, width)),
-            );
+            let moments = lattice.moments(signature, Sources::new(positions, strengths));
+            let targets = Targets::new(targets, RowsMut::new(&mut found, width));
+            lattice.add_background(signature, &moments, targets);
         }
         let exact = reference.exact(&points);
 

@@ -1,19 +1,45 @@
-//! The two ways in which a plan sums, over all pairs or through the driver, and the order of its rows.
+//! The ways in which a plan sums: over all pairs, through the driver, or on a mesh; and the order of its rows.
 
 mod fast;
 mod geometry;
+mod mesh;
 mod outliers;
 mod tables;
 
 pub(crate) use fast::Fast;
 pub(crate) use geometry::{Geometry, Sorted};
+pub(crate) use mesh::Mesh;
 pub(crate) use outliers::Outliers;
 pub(crate) use tables::Tables;
 
 use crate::accuracy::StrengthSizes;
 use crate::ranks::Team;
+use crate::rows::rows_of;
+use crate::settings::Settings;
 use fmm_core::{Duplicate, NearField, Operator, Rows, RowsMut, Sources, Targets, Timings};
 use fmm_periodic::Lattice;
+use fmm_periodic::ewald::Tensor;
+use ndarray::Array2;
+
+/// What a method needs of its plan.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub team: Team<'a>,
+    pub settings: &'a Settings,
+    pub near: NearField<'a>,
+    pub lattice: Option<&'a Lattice>,
+    /// See [`Cloud::rounding`](crate::cloud::Cloud::rounding).
+    pub rounding: f64,
+}
+
+/// What a sum gives for each set, besides its values.
+#[derive(Default)]
+pub(crate) struct Summed {
+    /// The sizes of the strengths, if the error depends on them.
+    pub sizes: Vec<StrengthSizes>,
+    /// This rank's part of the virial along any periodic directions, if it is wanted.
+    pub virials: Vec<Tensor>,
+}
 
 pub(crate) enum Method {
     /// The points stay in the user's order. Without targets, they are the sources.
@@ -23,6 +49,7 @@ pub(crate) enum Method {
         targets: Option<Vec<f64>>,
     },
     Fast(Fast),
+    Mesh(Box<Mesh>),
 }
 
 impl Method {
@@ -37,7 +64,7 @@ impl Method {
 
     pub fn fast(&self) -> Option<&Fast> {
         match self {
-            Self::Direct { .. } => None,
+            Self::Direct { .. } | Self::Mesh(_) => None,
             Self::Fast(fast) => Some(fast),
         }
     }
@@ -62,6 +89,7 @@ impl Method {
         match self {
             Self::Direct { dimension, sources, .. } => Rows::new(sources, *dimension),
             Self::Fast(fast) => fast.geometry.sources().0,
+            Self::Mesh(mesh) => mesh.sources(),
         }
     }
 
@@ -72,17 +100,46 @@ impl Method {
                 Rows::new(targets.as_ref().unwrap_or(sources), *dimension)
             }
             Self::Fast(fast) => fast.geometry.targets(),
+            Self::Mesh(mesh) => mesh.targets(),
         }
     }
 
     /// The user's index of the source in each row, unless they are in the user's order.
     pub fn source_order(&self) -> Option<&[u32]> {
-        Some(self.fast()?.geometry.sources().1)
+        match self {
+            Self::Direct { .. } => None,
+            Self::Fast(fast) => Some(fast.geometry.sources().1),
+            Self::Mesh(mesh) => Some(mesh.sorting()?.source_order()),
+        }
+    }
+
+    /// The user's index of each source in the method's order, and then of each duplicate.
+    pub fn source_indices(&self) -> Option<impl Iterator<Item = u32>> {
+        let duplicates = self.duplicates().iter().map(|duplicate| duplicate.index);
+        Some(self.source_order()?.iter().copied().chain(duplicates))
     }
 
     /// The row of each of the user's targets, unless they are in the user's order.
     pub fn target_rows(&self) -> Option<&[u32]> {
-        Some(&self.fast()?.geometry.target_rows)
+        match self {
+            Self::Direct { .. } => None,
+            Self::Fast(fast) => Some(&fast.geometry.target_rows),
+            Self::Mesh(mesh) => Some(mesh.sorting()?.target_rows()),
+        }
+    }
+
+    /// The sources and the targets in the user's order, wrapped into any cell.
+    pub fn given_points(&self) -> [Array2<f64>; 2] {
+        let in_order = |points: Rows<'_>, rows: Option<&[u32]>| {
+            let row = |index: usize| rows.map_or(index, |rows| rows[index] as usize);
+            let shape = (rows.map_or(points.len(), <[u32]>::len), points.width());
+            Array2::from_shape_fn(shape, |(index, axis)| points.row(row(index))[axis])
+        };
+        let source_rows = self.source_order().map(|order| rows_of(order, self.duplicates()));
+        [
+            in_order(self.sources(), source_rows.as_deref()),
+            in_order(self.targets(), self.target_rows()),
+        ]
     }
 
     /// Adds the strength of each duplicate to that of its equal, and drops its row.
@@ -96,33 +153,46 @@ impl Method {
         }
     }
 
-    /// Adds the sum over all copies of the sources to the values, without any background. The strengths
-    /// have a row for each of [`sources`](Self::sources), and are spoiled.
-    ///
-    /// It gives the sizes of each set, if the error depends on them.
+    /// Adds the sum to values that are zero. The strengths have a row for each of [`sources`](Self::sources), and are
+    /// spoiled.
     pub fn evaluate(
         &self,
-        near: NearField<'_>,
-        lattice: Option<&Lattice>,
-        team: Team<'_>,
+        context: Context<'_>,
         mut strengths: RowsMut<'_>,
-        values: RowsMut<'_>,
+        mut values: RowsMut<'_>,
         timings: &mut Timings,
-    ) -> Vec<StrengthSizes> {
-        let separate_targets = match self {
-            Self::Fast(fast) => return fast.evaluate(near, team, strengths, values, timings),
-            Self::Direct { targets, .. } => targets.is_some(),
-        };
-        let width = strengths.width();
-        let strengths = Rows::new(strengths.data(), width);
-        timings.time(Operator::Near, || match lattice {
-            Some(lattice) => {
-                let sources = Sources::new(self.sources(), strengths);
-                lattice.add_copies(near, sources, Targets::new(self.targets(), values));
+    ) -> Summed {
+        let Context { team, near, lattice, .. } = context;
+        let sources = Sources::new(self.sources(), strengths.as_rows());
+        let mut summed = Summed::default();
+        match self {
+            Self::Mesh(mesh) => {
+                summed.virials = mesh.evaluate(context, sources.strengths, values, timings)
             }
-            None if separate_targets => near.sum(self.sources(), strengths, self.targets(), values),
-            None => near.sum_among(self.sources(), strengths, values),
-        });
-        Vec::new()
+            Self::Fast(fast) => {
+                let signature = near.signature();
+                let mut moments = lattice.map_or(Vec::new(), |own| own.moments(signature, sources));
+                summed.sizes =
+                    fast.evaluate(near, team, strengths.reborrow(), values.reborrow(), timings);
+                if let Some(lattice) = lattice {
+                    team.add_up(&mut moments);
+                    lattice.add_background(
+                        signature,
+                        &moments,
+                        Targets::new(self.targets(), values),
+                    );
+                }
+            }
+            Self::Direct { targets, .. } => timings.time(Operator::Near, || match lattice {
+                Some(lattice) => {
+                    lattice.add_exactly(near, sources, Targets::new(self.targets(), values))
+                }
+                None if targets.is_some() => {
+                    near.sum(sources.points, sources.strengths, self.targets(), values)
+                }
+                None => near.sum_among(sources.points, sources.strengths, values),
+            }),
+        }
+        summed
     }
 }

@@ -4,9 +4,9 @@ use super::Plan;
 use crate::cloud::Cloud;
 use crate::ranks::Team;
 use crate::settings::{SETS_AT_ONCE, Settings};
-use crate::{ExpansionChoice, Points};
+use crate::{CellVector, ExpansionChoice, Points, Softening};
 use fmm_core::{Kernel, Result, Scheme, Simd, TreeFactory};
-use fmm_periodic::LatticeSum;
+use fmm_periodic::{LatticeSum, Repeats};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -59,9 +59,7 @@ impl<'a> PlanBuilder<'a> {
 
     /// Repeats the sources along each axis with this period, or not at all for `None`.
     ///
-    /// It is for Laplace and Yukawa in 2D and 3D. Points outside the cell are wrapped into it. Laplace
-    /// charges must add up to zero, unless there is a [background](Self::background). With all axes
-    /// periodic, the result is Ewald's sum with conducting boundaries and zero mean.
+    /// It is the rectangular case of a [`cell`](Self::cell).
     ///
     /// ```
     /// use fmm::{Laplace3d, Plan};
@@ -75,7 +73,61 @@ impl<'a> PlanBuilder<'a> {
     /// # Ok::<(), fmm::Error>(())
     /// ```
     pub fn period(self, lengths: impl IntoIterator<Item = impl Into<Option<f64>>>) -> Self {
-        self.with(|settings| settings.period = Some(lengths.into_iter().map(Into::into).collect()))
+        let periods = lengths.into_iter().map(Into::into).collect();
+        self.with(|settings| settings.repeats = Some(Repeats::Periods(periods)))
+    }
+
+    /// Repeats the sources over a lattice. There is a row for each axis: a lattice vector, or `None` for a direction that
+    /// does not repeat. Any basis of the lattice will do.
+    ///
+    /// It is for Laplace and Yukawa in 2D and 3D, the Stokeslet with three periods, and any kernel that falls fast
+    /// enough. Points outside the cell are wrapped into it. Laplace charges must add up to zero, unless there is a
+    /// [background](Self::background). With all directions periodic, their sum is Ewald's, with conducting boundaries and
+    /// zero mean.
+    ///
+    /// ```
+    /// use fmm::{Laplace3d, Plan};
+    ///
+    /// // The primitive cell of rock salt.
+    /// let cell = [[0.0, 1.0, 1.0], [1.0, 0.0, 1.0], [1.0, 1.0, 0.0]];
+    /// let plan = Plan::builder(Laplace3d, &[[0.0; 3], [1.0, 0.0, 0.0]]).cell(cell).tolerance(1e-10).build()?;
+    /// let energy = plan.evaluate(&[1.0, -1.0])?.energy().unwrap();
+    /// assert!((4.0 * std::f64::consts::PI * energy + 1.747564594633).abs() < 1e-10);
+    /// # Ok::<(), fmm::Error>(())
+    /// ```
+    pub fn cell(self, rows: impl IntoIterator<Item = impl Into<CellVector>>) -> Self {
+        self.with(|settings| settings.repeats = Some(CellVector::repeats(rows)))
+    }
+
+    /// Adds the [virial](crate::Field::virial) to each field, and with it the gradient.
+    ///
+    /// It is for real charges with Laplace's kernel or Yukawa's, where the targets are the sources.
+    pub fn virial(self) -> Self {
+        self.with(|settings| settings.virial = true)
+    }
+
+    /// Pairs of sources, by index, that do not act on each other. In a cell that holds for their nearest images alone.
+    ///
+    /// The tolerance is that of the sum that remains. The targets must be the sources. Across ranks, the sources are
+    /// numbered through all ranks in turn, and each pair is given by any one rank.
+    pub fn exclusions(self, pairs: impl IntoIterator<Item = [usize; 2]>) -> Self {
+        self.with(|settings| settings.exclusions = pairs.into_iter().collect())
+    }
+
+    /// Softens `laplace3d` by the cubic spline, which is exactly 1/4πr from r = h. It takes one h, or one for each source.
+    ///
+    /// A pair has the larger h of its two, and a separate target has none. No source acts on itself.
+    ///
+    /// ```
+    /// use fmm::{Laplace3d, Plan};
+    ///
+    /// let plan = Plan::builder(Laplace3d, &[[0.0; 3]; 2]).softening(0.5).build()?;
+    /// let depth = 4.0 * std::f64::consts::PI * plan.evaluate(&[1.0; 2])?.potential()[0];
+    /// assert!((depth - 2.8 / 0.5).abs() < 1e-12);
+    /// # Ok::<(), fmm::Error>(())
+    /// ```
+    pub fn softening(self, lengths: impl Into<Softening>) -> Self {
+        self.with(|settings| settings.softening = Some(lengths.into()))
     }
 
     /// Lets periodic Laplace charges have a net sum, which a uniform background then cancels.
@@ -83,10 +135,9 @@ impl<'a> PlanBuilder<'a> {
         self.with(|settings| settings.background = true)
     }
 
-    /// How the kernel is summed over a [period](Self::period). The default serves Laplace and Yukawa, and
-    /// any other kernel can bring its own.
+    /// How the kernel is summed over a [cell](Self::cell), if the default does not serve it.
     pub fn lattice_sum(self, sum: impl LatticeSum + 'static) -> Self {
-        self.with(|settings| settings.lattice_sum = Arc::new(sum))
+        self.with(|settings| settings.lattice_sum = Some(Arc::new(sum)))
     }
 
     /// The expansion, by name or by value. The default is `auto`.
@@ -125,7 +176,10 @@ impl<'a> PlanBuilder<'a> {
     /// Sets share much of the near field, so more of them make larger leaves pay. Any number can be
     /// evaluated, whatever is said here.
     pub fn sets(self, sets: usize) -> Self {
-        self.with(|settings| settings.sets = sets.clamp(1, SETS_AT_ONCE))
+        self.with(|settings| {
+            settings.sets = sets.clamp(1, SETS_AT_ONCE);
+            settings.all_sets = sets.max(1);
+        })
     }
 
     /// The instruction set. The default is the widest that the CPU has.
@@ -150,10 +204,11 @@ impl<'a> PlanBuilder<'a> {
 
     pub(crate) fn build_with(self, team: Team<'_>) -> Result<Plan> {
         let Self { mut settings, sources, targets } = self;
-        settings.period.take_if(|lengths| {
-            lengths.len() == settings.kernel.dimension() && lengths.iter().all(Option::is_none)
-        });
+        settings.repeats.take_if(|repeats| repeats.is_free(settings.kernel.dimension()));
+        settings.derivatives = settings.derivatives.max(settings.virial.into());
         let cloud = Cloud::new(&settings, team, &sources, targets.as_ref())?;
-        Plan::substituted(&settings, cloud, None)
+        Plan::corrected(&settings, cloud, None, |settings, cloud| {
+            Plan::substituted(settings, cloud, None)
+        })
     }
 }

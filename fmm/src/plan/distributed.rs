@@ -1,7 +1,9 @@
 //! One sum over the points of several processes.
 
 use crate::ranks::{Network, Team};
-use crate::{Field, Plan, PlanBuilder, Scalar, Strengths, Summary, Verification};
+use crate::{
+    CellVector, Field, Plan, PlanBuilder, Points, Scalar, Strengths, Summary, Verification,
+};
 use fmm_core::Result;
 
 /// A [`Plan`] over the ranks of a [`Network`], from [`PlanBuilder::build_across`].
@@ -21,7 +23,7 @@ impl PlanBuilder<'_> {
     ///
     /// # Errors
     /// Those of [`build`](Self::build) on any rank, or if the settings differ. On several ranks the
-    /// tree is the adaptive one, and there are no periods and no expansion `direct`.
+    /// tree is the adaptive one, and there is no expansion `direct`.
     pub fn build_across<N: Network>(self, network: N) -> Result<DistributedPlan<N>> {
         Ok(DistributedPlan { plan: self.build_with(Team::new(&network))?, network })
     }
@@ -31,6 +33,51 @@ impl<N: Network> DistributedPlan<N> {
     /// What the plan chose. The counts, the memory and the traffic are this rank's.
     pub fn summary(&self) -> &Summary {
         self.plan.summary()
+    }
+
+    /// As [`Plan::moved`], with this rank's new sources and any targets and new cell. On several ranks it plans afresh.
+    ///
+    /// # Errors
+    /// Those of that on any rank.
+    pub fn moved<'a>(
+        &self,
+        sources: impl Into<Points<'a>>,
+        targets: Option<Points<'a>>,
+        cell: Option<Vec<CellVector>>,
+    ) -> Result<Self>
+    where
+        N: Clone,
+    {
+        let repeats = cell.map(CellVector::repeats);
+        let plan = self.plan.moved_to(
+            Team::new(&self.network),
+            &sources.into(),
+            targets.as_ref(),
+            repeats,
+        )?;
+        Ok(Self { plan, network: self.network.clone() })
+    }
+
+    /// As [`Plan::transposed`].
+    ///
+    /// # Errors
+    /// Those of that on any rank.
+    pub fn transposed(&self) -> Result<Self>
+    where
+        N: Clone,
+    {
+        Ok(Self {
+            plan: self.plan.transposed_with(Team::new(&self.network))?,
+            network: self.network.clone(),
+        })
+    }
+
+    /// As [`Plan::field`].
+    ///
+    /// # Errors
+    /// Those of that.
+    pub fn field<T: Scalar>(&self, values: ndarray::Array2<T>) -> Result<Field<T>> {
+        self.plan.field(values)
     }
 
     /// As [`Plan::evaluate`].

@@ -52,9 +52,17 @@ impl PlanBuilder<'_> {
         strengths: impl Into<Strengths<'a, T>>,
     ) -> Result<Expanded<T>> {
         let other_scheme = self.settings.scheme.is_some_and(|scheme| scheme != Scheme::TreeCode);
-        if self.targets.is_some() || self.settings.period.is_some() || other_scheme {
+        if self.targets.is_some() || self.settings.repeats.is_some() || other_scheme {
             return Err(Error::Unsupported(
                 "expand takes no targets, no period and no scheme but the tree code".into(),
+            ));
+        }
+        if self.settings.virial
+            || self.settings.softening.is_some()
+            || !self.settings.exclusions.is_empty()
+        {
+            return Err(Error::Unsupported(
+                "expand takes no virial, softening or exclusions".into(),
             ));
         }
         self.settings.later_targets = true;

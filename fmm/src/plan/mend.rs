@@ -20,7 +20,14 @@ const NEAR_ROUNDING: f64 = 1.01e-10;
 
 /// All that a finer plan depends on, so that a result does not depend on which are kept.
 #[derive(Clone, PartialEq)]
-struct Refinement {
+pub(super) enum Purpose {
+    Mending(Refinement),
+    Stricter(super::corrected::Plainness),
+}
+
+/// What a plan for uneven strengths is like.
+#[derive(Clone, PartialEq)]
+pub(super) struct Refinement {
     /// The rows of its sources, unless it has all.
     sources: Option<Vec<u32>>,
     tightening: f64,
@@ -28,7 +35,28 @@ struct Refinement {
 
 /// The finer plans that were made last.
 #[derive(Default)]
-pub(super) struct FinerPlans(Mutex<Vec<(Refinement, Arc<Plan>)>>);
+pub(super) struct FinerPlans(Mutex<Vec<(Purpose, Arc<Plan>)>>);
+
+impl FinerPlans {
+    pub fn get_or_make(
+        &self,
+        team: Team<'_>,
+        purpose: Purpose,
+        make: impl FnOnce() -> Result<Plan>,
+    ) -> Result<Arc<Plan>> {
+        let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = kept().iter().find(|(own, _)| *own == purpose).map(|(_, plan)| plan.clone());
+        let is_missing = team.any(known.is_none());
+        if let Some(plan) = known.filter(|_| !is_missing) {
+            return Ok(plan);
+        }
+        let plan = Arc::new(make()?);
+        let mut kept = kept();
+        kept.insert(0, (purpose, plan.clone()));
+        kept.truncate(KEPT_PLANS);
+        Ok(plan)
+    }
+}
 
 /// One set of strengths, on its way to a field that is within the tolerance.
 struct Mending<'a> {
@@ -73,12 +101,15 @@ impl Plan {
         let mut finest = self.settings.tolerance * self.planned.tightening;
         loop {
             team.agree(self.settings.check_interrupt())?;
-            let finer = match self.finer_plan(team, &refinement) {
-                Err(error) if error.is_out_of_reach() => break,
-                outcome => outcome?,
-            };
+            let finer =
+                match self.finer.get_or_make(team, Purpose::Mending(refinement.clone()), || {
+                    self.refined(team, &refinement)
+                }) {
+                    Err(error) if error.is_out_of_reach() => break,
+                    outcome => outcome?,
+                };
             let sizes = finer.in_given_order(own, values.reborrow(), |strengths, values| {
-                finer.sum(team, strengths, values, timings)
+                finer.sum(team, strengths, values, timings).sizes
             });
             let Some(sizes) = sizes.first() else { return Ok(()) };
             let mut doubt = finer.doubt(team, sizes, values.as_rows());
@@ -115,14 +146,7 @@ impl Plan {
         self.planned.recipe.fast.as_ref().is_some_and(FastRecipe::dies_away)
     }
 
-    fn finer_plan(&self, team: Team<'_>, refinement: &Refinement) -> Result<Arc<Self>> {
-        let kept = || self.finer.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = kept().iter().find(|(own, _)| own == refinement).map(|(_, plan)| plan.clone());
-        let is_missing = team.any(known.is_none());
-        if let Some(plan) = known.filter(|_| !is_missing) {
-            return Ok(plan);
-        }
-
+    fn refined(&self, team: Team<'_>, refinement: &Refinement) -> Result<Self> {
         let method = &self.planned.method;
         let dimension = self.signature.dimension();
         let sources = chosen(method.sources(), refinement.sources.as_deref());
@@ -136,13 +160,10 @@ impl Plan {
             tightening: refinement.tightening * self.planned.tightening,
             rounding: self.planned.rounding,
             checks_itself: false,
+            virial: false,
             ..self.settings.clone()
         };
-        let plan = Arc::new(builder.build_with(team)?);
-        let mut kept = kept();
-        kept.insert(0, (refinement.clone(), plan.clone()));
-        kept.truncate(KEPT_PLANS);
-        Ok(plan)
+        builder.build_with(team)
     }
 }
 

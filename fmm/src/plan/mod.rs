@@ -1,9 +1,12 @@
 //! The plan: all that depends on the points alone, ready for any strengths.
 
 mod builder;
+mod corrected;
 mod distributed;
+mod energy;
 mod expanded;
 mod mend;
+mod moving;
 mod options;
 mod packing;
 mod substitution;
@@ -15,14 +18,15 @@ pub use distributed::DistributedPlan;
 pub use expanded::Expanded;
 pub use verify::{Measures, Verification};
 
-use crate::cloud::Cloud;
 use crate::planning::Planned;
 use crate::ranks::Team;
-use crate::rows::rows_of;
 use crate::settings::{SETS_AT_ONCE, Settings};
 use crate::strengths::Column;
 use crate::{Field, Points, Scalar, Strengths, Summary};
-use fmm_core::{Complex64, Error, Kernel, NearField, Result, Rows, RowsMut, Signature, Timings};
+use corrected::Corrected;
+use fmm_core::{Error, Kernel, NearField, Result, Rows, RowsMut, Signature, Timings};
+use fmm_periodic::NetCharge;
+use fmm_periodic::ewald::Tensor;
 use mend::FinerPlans;
 use ndarray::Array2;
 use packing::Packing;
@@ -48,12 +52,22 @@ use sum::Packed;
 /// # Ok::<(), fmm::Error>(())
 /// ```
 pub struct Plan {
+    /// Those of the plain sum, which has no exclusions or softening.
     settings: Settings,
     signature: Signature,
     planned: Planned,
     /// The plan that does the work, if the kernel has a cheaper form.
     substitution: Option<Box<Substitution>>,
+    /// What takes the plain sum to the one that is wanted, if they differ.
+    corrected: Option<Box<Corrected>>,
     finer: FinerPlans,
+}
+
+/// What some sets of strengths come to, in the user's order.
+struct Sums<T> {
+    arrays: Vec<Array2<T>>,
+    /// See [`Summed::virials`](crate::method::Summed::virials).
+    virials: Vec<Tensor>,
 }
 
 impl Plan {
@@ -63,6 +77,7 @@ impl Plan {
             settings,
             planned,
             substitution: None,
+            corrected: None,
             finer: FinerPlans::default(),
         }
     }
@@ -119,81 +134,50 @@ impl Plan {
             format!("{} sets of {}", sets.len(), std::any::type_name::<T>())
         })?;
 
-        let method = &self.planned.method;
-        let mut arrays = Vec::new();
+        sets.iter().try_for_each(|set| self.check_neutral(team, set))?;
+        self.check_memory(team, &packing, sets.len())?;
+
         let mut timings = Timings::default();
+        let mut outcomes = Vec::new();
         for sets in sets.chunks(SETS_AT_ONCE) {
-            let width = packing.value_width(sets.len());
-            let mut values = fmm_core::written_zeros(method.targets().len() * width);
-            let strengths = Packed {
-                width: packing.strength_width(sets.len()),
-                rows: &|| packing.pack(method, sets),
-            };
-            self.checked_sum(team, strengths, RowsMut::new(&mut values, width), &mut timings)?;
-            let unpack = |set| {
-                self.settings.check_interrupt().and_then(|()| {
-                    packing.unpack(Rows::new(&values, width), method.target_rows(), set)
-                })
-            };
-            arrays.extend(team.agree((0..sets.len()).map(unpack).collect::<Result<Vec<_>>>())?);
-        }
-        Ok(arrays
-            .into_iter()
-            .map(|values| Field::new(&self.signature, values, timings.clone()))
-            .collect())
-    }
-
-    /// A plan for new positions, with the same settings and the same promise. The targets are the sources.
-    ///
-    /// It keeps the choices and the tables of this plan while they suit the points, and then costs a
-    /// small share of an evaluation. When they no longer do, it plans afresh. The points may be any, and
-    /// their number may change. This plan stays as it is.
-    ///
-    /// ```
-    /// use fmm::{Laplace2d, Plan};
-    ///
-    /// let mut points: Vec<_> = (0..20_000).map(|i| [1.1, 2.3].map(|k| (k * i as f64).sin())).collect();
-    /// let charges = vec![1.0; points.len()];
-    /// let mut plan = Plan::builder(Laplace2d, &points).derivatives(1).build()?;
-    /// for _ in 0..3 {
-    ///     let field = plan.evaluate(&charges)?;
-    ///     for (point, gradient) in points.iter_mut().zip(field.gradient().unwrap().rows()) {
-    ///         *point = [0, 1].map(|axis| point[axis] + 1e-7 * gradient[axis]);
-    ///     }
-    ///     plan = plan.moved(&points)?;
-    /// }
-    /// assert!(plan.verify(&charges, &plan.evaluate(&charges)?, 100)?.worst() < 1e-6);
-    /// # Ok::<(), fmm::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// Those of [`PlanBuilder::build`].
-    pub fn moved<'a>(&self, sources: impl Into<Points<'a>>) -> Result<Self> {
-        self.moved_to(&sources.into(), None)
-    }
-
-    /// [`moved`](Self::moved), with targets of their own.
-    ///
-    /// # Errors
-    /// Those of [`PlanBuilder::build`].
-    pub fn moved_with_targets<'a>(
-        &self,
-        sources: impl Into<Points<'a>>,
-        targets: impl Into<Points<'a>>,
-    ) -> Result<Self> {
-        self.moved_to(&sources.into(), Some(&targets.into()))
-    }
-
-    fn moved_to(&self, sources: &Points<'_>, targets: Option<&Points<'_>>) -> Result<Self> {
-        let settings = Settings { moving: true, ..self.settings.clone() };
-        // Its many short parallel steps start sooner from inside the pool.
-        rayon::scope(|_| {
-            let cloud = Cloud::new(&settings, Team::ALONE, sources, targets)?;
-            match &self.substitution {
-                Some(substitution) => Self::substituted(&settings, cloud, Some(substitution)),
-                None => Ok(Self::new(settings.clone(), self.planned.moved(&settings, cloud)?)),
+            let (sums, _) = self.checked_sums(team, &packing, sets, &mut timings)?;
+            for (set, values) in sums.arrays.into_iter().enumerate() {
+                let energy = self.energy(team, &sets[set], &values);
+                let virial = self.virial(team, &sets[set], &values, sums.virials.get(set));
+                outcomes.push((values, energy, virial));
             }
-        })
+        }
+        let field = |(values, energy, virial)| {
+            let mut field = Field::new(&self.signature, values, timings.clone());
+            field.energy = energy;
+            field.virial = virial;
+            field
+        };
+        Ok(outcomes.into_iter().map(field).collect())
+    }
+
+    /// The plain sums of a few sets.
+    fn plain_sums<T: Scalar>(
+        &self,
+        team: Team<'_>,
+        packing: &Packing<'_, T>,
+        sets: &[Vec<Column<'_, T>>],
+        timings: &mut Timings,
+    ) -> Result<Sums<T>> {
+        let method = &self.planned.method;
+        let width = packing.value_width(sets.len());
+        let mut values = fmm_core::written_zeros(method.targets().len() * width);
+        let strengths = Packed {
+            width: packing.strength_width(sets.len()),
+            rows: &|| packing.pack(method, sets),
+        };
+        let virials =
+            self.checked_sum(team, strengths, RowsMut::new(&mut values, width), timings)?;
+        let unpack = |set| {
+            self.settings.check_interrupt()?;
+            packing.unpack(Rows::new(&values, width), method.target_rows(), set)
+        };
+        Ok(Sums { arrays: team.agree((0..sets.len()).map(unpack).collect())?, virials })
     }
 
     /// A plan for the transposed matrix, from strengths at the targets to the potential at the sources.
@@ -202,33 +186,35 @@ impl Plan {
     /// # Errors
     /// Those of [`PlanBuilder::build`].
     pub fn transposed(&self) -> Result<Self> {
-        let method = &self.planned.method;
-        let d = self.signature.dimension();
+        self.transposed_with(Team::ALONE)
+    }
+
+    fn transposed_with(&self, team: Team<'_>) -> Result<Self> {
         // With both sets of points mirrored, y − x becomes x − y again.
-        let mirrored = |points: Rows<'_>, rows: Option<&[u32]>| {
-            let row = |index: usize| rows.map_or(index, |rows| rows[index] as usize);
-            Array2::from_shape_fn((rows.map_or(points.len(), <[u32]>::len), d), |(index, axis)| {
-                -points.row(row(index))[axis]
-            })
-        };
-        let source_rows = method.source_order().map(|order| rows_of(order, method.duplicates()));
-        let (sources, targets) = (
-            mirrored(method.sources(), source_rows.as_deref()),
-            mirrored(method.targets(), method.target_rows()),
-        );
+        let [sources, targets] = self.planned.method.given_points().map(|points| -points);
+        let settings = self.users_settings();
+        let are_separate = team.any(sources != targets);
+        if are_separate
+            && team.any(settings.softening.as_ref().is_some_and(|lengths| !lengths.is_shared()))
+        {
+            let conflict =
+                "a sum at separate targets with a softening for each source has no transposed plan";
+            return Err(Error::Unsupported(conflict.into()));
+        }
         let kernel = fmm_kernels::transposed(self.settings.kernel.clone());
         let mut builder = PlanBuilder::new(kernel.clone(), (&targets).into());
-        if sources != targets {
+        if are_separate {
             builder = builder.targets(&sources);
         }
         builder.settings = Settings {
             kernel,
             derivatives: 0,
             source_derivatives: 0,
+            virial: false,
             rounding: self.planned.rounding,
-            ..self.settings.clone()
+            ..settings.clone()
         };
-        builder.build()
+        builder.build_with(team)
     }
 
     /// The field with these values, laid out as [`Field::into_array`] gives them, as for
@@ -259,16 +245,49 @@ impl Plan {
 
     /// One set of strengths, checked.
     fn columns<'a, T: Scalar>(&self, set: &Strengths<'a, T>) -> Result<Vec<Column<'a, T>>> {
-        let columns = set.columns(&self.signature, self.planned.method.source_count())?;
-        if let Some(lattice) = &self.planned.lattice {
-            let charges =
-                columns.iter().filter(|(number, _)| *number == 0).flat_map(|(_, values)| values);
-            let imaginary = |charge: &T| if T::PARTS == 2 { charge.part(1) } else { 0.0 };
-            lattice.check_neutral(
-                charges.map(|charge| Complex64::new(charge.part(0), imaginary(charge))),
-            )?;
+        if self.settings.virial && T::PARTS > 1 {
+            return Err(Error::Mismatch("the virial needs real charges".into()));
         }
-        Ok(columns)
+        set.columns(&self.signature, self.planned.method.source_count())
+    }
+
+    /// Refuses more sets than there is room for.
+    fn check_memory<T: Scalar>(
+        &self,
+        team: Team<'_>,
+        packing: &Packing<'_, T>,
+        sets: usize,
+    ) -> Result<()> {
+        let method = &self.planned.method;
+        let bytes = |strengths: usize, values: usize| {
+            size_of::<f64>() as f64
+                * (method.source_count() as f64 * strengths as f64
+                    + method.target_count() as f64 * values as f64)
+        };
+        let together = sets.min(SETS_AT_ONCE);
+        let rows = bytes(packing.strength_width(together), packing.value_width(together + sets));
+        let Settings { sets: planned, all_sets, .. } = self.settings;
+        let foreseen = bytes(
+            self.signature.strength_width() * planned,
+            self.signature.value_width() * all_sets.saturating_add(planned),
+        );
+        // The plan's figure has its tree and its tables too, which exist already.
+        let rest = (self.summary().memory() as f64 - foreseen).max(0.0);
+        crate::limits::check(team, rows + rest, rows + 0.5 * rest)
+    }
+
+    /// Refuses charges whose periodic sum has no value.
+    fn check_neutral<T: Scalar>(&self, team: Team<'_>, columns: &[Column<'_, T>]) -> Result<()> {
+        let Some(within) =
+            self.planned.lattice.as_ref().and_then(|lattice| lattice.neutral_within())
+        else {
+            return Ok(());
+        };
+        let charges =
+            columns.iter().filter(|(number, _)| *number == 0).flat_map(|(_, values)| values);
+        let mut net = NetCharge::of(charges.map(|charge| charge.complex()));
+        team.reduce(&mut net.0, |a, b| a + b);
+        net.check(within)
     }
 
     fn near(&self) -> NearField<'_> {

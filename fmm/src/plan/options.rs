@@ -1,16 +1,19 @@
 //! The builder's settings by name, as text. Every interface to another language goes through these.
 
-use crate::{PlanBuilder, trees};
+use crate::{CellVector, PlanBuilder, trees};
 use fmm_core::{Error, Result};
 use std::str::FromStr;
 
-const NAMES: [&str; 13] = [
+const NAMES: [&str; 16] = [
     "tolerance",
     "derivatives",
     "source_derivatives",
     "min_distance",
     "period",
+    "cell",
     "background",
+    "virial",
+    "softening",
     "expansion",
     "tree",
     "scheme",
@@ -24,7 +27,8 @@ impl PlanBuilder<'_> {
     /// Sets one option from text, as a file of settings or a command line gives it.
     ///
     /// The names are those of the methods whose arguments are numbers or names. A `period` is lengths or
-    /// `none`, with commas between. `background` is `true` or `false`, and `tree` is `adaptive` or `uniform`.
+    /// `none`, with commas between. A `cell` is [rows of those](CellVector#text). `softening` is one length.
+    /// `background` and `virial` are `true` or `false`, and `tree` is `adaptive` or `uniform`.
     ///
     /// ```
     /// use fmm::{Laplace2d, Plan};
@@ -49,6 +53,12 @@ impl PlanBuilder<'_> {
             "source_derivatives" => self.source_derivatives(count()?),
             "min_distance" => self.min_distance(parsed(name, text, "a number")?),
             "period" => self.period(lengths(text)?),
+            "cell" => self.cell(CellVector::parse_rows(text)?),
+            "softening" => self.softening(parsed::<f64>(name, text, "a length")?),
+            "virial" => {
+                self.settings.virial = parsed(name, text, "true or false")?;
+                self
+            }
             "background" => {
                 self.settings.background = parsed(name, text, "true or false")?;
                 self

@@ -92,6 +92,57 @@ impl<'a, T: Scalar> Packing<'a, T> {
         rows
     }
 
+    /// The rows of strengths for some sets, in the user's order.
+    pub fn pack_as_given(&self, sources: usize, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
+        let width = self.strength_width(sets.len());
+        let mut rows: Vec<f64> = zeros(sources * width);
+        for (set, columns) in sets.iter().enumerate() {
+            for ((number, values), part) in
+                columns.iter().flat_map(|column| (0..T::PARTS).map(move |part| (column, part)))
+            {
+                let at = self.at(self.signature.strength_width(), set, *number, part);
+                rows.chunks_exact_mut(width)
+                    .zip(values)
+                    .for_each(|(row, value)| row[at] += value.part(part));
+            }
+        }
+        rows
+    }
+
+    /// The columns of one set's derivatives of some order, in a row of values.
+    pub fn columns_of_order(&self, set: usize, order: usize) -> Vec<usize> {
+        let terms = self.signature.target_terms();
+        let degree = |column: usize| {
+            terms[column % self.signature.value_width() / self.signature.output_channels()].degree()
+        };
+        (self.value_width(set)..self.value_width(set + 1))
+            .filter(|&column| degree(column) == order)
+            .collect()
+    }
+
+    /// Adds one set of some targets' rows of values to what [`unpack`](Self::unpack) gave.
+    pub fn add<'r>(
+        &self,
+        rows: impl Iterator<Item = (usize, &'r [f64])>,
+        set: usize,
+        array: &mut Array2<T>,
+    ) {
+        let terms = array.ncols();
+        let width = self.signature.shape().outputs * terms;
+        let place = |at: usize| {
+            self.value_at(set, at / T::PARTS % terms, at / T::PARTS / terms, at % T::PARTS)
+        };
+        let places: Vec<_> = (0..width * T::PARTS).map(place).collect();
+        let numbers: &mut [f64] =
+            bytemuck::cast_slice_mut(array.as_slice_mut().expect("the rows are contiguous"));
+        for (target, row) in rows {
+            numbers[target * places.len()..]
+                .iter_mut()
+                .zip(&places)
+                .for_each(|(sum, &place)| *sum += row[place]);
+        }
+    }
+
     /// The rows of one set's values at some targets, from what [`unpack`](Self::unpack) gives.
     pub fn repack(&self, values: &Array2<T>, targets: &[usize]) -> Vec<f64> {
         let outputs = self.signature.shape().outputs;

@@ -34,7 +34,7 @@ impl Plan {
     ) -> Result<Self> {
         let diameter = cloud.bounds.diameter();
         let earlier = earlier.filter(|earlier| diameter < earlier.substitute.within);
-        let is_bounded = settings.period.is_none() && !settings.later_targets;
+        let is_bounded = settings.repeats.is_none() && !settings.later_targets;
         let offer = match earlier {
             Some(earlier) => Some(earlier.substitute.clone()),
             None => settings
@@ -93,9 +93,12 @@ impl Substitution {
         }
 
         let plan = match earlier {
-            Some(earlier) => earlier
-                .plan
-                .moved_to(&(&sources).into(), targets.as_ref().map(Points::from).as_ref())?,
+            Some(earlier) => earlier.plan.moved_to(
+                Team::ALONE,
+                &(&sources).into(),
+                targets.as_ref().map(Points::from).as_ref(),
+                None,
+            )?,
             None => {
                 let mut builder = PlanBuilder::new(substitute.kernel.clone(), (&sources).into());
                 builder.targets = targets.as_ref().map(Points::from);
@@ -118,7 +121,7 @@ impl Substitution {
         let plan = &self.plan;
         let mut sum = |strengths: Rows<'_>, values: RowsMut<'_>| {
             plan.in_given_order(strengths, values, |strengths, values| {
-                plan.checked_sum(team, strengths, values, timings)
+                plan.checked_sum(team, strengths, values, timings).map(drop)
             })
         };
         let Some(axes) = &self.substitute.axes else { return sum(strengths, values) };
@@ -139,18 +142,8 @@ impl Substitution {
 /// Row m has ∂^m of f(A x), in terms of the derivatives of f.
 fn chain_rule(axes: &[Vector], terms: &[MultiIndex]) -> Array2<f64> {
     let set = IndexSet::full(axes.len(), terms.last().map_or(0, |last| last.degree()));
-    let mut matrix = Array2::zeros((set.len(), set.len()));
-    matrix[[0, 0]] = 1.0;
-    for place in 1..set.len() {
-        let (axis, below) = set.step_down(place);
-        for term in (0..set.len()).filter(|&term| set[term].degree() == set[below].degree()) {
-            for (other, row) in axes.iter().enumerate() {
-                matrix[[place, set.at(set[term] + MultiIndex::unit(other))]] +=
-                    row[axis] * matrix[[below, term]];
-            }
-        }
-    }
-    matrix
+    let matrix = set.chain_rule(axes);
+    Array2::from_shape_fn((set.len(), set.len()), |(row, column)| matrix[row][column])
 }
 
 /// Applies a matrix to the terms of each set in some rows. Each term has so many channels.

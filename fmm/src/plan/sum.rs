@@ -2,9 +2,10 @@
 
 use super::Plan;
 use crate::accuracy::{Doubt, StrengthSizes};
-use crate::planning::Planned;
+use crate::method::{Context, Summed};
 use crate::ranks::Team;
-use fmm_core::{Result, Rows, RowsMut, Sources, Targets, Timings, zeros};
+use fmm_core::{Result, Rows, RowsMut, Timings, zeros};
+use fmm_periodic::ewald::Tensor;
 
 /// Rows of strengths for the method's sources, then for its duplicates. A sum spoils them, so they are made on demand.
 #[derive(Clone, Copy)]
@@ -14,23 +15,21 @@ pub(super) struct Packed<'a> {
 }
 
 impl Plan {
-    /// Writes the sum to values that are zero, and mends each set whose strengths leave a doubt.
+    /// Writes the sum to values that are zero, and mends each set whose strengths leave a doubt. It gives any
+    /// [virials](Summed::virials).
     pub(super) fn checked_sum(
         &self,
         team: Team<'_>,
         strengths: Packed<'_>,
         mut values: RowsMut<'_>,
         timings: &mut Timings,
-    ) -> Result<()> {
+    ) -> Result<Vec<Tensor>> {
         if let Some(substitution) = &self.substitution {
-            return substitution.sum(
-                team,
-                Rows::new(&(strengths.rows)(), strengths.width),
-                values,
-                timings,
-            );
+            let rows = (strengths.rows)();
+            substitution.sum(team, Rows::new(&rows, strengths.width), values, timings)?;
+            return Ok(Vec::new());
         }
-        let sizes = self.sum(team, strengths, values.reborrow(), timings);
+        let Summed { sizes, virials } = self.sum(team, strengths, values.reborrow(), timings);
         let mut merged = None;
         for ((inputs, outputs), sizes) in self.signature.sets(strengths.width).zip(&sizes) {
             let doubt = self.doubt(team, sizes, values.as_rows().columns(outputs.clone()));
@@ -40,31 +39,27 @@ impl Plan {
                 self.mend(team, doubt, own, values.reborrow().columns(outputs), timings)?;
             }
         }
-        Ok(())
+        Ok(virials)
     }
 
-    /// Adds the sum to the values, and gives the sizes of each set if the error depends on them.
+    /// Adds the sum to values that are zero.
     pub(super) fn sum(
         &self,
         team: Team<'_>,
         strengths: Packed<'_>,
-        mut values: RowsMut<'_>,
+        values: RowsMut<'_>,
         timings: &mut Timings,
-    ) -> Vec<StrengthSizes> {
-        let Planned { method, lattice, .. } = &self.planned;
-        let mut rows = self.merged(strengths);
-        if let Some(lattice) = lattice {
-            let sources = Sources::new(method.sources(), Rows::new(&rows, strengths.width));
-            lattice.add_background(
-                &self.signature,
-                sources,
-                Targets::new(method.targets(), values.reborrow()),
-            );
-        }
-        method.evaluate(
-            self.near(),
-            lattice.as_deref(),
+    ) -> Summed {
+        let context = Context {
             team,
+            settings: &self.settings,
+            near: self.near(),
+            lattice: self.planned.lattice.as_deref(),
+            rounding: self.planned.rounding,
+        };
+        let mut rows = self.merged(strengths);
+        self.planned.method.evaluate(
+            context,
             RowsMut::new(&mut rows, strengths.width),
             values,
             timings,
@@ -88,14 +83,8 @@ impl Plan {
         let method = &self.planned.method;
         let sorted = || {
             let mut rows = zeros(strengths.len() * strengths.width());
-            match method.source_order() {
-                Some(order) => {
-                    let indices = order
-                        .iter()
-                        .copied()
-                        .chain(method.duplicates().iter().map(|duplicate| duplicate.index));
-                    strengths.gather(indices.map(|index| index as usize), &mut rows);
-                }
+            match method.source_indices() {
+                Some(indices) => strengths.gather(indices.map(|index| index as usize), &mut rows),
                 None => strengths.gather(0..strengths.len(), &mut rows),
             }
             rows

@@ -3,6 +3,7 @@
 use super::Packing;
 use crate::accuracy::{Orders, Reference};
 use crate::ranks::Team;
+use crate::strengths::Column;
 use crate::{Field, Plan, Scalar, Strengths};
 use fmm_core::error_model::Magnitude;
 use fmm_core::{Error, Result, Rows};
@@ -116,8 +117,8 @@ impl Plan {
     /// Measures the error of a field that this plan gave for these strengths.
     ///
     /// It takes direct sums at `samples` targets spread over the input, or at all if there are no
-    /// more, so its time is proportional to `samples` times the number of sources. With a period it
-    /// is some thousand times that in 3D, for the copies of the cell.
+    /// more, so its time is proportional to `samples` times the number of sources. In a periodic cell those
+    /// are Ewald's sums, without a tree or a mesh.
     ///
     /// # Errors
     /// If `samples` is zero, or the strengths or the field do not fit the plan.
@@ -137,18 +138,38 @@ impl Plan {
         field: &Field<T>,
         samples: usize,
     ) -> Result<Verification> {
-        let (signature, targets, rows) =
-            (&self.signature, self.planned.method.targets(), self.planned.method.target_rows());
-        let count = rows.map_or(targets.len(), <[u32]>::len);
         let check = || {
             if samples == 0 {
                 return Err(Error::out_of_range("the number of samples", 0, "1 or more"));
             }
             self.check_shape(&field.values)?;
-            Ok((Packing::<T>::new(signature)?, self.columns(strengths)?))
+            Ok((Packing::<T>::new(&self.signature)?, self.columns(strengths)?))
         };
         let (packing, columns) = team.agree(check())?;
         team.check_same("strengths", || std::any::type_name::<T>().into())?;
+        self.check_neutral(team, &columns)?;
+
+        // A direct sum too loses digits to what is taken out of it, unless it skips the pairs that the fast one does.
+        let set = [columns];
+        let mut stricter = None;
+        if self.corrected.is_some() {
+            stricter = self.checked_sums(team, &packing, &set, &mut Default::default())?.1;
+        }
+        stricter.as_deref().unwrap_or(self).measure(team, &packing, &set, field, samples)
+    }
+
+    fn measure<T: Scalar>(
+        &self,
+        team: Team<'_>,
+        packing: &Packing<'_, T>,
+        set: &[Vec<Column<'_, T>>],
+        field: &Field<T>,
+        samples: usize,
+    ) -> Result<Verification> {
+        let signature = &self.signature;
+        let targets = self.planned.method.targets();
+        let rows = self.planned.method.target_rows();
+        let count = self.planned.method.target_count();
 
         // One target from each of equal stretches, so that no pattern in the input is missed.
         let share = count as f64 / team.sum(count as f64);
@@ -166,7 +187,7 @@ impl Plan {
         for duplicate in method.duplicates() {
             sources.to_mut().extend(method.sources().row(duplicate.row as usize));
         }
-        let strengths = packing.pack(method, &[columns]);
+        let strengths = packing.pack(method, set);
         let reference = Reference {
             team,
             near: self.near(),
@@ -175,8 +196,9 @@ impl Plan {
             strengths: Rows::new(&strengths, packing.strength_width(1)),
         };
         let width = reference.width();
-        let exact = reference.exact(&points);
-        let squared_terms = reference.squared_terms(&points);
+        let mut exact = reference.exact(&points);
+        let mut squared_terms = reference.squared_terms(&points);
+        self.correct_exactly(team, packing, set, &chosen, [&mut exact, &mut squared_terms]);
         team.agree(self.settings.check_interrupt())?;
         let found = packing.repack(&field.values, &chosen);
 

@@ -22,7 +22,7 @@ pub(super) struct Assembler<'a> {
 impl Assembler<'_> {
     /// The sum over all pairs.
     pub fn direct(&self) -> Result<(Method, Summary)> {
-        let memory = check_memory(self.footprint(None).direct())?;
+        let memory = check_memory(self.settings, self.cloud, self.footprint(None).direct())?;
         let work = price(self.problem, self.census, None).evaluation();
         let summary = Summary::direct(self.settings.simd, self.census.pairs(), memory, work);
         Ok((Method::direct(self.cloud.sources(), self.cloud.targets()), summary))
@@ -49,7 +49,7 @@ impl Assembler<'_> {
             targets: self.cloud.targets().map(|_| geometry.tree.targets().len()),
         });
         let bytes = self.footprint(owned).fast(factory, &recipe.levels, &geometry.workload);
-        let memory = team.agree(check_memory(bytes))?;
+        let memory = check_memory(self.settings, self.cloud, bytes)?;
         let tables = match kept {
             Some(tables) if tables.adopt(&mut geometry) => tables.clone(),
             _ => Arc::new(Tables::new(self.settings, team, factory, &recipe.levels, &geometry)?),
@@ -80,6 +80,7 @@ impl Assembler<'_> {
             far_work: price.far,
             has_single_near_field: recipe.near_rounding > 0.0,
             traffic,
+            mesh: None,
         };
         let guarded = self.settings.order.is_none() && has_expansions;
         let is_pruned = recipe.pruning != Pruning::default();
@@ -113,10 +114,11 @@ impl Assembler<'_> {
     }
 }
 
-/// Refuses what is more than this machine has, where that is known.
-fn check_memory(bytes: f64) -> Result<usize> {
-    match fmm_core::physical_memory() {
-        Some(limit) if bytes > limit as f64 => Err(Error::Memory { needed: bytes as u64, limit }),
-        _ => Ok(bytes as usize),
-    }
+/// The bytes of a plan with the fields of all its sets, from those with the sets that go together. It refuses too many.
+pub(super) fn check_memory(settings: &Settings, cloud: &Cloud<'_>, bytes: f64) -> Result<usize> {
+    let targets = cloud.targets().unwrap_or(cloud.sources()).len();
+    let field = (size_of::<f64>() * targets * settings.signature().value_width()) as f64;
+    let bytes = bytes + field * (settings.all_sets - settings.sets) as f64;
+    crate::limits::check(cloud.team, bytes, bytes)?;
+    Ok(bytes as usize)
 }

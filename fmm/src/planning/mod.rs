@@ -2,10 +2,12 @@
 //!
 //! The [`surveyor`] gives the planner its statistics, the planner gives a recipe, and the recipe is
 //! [`assemble`]d into tables and geometry. A [`Trial`] then confirms the error. Points that have [`moved`] keep as much of that as they can.
+//! In a periodic cell, a [`mesh`] takes the place of all that if it is the cheaper.
 //!
 //! On several ranks the statistics are those of all the points, so every rank comes to the same recipe.
 
 mod assemble;
+mod mesh;
 mod moved;
 mod question;
 mod surveyor;
@@ -30,6 +32,7 @@ pub(crate) struct Planned {
     pub method: Method,
     pub lattice: Option<Arc<Lattice>>,
     pub summary: Summary,
+    pub targets_are_sources: bool,
     /// See [`Cloud::rounding`].
     pub rounding: f64,
     /// What the settings' tightening came to.
@@ -56,11 +59,18 @@ impl Planned {
             cloud.bounds.extent(),
             settings.tolerance,
         ))?;
-        let cloud = cloud.in_new_cell(settings)?;
-        let census = surveyor::census(settings, &cloud);
+        match cloud.in_new_cell(settings)? {
+            cloud if cloud.lattice.is_some() => Self::in_cell(settings, &cloud),
+            cloud => Self::by_search(settings, &cloud),
+        }
+    }
+
+    /// A tree or the direct sum, with its error confirmed.
+    fn by_search(settings: &Settings, cloud: &Cloud<'_>) -> Result<Self> {
+        let census = surveyor::census(settings, cloud);
 
         let mut tighter = settings.clone();
-        let mut planned = Self::proposed(settings, &cloud, &census)
+        let mut planned = Self::proposed(settings, cloud, &census)
             .map_err(|error| with_kernel(settings, error))?;
         for attempt in 0.. {
             let excess = planned.measured_excess(settings, cloud.team)?;
@@ -68,7 +78,7 @@ impl Planned {
                 return Ok(planned);
             }
             tighter.tightening *= tightening_for(excess);
-            match (attempt < MOST_TIGHTENINGS).then(|| Self::proposed(&tighter, &cloud, &census)) {
+            match (attempt < MOST_TIGHTENINGS).then(|| Self::proposed(&tighter, cloud, &census)) {
                 Some(Ok(next)) => planned = next,
                 Some(Err(error)) if !error.is_out_of_reach() => return Err(error),
                 _ => break,
@@ -76,11 +86,11 @@ impl Planned {
         }
 
         let may_go_direct =
-            question::planner_settings(settings, &cloud).direct == DirectSum::Allowed;
+            question::planner_settings(settings, cloud).direct == DirectSum::Allowed;
         if may_go_direct && census.pairs() <= LAST_RESORT_PAIRS {
             return Self::proposed(
                 &Settings { expansion: ExpansionChoice::Direct, ..settings.clone() },
-                &cloud,
+                cloud,
                 &census,
             );
         }
@@ -156,6 +166,7 @@ impl Planned {
             recipe,
             method,
             lattice: cloud.lattice.clone(),
+            targets_are_sources: cloud.targets().is_none() && !settings.later_targets,
             rounding: cloud.rounding,
             tightening: settings.tightening,
             close_pairs: settings.close_pairs(cloud.rounding),

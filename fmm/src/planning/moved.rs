@@ -4,6 +4,8 @@
 //! 2. Others are surveyed again on the same layout. They keep the tables if those cover what they need.
 //! 3. If not, they get new tables for that layout.
 //! 4. Points that have left the root, or whose work has changed much, are planned from the start.
+//!
+//! A mesh is kept for as long as the points fill its bins alike.
 
 use super::assemble::Assembler;
 use super::{Planned, question, refit, surveyor};
@@ -37,6 +39,9 @@ impl Planned {
 
     /// Steps 1 to 3.
     fn keep_recipe(&self, settings: &Settings, cloud: &Cloud<'_>) -> Result<Option<Self>> {
+        if let Method::Mesh(mesh) = &self.method {
+            return Self::on_kept_mesh(settings, cloud, &mesh.ewald);
+        }
         let census = surveyor::census(settings, cloud);
         let is_own =
             |name: &str| self.recipe.fast.as_ref().is_some_and(|fast| fast.expansion == name);
@@ -140,7 +145,7 @@ fn has_hardly_moved(cloud: &Cloud<'_>, recipe: &FastRecipe, surveyed: &Geometry)
         && cloud.all_targets == tree.targets().len()
         && cloud.targets().is_none() == tree.targets_are_sources();
     let squared_distance = |old: &[f64], new: &[f64]| match &cloud.lattice {
-        Some(lattice) => lattice.periods().squared_distance(old, new),
+        Some(lattice) => lattice.cell().squared_distance(old, new),
         None => old.iter().zip(new).map(|(old, new)| (old - new).powi(2)).sum(),
     };
     is_whole

@@ -65,10 +65,12 @@ pub(super) fn planner_settings(settings: &Settings, cloud: &Cloud<'_>) -> fmm_pl
         ExpansionChoice::Auto if own.is_open() && cloud.team.is_alone() => DirectSum::Allowed,
         _ => DirectSum::Forbidden,
     };
-    if settings.period.is_some() {
-        // The lattice is made for one neighbourhood, and its images need all levels from the root down.
+    if settings.repeats.is_some() {
+        // Weighted copies are made for one neighbourhood, and images need all levels from the root down.
         own.scheme = Some(Scheme::Regular);
-        own.neighbourhood = Some(settings.neighbourhood.unwrap_or(1));
+        if cloud.lattice.as_ref().is_none_or(|lattice| lattice.has_weights()) {
+            own.neighbourhood = Some(settings.neighbourhood.unwrap_or(1));
+        }
         own.deepest_top_level = Level(0);
     }
     own

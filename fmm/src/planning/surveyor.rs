@@ -93,7 +93,7 @@ impl TreeStatistics for Surveyor<'_> {
         // Of the periodic copies of a pair, only the shortest counts.
         let lattice = cloud.lattice.as_deref();
         let counts = |displacement: &[f64]| {
-            lattice.is_none_or(|lattice| lattice.periods().is_shortest(displacement))
+            lattice.is_none_or(|lattice| lattice.cell().is_shortest(displacement))
                 && displacement.iter().map(|step| step * step).sum::<f64>()
                     >= settings.min_distance.powi(2)
         };

@@ -106,16 +106,19 @@ fn wrapping_never_pairs_an_ion_with_itself() {
 fn in_a_cell_the_least_distance_reaches_through_the_walls() {
     let points = Distribution::Cube.points(2000, 3, 1);
     let charges = Array1::from_shape_fn(2000, |point| [1.0, -1.0][point % 2]);
-    let [all, far] = [0.0, 0.1].map(|distance| {
+    let cases = [(0.0, "auto"), (0.1, "auto"), (0.1, "plane-wave")];
+    let [all, on_mesh, far] = cases.map(|(distance, expansion)| {
         let plan = builder(&points)
+            .expansion(expansion)
             .period([1.0; 3])
             .min_distance(distance)
             .tolerance(1e-7)
             .build()
             .unwrap();
-        assert!(!plan.summary().orders().is_empty());
+        assert_eq!(plan.summary().expansion(), expansion.replace("auto", "ewald"));
         plan.evaluate(&charges).unwrap().potential().to_owned()
     });
+    assert!(relative_error(&on_mesh, &far) < 2e-7);
     let close = Array1::from_shape_fn(2000, |target| {
         let steps = (&points.row(target) - &points).mapv(|step| step - step.round());
         let distances = steps.rows().into_iter().map(|step| step.dot(&step).sqrt());

@@ -100,7 +100,7 @@ struct NearestCopies;
 
 impl LatticeSum for NearestCopies {
     fn images(&self, request: &LatticeRequest<'_>) -> Result<Images> {
-        Images::within(request.periods, 2.5 * request.periods.longest())
+        Images::within(request.cell, 2.5 * request.cell.longest())
     }
 }
 

@@ -185,13 +185,8 @@ fn what_is_past_a_limit_is_refused_at_once() {
     let five = Plan::builder(kernels::gaussian(5, 1.0).unwrap(), points.slice(s![.., ..5]));
     says(five.derivatives(12), "derivatives 12 is outside the supported range, 0 to 7");
     says(builder(&points.slice(s![.., ..2]).mapv(|x| x * 1e-70)), "1e-60 or wider");
-    if fmm::plugin::physical_memory().is_some_and(|bytes| bytes < 100 << 30) {
-        let solid = Distribution::Cube.points(400_000, 3, 1);
-        says(
-            builder(&solid).leaf_size(1).order(50).expansion("taylor"),
-            "GB, and this machine has",
-        );
-    }
+    let solid = Distribution::Cube.points(400_000, 3, 1);
+    says(builder(&solid).sets(1 << 30), "GB can be had here");
 }
 
 /// `cargo xtask mixtures` runs ten thousand. The later seeds here once missed their tolerance.

@@ -13,6 +13,7 @@ mod geometry;
 mod hard;
 mod kernels;
 mod moving;
+mod particles;
 mod periodic;
 mod precision;
 mod ranks;

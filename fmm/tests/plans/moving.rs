@@ -82,16 +82,24 @@ fn a_jump_to_any_other_cloud_keeps_the_promise() {
 
 #[test]
 fn points_drift_through_the_walls_of_a_periodic_cell() {
-    for period in [[Some(1.0); 3], [Some(1.0), Some(0.9), None]] {
+    let periods = [[Some(1.0); 3], [Some(1.0), Some(0.9), None]];
+    for (period, expansion) in
+        periods.into_iter().flat_map(|own| [(own, "auto"), (own, "plane-wave")])
+    {
         let mut points = Distribution::Cube.points(2000, 3, 1);
         let charges = Array1::from_shape_fn(2000, |point| [1.0, -1.0][point % 2]);
         let velocities = Distribution::Cube.points(2000, 3, 2) - 0.4;
-        let mut plan =
-            builder(&points).period(period).tolerance(1e-5).derivatives(1).build().unwrap();
+        let mut plan = builder(&points)
+            .period(period)
+            .expansion(expansion)
+            .tolerance(1e-5)
+            .derivatives(1)
+            .build()
+            .unwrap();
         for time in [1e-4, 1e-4, 1e-2, 1e-2, 0.3, 1e-4, 1.0] {
             points.scaled_add(time, &velocities);
             plan = plan.moved(&points).unwrap();
-            assert!(!plan.summary().orders().is_empty());
+            assert_eq!(plan.summary().expansion(), expansion.replace("auto", "ewald"));
             let fresh = builder(&points).period(period).tolerance(1e-9).derivatives(1).build();
             let [found, exact] =
                 [&plan, &fresh.unwrap()].map(|plan| plan.evaluate(&charges).unwrap());

@@ -4,7 +4,7 @@ use clap::error::ErrorKind;
 use clap::{Args, Parser, value_parser};
 use fmm::{Complex64, Scheme};
 use fmm_bench::Distribution;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 /// Sums u(x) = Σ G(x − y) q(y) over N points in O(N) time, by the fast multipole method.
@@ -32,8 +32,14 @@ pub struct Demo {
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Eval {
-    /// A text table or .npy (coordinates, then the strength), .pqr, or .npz with `points` and `charges`
+    /// A table as text or .npy, an .npz with `points` and `charges`, or PQR, extended XYZ, LAMMPS or mol2
     pub sources: PathBuf,
+    /// The name of each column of a table, such as id,m,x,y,z [default: its header, or coordinates and then a strength]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub columns: Option<Vec<String>>,
+    /// Which of several frames, from 0, or back from -1
+    #[arg(long, value_name = "K")]
+    pub frame: Option<isize>,
     /// The kernel, from `fmm list`
     #[arg(long, value_name = "NAME", required_unless_present = "formula", conflicts_with_all = ["formula", "pde"])]
     pub kernel: Option<String>,
@@ -52,6 +58,12 @@ pub struct Eval {
     /// The points at which to evaluate [default: the sources]
     #[arg(long, value_name = "FILE")]
     pub targets: Option<PathBuf>,
+    /// As --columns, for the targets
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "targets")]
+    pub target_columns: Option<Vec<String>>,
+    /// As --frame, for the targets
+    #[arg(long, value_name = "K", requires = "targets")]
+    pub target_frame: Option<isize>,
     /// 0 for the potential, 1 to add the gradient, 2 to add the Hessian
     #[arg(long, value_name = "0|1|2", default_value_t = 0, value_parser = value_parser!(u8).range(..=2))]
     pub derivatives: u8,
@@ -61,9 +73,21 @@ pub struct Eval {
     /// The period along each axis, or `none`, such as 1,1,none
     #[arg(long, value_name = "LX,LY,LZ", value_delimiter = ',', value_parser = period)]
     pub period: Option<Vec<String>>,
+    /// Lattice vectors, such as "2,0,0; 1,2,0; none", or `none` for free space [default: the file's cell]
+    #[arg(long, value_name = "ROWS", conflicts_with = "period", allow_hyphen_values = true)]
+    pub cell: Option<String>,
     /// Cancel the net charge of a periodic cell by a uniform background
-    #[arg(long, requires = "period")]
+    #[arg(long)]
     pub background: bool,
+    /// Add the virial, and with it the gradient
+    #[arg(long)]
+    pub virial: bool,
+    /// A table of pairs of sources, counted from 0, that do not act on each other
+    #[arg(long, value_name = "FILE")]
+    pub exclusions: Option<PathBuf>,
+    /// For laplace3d: the length of the cubic spline, or a file with one for each source
+    #[arg(long, value_name = "H|FILE")]
+    pub softening: Option<String>,
     /// The expansion, from `fmm list`
     #[arg(long, value_name = "NAME", default_value = "auto")]
     pub expansion: String,
@@ -97,6 +121,11 @@ pub struct Eval {
 }
 
 impl Eval {
+    /// That of the softening lengths, unless there is one length.
+    pub fn softening_file(&self) -> Option<&Path> {
+        self.softening.as_deref().filter(|text| text.parse::<f64>().is_err()).map(Path::new)
+    }
+
     /// The settings of the plan that were given, under the library's names.
     pub fn options(&self) -> impl Iterator<Item = (&'static str, String)> {
         fn text(value: Option<impl ToString>) -> Option<String> {
@@ -107,6 +136,9 @@ impl Eval {
             ("derivatives", text(Some(self.derivatives))),
             ("min_distance", text(self.min_distance)),
             ("period", self.period.as_ref().map(|lengths| lengths.join(","))),
+            ("cell", self.cell.clone().filter(|rows| rows.trim() != "none")),
+            ("virial", text(Some(self.virial))),
+            ("softening", self.softening.clone().filter(|_| self.softening_file().is_none())),
             ("background", text(Some(self.background))),
             ("expansion", text(Some(&self.expansion))),
             ("tree", self.tree.clone()),

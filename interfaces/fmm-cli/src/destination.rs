@@ -41,6 +41,14 @@ impl Destination {
         written.with_context(|| cannot_write(self.path.as_deref()))
     }
 
+    /// The file that is written in its stead, unless it is a stream.
+    pub fn draft(&self) -> Option<&Path> {
+        match &self.sink {
+            Sink::Stream(_) => None,
+            Sink::Draft(draft, _) => Some(draft.path()),
+        }
+    }
+
     /// Puts the file in its place. Without this, it is left as it was.
     pub fn commit(self) -> Result<()> {
         if let Sink::Draft(draft, place) = self.sink {
@@ -62,10 +70,14 @@ impl Sink {
         // A link is followed, not replaced.
         let place = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let folder = place.parent().context("it names no file")?;
+        #[cfg(unix)]
+        let mut drafts = signals::drafts()?;
         // Made as any new file is, so that it gets the user's usual permissions.
         let draft = tempfile::Builder::new()
             .prefix(".fmm-")
             .make_in(folder, |path| File::create_new(path))?;
+        #[cfg(unix)]
+        drafts.push(draft.path().into());
         if let Some(existing) = existing {
             draft.as_file().set_permissions(existing.permissions())?;
         }
@@ -78,4 +90,31 @@ fn cannot_write(path: Option<&Path>) -> String {
         || "cannot write to standard output".into(),
         |path| format!("cannot write {}", path.display()),
     )
+}
+
+/// A signal runs no destructor, so a thread waits to delete the drafts.
+#[cfg(unix)]
+mod signals {
+    use signal_hook::consts::{SIGINT, SIGTERM};
+    use std::path::PathBuf;
+    use std::sync::{Mutex, MutexGuard, PoisonError};
+
+    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+    /// Those that a signal deletes. It waits for as long as they are held.
+    pub fn drafts() -> std::io::Result<MutexGuard<'static, Vec<PathBuf>>> {
+        let lock = || DRAFTS.lock().unwrap_or_else(PoisonError::into_inner);
+        let drafts = lock();
+        if drafts.is_empty() {
+            let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM])?;
+            std::thread::Builder::new().spawn(move || {
+                for signal in signals.forever() {
+                    let drafts = lock();
+                    drafts.iter().for_each(|draft| drop(std::fs::remove_file(draft)));
+                    signal_hook::low_level::emulate_default_handler(signal).ok();
+                }
+            })?;
+        }
+        Ok(drafts)
+    }
 }

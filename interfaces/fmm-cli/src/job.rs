@@ -1,14 +1,11 @@
 //! Building, evaluating and verifying a plan, and telling how it went.
 
+use crate::output::{Number, ORDER_NAMES};
 use crate::progress::during;
 use anyhow::Result;
-use fmm::{
-    Field, Measures, Network, Operator, PlanBuilder, Scalar, Strengths, Summary, Verification,
-};
+use fmm::{Field, Measures, Network, Operator, PlanBuilder, Strengths, Summary, Verification};
 use serde_json::{Map, Value, json};
 use std::time::Instant;
-
-const ORDER_NAMES: [&str; 3] = ["potential", "gradient", "hessian"];
 
 /// Picks one of the measures of an error.
 type Measure = fn(&Measures) -> f64;
@@ -35,7 +32,7 @@ pub struct Job<T> {
     verifications: Vec<Verification>,
 }
 
-impl<T: Scalar> Job<T> {
+impl<T: Number> Job<T> {
     /// Runs the sum for one or more sets of strengths, and checks it at so many samples.
     pub fn run(
         builder: PlanBuilder<'_>,
@@ -121,6 +118,18 @@ impl<T: Scalar> Job<T> {
         }
     }
 
+    /// Prints the energy and the virial of each set on standard error, where there are any.
+    pub fn print_energies(&self) {
+        for field in &self.fields {
+            if let Some(energy) = field.energy() {
+                eprintln!("energy: {}", number(energy));
+            }
+            if let Some(virial) = field.virial() {
+                eprintln!("virial: {}", matrix(virial));
+            }
+        }
+    }
+
     /// The contents of `--report`.
     pub fn report(&self, kernel: &str, tolerance: f64) -> Value {
         let summary = &self.summary;
@@ -144,6 +153,18 @@ impl<T: Scalar> Job<T> {
             "threads": rayon::current_num_threads(),
             "seconds": seconds,
         });
+        let energies: Vec<_> = self.fields.iter().filter_map(Field::energy).map(number).collect();
+        let virials: Vec<_> = self.fields.iter().filter_map(Field::virial).map(matrix).collect();
+        for (key, mut sets) in [("energy", energies), ("virial", virials)]
+            .into_iter()
+            .filter(|(_, sets)| !sets.is_empty())
+        {
+            report[key] = if sets.len() == 1 { sets.remove(0) } else { sets.into() };
+        }
+        if let Some(mesh) = summary.mesh() {
+            report["mesh"] =
+                json!({ "points": mesh.points, "window": mesh.window, "cutoff": mesh.cutoff });
+        }
         if let Some(verification) = self.verifications.first() {
             report["error"] = object(self.errors());
             for (key, _, measure) in MEASURES {
@@ -153,6 +174,16 @@ impl<T: Scalar> Job<T> {
         }
         report
     }
+}
+
+/// A complex one is a pair.
+fn number<T: Number>(number: T) -> Value {
+    let [real, imaginary] = number.parts();
+    if T::SUFFIXES.len() == 1 { json!(real) } else { json!([real, imaginary]) }
+}
+
+fn matrix(matrix: ndarray::ArrayView2<'_, f64>) -> Value {
+    matrix.rows().into_iter().map(|row| row.to_vec()).collect()
 }
 
 fn listed(numbers: impl Iterator<Item = (&'static str, f64)>) -> String {

@@ -5,6 +5,7 @@ mod commands;
 mod destination;
 mod input;
 mod job;
+mod npy;
 mod output;
 mod progress;
 mod ranks;
@@ -19,16 +20,12 @@ fn main() -> ExitCode {
         Ok(command) => command,
         Err(error) => return arguments::explain(&error),
     };
-    ranks::with_network(|network| run(command, network))
-}
-
-fn run(command: Command, network: &dyn fmm::Network) -> ExitCode {
-    let outcome = match command {
+    let outcome = ranks::with_network(|network| match command {
         Command::Eval(eval) => commands::eval::run(&eval, network),
         _ if network.rank() > 0 => Ok(()),
         Command::Demo(demo) => commands::demo::run(&demo),
         Command::List => commands::list::run(),
-    };
+    });
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     // A reader such as `head` has all that it wants.
     if error
@@ -37,7 +34,7 @@ fn run(command: Command, network: &dyn fmm::Network) -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
-    if network.rank() == 0 {
+    if !error.is::<ranks::Told>() {
         eprintln!("error: {}", format!("{error:#}").replace('\n', " "));
     }
     ExitCode::FAILURE

@@ -1,7 +1,10 @@
 //! The native half of the Python package. The Python half sorts out shapes and types of arrays.
 
+mod arguments;
+mod expanded;
 mod kernel;
 mod plan;
+mod ranks;
 mod work;
 
 use pyo3::prelude::*;
@@ -9,7 +12,7 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{kernel::Kernel, plan::Plan};
+    use super::{expanded::Expanded, kernel::Kernel, plan::Plan};
     use fmm::registry;
     use pyo3::prelude::*;
 

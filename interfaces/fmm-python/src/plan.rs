@@ -1,44 +1,35 @@
 //! Plans, on arrays that the Python half has given their full shapes.
 
+use crate::arguments::{AnySets, Sets, Settings};
 use crate::kernel::Kernel;
+use crate::ranks::Ranks;
 use crate::work::{Interrupt, raise};
-use fmm::ndarray::{ArrayView3, Axis};
-use fmm::{Complex64, Measures, Scalar, Strengths};
-use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
+use fmm::{CellVector, DistributedPlan, Field, Measures, Points, Scalar};
+use numpy::{Element, IntoPyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-/// Charges by set, source and component; and dipoles by set, then source and component, then axis.
-#[derive(FromPyObject)]
-struct Sets<'py, T: Element>(Option<PyReadonlyArray3<'py, T>>, Option<PyReadonlyArray3<'py, T>>);
+/// The values of one set, its energy and its virial.
+pub type Outcome<'py> = (Bound<'py, PyAny>, Option<Bound<'py, PyAny>>, Option<Bound<'py, PyAny>>);
 
-impl<T: Scalar + Element> Sets<'_, T> {
-    fn strengths(&self) -> Vec<Strengths<'_, T>> {
-        let [charges, dipoles] =
-            [&self.0, &self.1].map(|array| array.as_ref().map(PyReadonlyArray3::as_array));
-        let count = [&charges, &dipoles]
-            .into_iter()
-            .flatten()
-            .map(|array| array.len_of(Axis(0)))
-            .min()
-            .unwrap_or(0);
-        let set = |set: usize| {
-            let of = |array| ArrayView3::index_axis_move(array, Axis(0), set);
-            charges
-                .map(of)
-                .map(Strengths::vectors)
-                .into_iter()
-                .chain(dipoles.map(of).map(Strengths::dipoles))
-                .reduce(Strengths::and)
-        };
-        (0..count).filter_map(set).collect()
-    }
+pub fn outcome<T: Scalar + Element>(py: Python<'_>, field: Field<T>) -> Outcome<'_> {
+    let energy = field.energy().map(|energy| fmm::ndarray::arr0(energy).into_pyarray(py).into_any());
+    let virial = field.virial().map(|virial| virial.to_owned().into_pyarray(py).into_any());
+    (field.into_array().into_pyarray(py).into_any(), energy, virial)
 }
 
-#[derive(FromPyObject)]
-enum AnySets<'py> {
-    Real(Sets<'py, f64>),
-    Complex(Sets<'py, Complex64>),
+pub fn summary<'py>(py: Python<'py>, summary: &fmm::Summary) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    fields.set_item("expansion", summary.expansion())?;
+    fields.set_item("scheme", summary.scheme().to_string())?;
+    fields.set_item("neighbourhood", summary.neighbourhood())?;
+    fields.set_item("orders", summary.orders())?;
+    fields.set_item("depth", summary.depth())?;
+    fields.set_item("leaf_size", summary.leaf_size())?;
+    fields.set_item("memory", summary.memory())?;
+    fields.set_item("simd", summary.simd().name())?;
+    fields.set_item("mesh", summary.mesh().map(|mesh| mesh.points))?;
+    Ok(fields)
 }
 
 /// What `verify` finds for one order of derivative.
@@ -63,7 +54,7 @@ impl Measured {
 
 #[pyclass(frozen, module = "fmm_rs._native")]
 pub struct Plan {
-    plan: fmm::Plan,
+    plan: DistributedPlan<Ranks>,
     interrupt: Interrupt,
 }
 
@@ -72,10 +63,10 @@ impl Plan {
         &self,
         py: Python<'py>,
         sets: &Sets<'py, T>,
-    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    ) -> PyResult<Vec<Outcome<'py>>> {
         let sets = sets.strengths();
         let fields = self.interrupt.run(py, || self.plan.evaluate_many(&sets))?;
-        Ok(fields.into_iter().map(|field| field.into_array().into_pyarray(py).into_any()).collect())
+        Ok(fields.into_iter().map(|field| outcome(py, field)).collect())
     }
 
     fn verify_as<T: Scalar + Element>(
@@ -92,7 +83,7 @@ impl Plan {
             .collect();
         self.interrupt.run(py, || {
             pairs
-                .into_iter()
+                .iter()
                 .map(|(set, values)| {
                     let found =
                         self.plan.verify(set, &self.plan.field(values.to_owned())?, samples)?;
@@ -111,26 +102,24 @@ impl Plan {
         kernel: &Kernel,
         sources: PyReadonlyArray2<'_, f64>,
         targets: Option<PyReadonlyArray2<'_, f64>>,
-        options: Vec<(String, String)>,
+        settings: Settings<'_>,
+        transport: Option<Bound<'_, PyAny>>,
     ) -> PyResult<Self> {
         let interrupt = Interrupt::default();
-        let mut builder = fmm::Plan::builder(kernel.0.clone(), sources.as_array())
-            .interrupt(interrupt.flag.clone());
+        let mut builder = settings.builder(kernel, sources.as_array(), &interrupt)?;
         if let Some(targets) = &targets {
             builder = builder.targets(targets.as_array());
         }
-        for (name, text) in &options {
-            builder = builder.option(name, text).map_err(raise)?;
-        }
-        Ok(Self { plan: interrupt.run(py, || builder.build())?, interrupt })
+        let ranks = Ranks::new(transport)?;
+        Ok(Self { plan: interrupt.run(py, || builder.clone().build_across(ranks.clone()))?, interrupt })
     }
 
-    /// The array of each set's field.
+    /// Each set's field.
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
         sets: AnySets<'py>,
-    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    ) -> PyResult<Vec<Outcome<'py>>> {
         match sets {
             AnySets::Real(sets) => self.evaluate_as(py, &sets),
             AnySets::Complex(sets) => self.evaluate_as(py, &sets),
@@ -155,13 +144,12 @@ impl Plan {
         py: Python<'_>,
         sources: PyReadonlyArray2<'_, f64>,
         targets: Option<PyReadonlyArray2<'_, f64>>,
+        cell: Option<&str>,
     ) -> PyResult<Self> {
+        let cell = cell.map(CellVector::parse_rows).transpose().map_err(raise)?;
         let sources = sources.as_array();
         let targets = targets.as_ref().map(PyReadonlyArray2::as_array);
-        let plan = self.interrupt.run(py, || match targets {
-            Some(targets) => self.plan.moved_with_targets(sources, targets),
-            None => self.plan.moved(sources),
-        })?;
+        let plan = self.interrupt.run(py, || self.plan.moved(sources, targets.map(Points::from), cell.clone()))?;
         Ok(Self { plan, interrupt: self.interrupt.clone() })
     }
 
@@ -173,15 +161,6 @@ impl Plan {
     }
 
     fn summary<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (summary, fields) = (self.plan.summary(), PyDict::new(py));
-        fields.set_item("expansion", summary.expansion())?;
-        fields.set_item("scheme", summary.scheme().to_string())?;
-        fields.set_item("neighbourhood", summary.neighbourhood())?;
-        fields.set_item("orders", summary.orders())?;
-        fields.set_item("depth", summary.depth())?;
-        fields.set_item("leaf_size", summary.leaf_size())?;
-        fields.set_item("memory", summary.memory())?;
-        fields.set_item("simd", summary.simd().name())?;
-        Ok(fields)
+        summary(py, self.plan.summary())
     }
 }

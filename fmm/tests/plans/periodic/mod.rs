@@ -1,5 +1,6 @@
 //! Periodic sums.
 
+mod cells;
 mod references;
 
 use crate::{builder, laplace};
@@ -70,7 +71,7 @@ fn agrees(kernel: &Arc<dyn Kernel>, periods: [Option<f64>; 3], green: &Green) {
     let serving = registry::expansions()
         .into_iter()
         .filter(|factory| factory.reach(&**kernel, &signature).is_ok());
-    for name in serving.map(|factory| factory.name()).chain(["direct"]) {
+    for name in serving.map(|factory| factory.name()).chain(["direct", "auto"]) {
         // Cartesian series at nine digits take many seconds for each cell in 3D.
         let tolerances: &[f64] = match (d, name) {
             (3, "taylor" | "taylor-fft") => &[1e-2],
@@ -85,14 +86,11 @@ fn agrees(kernel: &Arc<dyn Kernel>, periods: [Option<f64>; 3], green: &Green) {
                 .period(periods[..d].to_vec())
                 .tolerance(tolerance);
             let targets = targets.slice(s![..if name == "direct" { 16 } else { count }, ..]);
-            let plan = builder
-                .targets(targets)
-                .derivatives(1)
-                .source_derivatives(1)
-                .expansion(name)
-                .leaf_size(40)
-                .build()
-                .unwrap();
+            let builder =
+                builder.targets(targets).derivatives(1).source_derivatives(1).expansion(name);
+            let plan =
+                if name == "auto" { builder } else { builder.leaf_size(40) }.build().unwrap();
+            assert_eq!(plan.summary().mesh().is_some(), name == "auto", "{}", plan.summary());
             let fields = plan
                 .evaluate_many([Strengths::charges(&charges), Strengths::dipoles(&dipoles)])
                 .unwrap();
@@ -181,15 +179,22 @@ fn a_net_charge_needs_a_background_or_screening() {
 
 #[test]
 fn a_shift_of_all_points_changes_nothing() {
-    for (d, count) in [(2, 20_000), (3, 20_000)] {
+    let count = 20_000;
+    for (d, expansion) in [(2, "laurent"), (3, "plane-wave"), (2, "auto"), (3, "auto")] {
         let (points, mut charges) = (Distribution::Cube.points(count, d, 1) * 2.7, neutral(count));
         (charges[0], charges[1]) = (charges[0] + 50.0, charges[1] - 50.0);
         let plan = |points: &Array2<f64>| {
-            builder(points).period(vec![2.7; d]).tolerance(1e-7).derivatives(2).build().unwrap()
+            builder(points)
+                .period(vec![2.7; d])
+                .expansion(expansion)
+                .tolerance(1e-7)
+                .derivatives(2)
+                .build()
+                .unwrap()
         };
         let (first, field) = (plan(&points), plan(&points).evaluate(&charges).unwrap());
         assert!(
-            first.summary().counts().translations > 0
+            (first.summary().counts().translations > 0 || first.summary().mesh().is_some())
                 && first.verify(&charges, &field, 8).unwrap().worst() < 1e-7
         );
         for shift in [0.3, -1.35, 1000.1] {

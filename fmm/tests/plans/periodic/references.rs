@@ -62,6 +62,112 @@ pub fn ewald(periods: [Option<f64>; 3]) -> Green {
     })
 }
 
+/// The whole-number sums of three vectors that cover a ball about the origin, with some steps to spare.
+fn skewed_lattice(vectors: &Matrix, duals: &Matrix, reach: f64, spare: i32) -> Vec<[f64; 3]> {
+    let [is, js, ks] = duals.map(|dual| {
+        let most = (reach * dot(&dual, &dual).sqrt()) as i32 + spare;
+        (-most..=most).map(f64::from).collect::<Vec<_>>()
+    });
+    let steps = is
+        .iter()
+        .flat_map(|&i| js.iter().map(move |&j| (i, j)))
+        .flat_map(|(i, j)| ks.iter().map(move |&k| [i, j, k]));
+    let points = steps
+        .map(|steps| std::array::from_fn(|axis| dot(&steps, &vectors.map(|vector| vector[axis]))));
+    points.collect()
+}
+
+pub type Matrix = [[f64; 3]; 3];
+
+pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// The terms of Ewald's sum in any cell, between points of that cell.
+pub struct Ewald {
+    alpha: f64,
+    volume: f64,
+    shifts: Vec<[f64; 3]>,
+    waves: Vec<[f64; 3]>,
+}
+
+impl Ewald {
+    pub fn new(cell: &Matrix) -> Self {
+        let cofactors: Matrix = std::array::from_fn(|row| {
+            let [a, b] = [cell[(row + 1) % 3], cell[(row + 2) % 3]];
+            std::array::from_fn(|i| {
+                a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3]
+            })
+        });
+        let volume = dot(&cell[0], &cofactors[0]).abs();
+        let duals = cofactors.map(|row| row.map(|x| x / volume));
+        let alpha = PI.sqrt() / volume.cbrt();
+        let shifts = skewed_lattice(cell, &duals, 6.0 / alpha, 1);
+        let waves = skewed_lattice(&duals, cell, 12.0 * alpha / TAU, 0);
+        let waves = waves
+            .iter()
+            .filter(|wave| (1e-99..3.7 * alpha * alpha).contains(&dot(wave, wave)))
+            .map(|wave| wave.map(|k| TAU * k))
+            .collect();
+        Self { alpha, volume, shifts, waves }
+    }
+
+    fn near(&self, x: [f64; 3]) -> impl Iterator<Item = ([f64; 3], f64)> {
+        let images =
+            self.shifts.iter().map(move |shift| std::array::from_fn(|axis| x[axis] + shift[axis]));
+        images
+            .map(|image| (image, dot(&image, &image).sqrt()))
+            .filter(|(_, r)| self.alpha * r < 6.0)
+    }
+
+    fn far(&self) -> impl Iterator<Item = (&[f64; 3], f64)> {
+        self.waves.iter().map(|k| {
+            (k, (-dot(k, k) / (4.0 * self.alpha.powi(2))).exp() / (dot(k, k) * self.volume))
+        })
+    }
+
+    /// The potential of a unit charge, with zero mean, and its gradient. It leaves out 1/4πr at r = 0.
+    pub fn laplace(&self, x: [f64; 3]) -> [f64; 4] {
+        let alpha = self.alpha;
+        let mut sums = [-0.25 / (alpha * alpha * self.volume), 0.0, 0.0, 0.0];
+        for (image, r) in self.near(x) {
+            let gauss = alpha * (-(alpha * r).powi(2)).exp() / (TAU * PI.sqrt());
+            if r == 0.0 {
+                sums[0] -= gauss;
+                continue;
+            }
+            let value = libm::erfc(alpha * r) / (4.0 * PI * r);
+            sums[0] += value;
+            (0..3).for_each(|axis| sums[1 + axis] -= (value + gauss) * image[axis] / (r * r));
+        }
+        for (k, weight) in self.far() {
+            let (sine, cosine) = dot(k, &x).sin_cos();
+            sums[0] += weight * cosine;
+            (0..3).for_each(|axis| sums[1 + axis] -= weight * sine * k[axis]);
+        }
+        sums
+    }
+
+    /// The velocity of a point force, by Hasimoto's splitting, away from the force.
+    pub fn stokes(&self, x: [f64; 3], force: &[f64; 3]) -> [f64; 3] {
+        let alpha = self.alpha;
+        let mut sums = [0.0; 3];
+        for (image, r) in self.near(x) {
+            let e = libm::erfc(alpha * r) / r;
+            let g = 2.0 * alpha * (-(alpha * r).powi(2)).exp() / PI.sqrt();
+            let along = dot(&image, force) / (r * r);
+            (0..3).for_each(|i| {
+                sums[i] += ((e - g) * force[i] + (e + g) * along * image[i]) / (8.0 * PI)
+            });
+        }
+        for (k, weight) in self.far() {
+            let size = weight * (1.0 + dot(k, k) / (4.0 * alpha * alpha)) * dot(k, &x).cos();
+            (0..3).for_each(|i| sums[i] += size * (force[i] - k[i] * dot(k, force) / dot(k, k)));
+        }
+        sums
+    }
+}
+
 /// A wire along x, up to a constant: the plain sum, with its tail as an integral and one correction.
 pub fn wire(period: f64) -> Green {
     Box::new(move |x| {

@@ -1,12 +1,10 @@
 //! Which columns of a table are coordinates, and which are strengths.
 
+use super::names::{self, CHARGES};
 use super::{Numbers, Sources, Wanted};
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use fmm::{Complex64, Pde};
 use ndarray::{Array1, Array2, Axis, s};
-
-const CHARGE_NAMES: [&str; 9] =
-    ["q", "charge", "charges", "strength", "strengths", "mass", "m", "weight", "value"];
 
 /// The columns to read.
 pub struct Columns {
@@ -17,14 +15,16 @@ pub struct Columns {
     charge_parts: usize,
     /// Whether those are a real and an imaginary part, and not the components of a vector.
     complex: bool,
+    /// Those of all columns, if they have any.
+    names: Vec<String>,
 }
 
 impl Columns {
     /// Coordinates first, then the strength.
-    pub fn by_position(count: usize, wanted: Wanted) -> Result<Self> {
+    pub fn by_position(count: usize, wanted: Wanted<'_>) -> Result<Self> {
         let dimension = wanted.dimension.unwrap_or(count.saturating_sub(1).max(1));
         let strength = match (wanted.strengths, wanted.inputs) {
-            (false, _) => String::new(),
+            (false, _) | (_, 0) => String::new(),
             (_, 1) => " and a strength".into(),
             (_, inputs) => format!(" and {inputs} components of a strength"),
         };
@@ -44,21 +44,50 @@ impl Columns {
             dimension,
             charge_parts,
             complex: false,
+            names: Vec::new(),
         })
     }
 
-    /// By the names in a header, or `None` if it has no `x`. Other columns are passed over.
-    pub fn by_name(header: &[impl AsRef<str>], wanted: Wanted) -> Result<Option<Self>> {
-        // A unit may follow a name: "x (m)", "Charge [e]".
-        let plain =
-            |name: &str| name.split(['(', '[', '/']).next().unwrap_or(name).trim().to_lowercase();
-        let names: Vec<_> = header.iter().map(|name| plain(name.as_ref())).collect();
+    /// By the names in a header, or `None` if it has none that are known. Other columns are passed over.
+    pub fn by_name(header: &[impl AsRef<str>], wanted: Wanted<'_>) -> Result<Option<Self>> {
+        let given: Vec<_> = header.iter().map(|name| name.as_ref().trim().to_owned()).collect();
+        let mut names: Vec<_> = given.iter().map(|name| names::plain(name)).collect();
+        // Where a name stands as it is, those that only come to the same are of other columns.
+        let lower: Vec<_> =
+            given.iter().map(|name| names::without_units(name).trim().to_lowercase()).collect();
+        for (name, own) in names.iter_mut().zip(&lower) {
+            let is_rival = |other: &String| {
+                other == name || CHARGES.contains(&&**name) && CHARGES.contains(&&**other)
+            };
+            if name != own && lower.iter().any(is_rival) {
+                name.clone_from(own);
+            }
+        }
+        Ok(Self::by_plain_name(&names, wanted)?.map(|columns| Self { names: given, ..columns }))
+    }
+
+    /// By the names that the user gave for a table of some width, if any.
+    pub fn as_given(width: usize, wanted: Wanted<'_>) -> Result<Option<Self>> {
+        let Some(names) = wanted.columns else { return Ok(None) };
+        ensure!(
+            names.len() == width,
+            "--columns has {} names, but the data have {width} columns",
+            names.len()
+        );
+        Self::by_name(names, wanted)?.context("--columns names no x").map(Some)
+    }
+
+    fn by_plain_name(names: &[String], wanted: Wanted<'_>) -> Result<Option<Self>> {
         let find = |choices: &[&str]| {
             let mut found =
                 (0..names.len()).filter(|&column| choices.contains(&names[column].as_str()));
             match (found.next(), found.next()) {
                 (Some(a), Some(b)) => {
-                    bail!("the header has both '{}' and '{}'; keep one", names[a], names[b])
+                    bail!(
+                        "the header has both '{}' and '{}'; keep one, or name the columns with --columns",
+                        names[a],
+                        names[b]
+                    )
                 }
                 (first, _) => Ok(first),
             }
@@ -71,21 +100,42 @@ impl Columns {
                 .collect()
         };
         // After x, y and z, a column w is more often a weight, unless the kernel has four axes.
-        let four =
-            wanted.dimension.map_or(find(&CHARGE_NAMES)?.is_some(), |dimension| dimension > 3);
+        let four = wanted.dimension.map_or(find(&CHARGES)?.is_some(), |dimension| dimension > 3);
         let mut indices = axes("", if four { Pde::AXES.len() } else { 3 })?;
-        let dimension = indices.len();
-        if dimension == 0 {
-            return Ok(None);
+        if indices.is_empty() {
+            // Only the strength may have a name, and the other columns are then the coordinates.
+            let Some(charge) = find(&CHARGES)?.filter(|_| wanted.inputs == 1) else {
+                return Ok(None);
+            };
+            if names.iter().any(|name| names::is_axis(name))
+                || wanted.dimension.is_some_and(|own| own + 1 != names.len())
+            {
+                return Ok(None);
+            }
+            indices = (0..names.len())
+                .filter(|&column| column != charge)
+                .take(Pde::AXES.len() + 1)
+                .collect();
+            ensure!(
+                (1..=Pde::AXES.len()).contains(&indices.len()),
+                "the header names no coordinates; name them with --columns"
+            );
         }
+        let dimension = indices.len();
         if let Some(expected) = wanted.dimension {
             ensure!(
                 dimension == expected,
                 "the header names {dimension} coordinates, but the kernel takes {expected}"
             );
         }
-        if !wanted.strengths {
-            return Ok(Some(Self { indices, dimension, charge_parts: 0, complex: false }));
+        if !wanted.strengths || wanted.inputs == 0 {
+            return Ok(Some(Self {
+                indices,
+                dimension,
+                charge_parts: 0,
+                complex: false,
+                names: Vec::new(),
+            }));
         }
 
         if wanted.inputs > 1 {
@@ -105,6 +155,7 @@ impl Columns {
                 dimension,
                 charge_parts: wanted.inputs,
                 complex: false,
+                names: Vec::new(),
             }));
         }
 
@@ -116,12 +167,14 @@ impl Columns {
         let others: Vec<_> = (0..names.len())
             .filter(|column| !indices.contains(column) && !dipole.contains(column))
             .collect();
-        let charge = match (find(&CHARGE_NAMES)?, find(&["q_re"])?, find(&["q_im"])?) {
+        let charge = match (find(&CHARGES)?, find(&["q_re"])?, find(&["q_im"])?) {
             (None, Some(real), Some(imaginary)) => vec![real, imaginary],
             (Some(charge), ..) => vec![charge],
             _ if !dipole.is_empty() && others.is_empty() => Vec::new(),
             _ if others.len() == 1 => others,
-            _ => bail!("the header does not say which column is the strength; name it q"),
+            _ => bail!(
+                "the header does not say which column is the strength; name it q, there or with --columns"
+            ),
         };
         indices.extend(charge.iter().chain(&dipole));
         Ok(Some(Self {
@@ -129,6 +182,7 @@ impl Columns {
             dimension,
             charge_parts: charge.len(),
             complex: charge.len() == 2,
+            names: Vec::new(),
         }))
     }
 
@@ -153,7 +207,48 @@ impl Columns {
             points: rows.slice(s![.., ..first]).to_owned(),
             charges,
             dipoles,
-            has_sets: false,
+            columns: Some(self.to_string()),
+            ..Sources::none([first, 1, 0, 0])
         }
+    }
+
+    /// The same, where the numbers may have imaginary parts.
+    pub fn complex_sources(
+        &self,
+        rows: &Array2<f64>,
+        imaginary: Option<&Array2<f64>>,
+    ) -> Result<Sources> {
+        let mut sources = self.sources(rows);
+        let Some(imaginary) = imaginary else { return Ok(sources) };
+        ensure!(
+            imaginary.slice(s![.., ..self.dimension]).iter().all(|&part| part == 0.0),
+            "the coordinates are complex"
+        );
+        let parts = self.sources(imaginary);
+        let (real, real_dipoles) = sources.strengths::<Complex64>();
+        let (other, other_dipoles) = parts.strengths::<Complex64>();
+        sources.charges = Numbers::Complex(real + other * Complex64::I);
+        sources.dipoles = real_dipoles
+            .zip(other_dipoles)
+            .map(|(real, other)| Numbers::Complex(real + other * Complex64::I));
+        Ok(sources)
+    }
+}
+
+impl std::fmt::Display for Columns {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let name = |&column: &usize| match self.names.get(column) {
+            Some(name) => format!("{} ({name})", column + 1),
+            None => (column + 1).to_string(),
+        };
+        let (coordinates, rest) = self.indices.split_at(self.dimension);
+        let (strength, dipole) = rest.split_at(self.charge_parts);
+        let parts = [("coordinates", coordinates), ("strength", strength), ("dipole", dipole)]
+            .into_iter()
+            .filter(|part| !part.1.is_empty());
+        let words = parts.map(|(part, columns)| {
+            format!("{part} {}", columns.iter().map(name).collect::<Vec<_>>().join(", "))
+        });
+        write!(f, "columns of the {}", words.collect::<Vec<_>>().join("; "))
     }
 }

@@ -60,13 +60,22 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
         ("csv", "Title\nname;X (m);y;z;q_re;q_im;dx;dy;dz\n\"a;b\";0;1;2,5;1;0;1;2;3;;\n".into()),
         ("md", "```\n| x | y | q |\n|---|--:|---|\n| 1 | 2 | 3 |\n```\n".into()),
         ("pqr", pqr.into()),
+        ("txt", "# columns: pos_x [pc] posy z mass\n(0+0j) (1+0j) (2+0j) (1-1j)\n".into()),
+        ("xyz", include_bytes!("../../tests/files/rock-salt.xyz").into()),
+        ("lammpstrj", include_bytes!("../../tests/files/tilted.lammpstrj").into()),
+        ("data", include_bytes!("../../tests/files/tilted.data").into()),
+        ("mol2", include_bytes!("../../tests/files/rock-salt.mol2").into()),
         ("npy", npy),
         ("npz", npz.finish().unwrap().into_inner()),
     ]
 }
 
 fn check(extension: &str, bytes: &[u8], dimension: Option<usize>, strengths: bool) -> bool {
-    let Ok(sources) = parse(bytes, extension, Wanted { dimension, strengths, inputs: 1 }) else {
+    let Ok(sources) = parse(
+        bytes,
+        extension,
+        Wanted { dimension, strengths, inputs: 1, frame: Some(0), ..Wanted::default() },
+    ) else {
         return false;
     };
     let (count, dimension) = sources.points.dim();

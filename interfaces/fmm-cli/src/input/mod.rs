@@ -1,17 +1,24 @@
 //! Sources and targets from files. The format is told from the contents, and PQR from the name.
 
+mod atoms;
 mod columns;
 #[cfg(test)]
 mod fuzz;
+mod lammps;
+mod mol2;
+mod names;
 mod numpy;
 mod pqr;
 mod table;
 mod text;
+mod xyz;
 
 use crate::output::Number;
-use anyhow::{Context, Result, ensure};
+use crate::ranks::Share;
+use anyhow::{Context, Result, anyhow, ensure};
 use fmm::Complex64;
 use ndarray::{Array, Array2, Array3, Dimension, Ix2, Ix3};
+use std::io::Cursor;
 use std::path::Path;
 
 /// Real or complex numbers.
@@ -42,6 +49,10 @@ pub struct Sources {
     dipoles: Option<Numbers<Ix3>>,
     /// Whether the file has an axis of sets, which the output then has too.
     pub has_sets: bool,
+    /// What the file's columns were taken for, in words.
+    pub columns: Option<String>,
+    /// The rows of its cell as the library reads them, or why that cannot be used.
+    pub cell: Option<Result<String>>,
 }
 
 impl Sources {
@@ -66,6 +77,8 @@ impl Sources {
             },
             dipoles: (dipoles > 0).then(|| Numbers::Real(Array3::zeros((sets, 0, dimension)))),
             has_sets: false,
+            columns: None,
+            cell: None,
         }
     }
 
@@ -80,24 +93,20 @@ impl Sources {
 }
 
 /// What a file is read for.
-#[derive(Clone, Copy)]
-struct Wanted {
+#[derive(Clone, Copy, Default)]
+pub struct Wanted<'a> {
     /// The dimension, unless it comes from the data.
-    dimension: Option<usize>,
+    pub dimension: Option<usize>,
     /// Whether strengths are needed. Without them, the sources that are read have none.
-    strengths: bool,
+    pub strengths: bool,
     /// The components of a strength.
-    inputs: usize,
-}
-
-/// Reads sources, of a given dimension or of the file's own, whose strengths have so many components.
-pub fn sources(path: &Path, dimension: Option<usize>, inputs: usize) -> Result<Sources> {
-    read(path, Wanted { dimension, strengths: true, inputs })
-}
-
-/// Reads points, and passes over any strengths.
-pub fn targets(path: &Path, dimension: usize, inputs: usize) -> Result<Array2<f64>> {
-    Ok(read(path, Wanted { dimension: Some(dimension), strengths: false, inputs })?.points)
+    pub inputs: usize,
+    /// The names of a table's columns, in place of any header.
+    pub columns: Option<&'a [String]>,
+    /// Counted from 0, or back from −1.
+    pub frame: Option<isize>,
+    /// The rows to read of an `.npy`.
+    pub share: Share,
 }
 
 /// The ending of a file's name, in lower case.
@@ -105,24 +114,71 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-fn read(path: &Path, wanted: Wanted) -> Result<Sources> {
-    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    parse(&bytes, &extension(path), wanted).with_context(|| path.display().to_string())
+/// Reads points, with their strengths if those are wanted.
+pub fn read(path: &Path, wanted: Wanted<'_>) -> Result<Sources> {
+    let cannot_read = || format!("cannot read {}", path.display());
+    let sources = if wanted.share.is_whole() {
+        parse(&std::fs::read(path).with_context(cannot_read)?, &extension(path), wanted)
+    } else {
+        numpy::npy(std::fs::File::open(path).with_context(cannot_read)?, wanted)
+    };
+    sources.with_context(|| path.display().to_string())
 }
 
-fn parse(bytes: &[u8], extension: &str, wanted: Wanted) -> Result<Sources> {
-    if bytes.starts_with(b"\x93NUMPY") || extension == "npy" {
-        numpy::npy(bytes, wanted)
-    } else if bytes.starts_with(b"PK\x03\x04") || extension == "npz" {
-        numpy::npz(bytes, wanted)
-    } else if extension == "pqr" {
+/// Reads a table of so many columns of plain numbers.
+pub fn numbers(path: &Path, columns: usize, share: Share) -> Result<Array2<f64>> {
+    Ok(read(
+        path,
+        Wanted { dimension: Some(columns), strengths: true, share, ..Wanted::default() },
+    )?
+    .points)
+}
+
+fn parse(bytes: &[u8], extension: &str, wanted: Wanted<'_>) -> Result<Sources> {
+    let is_single = || {
         ensure!(
-            !wanted.strengths || wanted.inputs == 1,
-            "it has one charge for each atom, but the kernel takes {} components",
-            wanted.inputs
+            matches!(wanted.frame, None | Some(0 | -1)),
+            "it has one frame, so --frame must be 0"
         );
-        pqr::read(&text::decode(bytes)?)
-    } else {
-        table::read(&text::decode(bytes)?, wanted)
-    }
+        Ok(())
+    };
+    let read = || {
+        if bytes.starts_with(crate::npy::MAGIC) || extension == "npy" {
+            return is_single().and_then(|()| numpy::npy(Cursor::new(bytes), wanted));
+        } else if bytes.starts_with(b"PK\x03\x04") || extension == "npz" {
+            ensure!(wanted.columns.is_none(), "its arrays have names, so --columns does not apply");
+            return is_single().and_then(|()| numpy::npz(bytes, wanted));
+        }
+        let text = text::decode(bytes)?;
+        let format: atoms::Reader = match () {
+            () if extension == "pqr" => pqr::read,
+            () if lammps::is_dump(&text) => lammps::read_dump,
+            () if lammps::is_data(&text) => lammps::read_data,
+            () if mol2::is_mol2(&text) => mol2::read,
+            () if xyz::is_xyz(&text) => xyz::read,
+            () => return is_single().and_then(|()| table::read(&text, wanted)),
+        };
+        atoms::read(format, &text, wanted)
+    };
+    read().map_err(|error| foreign(bytes, extension).map_or(error, |cause| anyhow!(cause)))
+}
+
+/// Why a file is of no use, if it is in a format that is known and not read.
+fn foreign(bytes: &[u8], extension: &str) -> Option<String> {
+    let format = match extension {
+        "pdb" | "ent" | "gro" | "cif" | "mmcif" | "sdf" | "mol" | "vasp" | "poscar" | "dcd"
+        | "xtc" | "trr" => {
+            let format = extension.to_uppercase();
+            return Some(format!(
+                "the format {format} has no partial charges, and is not read; convert it to PQR, mol2 or extended XYZ with charges"
+            ));
+        }
+        _ if bytes.starts_with(b"\x1f\x8b") => "gzip",
+        _ if bytes.starts_with(b"\x89HDF") => "HDF5",
+        _ if bytes.starts_with(b"SIMPLE  =") => "FITS",
+        "xlsx" | "xls" | "ods" | "json" | "mat" | "parquet" | "vtk" | "vtu" | "ply" | "stl"
+        | "obj" | "psf" | "prmtop" | "pdbqt" => extension,
+        _ => return None,
+    };
+    Some(format!("the format {format} is not read; save the points as a text table or as .npy"))
 }

@@ -2,42 +2,31 @@
 
 use super::columns::Columns;
 use super::{Numbers, Sources, Wanted};
+use crate::npy::{Array as Stored, Header};
 use anyhow::{Context, Result, bail, ensure};
-use fmm::Complex64;
 use fmm::plugin::MAX_DIMENSION;
-use ndarray::{Array, Array2, ArrayD, Axis, Dimension, Ix2, IxDyn, s};
-use ndarray_npy::ReadNpyExt;
-use ndarray_npy::npy::header::Header;
-use num_complex::Complex32;
-use std::io::{Cursor, Read};
+use ndarray::{Array, Array2, ArrayD, Axis, Dimension, Ix2, IxDyn};
+use std::io::{Cursor, Read, Seek};
 
-/// One table: coordinates, then the strength.
-pub fn npy(bytes: &[u8], wanted: Wanted) -> Result<Sources> {
-    let (table, imaginary) = match array(bytes)? {
-        Numbers::Real(table) => (matrix(table)?, None),
-        Numbers::Complex(table) => {
+/// One table, or a share of its rows.
+pub fn npy(mut file: impl Read + Seek, wanted: Wanted<'_>) -> Result<Sources> {
+    let header = Header::read(&mut file)?;
+    let (table, imaginary) = match header.array(&mut file, wanted.share.of(header.rows()))? {
+        Stored::Real(table) => (matrix(table)?, None),
+        Stored::Complex(table) => {
             (matrix(table.mapv(|z| z.re))?, Some(matrix(table.mapv(|z| z.im))?))
         }
     };
-    let columns = Columns::by_position(table.ncols(), wanted)?;
-    let mut sources = columns.sources(&table.select(Axis(1), &columns.indices));
-    if let Some(imaginary) = imaginary {
-        let dimension = sources.points.ncols();
-        ensure!(
-            imaginary.columns().into_iter().take(dimension).flatten().all(|&part| part == 0.0),
-            "the coordinates are complex"
-        );
-        let parts = [&table, &imaginary].map(|part| part.slice(s![.., dimension..]));
-        let charges = parts[0].iter().zip(parts[1]).map(|(&re, &im)| Complex64::new(re, im));
-        if wanted.strengths {
-            sources.charges = Numbers::Complex(Array::from_iter(charges).insert_axis(Axis(0)));
-        }
-    }
-    Ok(sources)
+    let columns = match Columns::as_given(table.ncols(), wanted)? {
+        Some(columns) => columns,
+        None => Columns::by_position(table.ncols(), wanted)?,
+    };
+    let chosen = |part: &Array2<f64>| part.select(Axis(1), &columns.indices);
+    columns.complex_sources(&chosen(&table), imaginary.as_ref().map(chosen).as_ref())
 }
 
 /// Named arrays: `points`, and `charges`, `dipoles` or both.
-pub fn npz(bytes: &[u8], wanted: Wanted) -> Result<Sources> {
+pub fn npz(bytes: &[u8], wanted: Wanted<'_>) -> Result<Sources> {
     let mut archive =
         zip::ZipArchive::new(Cursor::new(bytes)).context("it is not an .npz archive")?;
     let mut member = |name: &str| -> Result<_> {
@@ -89,6 +78,7 @@ pub fn npz(bytes: &[u8], wanted: Wanted) -> Result<Sources> {
         ),
         dipoles: dipoles.map(|dipoles| dipoles.spread(ndarray::Dim((shape.0, shape.1, dimension)))),
         has_sets: sets.is_some(),
+        ..Sources::none([dimension, 1, 0, 0])
     })
 }
 
@@ -134,61 +124,11 @@ fn matrix(array: ArrayD<f64>) -> Result<Array2<f64>> {
         .with_context(|| format!("its shape is {shape:?}, but a row for each point is expected"))
 }
 
-/// The header's parser allocates the length that it claims, and is slow on nested brackets.
-fn check_header(bytes: &[u8]) -> Result<()> {
-    let (len, rest) = match bytes.strip_prefix(b"\x93NUMPY").context("it is not an .npy array")? {
-        [1, _, a, b, rest @ ..] => (u32::from_le_bytes([*a, *b, 0, 0]), rest),
-        [_, _, a, b, c, d, rest @ ..] => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
-        _ => bail!("it ends within its header"),
-    };
-    let header = rest.get(..len as usize).context("it ends within its header")?;
-    let brackets = header.iter().filter(|byte| b"([{".contains(byte)).count();
-    ensure!(brackets <= 3, "its type is a record, but plain numbers are expected");
-    Ok(())
-}
-
 fn array(bytes: &[u8]) -> Result<Numbers<IxDyn>> {
-    check_header(bytes)?;
-    let mut data = bytes;
-    let header = Header::from_reader(&mut data).context("it is not an .npy array")?;
-    let descriptor = header
-        .type_descriptor
-        .as_string()
-        .context("its type is a record, but plain numbers are expected")?;
-    let kind = descriptor.trim_start_matches(['<', '>', '|', '=']);
-    // Checked first, since the reader allocates whatever the header claims.
-    if let Some(size) = kind.get(1..).and_then(|size| size.parse::<usize>().ok()) {
-        let claimed = header.shape.iter().try_fold(size, |bytes, &len| bytes.checked_mul(len));
-        ensure!(
-            claimed.is_some_and(|claimed| claimed <= data.len()),
-            "its header claims the shape {:?}, but only {} bytes follow",
-            header.shape,
-            data.len()
-        );
-    }
-    macro_rules! real {
-        ($type:ty) => {
-            Numbers::Real(ArrayD::<$type>::read_npy(bytes)?.mapv(|value| value as f64))
-        };
-    }
-    Ok(match kind {
-        "f8" => Numbers::Real(ArrayD::read_npy(bytes)?),
-        "f4" => real!(f32),
-        "i8" => real!(i64),
-        "i4" => real!(i32),
-        "i2" => real!(i16),
-        "i1" => real!(i8),
-        "u8" => real!(u64),
-        "u4" => real!(u32),
-        "u2" => real!(u16),
-        "u1" => real!(u8),
-        "c16" => Numbers::Complex(ArrayD::read_npy(bytes)?),
-        "c8" => Numbers::Complex(
-            ArrayD::<Complex32>::read_npy(bytes)?
-                .mapv(|z| Complex64::new(z.re.into(), z.im.into())),
-        ),
-        _ => {
-            bail!("its type is {descriptor}, but floats, integers or complex numbers are expected")
-        }
+    let mut file = Cursor::new(bytes);
+    let header = Header::read(&mut file)?;
+    Ok(match header.array(&mut file, 0..header.rows())? {
+        Stored::Real(values) => Numbers::Real(values),
+        Stored::Complex(values) => Numbers::Complex(values),
     })
 }

@@ -1,33 +1,88 @@
 //! PQR files: each ATOM or HETATM record ends with x, y, z, the charge and the radius.
 
-use super::columns::Columns;
-use super::text::lines;
-use super::{Sources, Wanted};
+use super::atoms::{Atoms, Line, frame};
 use anyhow::{Context, Result, ensure};
-use ndarray::Array2;
 
-pub fn read(text: &str) -> Result<Sources> {
-    let (mut atoms, mut models) = (Vec::new(), 0);
-    for (number, line) in lines(text) {
-        let record = |name: &str| {
-            line.trim_start()
-                .get(..name.len())
-                .is_some_and(|start| start.eq_ignore_ascii_case(name))
-        };
-        models += usize::from(record("MODEL "));
-        ensure!(models <= 1, "line {number} begins a second model; keep one in a file");
-        if record("ATOM") || record("HETATM") {
+fn is_record(line: &str, name: &str) -> bool {
+    line.trim_start().get(..name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name))
+}
+
+fn is_atom(line: &str) -> bool {
+    is_record(line, "ATOM") || is_record(line, "HETATM")
+}
+
+pub fn read(lines: &[Line<'_>], wanted: Option<isize>) -> Result<Atoms> {
+    let mut atoms = Vec::new();
+    for &(number, line) in frame(lines, &frame_starts(lines), wanted)? {
+        if is_atom(line) {
+            ensure!(
+                !is_pdb(line),
+                "line {number} is a PDB record, with an occupancy where the charge should be"
+            );
             let atom = by_words(line)
                 .or_else(|| by_columns(line))
                 .filter(|atom| atom.iter().all(|x| x.is_finite()));
             atoms.push(atom.with_context(|| {
                 format!("line {number} does not end with x, y, z, a charge and a radius")
             })?);
+        } else {
+            let is_other =
+                ["REMARK", "#", "ANISOU", "SIG", "CRYST"].iter().any(|name| is_record(line, name));
+            let has_position = words(line).iter().filter(|word| word.contains('.')).count() >= 3;
+            ensure!(
+                is_other || !has_position || by_words(line).is_none(),
+                "line {number} looks like an atom, but does not begin with ATOM or HETATM"
+            );
         }
     }
     ensure!(!atoms.is_empty(), "it has no ATOM or HETATM record");
-    Ok(Columns::by_position(4, Wanted { dimension: Some(3), strengths: true, inputs: 1 })?
-        .sources(&Array2::from(atoms)))
+    Ok(Atoms {
+        positions: atoms.iter().map(|&[x, y, z, _]| [x, y, z]).collect(),
+        charges: Ok(atoms.iter().map(|atom| atom[3]).collect()),
+        columns: "PQR".into(),
+        cell: None,
+    })
+}
+
+/// A frame begins with a second model, or where the first atom comes again after an end. Other molecules after an end
+/// belong to the same frame.
+fn frame_starts(lines: &[Line<'_>]) -> Vec<usize> {
+    let labels =
+        |line: &str| line.split_whitespace().take(4).map(str::to_owned).collect::<Vec<_>>();
+    let mut starts = vec![0];
+    let mut first = None;
+    let mut has_atoms = false;
+    let mut has_ended = false;
+    for (at, &(_, line)) in lines.iter().enumerate() {
+        let is_repeated = || has_ended && is_atom(line) && first == Some(labels(line));
+        if has_atoms && (is_record(line, "MODEL ") || is_repeated()) {
+            starts.push(at);
+            has_atoms = false;
+        }
+        if is_atom(line) {
+            first.get_or_insert_with(|| labels(line));
+            has_atoms = true;
+        }
+        has_ended = is_record(line, "END") || has_ended && !is_atom(line);
+    }
+    starts
+}
+
+/// Whether a line has the occupancy and the temperature factor of the PDB format, in their columns.
+fn is_pdb(line: &str) -> bool {
+    let field = |start: usize| {
+        line.get(start..start + 6)
+            .filter(|field| field.find('.') == Some(3))?
+            .trim()
+            .parse::<f64>()
+            .ok()
+    };
+    let has_element = line.trim_end().len() >= 77;
+    let is_radius = |number: f64| number > 0.0 && number <= 4.0;
+    field(54).zip(field(60)).is_some_and(|(first, second)| {
+        let is_partial = has_element && first > 0.0 && first < 1.0 && second > 4.0;
+        is_partial || first == 1.0 && (has_element || !is_radius(second))
+    })
 }
 
 /// The words of a line. A minus sign after a digit begins a new one, since wide numbers run together.
@@ -51,11 +106,13 @@ fn by_words(line: &str) -> Option<[f64; 4]> {
     words.pop_if(|last| last.len() <= 2 && last.bytes().all(|byte| byte.is_ascii_alphabetic()));
     let (labels, numbers) = words.split_last_chunk::<5>()?;
     // If a number is missing, the number of the residue would slip into its place.
-    let residue = labels.len() >= 4
-        && labels.last()?.contains(|c: char| c.is_ascii_digit())
-        && !labels.last()?.contains('.');
+    let has_residue = labels.last()?.contains(|c: char| c.is_ascii_digit());
+    let is_whole = |word: &str| !word.contains(['.', 'e', 'E']);
+    let stands_out = numbers[0] != "0" && !numbers[1..].iter().any(|word| is_whole(word));
+    let has_slipped = is_whole(numbers[0]) && (!has_residue || stands_out);
+    let is_sound = labels.len() >= 4 && !labels.last()?.contains('.') && !has_slipped;
     let [x, y, z, charge, radius] = numbers.map(|word| word.parse().ok());
-    radius.filter(|_| residue).and(Some([x?, y?, z?, charge?]))
+    radius.filter(|_| is_sound).and(Some([x?, y?, z?, charge?]))
 }
 
 /// Positive coordinates that run together are told apart by the columns of the PDB format.

@@ -1,15 +1,24 @@
 //! Text tables, as programs and spreadsheets write them.
 //!
 //! The data begin at the first line that is mostly numbers, and that line sets the delimiter. A
-//! line before it with a column named x is the header. From then on every line must be a full row,
+//! line before it that names coordinates or a strength is the header, and is obeyed or refused. From then on every line must be a full row,
 //! a comment or blank, so that no point is dropped in silence.
 
 use super::columns::Columns;
-use super::text::{lines, number, quote};
+use super::names::{self, CHARGES, POSITIONS};
+use super::text::{complex, lines, number, quote};
 use super::{Sources, Wanted};
 use anyhow::{Context, Result, bail, ensure};
 use ndarray::Array2;
 use std::borrow::Cow;
+
+/// What a spreadsheet calls a row that is no point.
+const SUMMARIES: [&str; 9] =
+    ["total", "totals", "subtotal", "grand total", "sum", "mean", "average", "summe", "gesamt"];
+
+/// Words of a sentence, which no column has for its name.
+const TITLE_WORDS: [&str; 12] =
+    ["of", "in", "the", "and", "for", "from", "with", "on", "at", "per", "is", "data"];
 
 const COMMENT_MARKS: [char; 4] = ['#', '%', '!', '/'];
 
@@ -19,7 +28,7 @@ type Delimiter = Option<u8>;
 /// In order of preference. Where a comma is not the delimiter, it may be the decimal mark.
 const DELIMITERS: [Delimiter; 5] = [Some(b';'), Some(b'\t'), Some(b','), Some(b'|'), None];
 
-pub fn read(text: &str, wanted: Wanted) -> Result<Sources> {
+pub fn read(text: &str, wanted: Wanted<'_>) -> Result<Sources> {
     let (mut lines, mut preamble) = (lines(text), Vec::<&str>::new());
     let (first, delimiter) = loop {
         let Some((number, line)) = lines.next() else {
@@ -42,16 +51,31 @@ pub fn read(text: &str, wanted: Wanted) -> Result<Sources> {
     let mut fields = Vec::new();
     split(content(first.1), delimiter, &mut fields);
     let width = fields.len();
-    let columns = match header(&preamble, delimiter, Some(width), wanted)? {
+    let named = match Columns::as_given(width, wanted)? {
+        None => header(&preamble, delimiter, Some(width), wanted)?,
+        given => given,
+    };
+    let columns = match named {
         Some(columns) => columns,
         None => Columns::by_position(width, wanted).with_context(|| format!("line {}", first.0))?,
     };
 
-    let (mut values, mut marks) = (Vec::new(), DecimalMarks::default());
+    let mut values = Vec::new();
+    let mut imaginary_parts = Vec::new();
+    let mut marks = DecimalMarks::default();
     for (line_number, line) in std::iter::once(first).chain(lines) {
         split(content(line), delimiter, &mut fields);
         if fields.is_empty() {
             continue;
+        }
+        let is_summary = |field: &&Cow<'_, str>| {
+            field.starts_with(char::is_alphabetic)
+                && SUMMARIES
+                    .iter()
+                    .any(|name| field.trim_end_matches(':').eq_ignore_ascii_case(name))
+        };
+        if let Some(label) = fields.iter().find(is_summary) {
+            bail!("line {line_number} is a row of {}, and no point; delete it", quote(label));
         }
         ensure!(
             fields.len() == width,
@@ -61,7 +85,13 @@ pub fn read(text: &str, wanted: Wanted) -> Result<Sources> {
         );
         for &column in &columns.indices {
             let word = &fields[column];
-            match number(word) {
+            let value = number(word).or_else(|| {
+                let value = complex(word)?;
+                imaginary_parts.resize(values.len(), 0.0);
+                imaginary_parts.push(value.im);
+                Some(if value.im.is_finite() { value.re } else { f64::NAN })
+            });
+            match value {
                 Some(value) if value.is_finite() => values.push(value),
                 Some(_) => bail!(
                     "line {line_number}, column {}: {} is not finite",
@@ -78,7 +108,13 @@ pub fn read(text: &str, wanted: Wanted) -> Result<Sources> {
         }
     }
     let width = columns.indices.len();
-    Ok(columns.sources(&Array2::from_shape_vec((values.len() / width, width), values)?))
+    let shape = (values.len() / width, width);
+    let imaginary = (!imaginary_parts.is_empty()).then(|| {
+        Array2::from_shape_fn(shape, |(row, column)| {
+            imaginary_parts.get(row * width + column).copied().unwrap_or(0.0)
+        })
+    });
+    columns.complex_sources(&Array2::from_shape_vec(shape, values)?, imaginary.as_ref())
 }
 
 /// A line without its comment.
@@ -110,7 +146,10 @@ fn data_delimiter(line: &str) -> Option<Delimiter> {
     let mut fields = Vec::new();
     let candidates = DELIMITERS.into_iter().rev().filter_map(|delimiter| {
         split(line, delimiter, &mut fields);
-        let numbers = fields.iter().filter(|field| number(field).is_some()).count();
+        let numbers = fields
+            .iter()
+            .filter(|field| number(field).is_some() || complex(field).is_some())
+            .count();
         (2 * numbers > fields.len()).then_some((delimiter, (numbers == fields.len(), numbers)))
     });
     let (delimiter, _) = candidates.max_by_key(|&(_, score)| score)?;
@@ -125,27 +164,68 @@ fn header(
     preamble: &[&str],
     delimiter: Delimiter,
     width: Option<usize>,
-    wanted: Wanted,
+    wanted: Wanted<'_>,
 ) -> Result<Option<Columns>> {
     let mut names = Vec::new();
-    for line in preamble.iter().rev() {
-        // A comment may hold the header, with another delimiter than the data.
-        for delimiter in [delimiter].into_iter().chain(DELIMITERS) {
-            split(line.trim_start_matches(COMMENT_MARKS), delimiter, &mut names);
-            if width.is_none_or(|width| names.len() == width)
-                && let Some(columns) = Columns::by_name(&names, wanted)?
-            {
-                return Ok(Some(columns));
+    let last = preamble.iter().rposition(|line| line.contains(char::is_alphabetic));
+    for (place, line) in preamble.iter().enumerate().rev() {
+        // A comment may hold the header, with a label before it and another delimiter than the data.
+        let whole = line.trim_start().trim_start_matches(COMMENT_MARKS);
+        let labelled = whole.split_once([':', '=']).map_or(whole, |(_, rest)| rest);
+        for text in [whole.into(), names::without_units(whole), names::without_units(labelled)] {
+            for delimiter in [delimiter].into_iter().chain(DELIMITERS) {
+                let mut names = Vec::new();
+                split(&text, delimiter, &mut names);
+                // Among plain words, a strength alone may be that of a title.
+                let has_axis = names.iter().any(|name| names::is_axis(&names::plain(name)));
+                let is_row = width.is_some()
+                    && Some(place) == last
+                    && !names
+                        .iter()
+                        .any(|name| TITLE_WORDS.contains(&name.to_lowercase().as_str()));
+                if width.is_none_or(|width| names.len() == width)
+                    && (has_axis || is_row)
+                    && let Some(columns) = Columns::by_name(&names, wanted)?
+                {
+                    return Ok(Some(columns));
+                }
             }
         }
         split(content(line), delimiter, &mut names);
         if let Some(width) =
             width.filter(|_| names.iter().any(|name| name.eq_ignore_ascii_case("x")))
         {
-            bail!("the header has {} columns, but the data have {width}", names.len());
+            bail!(
+                "the header has {} columns, but the data have {width}; name them with --columns",
+                names.len()
+            );
         }
     }
+    preamble.iter().filter(|_| width.is_some()).try_for_each(|line| check_mentions(line))?;
     Ok(None)
+}
+
+/// Refuses a line that is no header, but speaks of the columns in another order than coordinates and then a strength.
+fn check_mentions(line: &str) -> Result<()> {
+    let text = names::without_units(line);
+    let words: Vec<_> =
+        text.split(|c: char| !c.is_alphanumeric() && c != '_').map(names::plain).collect();
+    let rank = |word: &String| match word.as_str() {
+        "x" => Some(0),
+        "y" => Some(1),
+        "z" => Some(2),
+        word if CHARGES.contains(&word) => Some(3),
+        word => POSITIONS[..7].contains(&word).then_some(0),
+    };
+    let mut ranks: Vec<_> = words.iter().filter_map(rank).collect();
+    let mut seen = [false; 4];
+    ranks.retain(|&rank| !std::mem::replace(&mut seen[rank], true));
+    ensure!(
+        ranks.is_sorted(),
+        "the line {} names columns, but not one for each; name them with --columns",
+        quote(line.trim())
+    );
+    Ok(())
 }
 
 /// Replaces `fields` by those of a line, trimmed, and without empty ones at the end.

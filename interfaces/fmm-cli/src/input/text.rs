@@ -3,6 +3,7 @@
 use crate::progress;
 use anyhow::{Result, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use fmm::Complex64;
 use std::borrow::Cow;
 
 /// The most bytes in a line. A row of a table takes a few hundred.
@@ -59,6 +60,15 @@ pub fn number(word: &str) -> Option<f64> {
         }
         plain.parse().ok()
     })
+}
+
+/// A complex number as NumPy writes it: `(1.5-2e-01j)`.
+pub fn complex(word: &str) -> Option<Complex64> {
+    let inner = word.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(word);
+    inner
+        .ends_with('j')
+        .then(|| inner.replace("+-", "-").parse().ok())?
+        .filter(|_| inner.contains(|c: char| c.is_ascii_digit()))
 }
 
 /// A word for a message, cut to a readable length.

@@ -13,12 +13,14 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._expanded import Expanded
 from ._field import Field
 from ._kernel import Kernel
 from ._plan import Plan, Summary
 from ._verification import Verification
 
 __all__ = [
+    "Expanded",
     "Field",
     "Kernel",
     "Plan",

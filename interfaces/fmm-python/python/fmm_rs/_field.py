@@ -15,6 +15,9 @@ class Field:
     add a leading axis.
     """
 
+    _energy: NDArray[Any] | None = None
+    _virial: NDArray[Any] | None = None
+
     def __init__(self, values: NDArray[Any], dimension: int) -> None:
         # The last axis has the derivatives by degree: 1, x, y, xx, xy, yy.
         self._values, self._dimension = values, dimension
@@ -36,6 +39,25 @@ class Field:
         self._require(2)
         units = np.eye(self._dimension, dtype=int)
         return self._values[..., [[self._column(list(a + b)) for b in units] for a in units]]
+
+    @property
+    def energy(self) -> Any:
+        """E = sum(q u) / 2 over all ranks, as a number or one for each set.
+
+        The targets must be the sources. Dipoles add sum(d . grad u) / 2, and need the gradient.
+        """
+        if self._energy is None:
+            raise ValueError(
+                "the energy needs the targets to be the sources, and the gradient for dipoles"
+            )
+        return self._energy[()]
+
+    @property
+    def virial(self) -> NDArray[Any]:
+        """W = -dE/d(strain), of shape (D, D). It needs a plan with `virial=True`."""
+        if self._virial is None:
+            raise ValueError("that needs a plan with virial=True")
+        return self._virial
 
     def derivative(self, orders: Sequence[int]) -> NDArray[Any]:
         """One partial derivative: `[2, 0, 1]` is twice along x and once along z."""

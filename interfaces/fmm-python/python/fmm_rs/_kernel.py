@@ -1,6 +1,8 @@
 """Kernels, before they meet any points."""
 
-from . import _native
+from typing import Any
+
+from . import _native, _stored
 
 
 class Kernel:
@@ -28,6 +30,25 @@ class Kernel:
     def _build(self, dimension: int) -> _native.Kernel:
         parameters = list(self._parameters.items())
         return _native.Kernel(self._text, self._is_formula, self._pde, dimension, parameters)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format": _stored.FORMAT,
+            "text": self._text,
+            "is_formula": self._is_formula,
+            "pde": self._pde,
+            "parameters": {
+                name: value.item() if hasattr(value, "item") else value
+                for name, value in self._parameters.items()
+            },
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 0.1.0 pickled the attributes as they are.
+        state = {"format": 0} | {name.lstrip("_"): value for name, value in state.items()}
+        _stored.check(state, "kernel")
+        self._text, self._parameters = state["text"], state["parameters"]
+        self._is_formula, self._pde = state["is_formula"], state["pde"]
 
     def __repr__(self) -> str:
         named = ({"pde": self._pde} if self._pde else {}) | self._parameters

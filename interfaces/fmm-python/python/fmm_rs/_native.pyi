@@ -3,7 +3,11 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
+from ._mpi import Transport
+from ._options import Settings
+
 _Sets: TypeAlias = tuple[NDArray[Any] | None, NDArray[Any] | None]
+_Outcome: TypeAlias = tuple[NDArray[Any], NDArray[Any] | None, NDArray[Any] | None]
 
 class Kernel:
     def __init__(
@@ -23,14 +27,24 @@ class Plan:
         kernel: Kernel,
         sources: NDArray[Any],
         targets: NDArray[Any] | None,
-        options: Sequence[tuple[str, str]],
+        settings: Settings,
+        transport: Transport | None,
     ) -> None: ...
-    def evaluate(self, sets: _Sets) -> list[NDArray[Any]]: ...
+    def evaluate(self, sets: _Sets) -> list[_Outcome]: ...
     def verify(
         self, sets: _Sets, fields: Sequence[NDArray[Any]], samples: int
     ) -> list[list[dict[str, Any]]]: ...
-    def moved(self, sources: NDArray[Any], targets: NDArray[Any] | None) -> Plan: ...
+    def moved(
+        self, sources: NDArray[Any], targets: NDArray[Any] | None, cell: str | None
+    ) -> Plan: ...
     def transposed(self) -> Plan: ...
+    def summary(self) -> dict[str, Any]: ...
+
+class Expanded:
+    def __init__(
+        self, kernel: Kernel, sources: NDArray[Any], sets: _Sets, settings: Settings
+    ) -> None: ...
+    def at(self, targets: NDArray[Any]) -> _Outcome: ...
     def summary(self) -> dict[str, Any]: ...
 
 def kernels() -> list[tuple[str, str, list[str]]]: ...

@@ -2,16 +2,17 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _native, _options, _verification
+from . import _arrays, _mpi, _native, _options, _stored, _verification
 from ._field import Field
 from ._kernel import Kernel
+from ._shapes import Shapes
 from ._verification import Verification
 
 if TYPE_CHECKING:
@@ -20,7 +21,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """What a plan chose. `memory` is the bytes that it and one evaluation need."""
+    """What a plan chose. `memory` is the bytes that it and one evaluation need.
+
+    `mesh` has the points along each axis of the mesh, if `expansion` is "ewald".
+    """
 
     expansion: str
     scheme: str
@@ -30,6 +34,7 @@ class Summary:
     leaf_size: int | None
     memory: int
     simd: str
+    mesh: list[int] | None = None
 
 
 class Plan:
@@ -44,7 +49,12 @@ class Plan:
         source_derivatives: 1 allows dipoles.
         min_distance: Pairs that are no farther apart than this are skipped.
         period: The period along each axis, or None for an axis without one.
+        cell: Lattice vectors as rows, with None for a direction that does not repeat.
         background: Whether a uniform background cancels the net charge of a periodic cell.
+        virial: Whether each field has the virial, and with it the gradient.
+        exclusions: Of shape (K, 2): the indices of sources that do not act on each other.
+        softening: For laplace3d: the length of the cubic spline, or one for each source.
+        comm: An mpi4py communicator. Each rank passes its own points, and all make each call.
         expansion: One of `expansions()`, "auto" or "direct".
         tree: "adaptive" or "uniform".
         scheme: "regular", "reduced", "tree-code" or "middleman".
@@ -53,7 +63,8 @@ class Plan:
         leaf_size: The most points in a leaf.
         sets: How many sets of strengths will usually come at once.
 
-    Whatever is None is chosen from a cost model. Bad input raises ValueError or TypeError.
+    Whatever is None is chosen from a cost model. Bad input raises ValueError or TypeError, and
+    a sum that would not fit MemoryError. A pickle holds the kernel, points and settings.
     """
 
     def __init__(
@@ -67,7 +78,12 @@ class Plan:
         source_derivatives: int = 0,
         min_distance: float = 0.0,
         period: Sequence[float | None] | None = None,
+        cell: _options.Cell | None = None,
         background: bool = False,
+        virial: bool = False,
+        exclusions: ArrayLike | None = None,
+        softening: ArrayLike | None = None,
+        comm: Any = None,
         expansion: str = "auto",
         tree: str = "adaptive",
         scheme: str | None = None,
@@ -76,6 +92,13 @@ class Plan:
         leaf_size: int | None = None,
         sets: int = 1,
     ) -> None:
+        if period is not None and cell is not None:
+            raise ValueError("give a period or a cell, and not both")
+        lengths = None if softening is None else _arrays.numbers("softening", softening, "biuf")
+        if lengths is not None and lengths.ndim > 1:
+            raise ValueError(
+                f"softening must be a number or of shape (N,), and not {lengths.shape}"
+            )
         counts = {
             "derivatives": derivatives,
             "source_derivatives": source_derivatives,
@@ -88,37 +111,68 @@ class Plan:
             "tolerance": _options.number("tolerance", tolerance),
             "min_distance": _options.number("min_distance", min_distance),
             "period": _options.lengths(period),
+            "cell": _options.vectors(cell),
             "background": "true" if background else "false",
+            "virial": "true" if virial else "false",
+            "softening": None if lengths is None or lengths.ndim else repr(float(lengths)),
             "expansion": expansion,
             "tree": tree,
             "scheme": scheme,
             **{name: _options.count(name, count) for name, count in counts.items()},
         }
-        given = [(name, text) for name, text in options.items() if text is not None]
-        sources, targets = self._take_points(sources, targets)
-        built = (kernel if isinstance(kernel, Kernel) else Kernel(kernel))._build(self._dimension)
-        self._inputs, self._outputs, self._is_complex = built.shape
-        self._plan = _native.Plan(built, sources, targets, given)
+        settings = _options.Settings(
+            [(name, text) for name, text in options.items() if text is not None],
+            None if exclusions is None else _arrays.pairs("exclusions", exclusions),
+            lengths.astype(np.float64) if lengths is not None and lengths.ndim else None,
+        )
+        self._transport = None if comm is None else _mpi.Transport(comm)
+        kernel = kernel if isinstance(kernel, Kernel) else Kernel(kernel)
+        self._build(kernel, sources, targets, settings)
 
-    def _take_points(
-        self, sources: ArrayLike, targets: ArrayLike | None
-    ) -> tuple[NDArray[Any], NDArray[Any] | None]:
-        """Notes the shapes of some points, and gives them as arrays."""
-        sources = _arrays.points("sources", sources)
-        targets = None if targets is None else _arrays.points("targets", targets)
-        self._dimension: int = sources.shape[1]
-        self._counts = len(sources), len(sources if targets is None else targets)
-        return sources, targets
+    def _build(
+        self,
+        kernel: Kernel,
+        sources: ArrayLike,
+        targets: ArrayLike | None,
+        settings: _options.Settings,
+    ) -> None:
+        self._kernel, self._settings = kernel, settings
+        self._take_points(sources, targets)
+        dimension = self._sources.shape[1]
+        built = kernel._build(dimension)
+        self._shapes = Shapes(built, dimension)
+        self._plan = _native.Plan(built, self._sources, self._targets, settings, self._transport)
 
-    def moved(self, sources: ArrayLike, targets: ArrayLike | None = None) -> "Plan":
+    def _take_points(self, sources: ArrayLike, targets: ArrayLike | None) -> None:
+        """Keeps copies for a pickle, as the caller may go on to change its own."""
+        self._sources = _arrays.points("sources", sources).copy()
+        self._targets = None if targets is None else _arrays.points("targets", targets).copy()
+        self._counts = (
+            len(self._sources),
+            len(self._sources if self._targets is None else self._targets),
+        )
+
+    def moved(
+        self,
+        sources: ArrayLike,
+        targets: ArrayLike | None = None,
+        *,
+        cell: _options.Cell | None = None,
+    ) -> "Plan":
         """A plan for new positions, with the same settings and the same promise.
 
         It keeps this plan's choices and tables while they suit the points, and plans afresh when
         they do not. The number of points may change. Without `targets`, they are the sources.
+        Without `cell`, any cell stays as it is.
         """
         plan = copy.copy(self)
         plan.__dict__.pop("_transposed", None)
-        plan._plan = self._plan.moved(*plan._take_points(sources, targets))
+        plan._take_points(sources, targets)
+        rows = _options.vectors(cell)
+        if rows is not None:
+            others = [own for own in self._settings.options if own[0] not in ("period", "cell")]
+            plan._settings = replace(self._settings, options=[*others, ("cell", rows)])
+        plan._plan = self._plan.moved(plan._sources, plan._targets, rows)
         return plan
 
     @property
@@ -132,14 +186,8 @@ class Plan:
         A kernel with C inputs takes (N, C) and (N, C, D). Several sets go on a leading axis, and
         share much of the work. Either may be complex.
         """
-        strengths, leading = self._sets(charges, dipoles)
-        arrays = self._plan.evaluate(strengths)
-        values = arrays[0] if len(arrays) == 1 else np.stack(arrays)
-        components = (self._outputs,) if self._outputs > 1 else ()
-        return Field(
-            values.reshape(*leading, self._counts[1], *components, values.shape[-1]),
-            self._dimension,
-        )
+        strengths, leading = self._shapes.sets(charges, dipoles)
+        return self._shapes.field(self._plan.evaluate(strengths), leading)
 
     def verify(
         self,
@@ -152,7 +200,7 @@ class Plan:
         """The error of the potential, then of the gradient and so on, against direct sums at so many
         targets. The result is a list, with more measures as its attributes."""
         _options.count("samples", samples)
-        strengths, leading = self._sets(charges, dipoles)
+        strengths, leading = self._shapes.sets(charges, dipoles)
         values, dtype = field._values, next(array.dtype for array in strengths if array is not None)
         if values.shape[: len(leading)] != leading or values.dtype != dtype:
             raise ValueError("the field is not that of these strengths")
@@ -169,63 +217,63 @@ class Plan:
         def product(plan: _native.Plan, components: int, columns: NDArray[Any]) -> NDArray[Any]:
             columns = _arrays.numbers("the vector", columns)
             vectors = columns[None] if columns.ndim == 1 else columns.T
-            sets = _arrays.sets("the vector", vectors, (), self._dtype([vectors]))
+            sets = _arrays.sets("the vector", vectors, (), self._shapes.dtype([vectors]))
             fields = plan.evaluate(
                 (sets.reshape(len(sets), sets.shape[1] // components, components), None)
             )
-            return np.stack([field[:, 0] for field in fields], axis=1)
+            return np.stack([values[:, 0] for values, _, _ in fields], axis=1)
 
         def forward(columns: NDArray[Any]) -> NDArray[Any]:
-            return product(self._plan, self._inputs, columns)
+            return product(self._plan, self._shapes.inputs, columns)
 
         def adjoint(columns: NDArray[Any]) -> NDArray[Any]:
-            return product(self._transposed, self._outputs, np.conj(columns)).conj()
+            return product(self._transposed, self._shapes.outputs, np.conj(columns)).conj()
 
-        shape = (self._counts[1] * self._outputs, self._counts[0] * self._inputs)
+        shape = (self._counts[1] * self._shapes.outputs, self._counts[0] * self._shapes.inputs)
         return LinearOperator(
-            shape, forward, rmatvec=adjoint, matmat=forward, rmatmat=adjoint, dtype=self._dtype([])
+            shape,
+            forward,
+            rmatvec=adjoint,
+            matmat=forward,
+            rmatmat=adjoint,
+            dtype=self._shapes.dtype([]),
         )
 
     @cached_property
     def _transposed(self) -> _native.Plan:
         return self._plan.transposed()
 
-    def _dtype(self, arrays: Sequence[NDArray[Any]]) -> type:
-        return (
-            np.complex128 if self._is_complex or any(map(np.iscomplexobj, arrays)) else np.float64
-        )
+    def __copy__(self) -> "Plan":
+        # A plan never changes, so a copy shares all of it.
+        plan = object.__new__(type(self))
+        plan.__dict__.update(self.__dict__)
+        return plan
 
-    def _sets(
-        self, charges: ArrayLike | None, dipoles: ArrayLike | None
-    ) -> tuple[tuple[NDArray[Any] | None, NDArray[Any] | None], tuple[int, ...]]:
-        """The native form of some strengths, and the axis of sets that they came with, if any."""
-        components = (self._inputs,) if self._inputs > 1 else ()
-        shapes = {"charges": components, "dipoles": (*components, self._dimension)}
-        given = {
-            name: _arrays.numbers(name, values)
-            for name, values in zip(shapes, (charges, dipoles))
-            if values is not None
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Plan":
+        return self.__copy__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._transport is not None:
+            raise TypeError("a plan across ranks cannot be pickled")
+        return {
+            "format": _stored.FORMAT,
+            "kernel": self._kernel.__getstate__(),
+            "sources": _stored.plain(self._sources),
+            "targets": _stored.plain(self._targets),
+            "options": self._settings.options,
+            "exclusions": _stored.plain(self._settings.exclusions),
+            "softening": _stored.plain(self._settings.softening),
         }
-        if not given:
-            raise ValueError("give charges, dipoles or both")
-        dtype, sets = self._dtype(list(given.values())), {}
-        for name, array in given.items():
-            own = _arrays.sets(name, array, shapes[name], dtype)
-            count, sources = own.shape[:2]
-            each = (
-                (sources, self._inputs)
-                if name == "charges"
-                else (sources * self._inputs, self._dimension)
-            )
-            sets[name] = own.reshape(count, *each)
-        leading = {
-            array.shape[: array.ndim - len(shapes[name]) - 1] for name, array in given.items()
-        }
-        if len(leading) > 1 or (0,) in leading:
-            raise ValueError(
-                "charges and dipoles must have the same number of sets, and at least one"
-            )
-        return (sets.get("charges"), sets.get("dipoles")), leading.pop()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _stored.check(state, "plan")
+        kernel = object.__new__(Kernel)
+        kernel.__setstate__(state["kernel"])
+        arrays: list[Any] = [
+            _stored.array(state[name]) for name in ("sources", "targets", "exclusions", "softening")
+        ]
+        self._transport = None
+        self._build(kernel, arrays[0], arrays[1], _options.Settings(state["options"], *arrays[2:]))
 
     def __repr__(self) -> str:
         return f"<Plan of {self._counts[0]} sources and {self._counts[1]} targets: {self.summary}>"

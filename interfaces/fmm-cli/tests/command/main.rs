@@ -1,5 +1,8 @@
 //! The `fmm` command, run on files.
 
+mod files;
+mod processes;
+
 use ndarray::{Array1, Array2, Array3, ShapeBuilder, array};
 use ndarray_npy::{NpzReader, NpzWriter, write_npy};
 use std::f64::consts::PI;
@@ -27,13 +30,22 @@ impl Folder {
         fs::write(self.path(name), contents).unwrap();
     }
 
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_fmm"));
+        command.current_dir(&self.0).args(arguments.split(' '));
+        command
+    }
+
+    /// What a sum of Laplace's kernel tells on standard error.
+    fn summary(&self, arguments: &str) -> String {
+        let output =
+            self.command(&format!("eval --kernel laplace3d {arguments}")).output().unwrap();
+        String::from_utf8(output.stderr).unwrap()
+    }
+
     /// Standard output, or the one line of an error.
     fn run(&self, arguments: &str) -> Result<String, String> {
-        let output = Command::new(env!("CARGO_BIN_EXE_fmm"))
-            .current_dir(&self.0)
-            .args(arguments.split(' '))
-            .output()
-            .unwrap();
+        let output = self.command(arguments).output().unwrap();
         let [stdout, stderr] =
             [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         if output.status.success() {
@@ -306,6 +318,53 @@ fn periods_trees_and_schemes() {
 }
 
 #[test]
+fn cells_energy_virial_exclusions_and_softening() {
+    let folder = Folder::new();
+    let report = |arguments: &str| {
+        folder
+            .eval(&format!("{arguments} --tol 1e-11 --report report.json --output field.npz"))
+            .unwrap();
+        serde_json::from_slice::<serde_json::Value>(&fs::read(folder.path("report.json")).unwrap())
+            .unwrap()
+    };
+    let is = |number: &serde_json::Value, exact: f64| {
+        (4.0 * PI * number.as_f64().unwrap() - exact).abs() < 1e-9
+    };
+    folder.write("salt.txt", "0 0 0 1\n1 0 0 -1\n");
+    let salt = report("salt.txt --cell 0,1,1;1,0,1;1,1,0 --virial");
+    assert!(
+        is(&salt["energy"], -1.747564594633) && is(&salt["virial"][1][1], -1.747564594633 / 3.0),
+        "{salt}"
+    );
+    let virial: Array2<f64> = folder.archive("field.npz").by_name("virial").unwrap();
+    assert_eq!(salt["virial"][0][0], virial[[0, 0]]);
+
+    folder.write("pairs.csv", "i,j\n1,0\n");
+    assert!(is(
+        &report("salt.txt --cell 0,1,1,1,0,1,1,1,0 --exclusions pairs.csv")["energy"],
+        -0.747564594633
+    ));
+    folder.write("stars.txt", "1 1 1 1\n1 1 1 1\n");
+    folder.write("lengths.txt", "0.1\n0.7\n");
+    assert!(is(&report("stars.txt --softening 2")["energy"], 1.4));
+    assert!(is(&report("stars.txt --softening lengths.txt")["energy"], 4.0));
+    assert!(folder.eval("salt.txt --cell 1,0,0;2,0,0;none").unwrap_err().contains("singular"));
+    assert!(folder.eval("salt.txt --exclusions lengths.txt").unwrap_err().contains("1 columns"));
+}
+
+#[test]
+fn maxwell_takes_two_currents_and_a_charge() {
+    let folder = Folder::new();
+    folder.write("source.txt", "0 0 0 0 0 0 0 0 0 1\n");
+    folder.write("target.txt", "2 0 0\n");
+    let field = folder
+        .run("eval source.txt --targets target.txt --kernel maxwell3d --param k=1e-6")
+        .unwrap();
+    // At so low a frequency, E is the gradient of the charge's static potential.
+    assert!((numbers(&field)[0] * 16.0 * PI + 1.0).abs() < 1e-6, "{field}");
+}
+
+#[test]
 fn close_pairs_can_be_skipped() {
     let folder = Folder::new();
     folder.write("twins.txt", "0 0 0 1\n0 0 1e-9 1\n0 2 0 1\n");
@@ -322,11 +381,7 @@ fn strengths_that_cancel_are_reported_with_a_warning() {
     let row = |point: usize| format!("{} {}\n", point as f64 / 700.0, weights[point % 7]);
     folder.write("weights.txt", (0..700).map(row).collect::<String>());
     let arguments = "eval weights.txt --kernel multiquadric --param c=0.05 --tol 1e-4 --leaf-size 10 --verify 700 --report report.json";
-    let output = Command::new(env!("CARGO_BIN_EXE_fmm"))
-        .current_dir(&folder.0)
-        .args(arguments.split(' '))
-        .output()
-        .unwrap();
+    let output = folder.command(arguments).output().unwrap();
     let summary = String::from_utf8(output.stderr).unwrap();
     assert!(
         summary.contains("worst target") && summary.contains("warning: the strengths cancel"),

@@ -1,0 +1,22 @@
+//! The pairs that particle codes treat apart: those that are excluded, and those that are softened.
+//!
+//! A *plain* sum, by any method, skips the pairs within some distance and has all others as they are. [`Corrections`] then
+//! add the terms that it lacks, and take out those that it should not have had. They also say how much was taken out at
+//! each distance. If that has cost digits, the plain sum is done again, tighter or skipping more.
+//!
+//! To compute sums, depend on `fmm-rs` instead.
+
+#![doc(hidden)]
+
+mod corrections;
+mod exclusions;
+mod losses;
+mod search;
+mod spline;
+mod terms;
+
+pub use corrections::{Correction, Corrections, Particles};
+pub use exclusions::Exclusions;
+pub use losses::Losses;
+pub use search::Extent;
+pub use spline::MAX_DERIVATIVES as MAX_SOFTENED_DERIVATIVES;

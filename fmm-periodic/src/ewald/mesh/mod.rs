@@ -1,0 +1,352 @@
+//! The long range: spread the strengths, transform, multiply, transform back, interpolate.
+
+mod planes;
+mod transfer;
+mod window;
+
+pub(super) use window::Window;
+
+use super::spectrum::{Line, Spectrum, Supercell, make_solenoidal};
+use super::{Circumstances, Recipe, Request, Tensor};
+use crate::point::{Point, dot, padded};
+use fmm_core::{
+    Buffer, Complex64, Operator, Rows, RowsMut, Signature, Simd, Sources, TILE, Targets, Timings,
+    zeros,
+};
+use fmm_simd::{dispatch, flat, flat_mut};
+use planes::Planes;
+use rayon::prelude::*;
+use rustfft::{Fft, FftPlanner};
+use std::f64::consts::TAU;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use transfer::{Channel, Layout};
+
+/// The highest order of derivative at the sources, and at the targets.
+pub(super) const MAX_DERIVATIVES: usize = 2;
+
+/// Lines along the last axis that are transformed together.
+const BLOCK: usize = 16;
+
+/// Targets in a parallel piece of work.
+const CHUNK: usize = 2048;
+
+/// A slab of sources is about so many windows thick.
+const SLAB_WINDOWS: usize = 3;
+
+pub(super) struct Mesh {
+    signature: Signature,
+    simd: Simd,
+    layout: Layout,
+    spectrum: Spectrum,
+    planes: Planes,
+    lines: Arc<dyn Fft<f64>>,
+    lines_back: Arc<dyn Fft<f64>>,
+    /// By axis and mode: what undoes the window, there and back.
+    deconvolution: [Vec<f64>; 3],
+    /// By line and mode: its coefficient times those.
+    multipliers: Vec<f64>,
+}
+
+/// The padded planes that some consecutive sources are spread to.
+struct Slab {
+    first_plane: usize,
+    planes: Aligned,
+}
+
+/// Numbers that begin at a whole vector.
+struct Aligned {
+    rows: Buffer,
+    len: usize,
+}
+
+impl Aligned {
+    fn zeros(len: usize) -> Self {
+        Self { rows: Buffer::new(len.div_ceil(TILE)), len }
+    }
+
+    fn numbers(&self) -> &[f64] {
+        &flat(&self.rows)[..self.len]
+    }
+
+    fn numbers_mut(&mut self) -> &mut [f64] {
+        &mut flat_mut(&mut self.rows)[..self.len]
+    }
+}
+
+/// The mode at a place of a transform.
+fn mode_number(place: usize, count: usize) -> f64 {
+    if 2 * place <= count { place as f64 } else { place as f64 - count as f64 }
+}
+
+impl Mesh {
+    pub fn new(request: &Request<'_>, recipe: &Recipe, simd: Simd) -> Self {
+        let counts = recipe.mesh;
+        let cell = Supercell::new(request.cell, &recipe.brick, recipe.cutoff());
+        let origin = request.cell.out_of_frame(recipe.brick.low);
+        let highest = cell.highest_modes(recipe.parts.bandwidth / recipe.cutoff());
+        let deconvolution = counts.map(|count| {
+            let undone =
+                |place: usize| recipe.window.transform(TAU * place as f64 / count as f64).powi(-2);
+            let half: Vec<_> = (0..=count / 2).map(undone).collect();
+            (0..count).map(|place| half[place.min(count - place)]).collect()
+        });
+        let mut planner = FftPlanner::new();
+        let mut mesh = Self {
+            signature: request.signature.clone(),
+            simd,
+            layout: Layout::new(
+                request.cell.dimension(),
+                counts,
+                origin,
+                cell.duals,
+                recipe.window.clone(),
+            ),
+            spectrum: Spectrum { parts: recipe.parts.clone(), cell },
+            planes: Planes::new(&mut planner, counts, highest[0] as usize),
+            lines: planner.plan_fft_forward(counts[2]),
+            lines_back: planner.plan_fft_inverse(counts[2]),
+            deconvolution,
+            multipliers: Vec::new(),
+        };
+        let mut multipliers = zeros(mesh.planes.spectrum_len() * counts[2]);
+        multipliers.par_chunks_mut(counts[2]).with_min_len(BLOCK).enumerate().for_each(
+            |(line, multipliers)| {
+                mesh.for_each_mode(line, |place, line, wave, deconvolution| {
+                    multipliers[place] = deconvolution * line.coefficient(wave);
+                });
+            },
+        );
+        mesh.multipliers = multipliers;
+        mesh
+    }
+
+    /// Visits the modes of a line that are within the bandwidth, with the place, wave and deconvolution of each.
+    #[inline]
+    fn for_each_mode(&self, line: usize, mut visit: impl FnMut(usize, &Line<'_>, Point, f64)) {
+        let counts = self.layout.counts;
+        let [x, y] = [line / counts[1], line % counts[1]];
+        let line = self.spectrum.line([x as f64, mode_number(y, counts[1])]);
+        let across = self.deconvolution[0][x] * self.deconvolution[1][y];
+        for (z, along) in self.deconvolution[2].iter().enumerate() {
+            if let Some(wave) = line.wave(mode_number(z, counts[2])) {
+                visit(z, &line, wave, across * along);
+            }
+        }
+    }
+
+    /// Adds the long range of one set to some columns of whole rows, and gives its virial if that is wanted.
+    pub fn add(
+        &self,
+        circumstances: Circumstances<'_>,
+        sources: Sources<'_>,
+        mut targets: Targets<'_>,
+        columns: Range<usize>,
+        timings: &mut Timings,
+    ) -> Tensor {
+        let is_interrupted = || circumstances.interrupt.is_some_and(|flag| flag.load(Relaxed));
+        let channels = self.signature.input_channels();
+        let mut spectra = Vec::new();
+        for first in 0..channels {
+            let channel =
+                Channel { first, step: channels, terms: self.signature.source_terms().len() };
+            let slabs = timings.time(Operator::Ofs, || self.spread(sources, channel));
+            spectra.push(timings.time(Operator::Ifo, || self.forward(&slabs)));
+            (circumstances.add_up)(bytemuck::cast_slice_mut(&mut spectra[first]));
+        }
+        let mut charge = [sources.strengths.column(0).sum()];
+        (circumstances.add_up)(&mut charge);
+        let constant = self.spectrum.mean(false) * charge[0];
+        if is_interrupted() {
+            return Tensor::default();
+        }
+
+        let (blocks, mut virial) =
+            timings.time(Operator::Ifo, || self.convolve(spectra, circumstances.virial));
+        self.add_dilation(&mut virial, 0.5 * constant * charge[0]);
+        for own in 0..channels {
+            let planes = timings.time(Operator::Ifo, || self.backward(&blocks, own));
+            let terms = self.signature.target_terms().len();
+            let channel = Channel { first: columns.start + own, step: channels, terms };
+            timings.time(Operator::Tfi, || {
+                self.interpolate((planes.numbers(), constant), channel, targets.reborrow())
+            });
+        }
+        virial
+    }
+
+    /// The sources come layer by layer, so each slab is thin. They are cut alike for any number of threads.
+    fn spread(&self, sources: Sources<'_>, channel: Channel) -> Vec<Slab> {
+        let layout = &self.layout;
+        let count = sources.points.len();
+        let slabs =
+            (layout.counts[2] / (SLAB_WINDOWS * layout.widths[2])).min(count / CHUNK).max(1);
+        let slab = |slab: usize| {
+            let rows = slab * count / slabs..(slab + 1) * count / slabs;
+            let own = (sources.points.slice(rows.clone()), sources.strengths.slice(rows));
+            let (mut first_plane, mut last) = (usize::MAX, 0);
+            dispatch!(self.simd, |_isa| for point in own.0.iter() {
+                let plane = layout.locate(2, padded(point)).0 as usize;
+                first_plane = first_plane.min(plane);
+                last = last.max(plane);
+            });
+            let mut planes = Aligned::zeros(
+                (last + layout.widths[2]).saturating_sub(first_plane) * layout.plane_len(),
+            );
+            dispatch!(self.simd, |isa| match self.signature.source_order() {
+                0 => layout.spread::<_, 0>(isa, own, channel, first_plane, planes.numbers_mut()),
+                1 => layout.spread::<_, 1>(isa, own, channel, first_plane, planes.numbers_mut()),
+                _ => layout.spread::<_, 2>(isa, own, channel, first_plane, planes.numbers_mut()),
+            });
+            Slab { first_plane, planes }
+        };
+        (0..slabs).into_par_iter().filter(|_| count > 0).map(slab).collect()
+    }
+
+    /// The spectrum of each plane.
+    fn forward(&self, slabs: &[Slab]) -> Vec<Complex64> {
+        let layout = &self.layout;
+        let count = layout.counts[2];
+        let mut spectra = zeros(count * self.planes.spectrum_len());
+        let each = spectra.par_chunks_mut(self.planes.spectrum_len()).enumerate();
+        each.for_each_init(
+            || self.planes.workspace(),
+            |workspace, (z, spectrum)| {
+                let padded = slabs.iter().flat_map(|slab| {
+                    let skipped = (z + count - slab.first_plane) % count;
+                    slab.planes
+                        .numbers()
+                        .chunks_exact(layout.plane_len())
+                        .skip(skipped)
+                        .step_by(count)
+                });
+                self.planes.forward(layout, padded, spectrum, workspace);
+            },
+        );
+        spectra
+    }
+
+    /// Transforms along the last axis, multiplies, and transforms back. The result goes by block of lines, channel, plane
+    /// and line.
+    fn convolve(
+        &self,
+        spectra: Vec<Vec<Complex64>>,
+        with_virial: bool,
+    ) -> (Vec<Complex64>, Tensor) {
+        let count = self.layout.counts[2];
+        let lines = self.planes.spectrum_len();
+        let channels = spectra.len();
+        let scratch_len =
+            self.lines.get_inplace_scratch_len().max(self.lines_back.get_inplace_scratch_len());
+        let mut blocks = zeros(lines.next_multiple_of(BLOCK) * channels * count);
+        let workspace =
+            || (vec![Complex64::ZERO; channels * count], vec![Complex64::ZERO; scratch_len]);
+        let each = blocks.par_chunks_mut(BLOCK * channels * count).enumerate();
+        let virials = each.map_init(workspace, |(modes, scratch), (block, out)| {
+            let mut virial = Tensor::default();
+            for line in block * BLOCK..lines.min((block + 1) * BLOCK) {
+                let multipliers = &self.multipliers[line * count..][..count];
+                if multipliers.iter().all(|&multiplier| multiplier == 0.0) {
+                    continue;
+                }
+                for (modes, spectra) in modes.chunks_exact_mut(count).zip(&spectra) {
+                    modes
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(z, mode)| *mode = spectra[z * lines + line]);
+                }
+                self.lines.process_with_scratch(modes, scratch);
+                if with_virial {
+                    self.add_virial(line, modes, &mut virial);
+                }
+                self.multiply(line, multipliers, modes);
+                self.lines_back.process_with_scratch(modes, scratch);
+                for (to, &mode) in out.chunks_exact_mut(BLOCK).zip(&*modes) {
+                    to[line % BLOCK] = mode;
+                }
+            }
+            virial
+        });
+        let mut total = Tensor::default();
+        virials.collect::<Vec<_>>().into_iter().for_each(|virial| total += virial);
+        (blocks, total)
+    }
+
+    fn multiply(&self, line: usize, multipliers: &[f64], modes: &mut [Complex64]) {
+        let count = multipliers.len();
+        for modes in modes.chunks_exact_mut(count) {
+            modes.iter_mut().zip(multipliers).for_each(|(mode, multiplier)| *mode *= multiplier);
+        }
+        if self.spectrum.parts.splitting.is_stokeslet() {
+            self.for_each_mode(line, |z, _, wave, _| {
+                let mut vector = [0, 1, 2].map(|axis| modes[axis * count + z]);
+                make_solenoidal(wave, &mut vector);
+                (0..3).for_each(|axis| modes[axis * count + z] = vector[axis]);
+            });
+        }
+    }
+
+    /// A strain leaves the structure factors as they are, and changes the volume and the waves.
+    fn add_virial(&self, line: usize, modes: &[Complex64], virial: &mut Tensor) {
+        let multipliers = &self.multipliers[line * modes.len()..];
+        // All but the first along the first axis stand for their mirror images too.
+        let weight = if line < self.layout.counts[1] { 0.5 } else { 1.0 };
+        let mut energy = 0.0;
+        self.for_each_mode(line, |z, line, wave, deconvolution| {
+            let power = weight * modes[z].norm_sqr();
+            energy += power * multipliers[z];
+            let periodic = self.spectrum.cell.periodic_part(wave);
+            if dot(periodic, periodic) > 0.0 {
+                virial.add_product(
+                    2.0 * power * deconvolution * line.slope(wave),
+                    periodic,
+                    periodic,
+                );
+            }
+        });
+        self.add_dilation(virial, energy);
+    }
+
+    /// The virial of an energy that falls as the volume grows.
+    fn add_dilation(&self, virial: &mut Tensor, energy: f64) {
+        for axis in 0..self.signature.dimension() {
+            let unit = std::array::from_fn(|other| f64::from(u8::from(other == axis)));
+            virial.add_product(energy, unit, self.spectrum.cell.periodic_part(unit));
+        }
+    }
+
+    /// One channel of the field, on padded planes.
+    fn backward(&self, blocks: &[Complex64], channel: usize) -> Aligned {
+        let layout = &self.layout;
+        let count = layout.counts[2];
+        let block_len = BLOCK * self.signature.input_channels() * count;
+        let mut planes = Aligned::zeros(count * layout.plane_len());
+        planes.numbers_mut().par_chunks_mut(layout.plane_len()).enumerate().for_each_init(
+            || (self.planes.workspace(), vec![Complex64::ZERO; self.planes.spectrum_len()]),
+            |(workspace, spectrum), (z, plane)| {
+                for (to, block) in spectrum.chunks_mut(BLOCK).zip(blocks.chunks_exact(block_len)) {
+                    to.copy_from_slice(&block[(channel * count + z) * BLOCK..][..to.len()]);
+                }
+                self.planes.backward(layout, spectrum, plane, workspace);
+            },
+        );
+        planes
+    }
+
+    fn interpolate(&self, field: (&[f64], f64), channel: Channel, mut targets: Targets<'_>) {
+        let width = targets.values.width();
+        let points = targets.points;
+        targets.values.data().par_chunks_mut(CHUNK * width).enumerate().for_each(
+            |(chunk, values)| {
+                let values = RowsMut::new(values, width);
+                let points: Rows<'_> = points.slice(chunk * CHUNK..chunk * CHUNK + values.len());
+                dispatch!(self.simd, |isa| match self.signature.target_order() {
+                    0 => self.layout.interpolate::<_, 0>(isa, field, channel, points, values),
+                    1 => self.layout.interpolate::<_, 1>(isa, field, channel, points, values),
+                    _ => self.layout.interpolate::<_, 2>(isa, field, channel, points, values),
+                });
+            },
+        );
+    }
+}

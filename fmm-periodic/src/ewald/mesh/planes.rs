@@ -1,0 +1,113 @@
+//! The Fourier transform within the planes of the mesh, from padded rows of real numbers and back.
+
+use super::transfer::Layout;
+use fmm_core::Complex64;
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use rustfft::{Fft, FftPlanner};
+use std::sync::Arc;
+
+/// Only the modes below the bandwidth are kept along the first axis. They are the slower index of a plane's spectrum.
+pub(super) struct Planes {
+    /// How many those are.
+    pub kept: usize,
+    rows: Arc<dyn RealToComplex<f64>>,
+    rows_back: Arc<dyn ComplexToReal<f64>>,
+    columns: Arc<dyn Fft<f64>>,
+    columns_back: Arc<dyn Fft<f64>>,
+}
+
+/// One thread's memory.
+pub(super) struct Workspace {
+    plane: Vec<f64>,
+    row: Vec<Complex64>,
+    scratch: Vec<Complex64>,
+}
+
+impl Planes {
+    pub fn new(planner: &mut FftPlanner<f64>, counts: [usize; 3], highest_mode: usize) -> Self {
+        let mut real = RealFftPlanner::new();
+        Self {
+            kept: highest_mode.min(counts[0] / 2) + 1,
+            rows: real.plan_fft_forward(counts[0]),
+            rows_back: real.plan_fft_inverse(counts[0]),
+            columns: planner.plan_fft_forward(counts[1]),
+            columns_back: planner.plan_fft_inverse(counts[1]),
+        }
+    }
+
+    /// The numbers in a plane's spectrum.
+    pub fn spectrum_len(&self) -> usize {
+        self.kept * self.columns.len()
+    }
+
+    pub fn workspace(&self) -> Workspace {
+        let scratch = [
+            self.rows.get_scratch_len(),
+            self.rows_back.get_scratch_len(),
+            self.columns.get_inplace_scratch_len(),
+            self.columns_back.get_inplace_scratch_len(),
+        ];
+        Workspace {
+            plane: vec![0.0; self.rows.len() * self.columns.len()],
+            row: self.rows.make_output_vec(),
+            scratch: vec![Complex64::ZERO; scratch.into_iter().max().unwrap_or(0)],
+        }
+    }
+
+    /// Sets the spectrum of the sum of some padded planes.
+    pub fn forward<'a>(
+        &self,
+        layout: &Layout,
+        padded: impl Iterator<Item = &'a [f64]>,
+        spectrum: &mut [Complex64],
+        Workspace { plane, row, scratch }: &mut Workspace,
+    ) {
+        let [width, height, _] = layout.counts;
+        plane.fill(0.0);
+        for padded in padded {
+            for (from, y) in padded.chunks_exact(layout.stride).zip((0..height).cycle()) {
+                let to = &mut plane[y * width..][..width];
+                for lap in from[..width + layout.widths[0] - 1].chunks(width) {
+                    to.iter_mut().zip(lap).for_each(|(sum, term)| *sum += term);
+                }
+            }
+        }
+        for (y, real) in plane.chunks_exact_mut(width).enumerate() {
+            self.rows.process_with_scratch(real, row, scratch).expect("the lengths are its own");
+            for (x, &mode) in row[..self.kept].iter().enumerate() {
+                spectrum[x * height + y] = mode;
+            }
+        }
+        self.columns.process_with_scratch(spectrum, scratch);
+    }
+
+    /// Sets a padded plane from its spectrum, which is spoiled.
+    pub fn backward(
+        &self,
+        layout: &Layout,
+        spectrum: &mut [Complex64],
+        padded: &mut [f64],
+        Workspace { row, scratch, .. }: &mut Workspace,
+    ) {
+        let [width, height, _] = layout.counts;
+        let stride = layout.stride;
+        self.columns_back.process_with_scratch(spectrum, scratch);
+        for (y, real) in padded.chunks_exact_mut(stride).take(height).enumerate() {
+            for (x, mode) in row[..self.kept].iter_mut().enumerate() {
+                *mode = spectrum[x * height + y];
+            }
+            row[self.kept..].fill(Complex64::ZERO);
+            // The first and the last are real, but for rounding.
+            row[0].im = 0.0;
+            row[width / 2].im = 0.0;
+            let done = self.rows_back.process_with_scratch(row, &mut real[..width], scratch);
+            done.expect("the lengths are its own");
+            for x in width..stride {
+                real[x] = real[x - width];
+            }
+        }
+        for y in height..padded.len() / stride {
+            padded.copy_within((y - height) * stride..(y - height + 1) * stride, y * stride);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Ewald's splitting, on a mesh.
+//!
+//! A [`Splitting`] parts the kernel at a cutoff. The short range is summed over the pairs of neighbouring [`Bins`]. The
+//! long range has few frequencies: strengths are spread to a mesh through a window, multiplied in Fourier space, and
+//! interpolated back. A [`Recipe`] has the cutoff at which the two take the least time.
+//!
+//! Both the splitting and the window are Kaiser–Bessel functions. They are nearly the prolate ones of Liang, Lu, Barnett,
+//! Greengard and Jiang, "Accelerating fast Ewald summation with prolates for molecular dynamics simulations", 2025, and
+//! have closed forms in any dimension.
+
+mod bins;
+mod choice;
+mod exact;
+mod mesh;
+mod spectrum;
+mod splitting;
+mod virial;
+
+pub use bins::{BinGrid, Bins, Occupancy};
+pub use choice::{Recipe, Request, choose};
+pub(crate) use exact::ExactSum;
+pub use splitting::Splitting;
+pub use virial::Tensor;
+
+use fmm_core::{ClosePairs, Kernel, NearField, Operator, Rows, RowsMut, Signature, Simd};
+use fmm_core::{Sources, Targets, Timings};
+use mesh::Mesh;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+/// All that depends on the cell and the recipe alone, and so can outlast the points.
+pub struct Ewald {
+    recipe: Recipe,
+    signature: Signature,
+    simd: Simd,
+    short_range: Arc<dyn Kernel>,
+    mesh: Mesh,
+}
+
+/// What an evaluation needs to know of its plan.
+#[derive(Clone, Copy)]
+pub struct Circumstances<'a> {
+    /// Points that are no farther apart are one.
+    pub rounding: f64,
+    /// Whether virials are wanted.
+    pub virial: bool,
+    /// A flag that ends the work early.
+    pub interrupt: Option<&'a AtomicBool>,
+    /// Replaces numbers by their sums over any ranks.
+    pub add_up: &'a dyn Fn(&mut [f64]),
+}
+
+impl Ewald {
+    /// The tables of a recipe.
+    pub fn new(request: &Request<'_>, recipe: Recipe, simd: Simd) -> Self {
+        Self {
+            signature: request.signature.clone(),
+            simd,
+            short_range: recipe.parts.short_range(request.min_distance),
+            mesh: Mesh::new(request, &recipe, simd),
+            recipe,
+        }
+    }
+
+    /// What it was made from.
+    pub fn recipe(&self) -> &Recipe {
+        &self.recipe
+    }
+
+    /// Whether each pair is done once for both directions, where the targets are the sources.
+    pub fn is_mutual(&self) -> bool {
+        self.short_range.is_mutual(&self.signature)
+    }
+
+    /// Adds the sum to values that are zero. Rows are in the order of the bins.
+    ///
+    /// If they are wanted, it gives this rank's part of each set's virial, for strains within the periodic directions.
+    pub fn evaluate(
+        &self,
+        bins: &Bins,
+        circumstances: Circumstances<'_>,
+        strengths: Rows<'_>,
+        mut values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) -> Vec<Tensor> {
+        let rounding = circumstances.rounding;
+        let near =
+            NearField::new(&*self.short_range, &self.signature, self.simd, self.recipe.precision)
+                .with_rounding(self.recipe.near_rounding)
+                .with_close_pairs((rounding > 0.0).then(|| ClosePairs::merged(rounding)))
+                .interrupted_by(circumstances.interrupt);
+        let mut virials = timings.time(Operator::Near, || {
+            bins.add_pairs(near, strengths, values.reborrow());
+            match circumstances.virial {
+                true => virial::of_pairs(bins, near, strengths, values.as_rows()),
+                false => Vec::new(),
+            }
+        });
+
+        let [sources, targets] = bins.own_rows();
+        for (set, (inputs, outputs)) in self.signature.sets(strengths.width()).enumerate() {
+            let sources = Sources::new(
+                bins.sources().slice(sources.clone()),
+                strengths.slice(sources.clone()).columns(inputs),
+            );
+            let targets =
+                Targets::new(bins.targets().slice(targets.clone()), values.slice(targets.clone()));
+            let virial = self.mesh.add(circumstances, sources, targets, outputs, timings);
+            // Every rank has the whole of that.
+            if let Some(sum) = virials.get_mut(set).filter(|_| bins.has_first_layer()) {
+                *sum += virial;
+            }
+        }
+        virials
+    }
+}
