@@ -52,7 +52,7 @@ pub mod error {
     /// What that grows by, over the root of the number of points. The errors of few scatter.
     pub const FEW_POINTS: f64 = 6.0;
     /// The Stokeslet's terms over Laplace's, less a margin for a lattice of like forces, whose errors add up in step.
-    pub const STOKESLET_SIZE: f64 = 0.1;
+    pub const STOKESLET_SIZE: f64 = 0.03;
     /// The error at a target that is far from all sources, over that among evenly spread points.
     pub const RIPPLES: f64 = 6.0;
     /// The share of the tolerance by which a near term may be rounded.

@@ -152,6 +152,9 @@ mod manual {
     #[doc = include_str!("../../docs/schemes.md")]
     struct Schemes;
 
+    #[doc = include_str!("../../docs/particles.md")]
+    struct Particles;
+
     #[doc = include_str!("../../docs/extending.md")]
     struct Extending;
 }

@@ -8,7 +8,7 @@ const PLUG_INS: [&str; 7] =
     ["compressed", "harmonic", "hermite", "laurent", "projection", "taylor", "wave"];
 
 /// Each crate, with those of the workspace that it may depend on. docs/architecture.md says why.
-const LAYERS: [(&str, &[&str]); 22] = [
+const LAYERS: [(&str, &[&str]); 24] = [
     ("simd", &[]),
     ("elimination", &[]),
     ("core", &["simd", "elimination"]),
@@ -46,6 +46,8 @@ const LAYERS: [(&str, &[&str]); 22] = [
         ],
     ),
     ("mpi", &["rs"]),
+    ("conventions", &["rs"]),
+    ("c", &["rs", "conventions"]),
     ("bench", &["rs", "simd"]),
     ("solvers", &["rs"]),
     ("cli", &["rs", "bench", "mpi"]),

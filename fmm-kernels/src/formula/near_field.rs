@@ -23,6 +23,10 @@ const TRIAL_WINDOW: usize = 3;
 #[derive(Clone)]
 pub(super) struct Twin(Arc<dyn Kernel>);
 
+// A kernel of the catalogue has no state that a panic could break, and a formula may cross `catch_unwind`.
+impl std::panic::UnwindSafe for Twin {}
+impl std::panic::RefUnwindSafe for Twin {}
+
 impl fmt::Debug for Twin {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(self.0.name())

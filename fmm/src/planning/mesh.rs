@@ -4,11 +4,11 @@ use super::assemble::check_memory;
 use super::{Planned, question, surveyor};
 use crate::calibration::mesh::{
     BYTES, EXACT_PAIRS, FEW_PAIRS, MESH_SET_UP, TREE_LEAF, TREE_LEAF_PER_DIGIT, TREE_OFF_GRID,
-    TREE_SET_UP,
+    TREE_SET_UP, VIRIAL_SHARE,
 };
 use crate::cloud::Cloud;
 use crate::method::{Mesh, Method};
-use crate::settings::Settings;
+use crate::settings::{Settings, TOLERANCES};
 use crate::{ExpansionChoice, MeshSummary, Summary};
 use fmm_core::{Error, Precision, Result, Signature};
 use fmm_periodic::ewald::{self, Ewald, Occupancy, Request};
@@ -112,12 +112,14 @@ fn request<'a>(
     cloud: &'a Cloud<'_>,
 ) -> Option<Request<'a>> {
     let lattice = cloud.lattice.as_deref()?;
+    let share = if settings.virial { VIRIAL_SHARE } else { 1.0 };
+    let tolerance = (share * settings.aim()).max(settings.aim().min(*TOLERANCES.start()));
     Some(Request {
         splitting: lattice.splitting()?,
         cell: lattice.cell(),
         brick: brick(lattice.cell(), cloud),
         signature,
-        tolerance: settings.aim(),
+        tolerance,
         min_distance: settings.min_distance,
         pair_cost: settings.kernel.pair_cost(signature),
         sources: cloud.all_sources,

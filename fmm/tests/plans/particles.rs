@@ -121,7 +121,8 @@ fn virial_is_the_slope(
     periodic: usize,
     set_up: impl Fn(&Array2<f64>) -> PlanBuilder<'_>,
 ) {
-    const STEP: f64 = 1e-5;
+    // The differences err by its square, and by the tolerance of the energies over it.
+    const STEP: f64 = 1e-4;
     let d = points.ncols();
     let strained = |strain: &Array2<f64>, tolerance: f64| {
         let map = Array2::eye(d) + strain;

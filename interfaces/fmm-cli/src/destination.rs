@@ -92,6 +92,14 @@ fn cannot_write(path: Option<&Path>) -> String {
     )
 }
 
+/// For a process that ends without its destructors.
+pub fn delete_drafts() {
+    #[cfg(unix)]
+    if let Ok(drafts) = signals::DRAFTS.try_lock() {
+        signals::delete(&drafts);
+    }
+}
+
 /// A signal runs no destructor, so a thread waits to delete the drafts.
 #[cfg(unix)]
 mod signals {
@@ -99,7 +107,11 @@ mod signals {
     use std::path::PathBuf;
     use std::sync::{Mutex, MutexGuard, PoisonError};
 
-    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    pub static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+    pub fn delete(drafts: &[PathBuf]) {
+        drafts.iter().for_each(|draft| drop(std::fs::remove_file(draft)));
+    }
 
     /// Those that a signal deletes. It waits for as long as they are held.
     pub fn drafts() -> std::io::Result<MutexGuard<'static, Vec<PathBuf>>> {
@@ -110,7 +122,7 @@ mod signals {
             std::thread::Builder::new().spawn(move || {
                 for signal in signals.forever() {
                     let drafts = lock();
-                    drafts.iter().for_each(|draft| drop(std::fs::remove_file(draft)));
+                    delete(&drafts);
                     signal_hook::low_level::emulate_default_handler(signal).ok();
                 }
             })?;

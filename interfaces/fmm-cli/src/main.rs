@@ -1,5 +1,6 @@
 //! The `fmm` command: files in, files out.
 
+mod allocator;
 mod arguments;
 mod commands;
 mod destination;

@@ -9,7 +9,10 @@ use pyo3::prelude::*;
 
 /// Charges by set, source and component; and dipoles by set, then source and component, then axis.
 #[derive(FromPyObject)]
-pub struct Sets<'py, T: Element>(Option<PyReadonlyArray3<'py, T>>, Option<PyReadonlyArray3<'py, T>>);
+pub struct Sets<'py, T: Element>(
+    Option<PyReadonlyArray3<'py, T>>,
+    Option<PyReadonlyArray3<'py, T>>,
+);
 
 impl<T: Scalar + Element> Sets<'_, T> {
     pub fn strengths(&self) -> Vec<Strengths<'_, T>> {
@@ -49,14 +52,22 @@ pub struct Settings<'py> {
 }
 
 impl Settings<'_> {
-    pub fn builder<'a>(&self, kernel: &Kernel, sources: ArrayView2<'a, f64>, interrupt: &Interrupt) -> PyResult<PlanBuilder<'a>> {
-        let mut builder = fmm::Plan::builder(kernel.0.clone(), sources).interrupt(interrupt.flag.clone());
+    pub fn builder<'a>(
+        &self,
+        kernel: &Kernel,
+        sources: ArrayView2<'a, f64>,
+        interrupt: &Interrupt,
+    ) -> PyResult<PlanBuilder<'a>> {
+        let mut builder =
+            fmm::Plan::builder(kernel.0.clone(), sources).interrupt(interrupt.flag.clone());
         for (name, text) in &self.options {
             builder = builder.option(name, text).map_err(raise)?;
         }
         if let Some(pairs) = &self.exclusions {
             let index = |index: u64| usize::try_from(index).unwrap_or(usize::MAX);
-            builder = builder.exclusions(pairs.as_array().rows().into_iter().map(|pair| [pair[0], pair[1]].map(index)));
+            builder = builder.exclusions(
+                pairs.as_array().rows().into_iter().map(|pair| [pair[0], pair[1]].map(index)),
+            );
         }
         if let Some(lengths) = &self.softening {
             builder = builder.softening(lengths.as_array());

@@ -46,7 +46,11 @@ impl Expanded {
         Ok(Self { expanded, interrupt })
     }
 
-    fn at<'py>(&self, py: Python<'py>, targets: PyReadonlyArray2<'py, f64>) -> PyResult<Outcome<'py>> {
+    fn at<'py>(
+        &self,
+        py: Python<'py>,
+        targets: PyReadonlyArray2<'py, f64>,
+    ) -> PyResult<Outcome<'py>> {
         let targets = targets.as_array();
         Ok(match &self.expanded {
             AnyExpanded::Real(own) => outcome(py, self.interrupt.run(py, || own.at(targets))?),

@@ -1,6 +1,7 @@
 //! The native half of the Python package. The Python half sorts out shapes and types of arrays.
 
 mod arguments;
+mod conventions;
 mod expanded;
 mod kernel;
 mod plan;
@@ -12,7 +13,7 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{expanded::Expanded, kernel::Kernel, plan::Plan};
+    use super::{conventions::Family, expanded::Expanded, kernel::Kernel, plan::Plan};
     use fmm::registry;
     use pyo3::prelude::*;
 

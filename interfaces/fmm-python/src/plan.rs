@@ -4,16 +4,19 @@ use crate::arguments::{AnySets, Sets, Settings};
 use crate::kernel::Kernel;
 use crate::ranks::Ranks;
 use crate::work::{Interrupt, raise};
+use fmm::ndarray::{Array2, ArrayView2};
 use fmm::{CellVector, DistributedPlan, Field, Measures, Points, Scalar};
-use numpy::{Element, IntoPyArray, PyReadonlyArray2};
+use numpy::{Element, IntoPyArray, PyArray2, PyReadonlyArray2, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use std::sync::Arc;
 
 /// The values of one set, its energy and its virial.
 pub type Outcome<'py> = (Bound<'py, PyAny>, Option<Bound<'py, PyAny>>, Option<Bound<'py, PyAny>>);
 
 pub fn outcome<T: Scalar + Element>(py: Python<'_>, field: Field<T>) -> Outcome<'_> {
-    let energy = field.energy().map(|energy| fmm::ndarray::arr0(energy).into_pyarray(py).into_any());
+    let energy =
+        field.energy().map(|energy| fmm::ndarray::arr0(energy).into_pyarray(py).into_any());
     let virial = field.virial().map(|virial| virial.to_owned().into_pyarray(py).into_any());
     (field.into_array().into_pyarray(py).into_any(), energy, virial)
 }
@@ -56,6 +59,19 @@ impl Measured {
 pub struct Plan {
     plan: DistributedPlan<Ranks>,
     interrupt: Interrupt,
+    /// For a pickle. The plan's own are sorted and wrapped, and the caller may change its arrays.
+    points: Arc<Cloud>,
+}
+
+struct Cloud {
+    sources: Array2<f64>,
+    targets: Option<Array2<f64>>,
+}
+
+impl Cloud {
+    fn copy(sources: ArrayView2<'_, f64>, targets: Option<ArrayView2<'_, f64>>) -> Arc<Self> {
+        Arc::new(Self { sources: sources.to_owned(), targets: targets.map(|own| own.to_owned()) })
+    }
 }
 
 impl Plan {
@@ -111,15 +127,18 @@ impl Plan {
             builder = builder.targets(targets.as_array());
         }
         let ranks = Ranks::new(transport)?;
-        Ok(Self { plan: interrupt.run(py, || builder.clone().build_across(ranks.clone()))?, interrupt })
+        Ok(Self {
+            plan: interrupt.run(py, || builder.clone().build_across(ranks.clone()))?,
+            interrupt,
+            points: Cloud::copy(
+                sources.as_array(),
+                targets.as_ref().map(PyReadonlyArray2::as_array),
+            ),
+        })
     }
 
     /// Each set's field.
-    fn evaluate<'py>(
-        &self,
-        py: Python<'py>,
-        sets: AnySets<'py>,
-    ) -> PyResult<Vec<Outcome<'py>>> {
+    fn evaluate<'py>(&self, py: Python<'py>, sets: AnySets<'py>) -> PyResult<Vec<Outcome<'py>>> {
         match sets {
             AnySets::Real(sets) => self.evaluate_as(py, &sets),
             AnySets::Complex(sets) => self.evaluate_as(py, &sets),
@@ -149,15 +168,29 @@ impl Plan {
         let cell = cell.map(CellVector::parse_rows).transpose().map_err(raise)?;
         let sources = sources.as_array();
         let targets = targets.as_ref().map(PyReadonlyArray2::as_array);
-        let plan = self.interrupt.run(py, || self.plan.moved(sources, targets.map(Points::from), cell.clone()))?;
-        Ok(Self { plan, interrupt: self.interrupt.clone() })
+        let plan = self
+            .interrupt
+            .run(py, || self.plan.moved(sources, targets.map(Points::from), cell.clone()))?;
+        Ok(Self { plan, interrupt: self.interrupt.clone(), points: Cloud::copy(sources, targets) })
     }
 
     fn transposed(&self, py: Python<'_>) -> PyResult<Self> {
         Ok(Self {
             plan: self.interrupt.run(py, || self.plan.transposed())?,
             interrupt: self.interrupt.clone(),
+            points: self.points.clone(),
         })
+    }
+
+    /// The sources and any targets, as the user gave them.
+    fn points<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> (Bound<'py, PyArray2<f64>>, Option<Bound<'py, PyArray2<f64>>>) {
+        (
+            self.points.sources.to_pyarray(py),
+            self.points.targets.as_ref().map(|own| own.to_pyarray(py)),
+        )
     }
 
     fn summary<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

@@ -41,7 +41,8 @@ pub fn with_messenger<R>(messenger: Sender<Errand>, work: impl FnOnce() -> R) ->
 
 impl Errand {
     pub fn run(self, py: Python<'_>) -> PyResult<()> {
-        let sends: Vec<_> = self.sends.into_iter().map(|message| PyBytes::new(py, &message)).collect();
+        let sends: Vec<_> =
+            self.sends.into_iter().map(|message| PyBytes::new(py, &message)).collect();
         let received = self.transport.bind(py).call_method1("exchange", (sends, self.lengths))?;
         let received = received.extract::<Vec<Bound<'_, PyByteArray>>>()?;
         self.answer.send(received.iter().map(|message| message.to_vec()).collect()).ok();
@@ -51,7 +52,9 @@ impl Errand {
 
 impl Ranks {
     pub fn new(transport: Option<Bound<'_, PyAny>>) -> PyResult<Self> {
-        let Some(transport) = transport else { return Ok(Self { rank: 0, ranks: 1, transport: None }) };
+        let Some(transport) = transport else {
+            return Ok(Self { rank: 0, ranks: 1, transport: None });
+        };
         Ok(Self {
             rank: transport.getattr("rank")?.extract()?,
             ranks: transport.getattr("ranks")?.extract()?,
@@ -78,7 +81,9 @@ impl Network for Ranks {
             lengths: receives.iter().map(|message| message.len()).collect(),
             answer,
         };
-        MESSENGER.with_borrow(|messenger| messenger.as_ref().and_then(|messenger| messenger.send(errand).ok()));
+        MESSENGER.with_borrow(|messenger| {
+            messenger.as_ref().and_then(|messenger| messenger.send(errand).ok())
+        });
         meanwhile();
         // Without an answer the transport has raised an exception, which the caller will get.
         let received = answers.recv().unwrap_or_else(|_| std::panic::resume_unwind(Box::new(())));

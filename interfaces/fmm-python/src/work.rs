@@ -30,7 +30,9 @@ pub fn raise(error: fmm::Error) -> PyErr {
 /// A `MemoryError`, which is a `ValueError` too, as every refusal is.
 fn memory_error(message: String) -> PyErr {
     Python::attach(|py| {
-        let made = py.import("fmm_rs._errors").and_then(|module| module.call_method1("OutOfMemory", (&message,)));
+        let made = py
+            .import("fmm_rs._errors")
+            .and_then(|module| module.call_method1("OutOfMemory", (&message,)));
         made.map_or_else(|_| PyMemoryError::new_err(message), PyErr::from_value)
     })
 }
@@ -43,7 +45,9 @@ fn with_pool<R: Send>(py: Python<'_>, work: impl FnOnce(&ThreadPool) -> R + Send
     let kept = idle().pop();
     let pool = match kept {
         Some((_, pool)) => pool,
-        None => ThreadPoolBuilder::new().build().map_err(|error| memory_error(format!("cannot start threads: {error}")))?,
+        None => ThreadPoolBuilder::new()
+            .build()
+            .map_err(|error| memory_error(format!("cannot start threads: {error}")))?,
     };
     let outcome = py.detach(|| work(&pool));
     idle().push((process, pool));
@@ -60,24 +64,35 @@ pub struct Interrupt {
 
 impl Interrupt {
     /// Does some work. If the signal of another call ends it, it begins again.
-    pub fn run<R: Send>(&self, py: Python<'_>, work: impl Fn() -> fmm::Result<R> + Sync) -> PyResult<R> {
+    pub fn run<R: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl Fn() -> fmm::Result<R> + Sync,
+    ) -> PyResult<R> {
         loop {
             match with_pool(py, |pool| self.attempt(pool, &work))?? {
-                Err(fmm::Error::Interrupted) => py.detach(|| std::thread::sleep(Duration::from_millis(1))),
+                Err(fmm::Error::Interrupted) => {
+                    py.detach(|| std::thread::sleep(Duration::from_millis(1)))
+                }
                 outcome => return outcome.map_err(raise),
             }
         }
     }
 
     /// The outer error is one that Python raised meanwhile.
-    fn attempt<R: Send>(&self, pool: &ThreadPool, work: &(impl Fn() -> fmm::Result<R> + Sync)) -> PyResult<fmm::Result<R>> {
+    fn attempt<R: Send>(
+        &self,
+        pool: &ThreadPool,
+        work: &(impl Fn() -> fmm::Result<R> + Sync),
+    ) -> PyResult<fmm::Result<R>> {
         let running = self.running.read().unwrap_or_else(PoisonError::into_inner);
         let mut outcome = None;
         let raised = pool.in_place_scope(|scope| {
             let (messenger, errands) = channel();
             let outcome = &mut outcome;
             scope.spawn(move |_| {
-                *outcome = Some(ranks::with_messenger(messenger, || catch_unwind(AssertUnwindSafe(work))));
+                *outcome =
+                    Some(ranks::with_messenger(messenger, || catch_unwind(AssertUnwindSafe(work))));
             });
             self.attend(&errands)
         });

@@ -70,7 +70,8 @@ def test_targets_may_come_later():
 
 
 @pytest.mark.parametrize(
-    "name, arguments", [("crystal", ()), ("water", ()), ("stars", (10_000, 40, "stars.png"))]
+    "name, arguments",
+    [("crystal", ()), ("water", ()), ("differentiable", ()), ("stars", (10_000, 40, "stars.png"))],
 )
 def test_the_examples_agree_with_their_packages(name, arguments, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -21,8 +21,8 @@ pub fn npy(mut file: impl Read + Seek, wanted: Wanted<'_>) -> Result<Sources> {
         Some(columns) => columns,
         None => Columns::by_position(table.ncols(), wanted)?,
     };
-    let chosen = |part: &Array2<f64>| part.select(Axis(1), &columns.indices);
-    columns.complex_sources(&chosen(&table), imaginary.as_ref().map(chosen).as_ref())
+    let chosen = |part: Array2<f64>| part.select(Axis(1), &columns.indices);
+    columns.complex_sources(&chosen(table), imaginary.map(chosen).as_ref())
 }
 
 /// Named arrays: `points`, and `charges`, `dipoles` or both.

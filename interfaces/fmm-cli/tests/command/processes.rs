@@ -40,7 +40,10 @@ fn a_limit_on_memory_gives_an_error_with_the_need() {
         &fmm_bench::Distribution::Cube.points(1_000_000, 4, 1),
     )
     .unwrap();
-    for kilobytes in [200_000, 300_000, 400_000] {
+    // The lower limits may be met in reading the file, before there is a plan.
+    let causes =
+        [(100_000, "GB"), (200_000, "GB"), (300_000, "GB"), (450_000, "the sum needs about")];
+    for (kilobytes, cause) in causes {
         let job = format!(
             "ulimit -v {kilobytes}; exec \"$0\" eval cloud.npy --kernel laplace3d --derivatives 2 --threads 2"
         );
@@ -51,7 +54,7 @@ fn a_limit_on_memory_gives_an_error_with_the_need() {
             .unwrap();
         let error = String::from_utf8_lossy(&output.stderr);
         assert!(
-            output.status.code() == Some(1) && error.contains("the sum needs about"),
+            output.status.code() == Some(1) && error.lines().count() == 1 && error.contains(cause),
             "{kilobytes}: {error}"
         );
     }

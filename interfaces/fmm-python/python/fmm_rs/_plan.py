@@ -137,20 +137,18 @@ class Plan:
         settings: _options.Settings,
     ) -> None:
         self._kernel, self._settings = kernel, settings
-        self._take_points(sources, targets)
-        dimension = self._sources.shape[1]
-        built = kernel._build(dimension)
-        self._shapes = Shapes(built, dimension)
-        self._plan = _native.Plan(built, self._sources, self._targets, settings, self._transport)
+        own, others = self._take_points(sources, targets)
+        built = kernel._build(own.shape[1])
+        self._shapes = Shapes(built, own.shape[1])
+        self._plan = _native.Plan(built, own, others, settings, self._transport)
 
-    def _take_points(self, sources: ArrayLike, targets: ArrayLike | None) -> None:
-        """Keeps copies for a pickle, as the caller may go on to change its own."""
-        self._sources = _arrays.points("sources", sources).copy()
-        self._targets = None if targets is None else _arrays.points("targets", targets).copy()
-        self._counts = (
-            len(self._sources),
-            len(self._sources if self._targets is None else self._targets),
-        )
+    def _take_points(
+        self, sources: ArrayLike, targets: ArrayLike | None
+    ) -> tuple[NDArray[Any], NDArray[Any] | None]:
+        own = _arrays.points("sources", sources)
+        others = None if targets is None else _arrays.points("targets", targets)
+        self._counts = (len(own), len(own if others is None else others))
+        return own, others
 
     def moved(
         self,
@@ -167,12 +165,12 @@ class Plan:
         """
         plan = copy.copy(self)
         plan.__dict__.pop("_transposed", None)
-        plan._take_points(sources, targets)
+        own, others = plan._take_points(sources, targets)
         rows = _options.vectors(cell)
         if rows is not None:
-            others = [own for own in self._settings.options if own[0] not in ("period", "cell")]
-            plan._settings = replace(self._settings, options=[*others, ("cell", rows)])
-        plan._plan = self._plan.moved(plan._sources, plan._targets, rows)
+            kept = [pair for pair in self._settings.options if pair[0] not in ("period", "cell")]
+            plan._settings = replace(self._settings, options=[*kept, ("cell", rows)])
+        plan._plan = self._plan.moved(own, others, rows)
         return plan
 
     @property
@@ -255,11 +253,12 @@ class Plan:
     def __getstate__(self) -> dict[str, Any]:
         if self._transport is not None:
             raise TypeError("a plan across ranks cannot be pickled")
+        sources, targets = self._plan.points()
         return {
             "format": _stored.FORMAT,
             "kernel": self._kernel.__getstate__(),
-            "sources": _stored.plain(self._sources),
-            "targets": _stored.plain(self._targets),
+            "sources": _stored.plain(sources),
+            "targets": _stored.plain(targets),
             "options": self._settings.options,
             "exclusions": _stored.plain(self._settings.exclusions),
             "softening": _stored.plain(self._settings.softening),

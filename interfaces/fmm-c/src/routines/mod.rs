@@ -1,0 +1,190 @@
+//! The routines of FMM3D and fmm2d, under their own symbols.
+//!
+//! Each one fills in a [`Call`], and `fmm-conventions` does the mathematics. All arguments go by pointer. Arrays must have
+//! the sizes that the originals ask for, but only if their flags are set.
+
+/// Exports a function as Fortran names it, from the parts of that name.
+macro_rules! routine {
+    ([$($part:expr),*] ($($argument:ident: $type:ty),* $(,)?) $call:expr $(, $ier:ident)?) => {
+        const _: () = {
+            #[unsafe(export_name = concat!($($part,)* "_"))]
+            unsafe extern "C" fn routine($($argument: $type,)* $($ier: *mut Integer)?) {
+                // SAFETY: the caller's arrays are those that the original asks for.
+                let _code = unsafe { $call.run(concat!($($part),*)) };
+                // SAFETY: so is its place for the code.
+                $(unsafe { $ier.write(_code.into()) };)?
+            }
+        };
+    };
+}
+
+mod drivers2d;
+mod drivers3d;
+mod families;
+
+use crate::pointers::{blocks, blocks_mut, rows};
+use crate::status::{Status, guard, message};
+use fmm::Result;
+use fmm::ndarray::{ArrayView2, CowArray, Ix3};
+use fmm_conventions::{Family, Job, Method, Number, threshold};
+use std::sync::{Arc, Once};
+
+/// The originals' `ier` for too little memory.
+const NO_MEMORY: i32 = 4;
+
+/// `ier` for any other failure, which the originals do not detect.
+const FAILED: i32 = 16;
+
+#[derive(Clone, Copy)]
+enum Accuracy {
+    /// A fast sum, which overwrites its results.
+    Eps(f64),
+    /// A direct sum, which adds to them, and skips the pairs within this distance.
+    Thresh(f64),
+    /// A fast sum without its near field, which only the original's own tree defines.
+    FarFieldAlone,
+}
+
+/// A count of points, and their coordinates.
+#[derive(Clone, Copy)]
+struct Cloud(i64, *const f64);
+
+struct Call<T> {
+    family: Family,
+    accuracy: Accuracy,
+    sets: i64,
+    sources: Cloud,
+    targets: Option<Cloud>,
+    /// Those of the family, if they are given.
+    inputs: Vec<Option<*const T>>,
+    /// The results of the family, if they are wanted.
+    at_sources: Vec<Option<*mut T>>,
+    at_targets: Vec<Option<*mut T>>,
+}
+
+/// An array whose flag is 1.
+fn flagged<P>(flag: &(impl Copy + Into<i64>), array: P) -> Option<P> {
+    ((*flag).into() == 1).then_some(array)
+}
+
+/// As many results as a flag such as `ifpgh` asks for. The originals take any other value as none.
+fn first<T>(flag: &(impl Copy + Into<i64>), results: &[*mut T]) -> Vec<Option<*mut T>> {
+    let count = usize::try_from((*flag).into()).ok().filter(|&count| count <= 3).unwrap_or(0);
+    results.iter().copied().take(count).map(Some).collect()
+}
+
+impl<T: Number> Call<T> {
+    /// Gives `ier`. Many callers never look at it, so a failure is printed too.
+    ///
+    /// # Safety
+    /// Each array has its size, and results overlap nothing.
+    unsafe fn run(&self, name: &str) -> i32 {
+        // SAFETY: the caller's.
+        let status = guard(|| unsafe { self.sum() });
+        if status == Status::Ok {
+            return 0;
+        }
+        eprintln!("{name}: {}", message());
+        // A direct routine has no `ier`, and its caller must not go on with a sum that lacks terms.
+        if matches!(self.accuracy, Accuracy::Thresh(_)) {
+            std::process::exit(1);
+        }
+        if status == Status::Memory { NO_MEMORY } else { FAILED }
+    }
+
+    /// # Safety
+    /// As [`run`](Self::run).
+    unsafe fn sum(&self) -> Result<()> {
+        // A negative count becomes one that is refused as too large.
+        let sets = self.sets as usize;
+        // SAFETY: the caller's.
+        let points = |name, Cloud(count, pointer)| unsafe {
+            rows(name, pointer, [count as usize, self.family.dimension()])
+        };
+        let sources = points("sources", self.sources)?;
+        let wants_targets = self.at_targets.iter().any(Option::is_some);
+        let targets = self
+            .targets
+            .filter(|_| wants_targets)
+            .map(|targets| points("targets", targets))
+            .transpose()?;
+        // SAFETY: the caller's.
+        let inputs = unsafe { self.inputs(sources.nrows(), sets) }?;
+        let inputs: Vec<_> =
+            inputs.iter().map(|input| input.as_ref().map(|own| own.view())).collect();
+        let (method, min_distance) = self.method(sources, targets)?;
+
+        for (targets, places) in [(None, &self.at_sources), (targets, &self.at_targets)] {
+            let Some(last) = places.iter().rposition(Option::is_some) else { continue };
+            let targets = targets.as_ref().map(|own| own.view());
+            let job = Job {
+                sources: sources.view(),
+                targets,
+                method,
+                min_distance,
+                sets,
+                outputs: last + 1,
+                interrupt: Arc::default(),
+            };
+            for (result, place) in self.family.sum(&job, &inputs)?.iter().zip(places) {
+                let Some(place) = *place else { continue };
+                // SAFETY: the caller's.
+                let mut place = unsafe { blocks_mut("a result", place, result.dim().into()) }?;
+                match method {
+                    Method::Fast(_) => place.assign(result),
+                    Method::Direct => place += result,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    /// As [`run`](Self::run).
+    unsafe fn inputs(
+        &self,
+        sources: usize,
+        sets: usize,
+    ) -> Result<Vec<Option<CowArray<'_, T, Ix3>>>> {
+        let input = |(index, &(name, components)): (usize, &(&str, usize))| {
+            let Some(pointer) = self.inputs.get(index).copied().flatten() else { return Ok(None) };
+            let shape = [sources, components, sets];
+            // SAFETY: the caller's. The direction of a dipole in 2D is real, even if its strength is complex.
+            Ok(Some(unsafe {
+                match (name, self.family.dimension()) {
+                    ("dipvec", 2) => {
+                        blocks(name, pointer.cast::<f64>(), shape)?.mapv(|x| T::one() * x).into()
+                    }
+                    _ => blocks(name, pointer, shape)?.into(),
+                }
+            }))
+        };
+        self.family.inputs().iter().enumerate().map(input).collect()
+    }
+
+    /// How to sum, and the distance within which pairs are skipped.
+    fn method(
+        &self,
+        sources: ArrayView2<'_, f64>,
+        targets: Option<ArrayView2<'_, f64>>,
+    ) -> Result<(Method, f64)> {
+        static WARNING: Once = Once::new();
+        match self.accuracy {
+            Accuracy::Eps(eps) => {
+                if (0.0..Method::FINEST).contains(&eps) {
+                    WARNING.call_once(|| {
+                        eprintln!(
+                            "warning: eps is {eps:e}, and the finest tolerance is {:e}",
+                            Method::FINEST
+                        )
+                    });
+                }
+                Ok((Method::Fast(eps), threshold(sources, targets)))
+            }
+            Accuracy::Thresh(distance) => Ok((Method::Direct, distance.max(0.0))),
+            Accuracy::FarFieldAlone => Err(fmm::Error::Unsupported(
+                "ifnear = 0 cannot be served, since it depends on FMM3D's own tree".into(),
+            )),
+        }
+    }
+}

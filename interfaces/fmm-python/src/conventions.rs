@@ -1,0 +1,106 @@
+//! The sums of FMM3D and fmm2d, for `fmm_rs.compat`.
+
+use crate::work::Interrupt;
+use fmm::Complex64;
+use fmm_conventions::{Job, Method, Number};
+use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+#[pyclass(frozen, module = "fmm_rs._native")]
+pub struct Family(fmm_conventions::Family);
+
+type Inputs<'py, T> = Vec<Option<PyReadonlyArray3<'py, T>>>;
+
+#[derive(FromPyObject)]
+enum AnyInputs<'py> {
+    Real(Inputs<'py, f64>),
+    Complex(Inputs<'py, Complex64>),
+}
+
+#[derive(FromPyObject)]
+struct Call<'py> {
+    sources: PyReadonlyArray2<'py, f64>,
+    targets: Option<PyReadonlyArray2<'py, f64>>,
+    inputs: AnyInputs<'py>,
+    sets: usize,
+    /// A direct sum has none.
+    eps: Option<f64>,
+    /// A fast sum has none.
+    thresh: Option<f64>,
+}
+
+impl Family {
+    fn sum_as<'py, T: Number + Element>(
+        &self,
+        py: Python<'py>,
+        job: Job<'_>,
+        inputs: &Inputs<'py, T>,
+    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let interrupt = Interrupt::default();
+        let job = Job { interrupt: interrupt.flag.clone(), ..job };
+        let inputs: Vec<_> =
+            inputs.iter().map(|input| input.as_ref().map(PyReadonlyArray3::as_array)).collect();
+        let results = interrupt.run(py, || self.0.sum(&job, &inputs))?;
+        Ok(results.into_iter().map(|result| result.into_pyarray(py).into_any()).collect())
+    }
+}
+
+#[pymethods]
+impl Family {
+    #[new]
+    #[pyo3(signature = (name, zk = Complex64::ZERO))]
+    fn new(name: &str, zk: Complex64) -> PyResult<Self> {
+        use fmm_conventions::Family::*;
+        Ok(Self(match name {
+            "laplace3d" => Laplace3d,
+            "helmholtz3d" => Helmholtz3d(zk),
+            "stokes3d" => Stokes3d,
+            "maxwell3d" => Maxwell3d(zk),
+            "laplace2d" => Laplace2d,
+            "helmholtz2d" => Helmholtz2d(zk),
+            "cauchy2d" => Cauchy2d,
+            "biharmonic2d" => Biharmonic2d,
+            "stokes2d" => Stokes2d,
+            _ => return Err(PyValueError::new_err(format!("there is no family {name}"))),
+        }))
+    }
+
+    #[getter]
+    fn dimension(&self) -> usize {
+        self.0.dimension()
+    }
+
+    /// The name and the components of each.
+    #[getter]
+    fn inputs(&self) -> Vec<(&'static str, usize)> {
+        self.0.inputs().into()
+    }
+
+    /// So many results, at the sources or at the targets.
+    fn sum<'py>(
+        &self,
+        py: Python<'py>,
+        call: Call<'py>,
+        at_targets: bool,
+        outputs: usize,
+    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let sources = call.sources.as_array();
+        let targets = call.targets.as_ref().map(PyReadonlyArray2::as_array);
+        let job = Job {
+            sources: sources.view(),
+            targets: targets.as_ref().filter(|_| at_targets).map(|targets| targets.view()),
+            method: call.eps.map_or(Method::Direct, Method::Fast),
+            min_distance: call
+                .thresh
+                .unwrap_or_else(|| fmm_conventions::threshold(sources, targets)),
+            sets: call.sets,
+            outputs,
+            interrupt: Default::default(),
+        };
+        match &call.inputs {
+            AnyInputs::Real(inputs) => self.sum_as(py, job, inputs),
+            AnyInputs::Complex(inputs) => self.sum_as(py, job, inputs),
+        }
+    }
+}
