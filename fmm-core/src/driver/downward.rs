@@ -8,7 +8,7 @@ use fmm_simd::magnitude;
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// The most boxes in a [slab](Driver::slabs), from those in a batch of translations.
+/// The most boxes in a slab of the downward pass, from those in a batch of translations.
 pub fn slab_size(batch: usize, threads: usize) -> usize {
     batch * (4 * threads - 3)
 }

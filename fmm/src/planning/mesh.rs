@@ -4,11 +4,11 @@ use super::assemble::check_memory;
 use super::{Planned, question, surveyor};
 use crate::calibration::mesh::{
     BYTES, EXACT_PAIRS, FEW_PAIRS, MESH_SET_UP, TREE_LEAF, TREE_LEAF_PER_DIGIT, TREE_OFF_GRID,
-    TREE_SET_UP, VIRIAL_SHARE,
+    TREE_SET_UP, VIRIAL_SHARES,
 };
 use crate::cloud::Cloud;
 use crate::method::{Mesh, Method};
-use crate::settings::{Settings, TOLERANCES};
+use crate::settings::Settings;
 use crate::{ExpansionChoice, MeshSummary, Summary};
 use fmm_core::{Error, Precision, Result, Signature};
 use fmm_periodic::ewald::{self, Ewald, Occupancy, Request};
@@ -26,7 +26,11 @@ impl Planned {
                 .is_open();
         let signature = settings.signature();
         let request = request(settings, &signature, cloud).filter(|_| is_open);
-        let mesh = request.and_then(|request| Some((request, choose(&request, cloud)?)));
+        let shares: &[f64] = if settings.virial { &VIRIAL_SHARES } else { &[1.0] };
+        let mesh = shares.iter().find_map(|share| {
+            let request = Request { tolerance: share * settings.aim(), ..request? };
+            Some((request, choose(&request, cloud)?))
+        });
         let on_mesh = |(request, recipe): (Request<'_>, ewald::Recipe)| {
             let memory = check_memory(settings, cloud, memory(settings, cloud, &recipe))?;
             let ewald = Arc::new(Ewald::new(&request, recipe, settings.simd));
@@ -112,14 +116,12 @@ fn request<'a>(
     cloud: &'a Cloud<'_>,
 ) -> Option<Request<'a>> {
     let lattice = cloud.lattice.as_deref()?;
-    let share = if settings.virial { VIRIAL_SHARE } else { 1.0 };
-    let tolerance = (share * settings.aim()).max(settings.aim().min(*TOLERANCES.start()));
     Some(Request {
         splitting: lattice.splitting()?,
         cell: lattice.cell(),
         brick: brick(lattice.cell(), cloud),
         signature,
-        tolerance,
+        tolerance: settings.aim(),
         min_distance: settings.min_distance,
         pair_cost: settings.kernel.pair_cost(signature),
         sources: cloud.all_sources,

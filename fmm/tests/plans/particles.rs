@@ -124,25 +124,27 @@ fn virial_is_the_slope(
     // The differences err by its square, and by the tolerance of the energies over it.
     const STEP: f64 = 1e-4;
     let d = points.ncols();
-    let strained = |strain: &Array2<f64>, tolerance: f64| {
+    let strained = |strain: &Array2<f64>, tolerance: f64, has_virial: bool| {
         let map = Array2::eye(d) + strain;
         let points = points.dot(&map);
         let builder = set_up(&points).cell(rows(&cell().slice(s![..d, ..d]).dot(&map), periodic));
         let builder = if periodic > 0 { builder.background() } else { builder };
-        builder.virial().tolerance(tolerance).build().unwrap().evaluate(charges).unwrap()
+        let builder = if has_virial { builder.virial() } else { builder };
+        builder.tolerance(tolerance).build().unwrap().evaluate(charges).unwrap()
     };
     let slopes = Array2::from_shape_fn((d, d), |entry| {
         let energy = |step: f64| {
             strained(
                 &Array2::from_shape_fn((d, d), |own| if own == entry { step } else { 0.0 }),
                 1e-12,
+                false,
             )
             .energy()
         };
         (energy(-STEP).unwrap() - energy(STEP).unwrap()) / (2.0 * STEP)
     });
     for tolerance in [1e-3, 1e-7] {
-        let field = strained(&Array2::zeros((d, d)), tolerance);
+        let field = strained(&Array2::zeros((d, d)), tolerance, true);
         let terms = 0.5 * (&field.potential() * charges).abs().sum();
         let error =
             (&field.virial().unwrap() - &slopes).abs().fold(0.0_f64, |most, &own| most.max(own));
