@@ -7,17 +7,19 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-/// The size of a large page on the usual processors.
+/// The size of a page on the usual processors.
+const SMALL_PAGE: usize = 4 << 10;
+/// That of a large page.
 const LARGE_PAGE: usize = 2 << 20;
 
 /// A vector of zeros that is cheap to touch for the first time.
 pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
-    with_large_pages(bytemuck::zeroed_vec(len))
+    with_cheap_pages(bytemuck::zeroed_vec(len))
 }
 
 /// [`zeros`] to add to. All threads write to its pages first: a page that is first read takes two faults.
 pub fn written_zeros(len: usize) -> Vec<f64> {
-    const PAGE: usize = 4096 / size_of::<f64>();
+    const PAGE: usize = SMALL_PAGE / size_of::<f64>();
     let mut numbers = zeros(len);
     if len >= 32 * PAGE {
         let touch = |pages: &mut [f64]| {
@@ -41,27 +43,34 @@ pub(crate) fn cleared(memory: &mut Vec<f64>, len: usize) -> &mut [f64] {
 
 /// An empty vector whose room for so many items is as cheap to touch.
 pub fn with_room<T>(len: usize) -> Vec<T> {
-    with_large_pages(Vec::with_capacity(len))
+    with_cheap_pages(Vec::with_capacity(len))
 }
 
-/// A sum over a million points fills 200 MB of fresh memory, and a fault for every 4 KiB of it is
-/// slow. So on Linux this asks for large pages, as NumPy does.
-fn with_large_pages<T>(mut vector: Vec<T>) -> Vec<T> {
+/// A sum over a million points fills 100 MB of fresh memory, and a fault for every 4 KiB of it is slow. So on Linux
+/// this asks for large pages, as NumPy does. The small pages on either side of those are mapped in one call.
+#[cfg(target_os = "linux")]
+fn with_cheap_pages<T>(mut vector: Vec<T>) -> Vec<T> {
+    /// Fewer bytes than this are not worth a call.
+    const FEWEST_BYTES: usize = 1 << 17;
     let start = vector.as_mut_ptr().cast::<u8>();
-    let bytes = vector.capacity() * size_of::<T>();
-    let skip = start.align_offset(LARGE_PAGE);
-    if bytes.saturating_sub(skip) >= LARGE_PAGE {
-        #[cfg(target_os = "linux")]
-        // SAFETY: the range is inside the vector's memory, and this advice does not change its contents.
-        // If it is refused, the pages are only smaller.
-        unsafe {
-            libc::madvise(
-                start.add(skip).cast(),
-                (bytes - skip) / LARGE_PAGE * LARGE_PAGE,
-                libc::MADV_HUGEPAGE,
-            );
+    let advise = |bytes: std::ops::Range<usize>, advice| {
+        if bytes.len() >= FEWEST_BYTES {
+            // SAFETY: the range is inside the vector's memory, and neither advice changes its contents. If one is
+            // refused, touching the pages only takes longer.
+            unsafe { libc::madvise(start.add(bytes.start).cast(), bytes.len(), advice) };
         }
-    }
+    };
+    let end = vector.capacity() * size_of::<T>();
+    let first_large = start.align_offset(LARGE_PAGE).min(end);
+    let after_large = end - (end - first_large) % LARGE_PAGE;
+    advise(start.align_offset(SMALL_PAGE)..first_large, libc::MADV_POPULATE_WRITE);
+    advise(first_large..after_large, libc::MADV_HUGEPAGE);
+    advise(after_large..end, libc::MADV_POPULATE_WRITE);
+    vector
+}
+
+#[cfg(not(target_os = "linux"))]
+fn with_cheap_pages<T>(vector: Vec<T>) -> Vec<T> {
     vector
 }
 

@@ -189,10 +189,15 @@ impl<S: Isa, T: Real> Wide<S, T> {
         }
         let e = (self * y).neg_mul_add(y, self.constant(1.0 / c2));
         let [reduced, full] = if rough { [2, 5] } else { [1, 3] };
-        match precision {
+        let divided = self.sqrt().recip();
+        let mut result = match precision {
             Precision::Full => y * e.polynomial(&series[..=full]),
             _ => y * e.polynomial(&series[..=reduced]),
+        };
+        for v in 0..S::DIVIDED_VECTORS {
+            result.vectors_mut()[v] = divided.vectors()[v];
         }
+        result
     }
 
     /// 1/x for x of a normal size, without the divider where that is slow. Other lanes give values

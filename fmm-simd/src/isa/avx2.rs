@@ -8,6 +8,7 @@ use std::arch::x86_64::{__m256i, _mm256_maskload_pd};
 
 impl Native for V3 {
     const SINGLE_SEED_ERROR: f64 = 3.7e-4;
+    const DIVIDED_VECTORS: usize = 2;
 
     #[inline(always)]
     fn enter<R>(self, work: impl FnOnce() -> R) -> R {

@@ -12,6 +12,9 @@ pub trait Native: pulp::Simd {
     const SEED_BITS: u32 = 3;
     /// The largest relative error of the seeds in `f32`.
     const SINGLE_SEED_ERROR: f64 = 1.2e-7;
+    /// How many vectors of a row of `f64` leave their reciprocal roots to the divider. It works beside the
+    /// multipliers, which refine the seeds of the rest.
+    const DIVIDED_VECTORS: usize = 0;
     /// Whether [`look_up`](Self::look_up) is one instruction.
     const HAS_TABLES: bool = false;
 
