@@ -106,7 +106,9 @@ pub mod sample {
     pub const CLOSEST_SHARE: f64 = 0.1;
     /// The leaves of the small tree that shows the densities.
     pub const DENSITY_LEAVES: usize = 100;
-    /// The fewest and the most points in one of those.
+    /// It has at most one point in so many.
+    pub const DENSITY_STRIDE: usize = 4;
+    /// The fewest and the most points in one of its leaves.
     pub const DENSITY_LEAF_SIZES: std::ops::RangeInclusive<usize> = 64..=256;
 }
 
@@ -165,8 +167,9 @@ pub mod time {
         }
     }
 
-    /// Surveying a tree and building tables, however small it is, for each of the 2^d octants.
-    pub const PLAN: f64 = 1.5e7;
+    /// Surveying a tree and building tables, however small it is, for each of the 2^d octants. That is scalar code, so
+    /// it is for each lane of a vector too.
+    pub const PLAN: f64 = 1.9e6;
     /// The least that a box costs, in neighbours. It counts in one and two dimensions.
     pub const FEWEST_NEIGHBOURS: f64 = 16.0;
     /// The share of a box's cost that is still to pay once a tree has been counted.
@@ -187,6 +190,8 @@ pub mod time {
     pub const OFF_GRID_LISTS: f64 = 4.0;
     /// A wider root leaves boxes at the edge part empty, which costs this factor.
     pub const WIDER_ROOT: f64 = 1.03;
+    /// A second level with far pairs repays its survey and its tables once the first would have so many leaves' worth in a box.
+    pub const SECOND_LEVEL: f64 = 1.3;
     /// The least ratio of targets to sources, or the reverse, that lets leaves grow further.
     pub const MOST_LOPSIDED: f64 = 1e-3;
 }

@@ -74,7 +74,7 @@ impl<'a> CostModel<'a> {
 
     /// What any fast sum costs at the least.
     pub fn least(&self) -> f64 {
-        let plan = PLAN * f64::from(1 << self.problem.dimension());
+        let plan = PLAN * (self.problem.simd.lanes() << self.problem.dimension()) as f64;
         let points = self.census.sources + self.census.target_count();
         LEAST_OVER_OVERHEADS * (plan + self.speeds.point * points as f64)
     }

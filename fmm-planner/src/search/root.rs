@@ -6,7 +6,7 @@
 use super::Search;
 use super::draft::Draft;
 use crate::calibration::error::{CENTER_ROUNDING, CENTER_SHARE};
-use crate::calibration::time::{LINK, OFF_GRID_LISTS, WIDER_ROOT};
+use crate::calibration::time::{LINK, OFF_GRID_LISTS, SECOND_LEVEL, WIDER_ROOT};
 use crate::{Densities, Layout, RootOffer, TreeStatistics};
 use fmm_core::{Cell, Level, Result, Scheme};
 
@@ -38,8 +38,13 @@ impl Search<'_> {
             layout.bottom_level = Some(Level(levels as usize));
             layout.root = self.census.root(side * levels.exp2() / self.census.bounds.extent());
         } else if by_hand.is_none() && draft.shape.scheme != Scheme::Middleman {
-            layout.root =
-                self.root_at_gap(layout).unwrap_or_else(|| self.best_root(statistics, draft));
+            let of_one_level = self.leaf_size_of_one_level(draft);
+            layout.leaf_size = of_one_level.unwrap_or(draft.leaf_size);
+            if let Some(root) = self.root_at_gap(layout) {
+                layout.root = root;
+            } else if of_one_level.is_none() {
+                layout.root = self.best_root(statistics, draft);
+            }
         }
         if !self.has_precise_centers(statistics, &layout)? {
             layout.root = self.census.root(1.0);
@@ -47,25 +52,31 @@ impl Search<'_> {
         Ok(layout)
     }
 
-    /// The root whose finest boxes are just wide enough for the gap, if those would be crowded.
+    /// The leaf size that keeps an even cloud at the first level with far pairs, if a second would not pay.
+    fn leaf_size_of_one_level(&self, draft: &Draft<'_>) -> Option<usize> {
+        /// Hardly any box has this many standard deviations more than the mean.
+        const SCATTER: f64 = 4.0;
+        let points = self.census.sources.max(self.census.target_count());
+        let mean = points as f64 / f64::from(1 << (2 * self.problem.dimension()));
+        let most = (mean + SCATTER * mean.sqrt()) as usize;
+        (mean <= SECOND_LEVEL * draft.leaf_size as f64).then_some(most.max(draft.leaf_size))
+    }
+
+    /// The root whose finest boxes are just wide enough for the gap, if those of any other would be crowded.
     fn root_at_gap(&self, layout: Layout) -> Option<Cell> {
         let finest = |root: Cell| {
             let layout = self.gap.bounded(Layout { root, ..layout });
             Some((layout.side(layout.bottom_level?), root))
         };
-        let roots = self.census.roots.iter().filter_map(|offer| finest(offer.cell));
-        let (side, root) = roots.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let share = (side / self.census.bounds.extent()).powi(self.problem.dimension() as i32);
+        let roots = || self.census.roots.iter().filter_map(|offer| finest(offer.cell));
+        let (_, root) = roots().min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let widest = roots().map(|(side, _)| side).fold(0.0, f64::max);
+        let share = (widest / self.census.bounds.extent()).powi(self.problem.dimension() as i32);
         (share * self.census.sources as f64 > layout.leaf_size as f64).then_some(root)
     }
 
     fn best_root(&self, statistics: &mut dyn TreeStatistics, draft: &Draft<'_>) -> Cell {
         let dimension = self.problem.dimension();
-        let points = self.census.sources.max(self.census.target_count());
-        // So few points fit the first level that has far pairs, and another would not repay its tables.
-        if points <= draft.leaf_size.saturating_mul(1 << (2 * dimension)) {
-            return self.census.roots[0].cell;
-        }
         let densities = statistics.densities(draft.leaf_size);
         let cost = |offer: &RootOffer| {
             let across = offer.boxes_off_grid * (4 * draft.shape.neighbourhood + 2);

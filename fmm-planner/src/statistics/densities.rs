@@ -1,6 +1,6 @@
 //! How crowded the points are, and whether they fill a volume, a surface or a curve.
 
-use crate::calibration::sample::{DENSITY_LEAF_SIZES, DENSITY_LEAVES};
+use crate::calibration::sample::{DENSITY_LEAF_SIZES, DENSITY_LEAVES, DENSITY_STRIDE};
 use fmm_core::{Cell, Rows, TreeOptions};
 use fmm_tree::Boxes;
 
@@ -32,7 +32,7 @@ impl Densities {
         pool: impl FnOnce(Vec<f64>) -> Vec<f64>,
     ) -> Self {
         let leaf_size = leaf_size.clamp(*DENSITY_LEAF_SIZES.start(), *DENSITY_LEAF_SIZES.end());
-        let stride = (total / (DENSITY_LEAVES * leaf_size)).max(1);
+        let stride = (total / (DENSITY_LEAVES * leaf_size)).max(DENSITY_STRIDE);
         let mut rng = fastrand::Rng::with_seed(0);
         let picks = (0..points.len() / stride).map(|window| window * stride + rng.usize(..stride));
         let sample = pool(picks.flat_map(|point| points.row(point)).copied().collect());

@@ -41,6 +41,8 @@ pub(super) struct PairCounter<'a, const D: usize> {
 struct TreeLevel<'a> {
     nodes: &'a [Node],
     side: f64,
+    /// The reciprocal of its square.
+    scale: f64,
     /// A level of few boxes has few pairs of them, so each gives so many times more samples.
     repeats: usize,
 }
@@ -68,6 +70,7 @@ impl<'a, const D: usize> PairCounter<'a, D> {
         let level = |level: Level| TreeLevel {
             nodes: tree.nodes(level),
             side: tree.side(level),
+            scale: tree.side(level).powi(-2),
             repeats: (BOXES / tree.nodes(level).len()).clamp(1, MOST_REPEATS),
         };
         Self {
@@ -135,7 +138,7 @@ impl<'a, const D: usize> PairCounter<'a, D> {
         let targets = some(self.targets, &node.targets);
         let weight = weight * (node.targets.len() * node.weight()) as f64
             / (targets.len() * sources.len()) as f64;
-        let scale = self.levels[id.level.0].side.powi(-2);
+        let scale = self.levels[id.level.0].scale;
         let closest = (CLOSEST_SHARE * spacing::<D>(node)).powi(2);
         let counted = (COUNTED_SHARE * spacing::<D>(node)).powi(2);
         let counts_in_norm = self.subject.counts_in_norm;
@@ -160,7 +163,7 @@ impl<'a, const D: usize> PairCounter<'a, D> {
         let samples = SHELL_POINTS * self.levels[id.level.0].repeats;
         let volume = (2.0 * reach + 1.0).powi(D as i32);
         let weight = weight * (sources.len() as f64).powi(2) * volume / samples as f64;
-        let scale = side.powi(-2);
+        let scale = self.levels[id.level.0].scale;
         let far = &mut Self::begun(&mut self.found[id.level.0], self.subject, id.level).far;
         for _ in 0..samples {
             let steps = [(); D].map(|()| (2.0 * self.rng.f64() - 1.0) * (reach + 0.5));
@@ -196,7 +199,7 @@ impl<'a, const D: usize> PairCounter<'a, D> {
         }
         let pairs = weight * to.targets.len() as f64 * from.weight() as f64;
         let weight = pairs / samples as f64;
-        let scale = self.levels[level.0].side.powi(-2);
+        let scale = self.levels[level.0].scale;
 
         let (coarser, rest) = self.found.split_at_mut(level.0);
         let LevelSurvey { far, gaps, terms, .. } = Self::begun(&mut rest[0], self.subject, level);
