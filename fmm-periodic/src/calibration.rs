@@ -63,6 +63,10 @@ pub mod error {
     /// What remains of that for a virial, or a potential alone. A crystal has many pairs of one length, which are rounded alike.
     /// The size of the terms hides that in a gradient.
     pub const IN_STEP_SHARE: f64 = 0.15;
+    /// Where that would rule out `f32`, a virial is tried in both precisions on so many bins.
+    pub const TRIAL_BINS: usize = 32;
+    /// With fewer bins in all, the trial would cost more than it saves.
+    pub const FEWEST_TRIAL_BINS: f64 = 1000.0;
     /// The share of the splitting's error by which the polynomial of a near potential may err. Such pairs add that up too.
     pub const POTENTIAL_POLYNOMIAL_SHARE: f64 = 0.1;
     /// The tolerance over the error of the near field's functions in `f64`.

@@ -59,6 +59,44 @@ pub(super) struct StandIns {
     pub shift: Point,
 }
 
+/// A copy of the points of one bin, and then of all that are near it.
+pub(super) struct Patch {
+    /// The rows of the bin's own.
+    pub own: Range<usize>,
+    pub center: Vector,
+    cutoff: f64,
+    dimension: usize,
+    points: Vec<f64>,
+    sets: usize,
+    charges: Vec<f64>,
+}
+
+impl Patch {
+    pub fn sources(&self) -> Sources<'_> {
+        Sources::new(Rows::new(&self.points, self.dimension), Rows::new(&self.charges, self.sets))
+    }
+
+    /// The rows of values from the pairs between the bin and the rest, in both directions.
+    pub fn sum(&self, near: NearField<'_>) -> Vec<f64> {
+        let count = self.sources().points.len();
+        let mut task = TaskBuilder::default();
+        task.begin_leaf(0..self.own.len());
+        task.set_home(BoxId { level: Level(0), index: 0 });
+        task.add(self.own.len()..count, 0, true);
+        let width = self.sets * near.signature().value_width();
+        let mut values = vec![0.0; count * width];
+        let homes = (&[self.center][..], self.cutoff);
+        near.sum_tasks(
+            &[task.finish()],
+            homes,
+            self.sources(),
+            None,
+            RowsMut::new(&mut values, width),
+        );
+        values
+    }
+}
+
 impl Sorted {
     fn new(grid: &BinGrid, points: Rows<'_>) -> Self {
         let mut rows = grid.keys(points);
@@ -230,6 +268,41 @@ impl Bins {
         let sources = Sources::new(points, strengths);
         let targets = self.targets.as_ref().map(|_| self.targets());
         near.sum_tasks(&self.tasks, (&self.centers, self.grid.cutoff), sources, targets, values);
+    }
+
+    /// The bins of so many of this rank's sources, drawn from all over.
+    pub(super) fn sample(&self, count: usize) -> Vec<usize> {
+        /// Steps of the golden ratio fall in with no period of a crystal.
+        const STEP: f64 = 0.618_033_988_749_895;
+        let rows = self.sources.rows_of(self.own_bins());
+        let bin = |step: usize| {
+            let row = rows.start + ((step as f64 * STEP).fract() * rows.len() as f64) as usize;
+            self.sources.starts.partition_point(|&start| start as usize <= row) - 1
+        };
+        (1..=count.min(rows.len())).map(bin).collect()
+    }
+
+    pub(super) fn patch(&self, bin: usize, charges: Rows<'_>) -> Patch {
+        let mut patch = Patch {
+            own: self.sources.rows_of(bin..bin + 1),
+            center: self.grid.center(bin),
+            cutoff: self.grid.cutoff,
+            dimension: self.grid.cell.dimension(),
+            points: Vec::new(),
+            sets: charges.width(),
+            charges: Vec::new(),
+        };
+        let mut copy = |Run { bins, shift }| {
+            for row in self.sources.rows_of(bins) {
+                patch
+                    .points
+                    .extend(self.sources().row(row).iter().zip(shift).map(|(x, step)| x + step));
+                patch.charges.extend(charges.row(row));
+            }
+        };
+        copy(Run { bins: bin..bin + 1, shift: [0.0; 3] });
+        self.grid.for_each_run(bin, false, copy);
+        patch
     }
 
     /// The sources, bin by bin.

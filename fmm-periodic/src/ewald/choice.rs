@@ -49,6 +49,8 @@ pub struct Recipe {
     pub(super) brick: Brick,
     /// The relative error that `f32` may give a near term, or zero.
     pub near_rounding: f64,
+    /// Whether that holds only where [a sample](super::virial::bears_rounding) shows that the virial bears it.
+    pub(super) is_on_trial: bool,
     /// The points of the mesh along each axis of the frame.
     pub mesh: [usize; 3],
     /// The bins.
@@ -66,6 +68,7 @@ struct Draft {
     brick: Brick,
     tolerance: f64,
     near_rounding: f64,
+    is_on_trial: bool,
     work: f64,
 }
 
@@ -221,13 +224,18 @@ impl Request<'_> {
         let sources = self.sources as f64;
         let targets = self.targets.unwrap_or(self.sources) as f64;
         let neighbours = bins.neighbours() * sources / bins.count();
-        let share = if self.virial || self.derivatives() == 0 { IN_STEP_SHARE } else { 1.0 };
-        let near_rounding = share * NEAR_SHARE * tolerance;
-        let is_single =
-            Units::close_distance(self.derivatives(), near_rounding).is_some_and(|close| {
+        let is_kept = |rounding: f64| {
+            Units::close_distance(self.derivatives(), rounding).is_some_and(|close| {
                 let in_cube = sources * occupancy.crowding * bins.share_of_cube();
                 4.0 * close.powi(self.cell.dimension() as i32) * in_cube <= MOST_CLOSE_PAIRS
-            });
+            })
+        };
+        let at_random = NEAR_SHARE * tolerance;
+        let in_step = IN_STEP_SHARE * at_random;
+        let is_on_trial = self.virial && !is_kept(in_step) && bins.count() >= FEWEST_TRIAL_BINS;
+        let may_be_in_step = self.virial || self.derivatives() == 0;
+        let near_rounding = if may_be_in_step && !is_on_trial { in_step } else { at_random };
+        let is_single = is_kept(near_rounding);
         let precision = if is_single { time::SINGLE } else { 1.0 };
         let mutual = if self.targets.is_none() { time::MUTUAL } else { 1.0 };
         let pair = (self.pair_cost + time::POLYNOMIAL * bandwidth) * precision * mutual;
@@ -240,6 +248,7 @@ impl Request<'_> {
             brick,
             tolerance,
             near_rounding: if is_single { near_rounding } else { 0.0 },
+            is_on_trial: is_single && is_on_trial,
             work: near + self.signature.input_channels() as f64 * far,
         })
     }
@@ -255,7 +264,7 @@ impl Request<'_> {
     }
 
     fn finish(&self, draft: Draft, bins: BinGrid, occupancy: Occupancy) -> Option<Recipe> {
-        let Draft { cutoff, brick, tolerance, near_rounding, work } = draft;
+        let Draft { cutoff, brick, tolerance, near_rounding, is_on_trial, work } = draft;
         let parts =
             self.splitting.at(cutoff, self.derivatives(), self.splitting_accuracy(tolerance));
         let lengths = Supercell::new(self.cell, &brick, cutoff).lengths;
@@ -275,6 +284,7 @@ impl Request<'_> {
                 precision: Precision::within(tolerance / FUNCTION_MARGIN),
                 brick,
                 near_rounding,
+                is_on_trial,
                 mesh,
                 bins: bins.clone(),
                 occupancy,

@@ -89,22 +89,9 @@ impl Ewald {
         mut values: RowsMut<'_>,
         timings: &mut Timings,
     ) -> Vec<Tensor> {
-        let rounding = circumstances.rounding;
-        let near =
-            NearField::new(&*self.short_range, &self.signature, self.simd, self.recipe.precision)
-                .with_rounding(self.recipe.near_rounding)
-                .with_close_pairs((rounding > 0.0).then(|| ClosePairs::merged(rounding)))
-                .interrupted_by(circumstances.interrupt);
-        let mut virials = timings.time(Operator::Near, || {
-            if self.recipe.has_virial {
-                return virial::add_pairs(bins, near, strengths, values.reborrow());
-            }
-            bins.add_pairs(near, strengths, values.reborrow());
-            Vec::new()
-        });
-
+        let mut virials = Vec::new();
         let [sources, targets] = bins.own_rows();
-        for (set, (inputs, outputs)) in self.signature.sets(strengths.width()).enumerate() {
+        for (inputs, outputs) in self.signature.sets(strengths.width()) {
             let sources = Sources::new(
                 bins.sources().slice(sources.clone()),
                 strengths.slice(sources.clone()).columns(inputs),
@@ -113,10 +100,26 @@ impl Ewald {
                 Targets::new(bins.targets().slice(targets.clone()), values.slice(targets.clone()));
             let virial = self.mesh.add(circumstances, sources, targets, outputs, timings);
             // Every rank has the whole of that.
-            if let Some(sum) = virials.get_mut(set).filter(|_| bins.has_first_layer()) {
-                *sum += virial;
-            }
+            let own = if bins.has_first_layer() { virial } else { Tensor::default() };
+            virials.extend(self.recipe.has_virial.then_some(own));
         }
+
+        let rounding = circumstances.rounding;
+        let exact =
+            NearField::new(&*self.short_range, &self.signature, self.simd, self.recipe.precision)
+                .with_close_pairs((rounding > 0.0).then(|| ClosePairs::merged(rounding)))
+                .interrupted_by(circumstances.interrupt);
+        let near_rounding = self.recipe.near_rounding;
+        timings.time(Operator::Near, || {
+            let may_round = !self.recipe.is_on_trial
+                || virial::bears_rounding(bins, exact, near_rounding, strengths, values.as_rows());
+            let near = if may_round { exact.with_rounding(near_rounding) } else { exact };
+            if self.recipe.has_virial {
+                virial::add_pairs(bins, near, strengths, values, &mut virials);
+            } else {
+                bins.add_pairs(near, strengths, values);
+            }
+        });
         virials
     }
 }

@@ -4,9 +4,11 @@
 //! copy at n, and the last sum has one of each n and −n. So the pairs across the walls are summed for stand-ins.
 
 use super::Bins;
+use crate::calibration::error::TRIAL_BINS;
 use crate::point::{Point, padded, plus};
-use fmm_core::{NearField, Rows, RowsMut, written_zeros};
-use std::ops::AddAssign;
+use fmm_core::{NearField, Rows, RowsMut, Sources, written_zeros, zeros};
+use rayon::prelude::*;
+use std::ops::{AddAssign, Range};
 
 /// A matrix of three rows and columns. What a space lacks is zero.
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,43 +30,90 @@ impl AddAssign for Tensor {
     }
 }
 
-/// Adds the short range, with the gradient, to values that are zero. It gives the virial of that, by set of charges.
+/// Adds the short range, with the gradient, to the values, and its virial to that of each set of charges.
 pub(super) fn add_pairs(
     bins: &Bins,
     near: NearField<'_>,
     charges: Rows<'_>,
     mut values: RowsMut<'_>,
-) -> Vec<Tensor> {
+    virials: &mut [Tensor],
+) {
     let points = bins.sources();
     let sets = charges.width();
     let width = values.width();
     let originals = || bins.stand_ins.iter().flat_map(|own| own.originals.clone());
     let rows = points.len() + originals().count();
-    let mut all_charges = vec![0.0; rows * sets];
+    let mut all_charges = zeros(rows * sets);
     charges.gather((0..points.len()).chain(originals()), &mut all_charges);
-    let mut all_values = written_zeros(rows * width);
-    bins.add_pairs(near, Rows::new(&all_charges, sets), RowsMut::new(&mut all_values, width));
+    let mut short_range = written_zeros(rows * width);
+    bins.add_pairs(near, Rows::new(&all_charges, sets), RowsMut::new(&mut short_range, width));
 
-    let all_values = Rows::new(&all_values, width);
-    let set_width = near.signature().value_width();
-    let mut virials = vec![Tensor::default(); sets];
-    let mut add = |row: usize, arm: Point, values: &[f64]| {
+    let middle = bins.middle();
+    let mut add = |rows: Range<usize>, first: usize, origin: Point| {
+        let found = Rows::new(&short_range, width).slice(first..first + rows.len());
+        values.slice(rows.clone()).add(found.data());
+        let sources = Sources::new(points.slice(rows.clone()), charges.slice(rows));
         for (set, virial) in virials.iter_mut().enumerate() {
-            let gradient = padded(&values[set * set_width + 1..][..points.width()]);
-            virial.add_product(charges.row(row)[set], arm, gradient);
+            *virial += of_forces(sources, found, set, origin);
         }
     };
-    values.data().copy_from_slice(&all_values.data()[..points.len() * width]);
+    add(0..points.len(), 0, middle);
     for own in &bins.stand_ins {
-        for (row, stand_in) in own.originals.clone().zip(own.first..) {
-            let across = all_values.row(stand_in);
-            add(row, own.shift, across);
-            values.slice(row..row + 1).add(across);
+        add(own.originals.clone(), own.first, plus(middle, 1.0, own.shift));
+    }
+}
+
+/// −Σ q (x − origin) ⊗ ∇u, for one set of charges.
+fn of_forces(sources: Sources<'_>, values: Rows<'_>, set: usize, origin: Point) -> Tensor {
+    let gradient = set * values.width() / sources.strengths.width() + 1;
+    let gradients = values.columns(gradient..gradient + sources.points.width());
+    let mut virial = Tensor::default();
+    let charges = sources.strengths.column(set);
+    for ((point, charge), gradient) in sources.points.iter().zip(charges).zip(gradients.iter()) {
+        virial.add_product(charge, plus(origin, -1.0, padded(point)), padded(gradient));
+    }
+    virial
+}
+
+/// Whether near pairs with some rounding leave each virial within that share of the energy's terms.
+///
+/// A crystal has many pairs of one length, which are rounded alike, so that their errors add up. Those of a liquid cancel. A
+/// few bins show which it is. The values have the long range.
+pub(super) fn bears_rounding(
+    bins: &Bins,
+    exact: NearField<'_>,
+    rounding: f64,
+    charges: Rows<'_>,
+    values: Rows<'_>,
+) -> bool {
+    let sets = charges.width();
+    let width = values.width();
+    let of_bin = |bin: usize| {
+        let patch = bins.patch(bin, charges);
+        let rounded = patch.sum(exact.with_rounding(rounding));
+        let short_range = patch.sum(exact);
+        let errors: Vec<_> = rounded.iter().zip(&short_range).map(|(a, b)| a - b).collect();
+        let of_set = |set: usize| {
+            let potential = set * width / sets;
+            let energy = |(place, row): (usize, usize)| {
+                let whole = short_range[place * width + potential] + values.row(row)[potential];
+                (charges.row(row)[set] * whole).abs()
+            };
+            // Both are twice the bin's share.
+            let error =
+                of_forces(patch.sources(), Rows::new(&errors, width), set, padded(&patch.center));
+            (error, patch.own.clone().enumerate().map(energy).sum::<f64>())
+        };
+        (0..sets).map(of_set).collect::<Vec<_>>()
+    };
+    let samples: Vec<_> = bins.sample(TRIAL_BINS).into_par_iter().map(of_bin).collect();
+    (0..sets).all(|set| {
+        let mut error = Tensor::default();
+        let mut energies = 0.0;
+        for sample in &samples {
+            error += sample[set].0;
+            energies += sample[set].1;
         }
-    }
-    let middle = bins.middle();
-    for (row, point) in points.iter().enumerate() {
-        add(row, plus(middle, -1.0, padded(point)), values.row(row));
-    }
-    virials
+        error.0.as_flattened().iter().all(|entry| entry.abs() <= rounding * energies)
+    })
 }
