@@ -6,8 +6,8 @@ use fmm::{
     Complex64, ExpansionChoice, Kernel, Plan, PlanBuilder, Result, Scalar, Strengths, TOLERANCES,
 };
 use std::ops::{AddAssign, Mul, Neg};
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
 
 /// `f64` or `Complex64`.
 pub trait Number:
@@ -94,6 +94,8 @@ pub struct Job<'a> {
     pub outputs: usize,
     /// Stops the work when it is set.
     pub interrupt: Arc<AtomicBool>,
+    /// It gets what the user must be told, if there is anything.
+    pub warning: Arc<OnceLock<String>>,
 }
 
 /// The strengths of one derivative of the kernel at the sources.
@@ -158,9 +160,11 @@ impl Job<'_> {
             builder = builder.targets(targets);
         }
         match self.method {
-            Method::Fast(eps) if eps >= 0.0 => {
-                nearest_plan(builder, eps.clamp(*TOLERANCES.start(), *TOLERANCES.end()))
-            }
+            Method::Fast(eps) if eps >= 0.0 => nearest_plan(
+                builder,
+                eps.clamp(*TOLERANCES.start(), *TOLERANCES.end()),
+                &self.warning,
+            ),
             Method::Fast(eps) => builder.tolerance(eps).build(),
             Method::Direct => builder.expansion(ExpansionChoice::Direct).build(),
         }
@@ -205,7 +209,11 @@ impl Job<'_> {
 
 /// The plan for a tolerance. Rounding puts the last digits of some sums out of reach, as across thousands of wavelengths.
 /// The originals serve those too, so they get a coarser tolerance and a warning.
-fn nearest_plan(builder: PlanBuilder<'_>, tolerance: f64) -> Result<Plan> {
+fn nearest_plan(
+    builder: PlanBuilder<'_>,
+    tolerance: f64,
+    warning: &OnceLock<String>,
+) -> Result<Plan> {
     const COARSER: [f64; 2] = [1e-11, 1e-10];
     let refusal = match builder.clone().tolerance(tolerance).build() {
         Err(error) if error.is_refusal() => error,
@@ -213,9 +221,11 @@ fn nearest_plan(builder: PlanBuilder<'_>, tolerance: f64) -> Result<Plan> {
     };
     for coarser in COARSER.into_iter().filter(|&coarser| coarser > tolerance) {
         if let Ok(plan) = builder.clone().tolerance(coarser).build() {
-            eprintln!(
-                "warning: this sum cannot keep a tolerance of {tolerance:e}, and is done to {coarser:e}"
-            );
+            warning.get_or_init(|| {
+                format!(
+                    "this sum cannot keep a tolerance of {tolerance:e}, and is done to {coarser:e}"
+                )
+            });
             return Ok(plan);
         }
     }
@@ -229,5 +239,7 @@ fn twelve_digits_across_thousands_of_wavelengths_get_a_coarser_plan() {
     });
     let builder = Plan::builder(fmm::kernels::helmholtz2d(25_000.0).unwrap(), &points);
     assert!(builder.clone().tolerance(1e-12).build().is_err());
-    assert_eq!(nearest_plan(builder, 1e-12).unwrap().summary().expansion(), "wave");
+    let warning = OnceLock::new();
+    assert_eq!(nearest_plan(builder, 1e-12, &warning).unwrap().summary().expansion(), "wave");
+    assert!(warning.get().unwrap().contains("cannot keep a tolerance of 1e-12"));
 }

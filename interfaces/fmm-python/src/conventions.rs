@@ -5,8 +5,9 @@ use fmm::Complex64;
 use fmm::ndarray::ArrayView2;
 use fmm_conventions::{Job, Method, Number};
 use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyUserWarning, PyValueError};
 use pyo3::prelude::*;
+use std::ffi::CString;
 
 #[pyclass(frozen, module = "fmm_rs._native")]
 pub struct Family(fmm_conventions::Family);
@@ -45,6 +46,9 @@ impl Family {
         let inputs: Vec<_> =
             inputs.iter().map(|input| input.as_ref().map(PyReadonlyArray3::as_array)).collect();
         let results = interrupt.run(py, || self.0.sum(&job, &inputs))?;
+        if let Some(warning) = job.warning.get() {
+            PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(warning.as_str())?, 1)?;
+        }
         Ok(results.into_iter().map(|result| result.into_pyarray(py).into_any()).collect())
     }
 }
@@ -104,6 +108,7 @@ impl Family {
                 sets: call.sets,
                 outputs,
                 interrupt: Default::default(),
+                warning: Default::default(),
             };
             match &call.inputs {
                 AnyInputs::Real(inputs) => self.sum_as(py, job, inputs),

@@ -49,6 +49,7 @@ unsafe extern "C" fn estimate(
                     sets: count("sets", *nd)?,
                     outputs: flag as usize,
                     interrupt: Arc::default(),
+                    warning: Arc::default(),
                 };
                 most = most.max(helmholtz_memory(&job, *zk, *ifdipole == 1)?);
             }

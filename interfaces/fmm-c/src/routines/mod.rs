@@ -156,8 +156,13 @@ impl<T: Number> Call<T> {
                 sets,
                 outputs: last + 1,
                 interrupt: Arc::default(),
+                warning: Arc::default(),
             };
-            for (result, place) in self.family.sum(&job, &inputs)?.iter().zip(places) {
+            let results = self.family.sum(&job, &inputs)?;
+            if let Some(warning) = job.warning.get() {
+                eprintln!("warning: {warning}");
+            }
+            for (result, place) in results.iter().zip(places) {
                 let Some(place) = *place else { continue };
                 // SAFETY: the caller's.
                 let mut place = unsafe { blocks_mut("a result", place, result.dim().into()) }?;
