@@ -9,7 +9,7 @@ mod races;
 use crate::plot;
 use anyhow::{Result, ensure};
 use fmm_bench::{Distribution, median};
-use peer::{Peer, WHEELS};
+use peer::{Outcome, Peer, WHEELS};
 use races::{Course, Lap, RACES, Race};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -47,10 +47,62 @@ struct Duel<'a> {
     tolerance: f64,
     expansion: String,
     own_errors: [f64; 2],
-    /// For the peer and for us: the seconds to evaluate, and those with set-up.
-    rounds: Vec<[[f64; 2]; 2]>,
-    /// By round: our seconds with set-up at the tolerance of the race, whatever the peer's error.
-    as_asked: Vec<f64>,
+    rounds: Vec<Round>,
+}
+
+/// One run of each side.
+struct Round {
+    peer: Seconds,
+    ours: Seconds,
+}
+
+#[derive(Clone, Copy)]
+struct Seconds {
+    evaluating: f64,
+    with_setup: f64,
+}
+
+/// One of those two.
+type Measure = fn(Seconds) -> f64;
+
+const MEASURES: [Measure; 2] = [|seconds| seconds.evaluating, |seconds| seconds.with_setup];
+
+impl Round {
+    fn new(peer: &Outcome, ours: &Lap) -> Self {
+        Self {
+            peer: Seconds { evaluating: peer.evaluate, with_setup: peer.setup + peer.evaluate },
+            ours: Seconds { evaluating: ours.evaluate, with_setup: ours.setup + ours.evaluate },
+        }
+    }
+}
+
+impl Duel<'_> {
+    fn median(&self, of_round: impl Fn(&Round) -> f64) -> f64 {
+        median(self.rounds.iter().map(of_round))
+    }
+
+    /// The cells of its row, from the peer to the ratios.
+    fn cells(&self) -> [String; 7] {
+        let error =
+            |error: f64| if error.is_nan() { "none".into() } else { format!("{error:.1e}") };
+        let seconds = |side: fn(&Round) -> Seconds| {
+            MEASURES
+                .map(|measure| format!("{:.2}", self.median(|round| measure(side(round)))))
+                .join(", ")
+        };
+        let [evaluating, with_setup] = MEASURES.map(|measure| {
+            format!("{:.1}", self.median(|round| measure(round.peer) / measure(round.ours)))
+        });
+        [
+            format!("{} ({})", self.peer.name, self.settings),
+            self.errors.map(error).join(", "),
+            seconds(|round| round.peer),
+            self.own_errors.map(error).join(", "),
+            seconds(|round| round.ours),
+            evaluating,
+            with_setup,
+        ]
+    }
 }
 
 pub fn run(options: &Options) -> Result<()> {
@@ -65,32 +117,13 @@ pub fn run(options: &Options) -> Result<()> {
     println!("|{}", "---|".repeat(9));
     let mut lines = BTreeMap::<_, Vec<_>>::new();
     for race in RACES.iter().filter(|race| race.name().contains(&options.races)) {
-        for duel in duels(options, race, &peers)? {
-            let seconds = |side: usize, kind: usize| {
-                median(duel.rounds.iter().map(|round| round[side][kind]))
-            };
-            let ratio = |kind: usize| {
-                median(duel.rounds.iter().map(|round| round[0][kind] / round[1][kind]))
-            };
-            let errors = |errors: [f64; 2]| {
-                errors
-                    .map(|e| if e.is_nan() { "none".into() } else { format!("{e:.1e}") })
-                    .join(", ")
-            };
-            let times = |side| format!("{:.2}, {:.2}", seconds(side, 0), seconds(side, 1));
-            println!(
-                "| {} | {} ({}) | {} | {} | {} | {} | {:.1} | {:.1} | {:.2} |",
-                race.name(),
-                duel.peer.name,
-                duel.settings,
-                errors(duel.errors),
-                times(0),
-                errors(duel.own_errors),
-                times(1),
-                ratio(0),
-                ratio(1),
-                median(duel.as_asked.iter().copied())
-            );
+        let course = Course::new(race, &options.expansion)?;
+        let duels = duels(options, race, &course, &peers)?;
+        let as_asked = |_| course.run(race.tolerance).map(|lap| lap.setup + lap.evaluate);
+        let rounds = if duels.is_empty() { 0 } else { options.repeats };
+        let as_asked = median((0..rounds).map(as_asked).collect::<Result<Vec<_>>>()?);
+        for duel in duels {
+            println!("| {} | {} | {as_asked:.2} |", race.name(), duel.cells().join(" | "));
             eprintln!(
                 "ours: {} at a tolerance of {:.1e}, {} rounds",
                 duel.expansion,
@@ -98,11 +131,10 @@ pub fn run(options: &Options) -> Result<()> {
                 duel.rounds.len()
             );
             if (race.kernel, race.distribution) == ("laplace3d", Distribution::Cube) {
-                lines
-                    .entry(duel.peer.name.as_str())
-                    .or_default()
-                    .push((duel.errors[1], seconds(0, 1)));
-                lines.entry("fmm-rs").or_default().push((duel.own_errors[1], seconds(1, 1)));
+                let theirs = (duel.errors[1], duel.median(|round| round.peer.with_setup));
+                let ours = (duel.own_errors[1], duel.median(|round| round.ours.with_setup));
+                lines.entry(duel.peer.name.as_str()).or_default().push(theirs);
+                lines.entry("fmm-rs").or_default().push(ours);
             }
         }
     }
@@ -117,43 +149,42 @@ pub fn run(options: &Options) -> Result<()> {
     )
 }
 
-fn duels<'a>(options: &Options, race: &Race, peers: &'a [Peer]) -> Result<Vec<Duel<'a>>> {
+fn duels<'a>(
+    options: &Options,
+    race: &Race,
+    course: &Course,
+    peers: &'a [Peer],
+) -> Result<Vec<Duel<'a>>> {
     let sources = options.folder.join("sources.bin");
     let field = options.folder.join("field.bin");
-    let course = Course::new(race, &options.expansion)?;
     std::fs::write(&sources, course.sources())?;
-    let times = |setup: f64, evaluate: f64| [evaluate, setup + evaluate];
-    let as_asked = || course.run(race.tolerance).map(|lap| lap.setup + lap.evaluate);
 
     let mut duels = Vec::new();
     for peer in peers {
         let Some(outcome) = peer.run(race, &sources, &field)? else { continue };
         let errors = course.errors(&outcome.field)?;
-        let (tolerance, lap, own_errors) = match_errors(&course, errors)?;
-        let rounds = vec![[times(outcome.setup, outcome.evaluate), times(lap.setup, lap.evaluate)]];
+        let (tolerance, lap, own_errors) = match_errors(course, errors)?;
         duels.push(Duel {
             peer,
+            rounds: vec![Round::new(&outcome, &lap)],
             settings: outcome.settings,
             errors,
             tolerance,
             expansion: lap.expansion,
             own_errors,
-            rounds,
-            as_asked: vec![as_asked()?],
         });
     }
-    let best = [0, 1]
-        .map(|kind| duels.iter().map(|duel| duel.rounds[0][0][kind]).fold(f64::INFINITY, f64::min));
+    let first = |duel: &Duel<'_>, measure: Measure| measure(duel.rounds[0].peer);
+    let bests = MEASURES.map(|measure| {
+        (measure, duels.iter().map(|duel| first(duel, measure)).fold(f64::INFINITY, f64::min))
+    });
+    let leads = |duel: &&mut Duel<'_>| {
+        bests.iter().any(|&(measure, best)| first(duel, measure) < FAR_BEHIND * best)
+    };
     for _ in 1..options.repeats {
-        for duel in duels
-            .iter_mut()
-            .filter(|duel| (0..2).any(|kind| duel.rounds[0][0][kind] < FAR_BEHIND * best[kind]))
-        {
+        for duel in duels.iter_mut().filter(leads) {
             if let Some(outcome) = duel.peer.run(race, &sources, &field)? {
-                let lap = course.run(duel.tolerance)?;
-                duel.rounds
-                    .push([times(outcome.setup, outcome.evaluate), times(lap.setup, lap.evaluate)]);
-                duel.as_asked.push(as_asked()?);
+                duel.rounds.push(Round::new(&outcome, &course.run(duel.tolerance)?));
             }
         }
     }
