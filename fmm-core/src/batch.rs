@@ -104,7 +104,6 @@ impl<'a> Translations<'a> {
     }
 
     /// A power of two near the largest number in the level's outgoing expansions. It is the same for all batches.
-    #[doc(hidden)]
     pub fn magnitude(&self) -> f64 {
         self.magnitude
     }

@@ -127,13 +127,11 @@ pub enum Error {
 
 impl Error {
     /// Whether it is a [refusal](Self::is_refusal), or says that the sum does not fit in memory.
-    #[doc(hidden)]
     pub fn is_out_of_reach(&self) -> bool {
         self.is_refusal() || matches!(self, Self::Memory { .. })
     }
 
     /// Whether it says only that no expansion will do, so that the direct sum is a way out.
-    #[doc(hidden)]
     pub fn is_refusal(&self) -> bool {
         matches!(
             self,

@@ -145,8 +145,8 @@ pub trait Expansion: Send + Sync {
         None
     }
 
-    /// The most boxes that [`ifo_batch`](Self::ifo_batch) is to get at a level.
-    #[doc(hidden)]
+    /// The most boxes that [`ifo_batch`](Self::ifo_batch) is to get at a level, roughly. Larger
+    /// batches share more of their sources, and smaller ones stay in the cache.
     fn most_translated(&self, _level: Level) -> usize {
         crate::MAX_BATCH
     }

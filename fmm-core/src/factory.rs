@@ -265,7 +265,6 @@ impl LevelTolerance {
     }
 
     /// What tables must keep to serve for another slack too.
-    #[doc(hidden)]
     #[must_use]
     pub fn covering(self, other: Self) -> Self {
         Self {
@@ -340,7 +339,6 @@ impl Setup {
     ///
     /// The levels of a homogeneous kernel share those of one order. `make` gets the coarsest of them, with the
     /// slack and the rounding that serve all.
-    #[doc(hidden)]
     pub fn stencil_tables<T: ?Sized + Send + Sync>(
         &self,
         make: impl Fn(Level, &LevelSetup, Stencil) -> Option<Arc<T>> + Sync,

@@ -129,7 +129,6 @@ impl IndexSet {
     }
 
     /// The indices up to `order` that are zero along all axes but the first.
-    #[doc(hidden)]
     pub fn along_first_axis(dimension: usize, order: usize) -> Self {
         let indices: Vec<_> = (0..=order).map(|n| MultiIndex::ZERO.with(0, n)).collect();
         let mut places = vec![ABSENT; indices[order].rank(dimension) + 1];
@@ -213,9 +212,10 @@ impl IndexSet {
         (below != ABSENT).then_some(below as usize)
     }
 
-    /// The first axis along which an index has a [`lower`](Self::lower) one, and the place of that. It panics
-    /// for the index zero.
-    #[doc(hidden)]
+    /// The first axis along which an index has a [`lower`](Self::lower) one, and the place of that.
+    ///
+    /// # Panics
+    /// For the index zero.
     #[inline]
     pub fn step_down(&self, place: usize) -> (usize, usize) {
         let lower = (0..self.dimension).find_map(|axis| Some((axis, self.lower(place, axis)?)));
@@ -224,7 +224,6 @@ impl IndexSet {
 
     /// The chain rule for f(A x), from the rows of A. For each index of this full set, it gives that derivative in terms
     /// of those of f, in graded order.
-    #[doc(hidden)]
     pub fn chain_rule(&self, rows: &[crate::Vector]) -> Vec<Vec<f64>> {
         let of_f = Self::full(rows.len(), self.order());
         let mut matrix = vec![vec![0.0; of_f.len()]; self.len()];

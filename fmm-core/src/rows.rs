@@ -134,7 +134,6 @@ impl<'a> Rows<'a> {
     }
 
     /// One entry of each row.
-    #[doc(hidden)]
     #[inline]
     pub fn column(&self, column: usize) -> impl ExactSizeIterator<Item = f64> + use<'a> {
         let place = self.start + column;
@@ -142,7 +141,6 @@ impl<'a> Rows<'a> {
     }
 
     /// Copies some rows one after another, until they end or `to` is full.
-    #[doc(hidden)]
     pub fn gather(self, rows: impl Iterator<Item = usize>, to: &mut [f64]) {
         fn fixed<const W: usize>(
             from: Rows<'_>,
@@ -166,7 +164,6 @@ impl<'a> Rows<'a> {
     }
 
     /// [`gather`](Self::gather) for rows that lie all over memory. It asks for each well before its turn.
-    #[doc(hidden)]
     pub fn gather_scattered(self, rows: &[u32], to: &mut [f64]) {
         const AHEAD: usize = 48;
         let fetched = rows.iter().enumerate().map(|(place, &row)| {
@@ -262,7 +259,6 @@ impl<'a> RowsMut<'a> {
     }
 
     /// Adds rows of the same width that follow each other without gaps.
-    #[doc(hidden)]
     pub fn add(&mut self, terms: &[f64]) {
         let add = |(sums, terms): (&mut [f64], &[f64])| {
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term)

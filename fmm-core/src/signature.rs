@@ -155,7 +155,6 @@ impl Signature {
     }
 
     /// All derivatives of the kernel that the sum takes.
-    #[doc(hidden)]
     pub fn derivatives(&self) -> IndexSet {
         IndexSet::full(self.dimension, self.source_order() + self.target_order())
     }

@@ -83,7 +83,6 @@ impl Simd {
     }
 
     /// Whether `f32` is any faster than `f64`, and so is offered.
-    #[doc(hidden)]
     pub fn has_single_precision(self) -> bool {
         self.lanes() > 1
     }

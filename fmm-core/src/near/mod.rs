@@ -86,7 +86,6 @@ impl<'a> NearField<'a> {
     }
 
     /// Its instruction set.
-    #[doc(hidden)]
     pub fn simd(&self) -> Simd {
         self.simd
     }

@@ -162,20 +162,17 @@ impl Policy {
     }
 
     /// Whether lists 1, 3 and 4 are used.
-    #[doc(hidden)]
     pub fn has_near_field(&self) -> bool {
         self.scheme != Scheme::Middleman
     }
 
     /// Whether a box of some leaf's list 3 acts on it directly, and not by `tfo`.
-    #[doc(hidden)]
     #[inline]
     pub fn is_small_source(&self, node: &Node) -> bool {
         node.absent == 0 && node.sources.len() <= self.direct_points
     }
 
     /// Whether the list 4 of a box acts on it directly, and not by `ifs`.
-    #[doc(hidden)]
     #[inline]
     pub fn is_small_target(&self, node: &Node) -> bool {
         // A mutual pair must be judged alike from both sides.

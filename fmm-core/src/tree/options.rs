@@ -99,7 +99,6 @@ impl TreeOptions {
     }
 
     /// The k of one level.
-    #[doc(hidden)]
     #[inline]
     pub fn neighbourhood_at(&self, level: Level) -> usize {
         if level < self.narrow_level { self.neighbourhood } else { 1 }

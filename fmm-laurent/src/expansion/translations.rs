@@ -111,10 +111,10 @@ impl LaurentExpansion {
         let copy = |&([x, y, ..], weight): &(fmm_core::Vector, f64)| {
             self.scaled(Complex64::new(x, y) / route.sides[0], weight, route.sides, lengths)
         };
-        let sandwiches: Vec<_> = route.copies.iter().map(copy).collect();
+        let translations: Vec<_> = route.copies.iter().map(copy).collect();
         let mut work = vec![Row::ZERO; lengths[0] + lengths[1]];
         Transfer::in_tiles(self.simd, transfers, from, &mut to, |input, output| {
-            sandwiches.iter().for_each(|scaled| scaled.add(self.simd, input, &mut work, output));
+            translations.iter().for_each(|scaled| scaled.add(self.simd, input, &mut work, output));
         });
     }
 
@@ -130,10 +130,10 @@ impl LaurentExpansion {
                 [len; 2],
             )
         };
-        let mut sandwiches: Vec<_> = (0..stencil.positions()).map(|_| None).collect();
+        let mut translations: Vec<_> = (0..stencil.positions()).map(|_| None).collect();
         let mut work = vec![Row::ZERO; 2 * len];
         batch.in_tiles(self.simd, from, to, |offset, input, output| {
-            let known = &mut sandwiches[stencil.position(offset)];
+            let known = &mut translations[stencil.position(offset)];
             known.get_or_insert_with(|| scaled(offset)).add(self.simd, input, &mut work, output);
         });
     }

@@ -152,8 +152,8 @@ impl UnitCell {
         self.axes.iter().filter_map(|axis| axis.period)
     }
 
-    /// The directions of space that do not repeat.
-    #[doc(hidden)]
+    /// Unit vectors along the directions that do not repeat, at right angles to the lattice and to each other. Here and
+    /// below, a vector in 2D has a third entry of zero.
     pub fn free_directions(&self) -> impl Iterator<Item = Point> {
         let is_free = |axis: &&Axis| axis.is_present && axis.period.is_none();
         self.axes.iter().filter(is_free).map(|axis| axis.direction)
@@ -214,7 +214,6 @@ impl UnitCell {
     }
 
     /// Visits each copy of a displacement that is no longer than some distance.
-    #[doc(hidden)]
     #[inline]
     pub fn for_each_image(&self, displacement: Point, within: f64, mut visit: impl FnMut(Point)) {
         self.for_each_shift(displacement, [within; 3], |shift| {
@@ -238,7 +237,6 @@ impl UnitCell {
     }
 
     /// The shortest copy of a displacement.
-    #[doc(hidden)]
     #[inline]
     pub fn shortest_image(&self, displacement: Point) -> Point {
         let central = self.central_image(displacement);

@@ -10,8 +10,7 @@ use rayon::prelude::*;
 const CHUNK: usize = 4096;
 
 impl UnitCell {
-    /// The points, each moved into the brick.
-    #[doc(hidden)]
+    /// The coordinates of the points, row by row, each moved by a lattice vector into one copy of the cell.
     pub fn wrap(&self, points: Rows<'_>) -> Vec<f64> {
         let dimension = points.width();
         let mut inside = fmm_core::zeros(points.len() * dimension);
