@@ -80,7 +80,7 @@ pub use {
     },
     driver::{MAX_BATCH, slab_size},
     family::SourceFamily,
-    kernel::{Along, Substitute},
+    kernel::{Along, Asymptote, Substitute},
     memory::{Buffer, with_room, with_scratch, written_zeros, zeros},
     near::ClosePairs,
     pairs::{Block, BlockReaction, Marks, Scaling, SingleNearField, UNMARKED, Units},

@@ -17,6 +17,7 @@ pub use near::{Laplace2d, Laplace3d, near_field_from_derivatives};
 #[doc(hidden)]
 pub use {
     classical::short_range::{SmoothPart, short_range},
+    classical::spline,
     near::SquaredTerms,
     transposed::transposed,
 };

@@ -14,7 +14,6 @@ mod losses;
 mod pair;
 mod particles;
 mod search;
-mod spline;
 mod terms;
 
 pub use corrections::{Correction, Corrections};
@@ -22,4 +21,3 @@ pub use exclusions::Exclusions;
 pub use losses::Losses;
 pub use particles::Particles;
 pub use search::Extent;
-pub use spline::MAX_DERIVATIVES as MAX_SOFTENED_DERIVATIVES;

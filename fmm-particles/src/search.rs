@@ -4,7 +4,7 @@
 //! box, each 16 boxes have another, and one step tests all 16.
 
 use crate::pair::End;
-use fmm_core::{Row, Rows, TILE, set_bits};
+use fmm_core::{Row, Rows, TILE, set_bits, with_room};
 use fmm_periodic::{Point, dot, padded, plus};
 use fmm_simd::{Isa, SingleRow};
 use rayon::prelude::*;
@@ -13,7 +13,7 @@ use rayon::prelude::*;
 const CHUNK: usize = 256;
 
 /// Sixteen points.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Run {
     places: [Row; 3],
     reaches: Row,
@@ -214,14 +214,16 @@ impl Hierarchy {
     /// That of some points, taken in an order, each with its reach.
     pub fn new(points: Rows<'_>, order: &[u32], reach: impl Fn(usize) -> f64 + Sync) -> Self {
         let width = points.width();
-        let of_chunk = |order: &[u32]| {
+        let count = order.len().div_ceil(TILE);
+        let mut runs = with_room(count);
+        runs.par_extend(rayon::iter::repeat_n(Run::default(), count));
+        runs.par_chunks_mut(CHUNK).zip(order.par_chunks(CHUNK * TILE)).for_each(|(runs, order)| {
             let mut sorted = vec![0.0; order.len() * width];
             points.gather_scattered(order, &mut sorted);
-            let places = tightened(Rows::new(&sorted, width));
-            let run = |places: &[u32]| {
-                let lanes = (1 << places.len()) - 1;
-                let mut run =
-                    Run { places: [Row::ZERO; 3], reaches: Row::ZERO, indices: [0; TILE], lanes };
+            for (run, places) in
+                runs.iter_mut().zip(tightened(Rows::new(&sorted, width)).chunks(TILE))
+            {
+                run.lanes = (1 << places.len()) - 1;
                 for lane in 0..TILE {
                     let own = places[lane.min(places.len() - 1)] as usize;
                     let point = padded(&sorted[own * width..][..width]);
@@ -229,11 +231,8 @@ impl Hierarchy {
                     run.reaches.0[lane] = reach(order[own] as usize);
                     run.indices[lane] = order[own];
                 }
-                run
-            };
-            places.chunks(TILE).map(run).collect::<Vec<_>>()
-        };
-        let runs = order.par_chunks(CHUNK * TILE).map(of_chunk).collect::<Vec<_>>().concat();
+            }
+        });
         let mut extents: Vec<_> = runs.par_iter().with_min_len(CHUNK).map(Run::extent).collect();
         let mut levels = Vec::new();
         while levels.is_empty() || extents.len() > 1 {

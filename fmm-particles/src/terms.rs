@@ -1,8 +1,9 @@
 //! The terms of single pairs, sixteen at a time.
 
+use crate::Particles;
 use crate::pair::{End, Pair};
-use crate::{Particles, spline};
 use fmm_core::{IndexSet, NearField, Product, Row, Rows, TILE};
+use fmm_kernels::spline;
 use fmm_periodic::Point;
 use fmm_simd::{Isa, Wide, dispatch};
 
@@ -198,28 +199,14 @@ impl<'a> Batch<'a> {
                 return;
             }
 
-            let mut g = spline::profile(distance, length);
-            for m in 0..g.len() {
-                g[m] = is_softened.mask(g[m]);
-            }
-            for (place, change) in self.derivatives.iter_mut().enumerate() {
-                let softened = match place {
-                    0 => g[0],
-                    1..=3 => isa.wide(x[place - 1]) * g[1],
-                    _ => {
-                        let (i, j) = SECOND_DERIVATIVES[place - 4];
-                        (isa.wide(x[i]) * isa.wide(x[j]))
-                            .mul_add(g[2], if i == j { g[1] } else { no })
-                    }
-                };
-                change.gained = (isa.wide(change.gained) + softened).row();
+            let x = [isa.wide(x[0]), isa.wide(x[1]), isa.wide(x[2])];
+            let softened = spline::derivatives(x, length.recip());
+            for (change, softened) in self.derivatives.iter_mut().zip(softened) {
+                change.gained = (isa.wide(change.gained) + is_softened.mask(softened)).row();
             }
         });
     }
 }
-
-/// Their axes, in graded order.
-const SECOND_DERIVATIVES: [(usize, usize); 6] = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)];
 
 /// `then` where a distance is no longer than a bound, and `otherwise` elsewhere.
 #[inline(always)]

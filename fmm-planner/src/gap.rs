@@ -6,7 +6,7 @@ use fmm_core::{Error, Level};
 /// Far boxes may be this much closer than their neighbourhood says, for the rounding of periodic shifts.
 const MARGIN: f64 = 1.002;
 
-/// What keeps close pairs in the near field: a kink of the kernel, or a rule for such pairs.
+/// What keeps close pairs in the near field: a kink of the kernel, softening, or a rule for such pairs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Gap {
     /// The least distance between far boxes. It is zero if any will do.
@@ -26,7 +26,7 @@ impl Gap {
             kinks.radii.iter().copied().rfind(|&radius| radius * (1.0 - kinks.depth) <= farthest);
         let close = problem.settings.close_pairs.map_or(0.0, |close| close.distance());
         Self {
-            width: MARGIN * kink.unwrap_or(0.0).max(close),
+            width: MARGIN * kink.unwrap_or(0.0).max(close).max(problem.settings.softened_within),
             kink,
             ends_support: kinks.ends_support
                 && kink.is_some()

@@ -56,6 +56,8 @@ pub struct Settings {
     pub deepest_top_level: Level,
     /// The pairs that only the near field knows how to sum.
     pub close_pairs: Option<ClosePairs>,
+    /// The distance within which the near field softens the kernel.
+    pub softened_within: f64,
 }
 
 impl Settings {
@@ -72,6 +74,7 @@ impl Settings {
             own_tree: false,
             deepest_top_level: fmm_core::TreeOptions::MAX_TOP_LEVEL,
             close_pairs: None,
+            softened_within: 0.0,
         }
     }
 

@@ -198,6 +198,12 @@ impl<S: Isa, T: Real> Wide<S, T> {
         sum
     }
 
+    /// Whether every lane is below a bound, given that all are finite.
+    #[inline(always)]
+    pub fn is_below(self, bound: f64) -> bool {
+        if T::IS_SINGLE { self.bits_from(bound) == [0; 2] } else { self.is_within(f64::MIN, bound) }
+    }
+
     /// Whether every lane is above `low` and below `high`, and so none is NaN.
     #[inline(always)]
     pub fn is_within(self, low: f64, high: f64) -> bool {

@@ -88,7 +88,8 @@ pub mod mesh {
 
 /// Exclusions, softening and the virial. They were set from the tests of those.
 pub mod particles {
-    /// The plain sum skips the pairs within this share of the least softening length. No lattice has one just there.
+    /// The plain sum skips the pairs within this share of the least softening length, and such pairs do not count towards
+    /// its norm. No lattice has one just there.
     pub const SKIPPED_SHARE: f64 = 0.466_920_160_910_299;
     /// The share of the tolerance that a sum with exclusions aims at first. That will do for water.
     pub const EXCLUSION_TIGHTENING: f64 = 0.2;

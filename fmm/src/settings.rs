@@ -7,7 +7,7 @@ use fmm_core::{ClosePairs, Simd, TILE, TreeFactory, TreeOptions};
 use fmm_core::{
     Error, IndexSet, Kernel, MAX_DIMENSION, MultiIndex, Result, Row, Scheme, Signature,
 };
-use fmm_particles::MAX_SOFTENED_DERIVATIVES;
+use fmm_kernels::spline;
 use fmm_periodic::{LatticeSum, Repeats, built_in_sum};
 use fmm_tree::Bounds;
 use std::ops::RangeInclusive;
@@ -39,6 +39,8 @@ pub(crate) struct Settings {
     pub virial: bool,
     pub exclusions: Arc<[[usize; 2]]>,
     pub softening: Option<Softening>,
+    /// The softening that the near field does by itself, in the settings of a plain sum.
+    pub near_softening: Option<NearSoftening>,
     pub expansion: ExpansionChoice,
     pub tree: Option<Arc<dyn TreeFactory>>,
     pub scheme: Option<Scheme>,
@@ -65,6 +67,13 @@ pub(crate) struct Settings {
     pub checks_itself: bool,
 }
 
+/// One softening length, with the kernel of its near pairs.
+#[derive(Clone)]
+pub(crate) struct NearSoftening {
+    pub length: f64,
+    pub kernel: Arc<dyn Kernel>,
+}
+
 impl Settings {
     pub fn new(kernel: Arc<dyn Kernel>) -> Self {
         Self {
@@ -79,6 +88,7 @@ impl Settings {
             virial: false,
             exclusions: Arc::default(),
             softening: None,
+            near_softening: None,
             expansion: ExpansionChoice::Auto,
             tree: None,
             scheme: None,
@@ -148,8 +158,7 @@ impl Settings {
             ),
             (is_softened && !is_gravity, "softening is for the kernel laplace3d"),
             (
-                is_softened
-                    && self.derivatives + self.source_derivatives > MAX_SOFTENED_DERIVATIVES,
+                is_softened && self.derivatives + self.source_derivatives > spline::MAX_DERIVATIVES,
                 "softening has at most two derivatives, at sources and targets together",
             ),
             (
@@ -228,6 +237,16 @@ impl Settings {
         } else {
             (rounding > 0.0).then(|| ClosePairs::merged(rounding))
         }
+    }
+
+    /// The kernel of the pairs that are summed directly.
+    pub fn near_kernel(&self) -> &dyn Kernel {
+        self.near_softening.as_ref().map_or(&*self.kernel, |softening| &*softening.kernel)
+    }
+
+    /// The distance within which that differs from the kernel of far pairs.
+    pub fn softened_within(&self) -> f64 {
+        self.near_softening.as_ref().map_or(0.0, |softening| softening.length)
     }
 
     pub fn signature(&self) -> Signature {

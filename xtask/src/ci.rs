@@ -26,7 +26,7 @@ const LAYERS: [(&str, &[&str]); 25] = [
     ("decomposed", &["core"]),
     ("planner", &["core", "tree"]),
     ("periodic", &["core", "fourier", "kernels", "simd", "tree"]),
-    ("particles", &["core", "periodic", "simd", "tree"]),
+    ("particles", &["core", "kernels", "periodic", "simd", "tree"]),
     (
         "rs",
         &[

@@ -166,7 +166,9 @@ pub trait Kernel: Send + Sync {
     }
 
     /// The kernel with inputs and outputs exchanged, if it has fast paths of its own for that.
-    #[doc(hidden)]
+    ///
+    /// Its entry (i, o) at x is this kernel's entry (o, i) at the same x. Without it, a transposed plan goes through
+    /// [`derivatives`](Self::derivatives).
     fn transposed(&self) -> Option<Arc<dyn Kernel>> {
         None
     }
@@ -176,6 +178,23 @@ pub trait Kernel: Send + Sync {
     fn substitute(&self, _diameter: f64) -> Option<Substitute> {
         None
     }
+
+    /// A cheaper kernel that it tends to at long range.
+    #[doc(hidden)]
+    fn asymptote(&self) -> Option<Asymptote> {
+        None
+    }
+}
+
+/// A kernel as the sum of two.
+#[derive(Clone)]
+pub struct Asymptote {
+    /// The one that it tends to.
+    pub far: Arc<dyn Kernel>,
+    /// The rest, which is about (c/r)²/2 of that.
+    pub remainder: Arc<dyn Kernel>,
+    /// c
+    pub core: f64,
 }
 
 /// A kernel that is cheaper to sum, and equals another between the points of one cloud.
@@ -271,5 +290,9 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn substitute(&self, diameter: f64) -> Option<Substitute> {
         (**self).substitute(diameter)
+    }
+
+    fn asymptote(&self) -> Option<Asymptote> {
+        (**self).asymptote()
     }
 }

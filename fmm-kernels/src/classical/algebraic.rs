@@ -3,8 +3,8 @@
 use super::radial::{RadialFunction, multiple};
 use super::{polyharmonic, recurrence};
 use crate::calibration::profile;
-use crate::near::{self, InUnits, Request, Values};
-use fmm_core::{Block, ClosedForm, Complex64, IndexSet, Kernel, Pde, Precision, Row};
+use crate::near::{self, InUnits, MAX_ORDER, Request, Values};
+use fmm_core::{Asymptote, Block, ClosedForm, Complex64, IndexSet, Kernel, Pde, Precision, Row};
 use fmm_simd::{Isa, Real, Wide};
 use std::sync::Arc;
 
@@ -153,5 +153,71 @@ impl<const NU: i32> RadialFunction for Algebraic<NU> {
         let factor = 4.0 * std::f64::consts::PI;
         (dimension == 3 && self.homogeneity() == Some(-1.0))
             .then_some(ClosedForm::Laplace { factor, constant: 0.0 })
+    }
+
+    fn asymptote(&self, dimension: usize, factor: f64) -> Option<Asymptote> {
+        let core = self.core.abs();
+        (NU == -1 && dimension == 3 && core > 0.0).then(|| Asymptote {
+            far: multiple("power", dimension, factor, Remainder::UNSOFTENED),
+            remainder: multiple(
+                "softened",
+                dimension,
+                factor,
+                Remainder(Algebraic { exponent: -1.0, core }),
+            ),
+            core,
+        })
+    }
+}
+
+/// Softened gravity less 1/r. It is for far pairs, and its rounding is that of 1/r.
+struct Remainder(Algebraic<-1>);
+
+impl Remainder {
+    const UNSOFTENED: Algebraic<-1> = Algebraic { exponent: -1.0, core: 0.0 };
+}
+
+impl Values for Remainder {
+    #[inline(always)]
+    fn parameter(&self, unit: f64) -> Complex64 {
+        self.0.parameter(unit)
+    }
+
+    #[inline(always)]
+    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
+        let mut unsoftened = [square; MAX_ORDER + 1];
+        let without_core = Request { parameter: Complex64::ZERO, ..request };
+        Self::UNSOFTENED.values(without_core, square, &mut unsoftened);
+        self.0.values(request, square, g);
+        for m in 0..g.len().min(unsoftened.len()) {
+            g[m] = g[m] - unsoftened[m];
+        }
+    }
+
+    fn in_units(&self, _: f64, _: usize) -> Option<InUnits> {
+        None
+    }
+}
+
+impl RadialFunction for Remainder {
+    fn cost(&self) -> f64 {
+        2.0 * self.0.cost()
+    }
+
+    #[inline(always)]
+    fn derivatives<S: Isa>(
+        &self,
+        isa: S,
+        set: &IndexSet,
+        scale: f64,
+        points: &[Row],
+        out: &mut [Row],
+    ) {
+        let mut unsoftened = out.to_vec();
+        Self::UNSOFTENED.derivatives(isa, set, scale, points, &mut unsoftened);
+        self.0.derivatives(isa, set, scale, points, out);
+        for (row, unsoftened) in out.iter_mut().zip(unsoftened) {
+            *row = (isa.wide(*row) - isa.wide(unsoftened)).row();
+        }
     }
 }

@@ -10,6 +10,7 @@ mod maxwell;
 mod radial;
 mod recurrence;
 pub(crate) mod short_range;
+pub mod spline;
 mod thin_plate;
 mod vector;
 mod wave;

@@ -1,7 +1,7 @@
 //! A radial function with a name and a dimension, as a kernel.
 
 use crate::near::{self, Values};
-use fmm_core::{Block, Scaling, SingleNearField};
+use fmm_core::{Asymptote, Block, Scaling, SingleNearField};
 use fmm_core::{ClosedForm, IndexSet, Kernel, Pairs, Pde, Row, Shape, Signature, Simd};
 use fmm_simd::{Isa, Real, dispatch};
 use std::sync::Arc;
@@ -37,6 +37,11 @@ pub(super) trait RadialFunction: Values + Send + Sync + 'static {
     }
 
     fn closed_form(&self, _dimension: usize) -> Option<ClosedForm> {
+        None
+    }
+
+    /// That of the function times a factor.
+    fn asymptote(&self, _dimension: usize, _factor: f64) -> Option<Asymptote> {
         None
     }
 }
@@ -131,6 +136,16 @@ impl<F: RadialFunction> Kernel for Radial<F> {
     }
 
     fn closed_form(&self) -> Option<ClosedForm> {
-        self.function.closed_form(self.dimension).filter(|_| self.factor == 1.0)
+        match self.function.closed_form(self.dimension)? {
+            ClosedForm::Laplace { factor, constant } => Some(ClosedForm::Laplace {
+                factor: self.factor * factor,
+                constant: self.factor * constant,
+            }),
+            form => Some(form).filter(|_| self.factor == 1.0),
+        }
+    }
+
+    fn asymptote(&self) -> Option<Asymptote> {
+        self.function.asymptote(self.dimension, self.factor)
     }
 }

@@ -52,8 +52,10 @@ use sum::Packed;
 /// # Ok::<(), fmm::Error>(())
 /// ```
 pub struct Plan {
-    /// Those of the plain sum, which has no exclusions or softening.
+    /// Those of the plain sum, which leaves exclusions and most softening to corrections.
     settings: Settings,
+    /// Those that were given, if they differ.
+    users_settings: Option<Box<Settings>>,
     signature: Signature,
     planned: Planned,
     /// The plan that does the work, if the kernel has a cheaper form.
@@ -75,6 +77,7 @@ impl Plan {
         Self {
             signature: settings.signature(),
             settings,
+            users_settings: None,
             planned,
             substitution: None,
             corrected: None,

@@ -86,6 +86,8 @@ impl Plan {
             let is_kept = team.is_alone() && settings.repeats == self.settings.repeats;
             let cloud = Cloud::new(&settings, team, sources, targets)?;
             Self::corrected(&settings, cloud, self.corrected.as_deref(), |settings, cloud| {
+                let is_kept =
+                    is_kept && settings.softened_within() == self.settings.softened_within();
                 match &self.substitution {
                     None if is_kept => Ok(Self::new(
                         settings.clone(),

@@ -119,7 +119,7 @@ impl Planned {
 
     /// The direct sums of this plan.
     pub fn near<'a>(&self, settings: &'a Settings, signature: &'a Signature) -> NearField<'a> {
-        NearField::new(&*settings.kernel, signature, settings.simd, self.recipe.near_precision)
+        NearField::new(settings.near_kernel(), signature, settings.simd, self.recipe.near_precision)
             .with_rounding(self.recipe.fast.as_ref().map_or(0.0, |fast| fast.near_rounding))
             .with_close_pairs(self.close_pairs)
             .interrupted_by(settings.interrupt.as_deref())

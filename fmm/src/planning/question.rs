@@ -6,7 +6,7 @@ use crate::ranks::Team;
 use crate::settings::Settings;
 use fmm_core::error_model::Allowance;
 use fmm_core::{ExpansionFactory, Level, Result, Scheme, Simd};
-use fmm_decomposed::Decomposed;
+use fmm_decomposed::{Asymptotic, Decomposed};
 use fmm_planner::{DirectSum, Problem};
 use std::rc::Rc;
 
@@ -21,6 +21,10 @@ pub(super) fn with_problem<R>(
     let kernel = &settings.kernel;
     let signature = settings.signature();
     let mut factories = settings.expansion.factories()?;
+    // The order of its remainder follows from the tolerance.
+    let is_open = matches!(settings.expansion, ExpansionChoice::Auto) && settings.order.is_none();
+    let asymptotic = Asymptotic::new(&factories, &**kernel, &signature).filter(|_| is_open);
+    factories.extend(asymptotic.iter().map(|own| own as &dyn ExpansionFactory));
     factories.retain(|factory| wanted(factory.name()));
 
     // An expansion that does not serve a matrix kernel may serve the scalar sums that it is made of.
@@ -58,6 +62,7 @@ pub(super) fn planner_settings(settings: &Settings, cloud: &Cloud<'_>) -> fmm_pl
         neighbourhood: settings.neighbourhood,
         own_tree: settings.tree.is_some(),
         close_pairs: settings.close_pairs(cloud.rounding),
+        softened_within: settings.softened_within(),
         ..fmm_planner::Settings::new(settings.aim())
     };
     own.direct = match settings.expansion {

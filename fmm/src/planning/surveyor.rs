@@ -1,5 +1,6 @@
 //! The statistics that the search asks for, from real trees over the points of all ranks.
 
+use crate::calibration::particles::SKIPPED_SHARE;
 use crate::cloud::Cloud;
 use crate::method::{Geometry, Sorted};
 use crate::ranks::Cuts;
@@ -92,12 +93,12 @@ impl TreeStatistics for Surveyor<'_> {
         let Sorted { tree, policy, levels, .. } = self.sorted(layout)?;
         // Of the periodic copies of a pair, only the shortest counts.
         let lattice = cloud.lattice.as_deref();
+        let shortest = settings.min_distance.max(SKIPPED_SHARE * settings.softened_within());
         let counts = |displacement: &[f64]| {
             lattice.is_none_or(|lattice| lattice.cell().is_shortest(displacement))
-                && displacement.iter().map(|step| step * step).sum::<f64>()
-                    >= settings.min_distance.powi(2)
+                && displacement.iter().map(|step| step * step).sum::<f64>() >= shortest.powi(2)
         };
-        let counts_all = lattice.is_none() && settings.min_distance == 0.0;
+        let counts_all = lattice.is_none() && shortest == 0.0;
         let mut survey = Survey::of(
             &**tree,
             policy,

@@ -53,6 +53,31 @@ fn projection_keeps_the_promise_at_typical_targets() {
     }
 }
 
+#[test]
+fn softened_gravity_takes_the_expansion_of_its_asymptote() {
+    let count = 20_000;
+    for cloud in [Distribution::Cube, Distribution::Sphere, Distribution::Plummer] {
+        let points = cloud.points(count, 3, 1);
+        let sets = [charges(count, 1), Array1::ones(count)];
+        for (core, tolerance, derivatives) in [(0.01, 1e-6, 1), (0.003, 1e-3, 2), (1e-9, 1e-8, 0)] {
+            let builder = Plan::builder(kernels::softened(3, core).unwrap(), &points);
+            let plan = builder.tolerance(tolerance).derivatives(derivatives).build().unwrap();
+            let plan = plan.moved(&(&points * 1.0001)).unwrap();
+            assert_eq!(plan.summary().expansion(), "plane-wave+projection");
+            for charges in &sets {
+                let errors = plan.verify(charges, &plan.evaluate(charges).unwrap(), 500).unwrap();
+                assert!(errors.worst() <= tolerance, "c = {core} on the {cloud}: {errors:?}");
+            }
+        }
+    }
+
+    // Boxes that are no wider than the core have no use for it.
+    let points = Distribution::Cube.points(count, 3, 1);
+    let plan =
+        Plan::builder(kernels::softened(3, 0.2).unwrap(), &points).tolerance(1e-3).build().unwrap();
+    assert!(!plan.summary().expansion().contains('+'), "{}", plan.summary());
+}
+
 fn direct(kernel: impl Kernel + 'static, points: &Array2<f64>) -> Vec<f64> {
     let plan = Plan::builder(kernel, points)
         .derivatives(1)

@@ -241,6 +241,32 @@ fn a_crystal_of_many_cells_has_the_energy_and_the_virial_of_one() {
     assert!(misses.is_empty(), "{misses:#?}");
 }
 
+/// With so many bins the near pairs may take `f32`, where a sample shows that their errors do not add up.
+#[test]
+fn large_crystals_and_liquids_keep_the_tolerance_of_the_virial() {
+    let largest = |errors: Array2<f64>| errors.abs().fold(0.0_f64, |most, &own| most.max(own));
+    for alternating in 0..=3 {
+        let one = crystal(2, alternating, 1e-10, true);
+        for tolerance in [7e-7, 1e-6, 3e-6] {
+            let cells = 20.0_f64.powi(3);
+            let errors = &crystal(40, alternating, tolerance, true).virial().unwrap()
+                - &one.virial().unwrap() * cells;
+            let error = largest(errors) / (cells * one.energy().unwrap().abs());
+            assert!(error < tolerance, "{alternating} axes at {tolerance:e}: {error:.1e}");
+        }
+    }
+
+    let liquid = Cube.points(60_000, 3, 1).dot(&cell());
+    let charges = charges(60_000, 1);
+    let periodic = builder(&liquid).cell(rows(&cell(), 3)).background().virial();
+    let [plan, finer] =
+        [1e-6, 1e-8].map(|tolerance| periodic.clone().tolerance(tolerance).build().unwrap());
+    assert!(plan.summary().has_single_near_field(), "{}", plan.summary());
+    let [field, exact] = [plan, finer].map(|plan| plan.evaluate(&charges).unwrap());
+    let terms = 0.5 * (&exact.potential() * &charges).abs().sum();
+    assert!(largest(&field.virial().unwrap() - &exact.virial().unwrap()) < 1e-6 * terms);
+}
+
 #[test]
 fn the_promise_holds_for_what_exclusions_leave() {
     for (bond, tolerance) in [
@@ -337,6 +363,64 @@ fn softened_stars_agree_with_a_direct_sum() {
                 assert!(plan.verify(&masses, &field, 50).unwrap().worst() < tolerance);
             }
         }
+    }
+}
+
+/// No two stars are in one place, so the near field softens them by itself.
+#[test]
+fn one_length_agrees_with_a_direct_sum() {
+    let stars = Plummer.points(12_000, 3, 1);
+    let masses = charges(12_000, 1).abs();
+    for length in [1e-9, 0.03, 0.4] {
+        let exact = direct(&stars, &stars, &masses, |a, b| (a != b).then_some(length));
+        let softened = builder(&stars).softening(length).derivatives(1).expansion("plane-wave");
+        for (simd, tolerance) in Simd::available().flat_map(|simd| [(simd, 1e-2), (simd, 1e-6)]) {
+            let plan = softened.clone().simd(simd).tolerance(tolerance).build().unwrap();
+            assert!(plan.summary().counts().translations > 0);
+            let field = plan.evaluate(&masses).unwrap();
+            assert!(error(&field, &exact) < tolerance, "{length} at {tolerance:e} with {simd}");
+            assert!(plan.verify(&masses, &field, 50).unwrap().worst() < tolerance);
+        }
+    }
+
+    // Two of them meet, and part again.
+    let mut met = stars.clone();
+    met.row_mut(0).assign(&stars.row(1));
+    let mut plan = builder(&stars).softening(0.03).derivatives(1).tolerance(1e-9).build().unwrap();
+    for points in [&met, &stars] {
+        plan = plan.moved(points).unwrap();
+        let exact = direct(points, points, &masses, |a, b| (a != b).then_some(0.03));
+        assert!(error(&plan.evaluate(&masses).unwrap(), &exact) < 1e-9);
+    }
+    for points in [&met, &stars] {
+        let exact = direct(points, points, &masses, |a, b| (a != b).then_some(0.03));
+        Threads::run(3, |network| {
+            let own = [0..1, 1..7000, 7000..12_000][network.rank()].clone();
+            let builder =
+                Plan::builder(fmm::Laplace3d, points.slice(s![own.clone(), ..])).softening(0.03);
+            let plan = builder.derivatives(1).build_across(network).unwrap();
+            let field = plan.evaluate(masses.slice(s![own.clone()])).unwrap();
+            if own.start < exact.nrows() {
+                let exact = exact.slice(s![own.start..own.end.min(exact.nrows()), ..]).to_owned();
+                assert!(error(&field, &exact) < 1e-5, "rank {}", network.rank());
+            }
+        });
+    }
+}
+
+#[test]
+fn one_length_gives_the_hessians_that_corrections_do() {
+    let stars = Cube.points(8000, 3, 1);
+    let masses = charges(8000, 1);
+    let mut lengths = Array1::from_elem(8000, 0.05);
+    lengths[0] = 0.05_f64.next_up();
+    let corrected = builder(&stars).derivatives(2).softening(&lengths).expansion("direct");
+    let exact =
+        corrected.tolerance(1e-12).build().unwrap().evaluate(&masses).unwrap().hessian().unwrap();
+    for tolerance in [1e-3, 1e-9] {
+        let builder = builder(&stars).derivatives(2).softening(0.05).expansion("plane-wave");
+        let field = builder.tolerance(tolerance).build().unwrap().evaluate(&masses).unwrap();
+        assert!(relative_error(&field.hessian().unwrap(), &exact) < tolerance);
     }
 }
 

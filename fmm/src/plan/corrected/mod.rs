@@ -5,6 +5,7 @@
 //! tighter, or that skips the closest pairs.
 
 mod ghosts;
+mod near_softening;
 
 use super::energy::sum_of_chunks;
 use super::{Packing, Plan, PlanBuilder, Sums};
@@ -18,6 +19,7 @@ use crate::strengths::Column;
 use fmm_core::{Error, Operator, Result, Rows, Timings};
 use fmm_particles::{Corrections, Losses};
 use ndarray::{Array2, s};
+use near_softening::near_softening;
 use std::sync::Arc;
 
 /// The most plans that one sum goes through.
@@ -25,8 +27,6 @@ const MOST_ROUNDS: usize = 12;
 
 /// What a plan adds to its plain sum.
 pub(super) struct Corrected {
-    /// The user's.
-    settings: Settings,
     corrections: Corrections,
     /// Which sources other ranks need, if there are any.
     ghosts: Option<Delivery>,
@@ -53,7 +53,10 @@ impl Plan {
         if !has_exclusions && settings.softening.is_none() {
             return plain(settings, cloud);
         }
-        let lengths = settings.softening.iter().flat_map(|softening| softening.lengths());
+        let near_softening = near_softening(settings, &cloud);
+        let softening = settings.softening.clone().filter(|_| near_softening.is_none());
+        let to_correct = Settings { softening, ..settings.clone() };
+        let lengths = to_correct.softening.iter().flat_map(|softening| softening.lengths());
         let shortest = -team.max(
             -lengths
                 .filter(|&&length| length > 0.0)
@@ -66,26 +69,30 @@ impl Plan {
             tightening: settings.tightening.min(first_tightening).max(finest(settings)),
             exclusions: Default::default(),
             softening: None,
+            near_softening,
             ..settings.clone()
         };
         let mut plan = plain(&plain_settings, cloud.view())?;
+        plan.users_settings = Some(Box::new(settings.clone()));
+        if !has_exclusions && to_correct.softening.is_none() {
+            return Ok(plan);
+        }
 
         let cell = plan.planned.lattice.as_ref().map(|lattice| lattice.cell());
         let wrapped = cell.map(|cell| cloud.wrapped(cell)).transpose()?;
         let earlier = earlier.map(|earlier| earlier.corrections.particles());
         let cloud = wrapped.as_ref().unwrap_or(&cloud);
         let (particles, ghosts) =
-            ghosts::particles(settings, plain_settings.min_distance, cloud, cell, earlier)?;
+            ghosts::particles(&to_correct, plain_settings.min_distance, cloud, cell, earlier)?;
         let order =
             plan.planned.method.source_indices().filter(|_| team.is_alone()).map(Iterator::collect);
         let corrections = team.agree(Corrections::new(particles, order))?;
-        plan.corrected =
-            Some(Box::new(Corrected { settings: settings.clone(), corrections, ghosts }));
+        plan.corrected = Some(Box::new(Corrected { corrections, ghosts }));
         Ok(plan)
     }
 
     pub(super) fn users_settings(&self) -> &Settings {
-        self.corrected.as_ref().map_or(&self.settings, |corrected| &corrected.settings)
+        self.users_settings.as_deref().unwrap_or(&self.settings)
     }
 
     /// The sums of a few sets, corrected and within the tolerance, and any stricter plan that it took.

@@ -1,0 +1,140 @@
+//! The operators of two expansions whose fields add up.
+
+use fmm_core::{Cell, Expansion, Level, Octant, Route, Rows, RowsMut, SourceLeaf, Sources};
+use fmm_core::{TargetLeaf, Targets, Transfer, Translations};
+use std::ops::Range;
+
+/// A box holds the coefficients of the first, and then those of the second.
+pub(super) struct Pair(pub [Box<dyn Expansion>; 2]);
+
+/// One of the two, with the places of its coefficients.
+type Placed<'a> = (&'a dyn Expansion, Range<usize>);
+
+impl Pair {
+    fn placed(&self, len: impl Fn(&dyn Expansion) -> usize) -> [Placed<'_>; 2] {
+        let [first, second] = self.0.each_ref().map(|expansion| &**expansion);
+        let middle = len(first);
+        [(first, 0..middle), (second, middle..middle + len(second))]
+    }
+
+    fn outgoing(&self, level: Level) -> [Placed<'_>; 2] {
+        self.placed(|expansion| expansion.outgoing_len(level))
+    }
+
+    fn incoming(&self, level: Level) -> [Placed<'_>; 2] {
+        self.placed(|expansion| expansion.incoming_len(level))
+    }
+}
+
+/// Has each expansion translate its own columns of some rows into its own of others.
+fn translate(
+    (sources, from): ([Placed<'_>; 2], Rows<'_>),
+    (targets, mut to): ([Placed<'_>; 2], RowsMut<'_>),
+    apply: impl Fn(&dyn Expansion, Rows<'_>, RowsMut<'_>),
+) {
+    for ((expansion, source), (_, target)) in sources.into_iter().zip(targets) {
+        apply(expansion, from.columns(source), to.reborrow().columns(target));
+    }
+}
+
+impl Expansion for Pair {
+    fn outgoing_len(&self, level: Level) -> usize {
+        self.0.iter().map(|expansion| expansion.outgoing_len(level)).sum()
+    }
+
+    fn incoming_len(&self, level: Level) -> usize {
+        self.0.iter().map(|expansion| expansion.incoming_len(level)).sum()
+    }
+
+    fn most_translated(&self, level: Level) -> usize {
+        self.0[0].most_translated(level)
+    }
+
+    fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]) {
+        for (expansion, own) in self.outgoing(cell.level) {
+            expansion.ofs(cell, sources, &mut outgoing[own]);
+        }
+    }
+
+    fmm_core::single_translations_from_batches!();
+
+    fn tfi(&self, cell: &Cell, incoming: &[f64], mut targets: Targets<'_>) {
+        for (expansion, own) in self.incoming(cell.level) {
+            expansion.tfi(cell, &incoming[own], targets.reborrow());
+        }
+    }
+
+    fn tfo(&self, cell: &Cell, outgoing: &[f64], mut targets: Targets<'_>) {
+        for (expansion, own) in self.outgoing(cell.level) {
+            expansion.tfo(cell, &outgoing[own], targets.reborrow());
+        }
+    }
+
+    fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
+        for (expansion, own) in self.incoming(cell.level) {
+            expansion.ifs(cell, sources, &mut incoming[own]);
+        }
+    }
+
+    fn ofs_batch(&self, leaves: &mut [SourceLeaf<'_>], mut outgoing: RowsMut<'_>) {
+        let Some(level) = leaves.first().map(|leaf| leaf.cell.level) else { return };
+        for (expansion, own) in self.outgoing(level) {
+            expansion.ofs_batch(leaves, outgoing.reborrow().columns(own));
+        }
+    }
+
+    fn ofo_batch(
+        &self,
+        level: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        children: Rows<'_>,
+        parents: RowsMut<'_>,
+    ) {
+        let children = (self.outgoing(level), children);
+        let parents = (self.outgoing(level.coarser()), parents);
+        translate(children, parents, |own, from, to| {
+            own.ofo_batch(level, octant, transfers, from, to)
+        });
+    }
+
+    fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
+        let outgoing = (self.outgoing(batch.level()), outgoing);
+        let incoming = (self.incoming(batch.level()), incoming);
+        translate(outgoing, incoming, |own, from, to| own.ifo_batch(batch, from, to));
+    }
+
+    fn ifo_route(
+        &self,
+        route: &Route,
+        transfers: &[Transfer],
+        outgoing: Rows<'_>,
+        incoming: RowsMut<'_>,
+    ) {
+        let outgoing = (self.outgoing(route.source), outgoing);
+        let incoming = (self.incoming(route.target), incoming);
+        translate(outgoing, incoming, |own, from, to| own.ifo_route(route, transfers, from, to));
+    }
+
+    fn ifi_batch(
+        &self,
+        level: Level,
+        octant: Octant,
+        transfers: &[Transfer],
+        parents: Rows<'_>,
+        children: RowsMut<'_>,
+    ) {
+        let parents = (self.incoming(level.coarser()), parents);
+        let children = (self.incoming(level), children);
+        translate(parents, children, |own, from, to| {
+            own.ifi_batch(level, octant, transfers, from, to)
+        });
+    }
+
+    fn tfi_batch(&self, leaves: &mut [TargetLeaf<'_>], incoming: Rows<'_>) {
+        let Some(level) = leaves.first().map(|leaf| leaf.cell.level) else { return };
+        for (expansion, own) in self.incoming(level) {
+            expansion.tfi_batch(leaves, incoming.columns(own));
+        }
+    }
+}
