@@ -13,8 +13,9 @@ use bytemuck::Zeroable;
 use fmm_simd::{Real, flat_mut};
 use std::ops::Range;
 
-/// The coordinates of the sources that pad a block in `f32`. Targets are within a half.
-const FAR_FROM_TARGETS: f64 = 2.0;
+/// The coordinates of the sources that pad a block in `f32`. Targets are within a half, so these are never
+/// close, and are no farther than a leaf's neighbours.
+const FAR_FROM_TARGETS: f64 = 1.25;
 
 /// Targets that share their near sources.
 pub(crate) struct Leaf<'a> {

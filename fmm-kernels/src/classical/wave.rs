@@ -102,6 +102,7 @@ impl<const D: usize, const P: usize> Wave<D, P> {
 }
 
 impl<const D: usize, const P: usize> Values for Wave<D, P> {
+    const AXES: usize = D;
     const PARTS: usize = P;
     const HAS_HALVES: bool = true;
     const ZEROES_CLOSE_PAIRS: bool = D == 3;

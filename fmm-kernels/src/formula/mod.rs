@@ -17,6 +17,7 @@ mod near_field;
 mod origin;
 pub mod parse;
 mod pieces;
+mod polynomial;
 mod profile;
 mod program;
 mod signs;

@@ -1,5 +1,5 @@
-//! The profile of a radial formula in its near field: from a [table](super::table) where that keeps the error that is
-//! allowed, and otherwise from its steps in `f64`.
+//! The profile of a radial formula in its near field: from [polynomials](super::polynomial) or a [table](super::table)
+//! where they keep the error that is allowed, and otherwise from its steps in `f64`.
 
 use super::origin::Origin;
 use super::program::Program;
@@ -63,7 +63,7 @@ impl<'a> RadialProgram<'a> {
                     targets.iter().zip(squares.chunks_exact_mut(rows)).enumerate()
                 {
                     for (row, out) in squares.iter_mut().enumerate() {
-                        let mut square = square(isa, target, &sources, row);
+                        let mut square = square(isa, 3, target, &sources, row);
                         if T::IS_SINGLE {
                             marks[place].as_chunks_mut().0[row] =
                                 square.bits_from(units.close_square);
@@ -84,7 +84,21 @@ impl<'a> RadialProgram<'a> {
                 let exponent = exponent(most).div_euclid(UNIT_STEP) * UNIT_STEP;
                 (is_wanted.then(|| self.table::<T>(exponent)).flatten(), Precision::REDUCED_ERROR)
             };
-            match table.filter(|table| table.error(least * unit..=most * unit) <= error) {
+            // Only the table's test shows that no narrow peak lies between the points at which polynomials are tested.
+            let table = table.filter(|table| table.error(least * unit..=most * unit) <= error);
+            if T::IS_SINGLE
+                && let Some(table) = table
+                && let Some(polynomials) = table.polynomials(self.simd, &self, most * unit)
+                && polynomials.keep(units.rounding)
+            {
+                for (plane, values) in planes.chunks_exact_mut(squares.len()).enumerate() {
+                    let plane = (plane, self.factor(plane, unit));
+                    let squares = (&*squares, unit / table.unit);
+                    polynomials.evaluate(self.simd, plane, squares, units.rounding, values);
+                }
+                return;
+            }
+            match table {
                 Some(table) => self.look_up(table, squares, unit, spare, planes),
                 None if T::IS_SINGLE => self.rounded_steps::<T>(squares, unit, planes),
                 None => self.steps(cast_slice(squares), cast_slice_mut(planes)),

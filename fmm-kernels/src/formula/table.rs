@@ -3,8 +3,9 @@
 //! The steps of a formula are interpreted one by one, some have no vector form, and many would cancel in `f32`. A table of
 //! [`Cubics`] in r² costs the same for every formula. It serves only the binades in which a test against the formula passes.
 
+use super::polynomial::Polynomials;
 use crate::near::InUnits;
-use fmm_simd::{Cubics, Real};
+use fmm_simd::{Cubics, Real, Simd};
 use std::any::Any;
 use std::ops::RangeInclusive;
 use std::sync::OnceLock;
@@ -62,6 +63,8 @@ pub(super) struct Table<T> {
     pub at_origin: Vec<f64>,
     /// By binade: the largest relative error.
     errors: Vec<f64>,
+    /// By half of a binade: those that reach to its end, from their first use.
+    polynomials: Vec<OnceLock<Polynomials<T>>>,
 }
 
 /// The whole part of the binary logarithm of a positive number.
@@ -96,6 +99,7 @@ impl<T: Real> Table<T> {
             sizes: below_one.chunks(subject.parts()).flat_map(size).collect(),
             at_origin: subject.exact(&[0.0]).concat(),
             errors: Vec::new(),
+            polynomials: (0..2 * Cubics::<T>::BINADES).map(|_| OnceLock::new()).collect(),
         };
         // In `f32` the unit is a leaf, and pairs beyond its neighbours come only with shorter ones.
         let at_reach = subject.exact(&[InUnits::REACH.powi(2) * unit]).concat();
@@ -150,6 +154,19 @@ impl<T: Real> Table<T> {
             middles.push(pieces.clone().zip(values.as_chunks().0).map(interpolate).collect());
         }
         middles.chunks(subject.parts()).map(largest_error::<T>).fold(0.0, f64::max)
+    }
+
+    /// The polynomials that reach to some r², if the table does.
+    pub fn polynomials(
+        &self,
+        simd: Simd,
+        subject: &dyn Subject,
+        most: f64,
+    ) -> Option<&Polynomials<T>> {
+        let half = exponent((most / self.unit).powi(2));
+        let slot = self.polynomials.get(usize::try_from(half - 2 * Cubics::<T>::LOWEST).ok()?)?;
+        let end = || (0.5 * f64::from(half + 1)).exp2();
+        Some(slot.get_or_init(|| Polynomials::new(simd, subject, self.unit, end())))
     }
 
     /// Its largest relative error over some r².

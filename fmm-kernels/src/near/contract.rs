@@ -89,12 +89,12 @@ pub(super) fn sweep<T: Real, R: Rule, const MUTUAL: bool>(
 const MOST_REGISTERS: usize = 20;
 
 /// The targets that go through the loop over the sources at once: as many as the registers hold. They share its loads and
-/// stores, and a short rule no longer waits for its own sums.
+/// stores, and a short rule no longer waits for its own sums. Scalar code takes one, which saves time in the build.
 const fn together<S: Isa, R: Rule>() -> usize {
     let needs_displacement = R::TERMS > R::PARTS || R::STRENGTHS > R::PARTS;
     let for_each = R::TERMS + R::STRENGTHS + if needs_displacement { R::AXES } else { 0 };
     let registers = if S::LANES == 8 { MOST_REGISTERS } else { 12 };
-    let mut targets = GROUP;
+    let mut targets = if S::LANES == 1 { 1 } else { GROUP };
     while targets > 1 && (targets * for_each > registers || !GROUP.is_multiple_of(targets)) {
         targets -= 1;
     }

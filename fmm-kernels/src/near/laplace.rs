@@ -14,7 +14,7 @@ pub struct Laplace3d;
 
 impl Values for Laplace2d {
     const FACTOR: f64 = -0.25 / PI;
-    const HAS_HALVES: bool = true;
+    const AXES: usize = 2;
 
     #[inline(always)]
     fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {

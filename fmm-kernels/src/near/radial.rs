@@ -10,8 +10,8 @@ use super::scalar::InverseDistance;
 use super::values::{Request, Values, unless_close};
 use crate::calibration::pair;
 use bytemuck::{cast_ref, cast_slice_mut};
+use fmm_core::{BLOCK, Precision, TILE, UNMARKED, Units};
 use fmm_core::{Block, ColumnOf, Kernel, Marks, Pairs, Row, Scaling, Signature, Simd};
-use fmm_core::{Precision, UNMARKED, Units};
 use fmm_simd::{Isa, Real, Wide, dispatch, flat};
 
 /// The most targets that go through the sweeps together.
@@ -66,17 +66,18 @@ pub(crate) struct Distances<'a, T: Real = f64> {
     pub sources: [&'a [T::Row]; 3],
 }
 
-/// r² for one row of sources.
+/// r² for one row of sources, along so many axes.
 #[inline(always)]
 pub(crate) fn square<S: Isa, T: Real>(
     isa: S,
+    axes: usize,
     target: &[T; 3],
     sources: &[&[T::Row]; 3],
     row: usize,
 ) -> Wide<S, T> {
     let first = isa.wide_splat(target[0]) - isa.wide(sources[0][row]);
     let mut sum = first * first;
-    for axis in 1..3 {
+    for axis in 1..axes {
         let step = isa.wide_splat(target[axis]) - isa.wide(sources[axis][row]);
         sum = step.mul_add(step, sum);
     }
@@ -115,60 +116,87 @@ impl<K: Values, T: Real> Profile<T> for K {
 /// As many as are wanted of `N` planes.
 fn fill<K: Values, T: Real, const N: usize>(
     kernel: &K,
+    distances: Distances<'_, T>,
+    request: ProfileRequest<'_>,
+    planes: &mut [T::Row],
+    marks: &mut [Marks],
+) {
+    dispatch!(request.simd, T, |isa| {
+        // A branch on the precision inside a loop would spill its registers. The commonest loops are compiled for each.
+        let of = |precision| ProfileRequest { precision, ..request };
+        if const { T::IS_SINGLE && N <= 2 * K::PARTS } && request.precision == Precision::Full {
+            fill_rows::<_, K, T, N>(isa, kernel, distances, of(Precision::Full), planes, marks)
+        } else if const { T::IS_SINGLE && N <= 2 * K::PARTS } {
+            fill_rows::<_, K, T, N>(isa, kernel, distances, of(Precision::Reduced), planes, marks)
+        } else {
+            fill_rows::<_, K, T, N>(isa, kernel, distances, request, planes, marks)
+        }
+    });
+}
+
+#[inline(always)]
+fn fill_rows<S: Isa, K: Values, T: Real, const N: usize>(
+    isa: S,
+    kernel: &K,
     Distances { targets, sources }: Distances<'_, T>,
     request: ProfileRequest<'_>,
     planes: &mut [T::Row],
     marks: &mut [Marks],
 ) {
-    let rows = sources[0].len();
+    // With this bound, no index of a row needs a check.
+    let rows = sources[0].len().min(BLOCK / TILE);
     let count = if N <= 2 { N } else { (request.order + 1) * K::PARTS };
     let (planes, spare) = planes.split_at_mut(count * targets.len() * rows);
     let starts = &mut spare.as_chunks_mut::<SPARE_ROWS>().0[..rows];
-    dispatch!(request.simd, T, |isa| {
-        // Copies that are the loop's own need not be read again after each store.
-        let values = Request::new::<T>(kernel, request.precision, request.units);
-        let sources = [sources[0], &sources[1][..rows], &sources[2][..rows]];
-        let stride = targets.len() * rows;
-        let mut spare_marks = UNMARKED;
-        for (place, &target) in targets.iter().enumerate() {
-            let marks = marks.get_mut(place).unwrap_or(&mut spare_marks).as_chunks_mut().0;
-            let planes = &mut planes[place * rows..];
-            for (row, start) in starts.iter_mut().enumerate().filter(|_| K::HAS_HALVES) {
-                let square = square(isa, &target, &sources, row);
-                let [a, b] = kernel.start(values, square);
-                start[0] = a.row();
-                start[1] = b.row();
-                if T::IS_SINGLE {
-                    marks[row] = square.bits_from(values.close_square);
-                    if !K::ZEROES_CLOSE_PAIRS {
-                        start[2] = square.row();
-                    }
+    // Copies that are the loop's own need not be read again after each store.
+    let values = Request::new::<T>(kernel, request.precision, request.units);
+    let sources = [&sources[0][..rows], &sources[1][..rows], &sources[2][..rows]];
+    let mut rest = planes.chunks_exact_mut(targets.len() * rows);
+    let mut planes: [&mut [T::Row]; N] = std::array::from_fn(|_| rest.next().unwrap_or_default());
+    let mut spare_marks = UNMARKED;
+    for (place, &target) in targets.iter().enumerate() {
+        let marks = marks.get_mut(place).unwrap_or(&mut spare_marks).as_chunks_mut().0;
+        let mut own: [&mut [T::Row]; N] = std::array::from_fn(|_| Default::default());
+        for (plane, (own, all)) in own.iter_mut().zip(&mut planes).enumerate() {
+            if plane < count {
+                *own = &mut all[place * rows..][..rows];
+            }
+        }
+        for row in 0..if K::HAS_HALVES { rows } else { 0 } {
+            let square = square(isa, K::AXES, &target, &sources, row);
+            if T::IS_SINGLE {
+                marks[row] = square.bits_from(values.close_square);
+                if !K::ZEROES_CLOSE_PAIRS {
+                    starts[row][2] = square.row();
                 }
             }
-            for (row, start) in starts.iter().enumerate() {
-                let mut g = [isa.wide_splat(T::zero()); N];
-                let square = if K::HAS_HALVES {
-                    isa.wide(start[2])
-                } else {
-                    square(isa, &target, &sources, row)
-                };
-                if K::HAS_HALVES {
-                    kernel.finish(values, [isa.wide(start[0]), isa.wide(start[1])], &mut g);
-                } else {
-                    kernel.values(values, square, &mut g);
-                    if T::IS_SINGLE {
-                        marks[row] = square.bits_from(values.close_square);
-                    }
+            let [a, b] = kernel.start(values, square);
+            starts[row][0] = a.row();
+            starts[row][1] = b.row();
+        }
+        for row in 0..rows {
+            let start = &starts[row];
+            let mut g = [isa.wide_splat(T::zero()); N];
+            let square = if K::HAS_HALVES {
+                isa.wide(start[2])
+            } else {
+                square(isa, K::AXES, &target, &sources, row)
+            };
+            if K::HAS_HALVES {
+                kernel.finish(values, [isa.wide(start[0]), isa.wide(start[1])], &mut g);
+            } else {
+                if T::IS_SINGLE {
+                    marks[row] = square.bits_from(values.close_square);
                 }
-                for plane in 0..N {
-                    if plane < count {
-                        planes[plane * stride + row] =
-                            unless_close::<K, _, T>(values, square, g[plane]).row();
-                    }
+                kernel.values(values, square, &mut g);
+            }
+            for plane in 0..N {
+                if plane < count {
+                    own[plane][row] = unless_close::<K, _, T>(values, square, g[plane]).row();
                 }
             }
         }
-    });
+    }
 }
 
 /// Whether the sweeps cover a signature: up to dipoles and Hessians, in up to three dimensions.

@@ -103,6 +103,8 @@ pub(crate) trait Values {
     const FACTOR: f64 = 1.0;
     /// Whether it is zero for close pairs in `f32` already, which may take fewer steps than zeroing each plane.
     const ZEROES_CLOSE_PAIRS: bool = false;
+    /// The most axes that its space has.
+    const AXES: usize = 3;
     /// 1 if its numbers are real, and 2 if they are complex.
     const PARTS: usize = 1;
     /// Whether it has its own [`start`](Self::start) and [`finish`](Self::finish).
