@@ -43,7 +43,7 @@ pub mod time {
     /// What the products and the transforms cost in `f32`, over `f64`.
     pub const SINGLE: f64 = 0.6;
     /// Computing one frequency of an offset's spectrum.
-    pub const SPECTRUM_ENTRY: f64 = 550.0;
+    pub const SPECTRUM_ENTRY: f64 = 400.0;
     /// The evaluations over which spectra must repay their making.
     pub const EVALUATIONS: f64 = 2.0;
     /// The fixed part of each spectrum.

@@ -1,6 +1,7 @@
 //! What Taylor expansions cost, and how far they go.
 
 use crate::calibration::{bytes, noise, time};
+use crate::ifo::Grid;
 use crate::storage::principal;
 use crate::{Storages, Translation};
 use fmm_core::{Costs, LevelSetup, MultiIndex, Reach, Shape, Signature, Stencil};
@@ -36,7 +37,9 @@ struct Sizes {
     full: f64,
     /// The mean over the components, or a little more.
     stored: f64,
-    /// Points of the transform, which are also the places of the box of derivatives.
+    /// The places of the box of derivatives.
+    places: f64,
+    /// The points of the transform.
     points: f64,
 }
 
@@ -65,7 +68,8 @@ impl Sizes {
         Self {
             full,
             stored: full - left_out as f64 / principals.len() as f64,
-            points: (0..dimension).map(|axis| (2 * extent(axis) + 1) as f64).product(),
+            places: (0..dimension).map(|axis| (2 * extent(axis) + 1) as f64).product(),
+            points: Grid::new((0..dimension).map(extent), order).points() as f64,
         }
     }
 }
@@ -79,8 +83,8 @@ impl Translation {
             * (Stencil::standard(dimension).positions() * signature.shape().planes()) as f64;
         let principals = principals(storages, dimension);
         let fits = |&order: &usize| {
-            let Sizes { full, stored, points } = Sizes::new(&principals, dimension, order);
-            full <= MAX_FULL as f64 && stored <= MAX_STORED as f64 && tables * points <= MAX_TABLE
+            let Sizes { full, stored, places, .. } = Sizes::new(&principals, dimension, order);
+            full <= MAX_FULL as f64 && stored <= MAX_STORED as f64 && tables * places <= MAX_TABLE
         };
         Reach::new((0..=MAX_ORDER).take_while(fits).last().unwrap_or(0), 1e-12)
     }
@@ -90,7 +94,7 @@ impl Translation {
         let order = level.order;
         let dimension = signature.dimension();
         let shape = signature.shape();
-        let Sizes { full, stored, points } =
+        let Sizes { full, stored, places, points } =
             Sizes::new(&principals(storages, dimension), dimension, order);
         let planes = shape.planes() as f64;
         let couplings = signature.couplings().len() as f64;
@@ -111,14 +115,14 @@ impl Translation {
             + time::DENSE_PAIR;
         // The mean of an outgoing expansion and an incoming one.
         costs.box_bytes = size_of::<f64>() as f64 * 0.5 * channels * stored;
-        costs.table_bytes = size_of::<f64>() as f64 * planes * points;
+        costs.table_bytes = size_of::<f64>() as f64 * planes * places;
         costs.batch_bytes = bytes::BATCH;
         let fits = spectra_fit(Stencil::standard(dimension), shape, points);
         let repays = spectra_repay(level, shape, stored, points);
         match if fits && repays { self } else { Self::Dense } {
             Self::Dense => {
                 costs.translation = costs.route;
-                costs.table = time::DENSE_ENTRY * planes * points;
+                costs.table = time::DENSE_ENTRY * planes * places;
             }
             Self::Fft => {
                 let error = noise::SINGLE_AT_ORDER_ZERO * noise::SINGLE_GROWTH.powi(order as i32);
@@ -132,7 +136,7 @@ impl Translation {
                     * points
                     * (time::TRANSFORM + time::TRANSFORM_ORDER * order as f64);
                 costs.table = bands * time::SPECTRUM_ENTRY * planes * points + time::SPECTRUM;
-                costs.table_bytes *= bytes::SPECTRA_OVER_DERIVATIVES;
+                costs.table_bytes *= bytes::SPECTRA_OVER_DERIVATIVES * points / places;
                 costs.batch_bytes += bytes::FFT_COPIES * costs.box_bytes + bytes::FFT_BATCH;
             }
         }

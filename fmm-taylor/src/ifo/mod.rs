@@ -12,6 +12,7 @@ use crate::costs::{spectra_fit, spectra_repay, tables_fit};
 pub(crate) use dense::Hankel;
 use derivatives::{Derivatives, Support};
 use fft::Convolve;
+pub(crate) use fft::Grid;
 use fmm_core::{LevelSetup, Rows, RowsMut, Setup, Stencil, Translations};
 
 /// How outgoing expansions become incoming ones. With n stored coefficients at order p:
@@ -51,7 +52,7 @@ impl Translator {
         if !tables_fit(stencil, shape, support.set.len() as f64) {
             return None;
         }
-        let points = support.points() as f64;
+        let points = Grid::of(&bases.envelope).points() as f64;
         let stored = bases.outgoing.len() as f64 / setup.signature.input_channels() as f64;
         let fits =
             spectra_fit(stencil, shape, points) && spectra_repay(level, shape, stored, points);

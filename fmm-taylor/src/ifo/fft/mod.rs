@@ -5,11 +5,13 @@
 //! transforms all the batch's sources at its frequencies, multiplies, and transforms back, and its
 //! data stay in cache. Sources near the edge of a batch are transformed again by the next one.
 
+mod grid;
 mod product;
 mod scale;
 mod spectra;
 mod transform;
 
+pub(crate) use grid::Grid;
 pub(super) use scale::bands;
 
 use super::derivatives::Derivatives;

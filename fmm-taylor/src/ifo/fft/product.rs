@@ -31,19 +31,6 @@ impl<T: Real> Planes<T> {
         }
     }
 
-    /// Sets all channels of one box, rounded.
-    pub fn set_box(&mut self, index: usize, channels: &[f64]) {
-        let lanes = self.simd.lanes_of::<T>();
-        for (plane, values) in
-            flat_mut(&mut self.rows).chunks_exact_mut(self.plane_len).zip(channels.chunks(lanes))
-        {
-            plane[index * lanes..]
-                .iter_mut()
-                .zip(values)
-                .for_each(|(to, from)| *to = T::entry(*from));
-        }
-    }
-
     /// Sets the channels of the boxes of one tile.
     pub fn set_tile(&mut self, index: usize, tile: &[T::Row]) {
         let planes = flat_mut(&mut self.rows).chunks_exact_mut(self.plane_len);

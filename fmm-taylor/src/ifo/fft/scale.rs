@@ -42,7 +42,7 @@ pub(in crate::ifo) fn bands(
     }
     let kernel = by_degree(set.indices().iter().zip(largest), set.order());
     let moments = typical_moments(setup, &bases.outgoing);
-    let points = derivatives.support.points();
+    let points = super::Grid::of(&bases.envelope).points();
 
     let corners = level.slack.map_or(0.0, |slack| slack.corners);
     let seen = if set.dimension() > 2 { noise::SPATIAL } else { noise::PLANAR };
