@@ -104,8 +104,11 @@ impl Translation {
         let mut costs = Costs::default();
         costs.source =
             (time::SOURCE_TERM * full + time::SOURCE) * signature.strength_width() as f64;
-        costs.target =
-            (time::VALUE_TERM * full + time::VALUE) * signature.value_width() as f64 + time::TARGET;
+        let shared_slopes = if signature.target_order() > 0 { dimension - 1 } else { 0 };
+        let series = (signature.target_terms().len() - shared_slopes) * signature.output_channels();
+        costs.target = time::VALUE_TERM * full * series as f64
+            + time::VALUE * signature.value_width() as f64
+            + time::TARGET;
         let far_term = time::DERIVATIVE * planes + time::FAR_PRODUCT * terms * couplings;
         costs.far_point = stored * far_term + time::FAR_POINT;
         let shifts = time::SHIFT_STEP * stored * (order * dimension) as f64;

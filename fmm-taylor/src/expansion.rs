@@ -5,6 +5,7 @@ use crate::far_points::{Context, FarPoints};
 use crate::ifo::{Hankel, Translator};
 use crate::point_tiles::Derived;
 use crate::shifter::Shifter;
+use crate::tfi::shared_slopes;
 use crate::{Storages, Translation};
 use fmm_core::{
     Cell, Expansion, Level, Octant, Operator, PerLevel, Route, RouteCache, Rows, RowsMut, Setup,
@@ -166,7 +167,12 @@ impl Expansion for TaylorExpansion {
         let parent = || Some(&self.tables.get(Level(level.0.checked_sub(1)?))?.bases);
         match operator {
             Operator::Ofs => Some(monomials(&tables.source_terms, &tables.bases.outgoing)),
-            Operator::Tfi => Some(monomials(&tables.target_terms, &tables.bases.incoming)),
+            Operator::Tfi => {
+                let terms = &tables.target_terms;
+                let shared = &terms[shared_slopes(terms, self.setup.signature.dimension())];
+                let basis = &tables.bases.incoming;
+                Some(monomials(terms, basis) - monomials(shared, basis))
+            }
             Operator::Ifs => Some(tables.far_sources.steps()),
             Operator::Tfo => Some(tables.far_targets.steps()),
             Operator::Ofo => Some(shift(&parent()?.outgoing)),
