@@ -54,7 +54,7 @@ impl Search<'_> {
     /// Series are a low-frequency method. So translation begins at the first level whose boxes are small
     /// enough, where each box then meets all that it does not touch. For a screened kernel a wider
     /// neighbourhood does the same, as the far pairs of large boxes become negligible. It also helps a
-    /// kernel that differs by direction, whose series converge more slowly.
+    /// formula whose series converge slowly, as where it differs by direction or has a length of its own.
     ///
     /// # Errors
     /// If nothing is left to try.
@@ -73,8 +73,7 @@ impl Search<'_> {
 
         let may_widen = problem.settings.neighbourhood.is_none() && problem.dimension() < 4;
         let converges_slowly = !shortfall.boxes_too_large && !is_middleman;
-        let has_directions = !problem.kernel.is_radial() && !problem.kernel.is_tested();
-        let needs_room = shortfall.screened || converges_slowly && has_directions;
+        let needs_room = shortfall.screened || converges_slowly && !problem.kernel.is_tested();
         if needs_room
             && may_widen
             && layout.neighbourhood_at(shortfall.level) < WIDEST_NEIGHBOURHOOD

@@ -53,7 +53,8 @@ impl<'a> Search<'a> {
     /// Another shape than the usual one, if the order that this needs favours it more than the guess did.
     fn reshaped(&self, candidates: &[Candidate<'a>], usual: &Proposal) -> Option<Draft<'a>> {
         let layout = &usual.recipe.layout;
-        if (Shape { scheme: layout.scheme, neighbourhood: layout.neighbourhood }) != Shape::USUAL {
+        let shape = Shape { scheme: layout.scheme, neighbourhood: layout.finest_neighbourhood() };
+        if shape != Shape::USUAL {
             return None;
         }
         let order = usual.typical_order;

@@ -34,8 +34,11 @@ impl Densities {
         let leaf_size = leaf_size.clamp(*DENSITY_LEAF_SIZES.start(), *DENSITY_LEAF_SIZES.end());
         let stride = (total / (DENSITY_LEAVES * leaf_size)).max(DENSITY_STRIDE);
         let mut rng = fastrand::Rng::with_seed(0);
-        let picks = (0..points.len() / stride).map(|window| window * stride + rng.usize(..stride));
-        let sample = pool(picks.flat_map(|point| points.row(point)).copied().collect());
+        let pick = |window: usize| (window * stride + rng.usize(..stride)) as u32;
+        let picks: Vec<_> = (0..points.len() / stride).map(pick).collect();
+        let mut sample = vec![0.0; picks.len() * points.width()];
+        points.gather_scattered(&picks, &mut sample);
+        let sample = pool(sample);
 
         let options = TreeOptions::new(root, leaf_size);
         let sample = Rows::new(&sample, points.width());

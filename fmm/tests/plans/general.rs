@@ -54,6 +54,18 @@ fn projection_keeps_the_promise_at_typical_targets() {
 }
 
 #[test]
+fn a_formula_that_converges_slowly_gets_a_wider_neighbourhood() {
+    let points = Distribution::Cube.points(4000, 3, 1);
+    let charges = charges(4000, 1);
+    let builder = Plan::builder(formula("erf(20*r) / r", 3), &points).tolerance(1e-9);
+    let plan = builder.derivatives(1).expansion("projection").leaf_size(30).build().unwrap();
+    assert!(plan.summary().neighbourhood() > 1, "{}", plan.summary());
+    assert!(plan.summary().counts().translations > 0, "{}", plan.summary());
+    let errors = plan.verify(&charges, &plan.evaluate(&charges).unwrap(), 500).unwrap();
+    assert!(errors.worst() <= 1e-9, "{errors:?}");
+}
+
+#[test]
 fn softened_gravity_takes_the_expansion_of_its_asymptote() {
     let count = 20_000;
     for cloud in [Distribution::Cube, Distribution::Sphere, Distribution::Plummer] {
