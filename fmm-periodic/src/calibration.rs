@@ -104,10 +104,12 @@ pub mod time {
     pub const WINDOW_ROW: f64 = 38.0;
     /// A source or a target, besides its pairs and its rows.
     pub const POINT: f64 = 800.0;
-    /// In an exact sum: a near pair over a mode at one point.
-    pub const EXACT_PAIR: f64 = 15.0;
+    /// In an exact sum with the mesh's splitting: a near pair over a mode at one point.
+    pub const PROLATE_PAIR: f64 = 75.0;
+    /// The same with Gaussians.
+    pub const GAUSSIAN_PAIR: f64 = 150.0;
     /// Likewise, setting up a mode.
-    pub const EXACT_MODE: f64 = 100.0;
+    pub const EXACT_MODE: f64 = 500.0;
 }
 
 /// The most points of a mesh for each source and target, beyond [`SMALL_MESH`].

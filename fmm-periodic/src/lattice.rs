@@ -1,7 +1,8 @@
 //! A cell with the lattice sum of its kernel, as a plan keeps them.
 
 use crate::calibration::{COUNT_MARGIN, EXACT_SHARE, ROOT_MARGIN, SPAN_MARGIN};
-use crate::ewald::{ExactSum, Splitting};
+use crate::ewald::Splitting;
+use crate::exact::{ExactSum, Gaussian, Prolate, Split};
 use crate::{Background, Brick, Images, LatticeRequest, LatticeSum, UnitCell};
 use fmm_core::{
     Cell, Complex64, Error, Kernel, NearField, Result, Signature, Simd, Sources, Targets,
@@ -170,16 +171,26 @@ impl Lattice {
     }
 
     /// Adds the whole sum, to far within the tolerance, without a tree or a mesh.
-    pub fn add_exactly(&self, near: NearField<'_>, sources: Sources<'_>, mut targets: Targets<'_>) {
+    pub fn add_exactly(&self, near: NearField<'_>, sources: Sources<'_>, targets: Targets<'_>) {
+        self.add_outright(Prolate { has_zero_mean: false }, near, sources, targets);
+    }
+
+    /// The same by a splitting that no plan uses, so that any plan can be measured against it.
+    pub fn add_reference(&self, near: NearField<'_>, sources: Sources<'_>, targets: Targets<'_>) {
+        self.add_outright(Gaussian, near, sources, targets);
+    }
+
+    fn add_outright(
+        &self,
+        split: impl Split,
+        near: NearField<'_>,
+        sources: Sources<'_>,
+        mut targets: Targets<'_>,
+    ) {
         if let Some(splitting) = self.splitting {
-            let sum = ExactSum {
-                splitting,
-                cell: &self.cell,
-                near,
-                accuracy: (EXACT_SHARE * self.precisions.tolerance).max(f64::EPSILON),
-                has_zero_mean: false,
-            };
-            return sum.add(sources, targets);
+            let accuracy = (EXACT_SHARE * self.precisions.tolerance).max(f64::EPSILON);
+            let sum = ExactSum { splitting, cell: &self.cell, near, accuracy };
+            return sum.add(split, sources, targets);
         }
         let moments = self.moments(near.signature(), sources);
         self.add_background(near.signature(), &moments, targets.reborrow());

@@ -16,6 +16,7 @@ mod decaying;
 mod elliptic;
 #[doc(hidden)]
 pub mod ewald;
+mod exact;
 mod lattice;
 mod point;
 mod sum;

@@ -4,9 +4,11 @@
 //! diagonal then tiles space, and points are wrapped into it. They keep the user's coordinates.
 
 mod basis;
+mod closed;
 mod wrap;
 
 pub use basis::Repeats;
+pub(crate) use closed::Closed;
 
 use crate::calibration::{FILLED_CELL, LEAD, LEAD_FROM};
 use crate::point::{Point, dot, floor, length, padded, plus, widened};
@@ -216,11 +218,16 @@ impl UnitCell {
     /// Visits each copy of a displacement that is no longer than some distance.
     #[inline]
     pub fn for_each_image(&self, displacement: Point, within: f64, mut visit: impl FnMut(Point)) {
-        self.for_each_shift(displacement, [within; 3], |shift| {
-            let image = plus(displacement, -1.0, shift);
+        let mut try_image = |image: Point| {
             if dot(image, image) <= within * within {
                 visit(image);
             }
+        };
+        if self.periods().all(|period| period.side > 2.0 * within) {
+            return try_image(self.central_image(displacement));
+        }
+        self.for_each_shift(displacement, [within; 3], |shift| {
+            try_image(plus(displacement, -1.0, shift));
         });
     }
 

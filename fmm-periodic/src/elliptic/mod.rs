@@ -12,7 +12,8 @@ use crate::calibration::{
     FIT_GROWTH, FIT_SHARE, PROXY_RATIO, SAMPLE_CLEARANCE, SCREENED_AWAY, SCREENED_FOR_EWALD,
 };
 use crate::cell::Period;
-use crate::ewald::{ExactSum, Splitting};
+use crate::ewald::Splitting;
+use crate::exact::{ExactSum, Prolate};
 use crate::{Decaying, Images, LatticeRequest, LatticeSum, UnitCell};
 use fit::Symmetry;
 use fmm_core::{
@@ -161,14 +162,9 @@ impl Rest<'_> {
         }
         let splitting = Splitting::of(self.request.kernel).expect("an elliptic kernel has one");
         self.of_unit_source(samples, |near, source, targets| {
-            let sum = ExactSum {
-                splitting,
-                cell: self.request.cell,
-                near,
-                accuracy: 0.1 * ROUNDING,
-                has_zero_mean: self.zero_mean,
-            };
-            sum.add(source, targets);
+            let sum =
+                ExactSum { splitting, cell: self.request.cell, near, accuracy: 0.1 * ROUNDING };
+            sum.add(Prolate { has_zero_mean: self.zero_mean }, source, targets);
         })
     }
 

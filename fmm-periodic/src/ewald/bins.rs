@@ -320,6 +320,11 @@ impl Bins {
         &self.sources.order
     }
 
+    /// The first row of each bin's sources.
+    pub fn source_starts(&self) -> &[u32] {
+        &self.sources.starts
+    }
+
     /// The row of each target.
     pub fn target_rows(&self) -> &[u32] {
         &self.sorted_targets().rows

@@ -255,7 +255,7 @@ impl Request<'_> {
 
     /// By axis: the fewest points that will do.
     fn mesh(&self, brick: &Brick, cutoff: f64, bandwidth: f64) -> [f64; 3] {
-        let lengths = Supercell::new(self.cell, brick, cutoff).lengths;
+        let lengths = Supercell::new(self.cell, brick, cutoff).closed.lengths;
         lengths.map(|length| {
             let points = OVERSAMPLING * bandwidth * length / (PI * cutoff);
             // An axis with no mode but the constant one needs no window.
@@ -267,7 +267,7 @@ impl Request<'_> {
         let Draft { cutoff, brick, tolerance, near_rounding, is_on_trial, work } = draft;
         let parts =
             self.splitting.at(cutoff, self.derivatives(), self.splitting_accuracy(tolerance));
-        let lengths = Supercell::new(self.cell, &brick, cutoff).lengths;
+        let lengths = Supercell::new(self.cell, &brick, cutoff).closed.lengths;
         let fewest = self.mesh(&brick, cutoff, parts.bandwidth);
         // A finer mesh stands in for a wider window than there is.
         [1.0, 1.3, 2.0].into_iter().find_map(|refinement| {

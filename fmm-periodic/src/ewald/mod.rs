@@ -10,7 +10,6 @@
 
 mod bins;
 mod choice;
-mod exact;
 mod grid;
 mod mesh;
 mod spectrum;
@@ -19,8 +18,8 @@ mod virial;
 
 pub use bins::{Bins, Pairing};
 pub use choice::{Recipe, Request, choose};
-pub(crate) use exact::ExactSum;
 pub use grid::{BinGrid, Occupancy};
+pub(crate) use spectrum::{EULER_GAMMA, Spectrum, Supercell};
 pub use splitting::Splitting;
 pub use virial::Tensor;
 

@@ -10,23 +10,19 @@
 //! | One, with a period of 2R | 1 − e^(−wR) cos qR |
 //! | Two | 1 + qR J₁(qR) K₀(wR) − wR J₀(qR) K₁(wR) |
 
-use super::splitting::{Damping, Parts, bessel_k};
-use crate::cell::{Brick, UnitCell};
-use crate::point::{Point, cross, dot, length, plus};
+use super::splitting::{Parts, bessel_k};
+use crate::cell::{Brick, Closed, UnitCell};
+use crate::point::{Point, dot, length, plus};
 use fmm_core::{Row, TILE};
 use fmm_simd::Isa;
 use std::f64::consts::{PI, TAU};
 
-const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
+pub(crate) const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
 
-/// A cell that is periodic along all axes.
+/// The cell of the series.
 #[derive(Clone, Debug)]
-pub(super) struct Supercell {
-    /// By axis of the frame: the length of its vector, or zero if space lacks it.
-    pub lengths: Point,
-    /// By axis: the gradient of the fractional coordinate.
-    pub duals: [Point; 3],
-    volume: f64,
+pub(crate) struct Supercell {
+    pub closed: Closed,
     free: Vec<Point>,
     /// R
     reach: f64,
@@ -34,13 +30,13 @@ pub(super) struct Supercell {
 
 /// The coefficients of the series.
 #[derive(Clone, Debug)]
-pub(super) struct Spectrum {
+pub(crate) struct Spectrum {
     pub parts: Parts,
     pub cell: Supercell,
 }
 
 /// The modes that differ only along the last axis.
-pub(super) struct Line<'a> {
+pub(crate) struct Line<'a> {
     spectrum: &'a Spectrum,
     first: Point,
     /// w, if any axis is free.
@@ -49,50 +45,22 @@ pub(super) struct Line<'a> {
     bessels: [f64; 2],
 }
 
-/// One of those.
-#[derive(Clone, Copy)]
-pub(super) struct Mode {
-    pub wave: Point,
-    damping: Damping,
-}
-
 impl Supercell {
     pub fn new(cell: &UnitCell, brick: &Brick, cutoff: f64) -> Self {
-        let free: Vec<_> = cell.free_directions().collect();
-        let is_free = |axis: usize| cell.axes[axis].is_present && cell.axes[axis].period.is_none();
-        let spans: Point =
-            std::array::from_fn(
-                |axis| if is_free(axis) { brick.sides()[axis].max(0.0) } else { 0.0 },
-            );
+        let spans = cell.free_spans(brick);
         let reach = length(spans) + cutoff;
-        let vectors: [Point; 3] = std::array::from_fn(|axis| {
-            let own = cell.axes[axis];
-            let period = if own.is_present { spans[axis] + cutoff + reach } else { 1.0 };
-            own.period.map_or(own.direction.map(|x| period * x), |period| period.vector)
-        });
-        let volume = dot(vectors[0], cross(vectors[1], vectors[2]));
-        let present = |axis: usize| f64::from(u8::from(cell.axes[axis].is_present));
-        let dual = |axis: usize| {
-            cross(vectors[(axis + 1) % 3], vectors[(axis + 2) % 3])
-                .map(|x| present(axis) * x / volume)
-        };
-        Self {
-            lengths: std::array::from_fn(|axis| present(axis) * length(vectors[axis])),
-            duals: std::array::from_fn(dual),
-            volume: volume.abs(),
-            free,
-            reach,
-        }
-    }
-
-    /// By axis: the highest mode number within a frequency.
-    pub fn highest_modes(&self, frequency: f64) -> Point {
-        self.lengths.map(|length| (frequency * length / TAU).floor())
+        let closed = cell.closed(spans.map(|span| span + cutoff + reach));
+        Self { closed, free: cell.free_directions().collect(), reach }
     }
 
     /// The wave of the mode with these first two numbers, and a last of zero.
-    pub fn first_wave(&self, numbers: [f64; 2]) -> Point {
-        plus(self.duals[0].map(|x| TAU * numbers[0] * x), TAU * numbers[1], self.duals[1])
+    pub fn first_wave(&self, [first, second]: [f64; 2]) -> Point {
+        self.closed.wave([first, second, 0.0])
+    }
+
+    /// What each step of the last number adds to that.
+    pub fn last_step(&self) -> Point {
+        self.closed.wave([0.0, 0.0, 1.0])
     }
 
     /// The part of a vector along the periodic directions.
@@ -113,7 +81,7 @@ impl Spectrum {
         let periodic = match cell.free.len() {
             0 => 0.0,
             1 => length(first),
-            _ => TAU * numbers[0].abs() * length(cell.duals[0]),
+            _ => TAU * numbers[0].abs() * length(cell.closed.duals[0]),
         };
         let decay = periodic.hypot(self.parts.splitting.kappa());
         let x = decay * cell.reach;
@@ -144,7 +112,7 @@ impl Spectrum {
             _ if kappa == 0.0 => 0.25 * reach * reach * (1.0 - 2.0 * reach.ln()),
             _ => damping * reach * reach * disc_integral(x),
         };
-        splitting.factor() * coefficient / self.cell.volume
+        splitting.factor() * coefficient / self.cell.closed.volume
     }
 }
 
@@ -165,53 +133,56 @@ fn disc_integral(x: f64) -> f64 {
 }
 
 impl Line<'_> {
-    /// Visits those of some numbers whose modes are kept and are not zero, each with its place among them.
+    /// Sets the coefficient of the mode with each of some last numbers. Those of the constant one and of any that are not
+    /// kept stay zero. The Stokeslet's also have the factor 1 − k̂ k̂.
+    ///
+    /// A slope is the derivative of a coefficient by the square of the wave's periodic part. It has no meaning where that is
+    /// zero, but is finite.
     #[inline(always)]
-    pub fn for_each_mode(
+    pub fn tabulate(
         &self,
         isa: impl Isa,
-        numbers: impl Iterator<Item = f64>,
-        mut visit: impl FnMut(usize, Mode),
+        numbers: &[f64],
+        coefficients: &mut [f64],
+        mut slopes: Option<&mut [f64]>,
     ) {
         let Spectrum { parts, cell } = self.spectrum;
-        let square = |wave: Point| dot(wave, wave) * parts.cutoff.powi(2);
-        let waves = numbers.map(|number| plus(self.first, TAU * number, cell.duals[2])).enumerate();
-        let highest = (parts.highest_frequency() * parts.cutoff).powi(2);
-        let mut waves = waves.filter(|&(_, wave)| square(wave) > 0.0 && square(wave) < highest);
-        let mut batch = [(0, Point::default()); TILE];
-        loop {
-            let count = batch.iter_mut().zip(&mut waves).map(|(to, from)| *to = from).count();
-            if count == 0 {
-                return;
+        let step = cell.last_step();
+        let highest = parts.highest_frequency().powi(2);
+        let size = parts.splitting.factor() / cell.closed.volume;
+        let zero = isa.wide_splat(0.0);
+        for (tile, own) in numbers.chunks(TILE).enumerate() {
+            let numbers = Row(std::array::from_fn(|lane| own[lane.min(own.len() - 1)]));
+            let mut square = zero;
+            for axis in 0..3 {
+                let wave = isa.wide(numbers).scale_add(step[axis], zero + self.first[axis]);
+                square = wave.mul_add(wave, square);
             }
-            let dampings = parts.dampings(isa.wide(Row(batch.map(|(_, wave)| square(wave)))));
-            for (lane, &(place, wave)) in batch[..count].iter().enumerate() {
-                let damping =
-                    Damping { value: dampings.value.0[lane], slope: dampings.slope.0[lane] };
-                visit(place, Mode { wave, damping });
+            if square.is_within(highest, f64::INFINITY) {
+                continue;
+            }
+
+            let mut truncations = [Row([1.0; TILE]), Row::ZERO];
+            for lane in 0..if cell.free.is_empty() { 0 } else { own.len() } {
+                let [value, slope] = self.truncation(plus(self.first, own[lane], step));
+                truncations[0].0[lane] = value;
+                truncations[1].0[lane] = slope;
+            }
+            let inverse = (square + parts.splitting.kappa().powi(2)).recip();
+            let green = isa.wide(truncations[0]) * inverse;
+            let damping = parts.dampings(square * parts.cutoff.powi(2));
+            let coefficient = green * damping.value * size;
+            let kept = square.mask(square.if_less(highest, coefficient, zero));
+            coefficients[tile * TILE..][..own.len()].copy_from_slice(&kept.row().0[..own.len()]);
+
+            if let Some(slopes) = &mut slopes {
+                let green_slope = (isa.wide(truncations[1]) - green) * inverse;
+                let damping_slope = damping.slope * parts.cutoff.powi(2);
+                let slope = green_slope.mul_add(damping.value, green * damping_slope) * size;
+                let kept = square.mask(square.if_less(highest, slope, zero));
+                slopes[tile * TILE..][..own.len()].copy_from_slice(&kept.row().0[..own.len()]);
             }
         }
-    }
-
-    /// The coefficient of a mode. That of the Stokeslet also has the factor 1 − k̂ k̂.
-    #[inline]
-    pub fn coefficient(&self, Mode { wave, damping }: Mode) -> f64 {
-        let Spectrum { parts, cell } = self.spectrum;
-        let operator = dot(wave, wave) + parts.splitting.kappa().powi(2);
-        parts.splitting.factor() * self.truncation(wave)[0] * damping.value
-            / (operator * cell.volume)
-    }
-
-    /// The derivative of that by the square of the wave's periodic part. It has no meaning where that is zero, but is finite.
-    #[inline]
-    pub fn slope(&self, Mode { wave, damping }: Mode) -> f64 {
-        let Spectrum { parts, cell } = self.spectrum;
-        let inverse = (dot(wave, wave) + parts.splitting.kappa().powi(2)).recip();
-        let [truncation, truncation_slope] = self.truncation(wave);
-        let green = truncation * inverse;
-        let green_slope = (truncation_slope - green) * inverse;
-        let slope = green_slope * damping.value + green * parts.cutoff.powi(2) * damping.slope;
-        parts.splitting.factor() * slope / cell.volume
     }
 
     /// T, and its derivative by w² unless w is zero.

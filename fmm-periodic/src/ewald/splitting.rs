@@ -11,7 +11,7 @@
 //! The Stokeslet comes from the biharmonic kernel, whose mollifier must also have no second moment. It is γ_m − a Δγ_(m+1).
 
 use crate::calibration::error::{KEPT_FREQUENCY, POTENTIAL_POLYNOMIAL_SHARE, STOKESLET_SIZE};
-use fmm_core::{ClosedForm, Complex64, Kernel, Row};
+use fmm_core::{ClosedForm, Complex64, Kernel};
 use fmm_kernels::{SmoothPart, short_range};
 use fmm_simd::{Isa, Wide};
 use std::f64::consts::{PI, TAU};
@@ -24,9 +24,8 @@ pub struct Splitting {
     dimension: usize,
 }
 
-/// The transform of a mollifier at one frequency.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Damping<T = f64> {
+/// The transform of a mollifier at some frequencies.
+pub(crate) struct Damping<T> {
     pub value: T,
     /// Its derivative by the squared frequency in cutoffs, for a scalar kernel.
     pub slope: T,
@@ -142,7 +141,7 @@ impl Parts {
 
     /// The same for a row of them.
     #[inline(always)]
-    pub fn dampings<S: Isa>(&self, squares: Wide<S>) -> Damping<Row> {
+    pub fn dampings<S: Isa>(&self, squares: Wide<S>) -> Damping<Wide<S>> {
         let z = squares.constant(self.bandwidth.powi(2)) - squares;
         let mut value = z.constant(0.0);
         let mut slope = value;
@@ -151,7 +150,7 @@ impl Parts {
             value = value.mul_add(z, z.constant(coefficient));
         }
         let value = squares.mul_add(z.polynomial(&self.correction), value);
-        Damping { value: value.row(), slope: (-slope).row() }
+        Damping { value, slope: -slope }
     }
 
     /// Less the integral of the short range, for a factor of 1.

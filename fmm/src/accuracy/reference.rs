@@ -31,7 +31,7 @@ impl Reference<'_> {
         self.over_ranks(points, |targets, values| match self.lattice {
             Some(lattice) => {
                 let sources = Sources::new(self.sources, self.strengths);
-                lattice.add_exactly(near, sources, Targets::new(targets, values));
+                lattice.add_reference(near, sources, Targets::new(targets, values));
             }
             None => near.sum(self.sources, self.strengths, targets, values),
         })

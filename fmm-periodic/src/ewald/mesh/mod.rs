@@ -45,7 +45,7 @@ pub(super) struct Mesh {
     deconvolution: [Vec<f64>; 3],
     /// By line and mode: its coefficient times those.
     multipliers: Vec<f64>,
-    /// Likewise its [slope](super::spectrum::Line::slope), if there is a virial.
+    /// Likewise its [slope](super::spectrum::Line::tabulate), if there is a virial.
     slopes: Vec<f64>,
 }
 
@@ -85,7 +85,7 @@ impl Mesh {
         let counts = recipe.mesh;
         let cell = Supercell::new(request.cell, &recipe.brick, recipe.cutoff());
         let origin = request.cell.out_of_frame(recipe.brick.low);
-        let highest = cell.highest_modes(recipe.parts.highest_frequency());
+        let highest = cell.closed.highest_modes(recipe.parts.highest_frequency());
         let deconvolution = counts.map(|count| {
             let undone =
                 |place: usize| recipe.window.transform(TAU * place as f64 / count as f64).powi(-2);
@@ -99,7 +99,7 @@ impl Mesh {
                 request.cell.dimension(),
                 counts,
                 origin,
-                cell.duals,
+                cell.closed.duals,
                 recipe.window.clone(),
             ),
             spectrum: Spectrum { parts: recipe.parts.clone(), cell },
@@ -113,23 +113,25 @@ impl Mesh {
         let len = mesh.planes.spectrum_len() * counts[2];
         let mut multipliers = zeros(len);
         let mut slopes = zeros(if recipe.has_virial { len } else { 0 });
+        let numbers: Vec<_> = (0..counts[2]).map(|z| mode_number(z, counts[2])).collect();
         let mut slope_lines = slopes.chunks_mut(counts[2]);
         let lines: Vec<_> =
             multipliers.chunks_mut(counts[2]).map(|own| (own, slope_lines.next())).collect();
         lines.into_par_iter().with_min_len(BLOCK).enumerate().for_each(
             |(line, (multipliers, slopes))| {
-                dispatch!(simd, |isa| mesh.tabulate(isa, line, multipliers, slopes));
+                dispatch!(simd, |isa| mesh.tabulate(isa, line, &numbers, multipliers, slopes));
             },
         );
         Self { multipliers, slopes, ..mesh }
     }
 
-    /// Sets the multipliers of a line, and any slopes.
+    /// Sets the multipliers of a line whose modes have these last numbers, and any slopes.
     #[inline(always)]
     fn tabulate(
         &self,
         isa: impl Isa,
         line: usize,
+        numbers: &[f64],
         multipliers: &mut [f64],
         mut slopes: Option<&mut [f64]>,
     ) {
@@ -137,18 +139,11 @@ impl Mesh {
         let across =
             self.deconvolution[0][line / counts[1]] * self.deconvolution[1][line % counts[1]];
         let line = self.spectrum.line(self.numbers(line));
-        line.for_each_mode(
-            isa,
-            (0..counts[2]).map(|z| mode_number(z, counts[2])),
-            #[inline(always)]
-            |z, mode| {
-                let deconvolution = across * self.deconvolution[2][z];
-                multipliers[z] = deconvolution * line.coefficient(mode);
-                if let Some(slopes) = &mut slopes {
-                    slopes[z] = deconvolution * line.slope(mode);
-                }
-            },
-        );
+        line.tabulate(isa, numbers, multipliers, slopes.as_deref_mut());
+        for table in [multipliers, slopes.unwrap_or_default()] {
+            let entries = table.iter_mut().zip(&self.deconvolution[2]);
+            entries.for_each(|(entry, along)| *entry *= across * along);
+        }
     }
 
     /// Those of a line's modes along the first two axes.
@@ -183,10 +178,10 @@ impl Mesh {
             return Tensor::default();
         }
 
-        let (blocks, mut virial) = timings.time(Operator::Ifo, || self.convolve(spectra));
+        let mut virial = timings.time(Operator::Ifo, || self.convolve(&mut spectra));
         self.add_dilation(&mut virial, 0.5 * constant * charge[0]);
-        for own in 0..channels {
-            let planes = timings.time(Operator::Ifo, || self.backward(&blocks, own));
+        for (own, spectra) in spectra.into_iter().enumerate() {
+            let planes = timings.time(Operator::Ifo, || self.backward(spectra));
             let terms = self.signature.target_terms().len();
             let channel = Channel { first: columns.start + own, step: channels, terms };
             timings.time(Operator::Tfi, || {
@@ -248,46 +243,44 @@ impl Mesh {
         spectra
     }
 
-    /// Transforms along the last axis, multiplies, and transforms back. The result goes by block of lines, channel, plane
-    /// and line.
-    fn convolve(&self, spectra: Vec<Vec<Complex64>>) -> (Vec<Complex64>, Tensor) {
+    /// Transforms the spectra of each channel along the last axis, multiplies, and transforms back. It gives any virial.
+    fn convolve(&self, spectra: &mut [Vec<Complex64>]) -> Tensor {
         let count = self.layout.counts[2];
         let lines = self.planes.spectrum_len();
-        let channels = spectra.len();
+        let len = spectra.len() * count;
+        // By block of lines, then by channel and plane.
+        let mut blocks: Vec<_> =
+            (0..lines.div_ceil(BLOCK)).map(|_| Vec::with_capacity(len)).collect();
+        for plane in spectra.iter_mut().flat_map(|spectra| spectra.chunks_exact_mut(lines)) {
+            blocks.iter_mut().zip(plane.chunks_mut(BLOCK)).for_each(|(block, row)| block.push(row));
+        }
+
         let scratch_len =
             self.lines.get_inplace_scratch_len().max(self.lines_back.get_inplace_scratch_len());
-        let mut blocks = zeros(lines.next_multiple_of(BLOCK) * channels * count);
-        let workspace =
-            || (vec![Complex64::ZERO; channels * count], vec![Complex64::ZERO; scratch_len]);
-        let each = blocks.par_chunks_mut(BLOCK * channels * count).enumerate();
-        let virials = each.map_init(workspace, |(modes, scratch), (block, out)| {
+        let workspace = || (vec![Complex64::ZERO; len], vec![Complex64::ZERO; scratch_len]);
+        let each = blocks.into_par_iter().enumerate();
+        let virials = each.map_init(workspace, |(modes, scratch), (block, mut rows)| {
             let mut virial = Tensor::default();
-            for line in block * BLOCK..lines.min((block + 1) * BLOCK) {
+            for (place, line) in (block * BLOCK..lines).take(BLOCK).enumerate() {
                 let multipliers = &self.multipliers[line * count..][..count];
                 if multipliers.iter().all(|&multiplier| multiplier == 0.0) {
+                    rows.iter_mut().for_each(|row| row[place] = Complex64::ZERO);
                     continue;
                 }
-                for (modes, spectra) in modes.chunks_exact_mut(count).zip(&spectra) {
-                    modes
-                        .iter_mut()
-                        .enumerate()
-                        .for_each(|(z, mode)| *mode = spectra[z * lines + line]);
-                }
+                modes.iter_mut().zip(&rows).for_each(|(mode, row)| *mode = row[place]);
                 self.lines.process_with_scratch(modes, scratch);
                 if !self.slopes.is_empty() {
                     self.add_virial(line, modes, &mut virial);
                 }
                 self.multiply(line, multipliers, modes);
                 self.lines_back.process_with_scratch(modes, scratch);
-                for (to, &mode) in out.chunks_exact_mut(BLOCK).zip(&*modes) {
-                    to[line % BLOCK] = mode;
-                }
+                rows.iter_mut().zip(&*modes).for_each(|(row, &mode)| row[place] = mode);
             }
             virial
         });
         let mut total = Tensor::default();
         virials.collect::<Vec<_>>().into_iter().for_each(|virial| total += virial);
-        (blocks, total)
+        total
     }
 
     fn multiply(&self, line: usize, multipliers: &[f64], modes: &mut [Complex64]) {
@@ -300,10 +293,7 @@ impl Mesh {
             let first = cell.first_wave(self.numbers(line));
             for z in (0..count).filter(|&z| multipliers[z] != 0.0) {
                 let mut vector = [0, 1, 2].map(|axis| modes[axis * count + z]);
-                make_solenoidal(
-                    plus(first, TAU * mode_number(z, count), cell.duals[2]),
-                    &mut vector,
-                );
+                make_solenoidal(plus(first, mode_number(z, count), cell.last_step()), &mut vector);
                 (0..3).for_each(|axis| modes[axis * count + z] = vector[axis]);
             }
         }
@@ -326,7 +316,7 @@ impl Mesh {
 
         let cell = &self.spectrum.cell;
         let first = cell.periodic_part(cell.first_wave(self.numbers(line)));
-        let step = cell.periodic_part(cell.duals[2].map(|x| TAU * x));
+        let step = cell.periodic_part(cell.last_step());
         // All but the first along the first axis stand for their mirror images too.
         let weight = if line < counts[1] { 1.0 } else { 2.0 };
         virial.add_product(weight * moments[0], first, first);
@@ -345,19 +335,13 @@ impl Mesh {
     }
 
     /// One channel of the field, on padded planes.
-    fn backward(&self, blocks: &[Complex64], channel: usize) -> Aligned {
+    fn backward(&self, mut spectra: Vec<Complex64>) -> Aligned {
         let layout = &self.layout;
-        let count = layout.counts[2];
-        let block_len = BLOCK * self.signature.input_channels() * count;
-        let mut planes = Aligned::zeros(count * layout.plane_len());
-        planes.numbers_mut().par_chunks_mut(layout.plane_len()).enumerate().for_each_init(
-            || (self.planes.workspace(), vec![Complex64::ZERO; self.planes.spectrum_len()]),
-            |(workspace, spectrum), (z, plane)| {
-                for (to, block) in spectrum.chunks_mut(BLOCK).zip(blocks.chunks_exact(block_len)) {
-                    to.copy_from_slice(&block[(channel * count + z) * BLOCK..][..to.len()]);
-                }
-                self.planes.backward(layout, spectrum, plane, workspace);
-            },
+        let mut planes = Aligned::zeros(layout.counts[2] * layout.plane_len());
+        let each = planes.numbers_mut().par_chunks_mut(layout.plane_len());
+        each.zip(spectra.par_chunks_mut(self.planes.spectrum_len())).for_each_init(
+            || self.planes.workspace(),
+            |workspace, (plane, spectrum)| self.planes.backward(layout, spectrum, plane, workspace),
         );
         planes
     }

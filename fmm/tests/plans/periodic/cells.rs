@@ -90,6 +90,40 @@ fn a_triclinic_cell_agrees_with_ewald_by_each_method() {
     }
 }
 
+/// `direct` and `verify` split the kernel in ways that have no formula in common.
+#[test]
+fn verify_agrees_with_the_outright_sum_to_rounding() {
+    let mut cases = vec![(kernels::Stokes::FORCES.kernel(3).unwrap(), 3)];
+    for k in [1e-3, 1.5] {
+        cases.extend((1..=3).map(|periodic| (kernels::yukawa3d(k).unwrap(), periodic)));
+        cases.extend((1..=2).map(|periodic| (kernels::yukawa2d(k).unwrap(), periodic)));
+    }
+    cases.extend([2, 3].into_iter().flat_map(|d| (1..=d).map(move |n| (laplace(d), n))));
+    let every_simd: Vec<_> = Simd::available().collect();
+    for ((kernel, periodic), &simd) in cases.into_iter().zip(every_simd.iter().cycle()) {
+        let d = kernel.dimension();
+        // The lengths are not near 1, which a logarithm would not show.
+        let vectors = 3.0 * arr2(&TRICLINIC).slice_move(s![..d, ..d]);
+        let points = Cube.points(37, d, 1).dot(&vectors);
+        let rows = (0..d).map(|row| (row < periodic).then(|| vectors.row(row)));
+        let forces = Cube.points(37, d, 2) - 0.3;
+        let charges = charges(37, 3) + 0.2;
+        let builder = Plan::builder(kernel.clone(), &points).cell(rows).background();
+        let builder = builder.expansion("direct").tolerance(1e-12).simd(simd);
+        let (builder, strengths) = match kernel.shape().inputs {
+            1 => (
+                builder.source_derivatives(1),
+                Strengths::charges(&charges).and(Strengths::dipoles(&forces)),
+            ),
+            _ => (builder, Strengths::vectors(&forces)),
+        };
+        let plan = builder.derivatives(2).build().unwrap();
+        let field = plan.evaluate(strengths.clone()).unwrap();
+        let error = plan.verify(strengths, &field, 37).unwrap().worst();
+        assert!(0.0 < error && error < 1e-12, "{} with {periodic}: {error:.1e}", kernel.name());
+    }
+}
+
 #[test]
 fn crystals_have_their_madelung_constants_in_any_basis() {
     let constant = |cell: Matrix, ions: Array2<f64>, charges: &[f64], bond: f64| {
