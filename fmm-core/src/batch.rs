@@ -135,19 +135,34 @@ impl<'a> Translations<'a> {
         families: Vec<&'a Family>,
     ) -> impl Iterator<Item = (Offset, Vec<Transfer>)> + use<> {
         let stencil = self.stencil;
-        let mut groups = vec![Vec::new(); stencil.positions()];
+        let offsets: Vec<_> = (0..stencil.positions()).map(|at| stencil.offset(at)).collect();
+        let is_far: Vec<_> = offsets.iter().map(|&offset| stencil.contains(offset)).collect();
+        let mut lens = vec![0; offsets.len()];
+        self.for_each_pair(&families, |position, _| lens[position] += 1);
+        let with_room = |(len, &is_far)| Vec::with_capacity(if is_far { len } else { 0 });
+        let mut groups: Vec<_> = lens.into_iter().zip(&is_far).map(with_room).collect();
+        self.for_each_pair(&families, |position, transfer| {
+            if is_far[position] {
+                groups[position].push(transfer);
+            }
+        });
+        offsets.into_iter().zip(groups).filter(|(_, group)| !group.is_empty())
+    }
+
+    /// Visits each member of some families with each of their sources, and the position of the offset. Some are neighbours.
+    #[inline]
+    fn for_each_pair(&self, families: &[&'a Family], mut visit: impl FnMut(usize, Transfer)) {
+        let mut sources = Vec::new();
         for family in families {
+            sources.clear();
+            family.sources().for_each(|far| sources.push(far));
             for (octant, to) in self.members(family) {
-                let step = stencil.step(octant);
-                family.sources().for_each(|far| {
-                    groups[far.position() + step].push(Transfer { from: far.source(), to });
-                });
+                let step = self.stencil.step(octant);
+                for far in &sources {
+                    visit(far.position() + step, Transfer { from: far.source(), to });
+                }
             }
         }
-        let groups = groups.into_iter().enumerate().filter(|(_, group)| !group.is_empty());
-        groups
-            .map(move |(position, group)| (stencil.offset(position), group))
-            .filter(move |&(offset, _)| stencil.contains(offset))
     }
 }
 

@@ -24,6 +24,8 @@ pub mod error {
     pub const LEAST_IN_STEP: f64 = 0.01;
     /// The relative error of `ifo` in `f32`.
     pub const SINGLE: f64 = 1e-7;
+    /// The same where a sum runs over up to 64 offsets, and not over one line of 4. Roundings that add up in step are within it.
+    pub const SINGLE_IN_LONG_SUMS: f64 = 16.0 * SINGLE;
     /// What each derivative multiplies that by.
     pub const SINGLE_PER_DERIVATIVE: f64 = 1.5;
 }

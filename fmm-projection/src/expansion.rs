@@ -38,7 +38,12 @@ impl ProjectionExpansion {
         let setup = setup.as_offered();
         let tables = setup.levels.map(|_, level| level.order).shared(|_, &order| {
             let basis = Basis::new(setup.signature.dimension(), order);
-            Tables { grid: Grid::new(&basis), basis, up: OnceLock::new(), down: OnceLock::new() }
+            Tables {
+                grid: Grid::new(&setup, &basis),
+                basis,
+                up: OnceLock::new(),
+                down: OnceLock::new(),
+            }
         });
         let translators = setup.stencil_tables(|at, level, stencil| {
             Some(Arc::from(ifo::for_stencil(&setup, &tables[at].basis, level, stencil)))

@@ -13,10 +13,14 @@ pub(crate) struct Grid {
     places: Vec<usize>,
     /// The coordinates of its points in a box of side 1, from the centre.
     coordinates: Vec<f64>,
+    /// From its charges to the targets.
+    to_targets: Signature,
+    /// From the sources to its values.
+    from_sources: Signature,
 }
 
 impl Grid {
-    pub fn new(basis: &Basis) -> Self {
+    pub fn new(setup: &Setup, basis: &Basis) -> Self {
         let count = basis.order() + 1;
         let dimension = basis.dimension();
         let place = |&index: &MultiIndex| basis.place_in_grid(index);
@@ -27,6 +31,8 @@ impl Grid {
             nodes,
             dimension,
             places: basis.set.indices().iter().map(place).collect(),
+            to_targets: Signature::new(&*setup.kernel, 0, setup.signature.target_order()),
+            from_sources: Signature::new(&*setup.kernel, setup.signature.source_order(), 0),
         }
     }
 
@@ -53,8 +59,7 @@ impl Grid {
                 .zip(grid)
                 .for_each(|(to, charge)| *to = charge);
         }
-        let signature = Signature::new(&*setup.kernel, 0, setup.signature.target_order());
-        NearField::new(&*setup.kernel, &signature, setup.simd, Precision::Full).sum(
+        NearField::new(&*setup.kernel, &self.to_targets, setup.simd, Precision::Full).sum(
             Rows::new(&self.points(cell), self.dimension),
             Rows::new(&charges, channels),
             Rows::new(&from_center(cell, targets.points), self.dimension),
@@ -66,8 +71,7 @@ impl Grid {
     pub fn ifs(&self, setup: &Setup, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
         let channels = setup.signature.output_channels();
         let mut field = vec![0.0; self.len() * channels];
-        let signature = Signature::new(&*setup.kernel, setup.signature.source_order(), 0);
-        NearField::new(&*setup.kernel, &signature, setup.simd, Precision::Full).sum(
+        NearField::new(&*setup.kernel, &self.from_sources, setup.simd, Precision::Full).sum(
             Rows::new(&from_center(cell, sources.points), self.dimension),
             sources.strengths,
             Rows::new(&self.points(cell), self.dimension),

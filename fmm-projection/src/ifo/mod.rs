@@ -13,7 +13,8 @@ pub(crate) use translator::{Translate, Work};
 
 use crate::basis::Basis;
 use crate::calibration::error::{
-    AMPLE_SLACK, MATRIX_SHARE, MATRIX_SHARE_PER_DERIVATIVE, SINGLE, SINGLE_PER_DERIVATIVE,
+    AMPLE_SLACK, MATRIX_SHARE, MATRIX_SHARE_PER_DERIVATIVE, SINGLE, SINGLE_IN_LONG_SUMS,
+    SINGLE_PER_DERIVATIVE,
 };
 use crate::error_model::in_corners;
 use entries::{Accuracy, Projector};
@@ -29,8 +30,12 @@ const EXACT: f64 = 1e-15;
 const SINGLE_RANGE: f64 = 1e12;
 
 pub(crate) fn takes_single_precision(signature: &Signature, level: &LevelSetup) -> bool {
+    may_round(signature, level, SINGLE)
+}
+
+fn may_round(signature: &Signature, level: &LevelSetup, error: f64) -> bool {
     let derivatives = signature.source_order() + signature.target_order();
-    level.may_round(SINGLE, SINGLE_PER_DERIVATIVE.powi(derivatives as i32))
+    level.may_round(error, SINGLE_PER_DERIVATIVE.powi(derivatives as i32))
 }
 
 fn accuracy(setup: &Setup, level: &LevelSetup) -> Accuracy {
@@ -104,7 +109,9 @@ pub(crate) fn for_stencil(
     if takes_single_precision(&setup.signature, level)
         && sizes().all(|size| SINGLE_RANGE * size > largest)
     {
-        Box::new(Translator::<f32>::new([basis; 2], &images, is_radial, largest))
+        let translator = Translator::<f32>::new([basis; 2], &images, is_radial, largest);
+        let bears_long_sums = may_round(&setup.signature, level, SINGLE_IN_LONG_SUMS);
+        Box::new(translator.with_short_sums(!bears_long_sums))
     } else {
         Box::new(Translator::<f64>::new([basis; 2], &images, is_radial, 1.0))
     }

@@ -65,6 +65,8 @@ pub(super) struct Translator<T: Real> {
     is_mirrored: bool,
     /// By the octant that has the mirrored axes: the sign of each polynomial.
     signs: Vec<Vec<T>>,
+    /// Whether the largest sums would lose too many digits if they ran over all offsets.
+    has_short_sums: bool,
     /// What the tables are to be multiplied by.
     unit: f64,
     /// The coefficients of one channel, outgoing and incoming.
@@ -99,6 +101,11 @@ impl<T: Real> Translator<T> {
         Self { tables, is_mirrored, unit, ..Self::empty(bases) }
     }
 
+    /// The same, which empties its largest sums after each line of offsets, or does not.
+    pub fn with_short_sums(self, has_short_sums: bool) -> Self {
+        Self { has_short_sums, ..self }
+    }
+
     pub fn of_one(bases: [&Basis; 2], image: &Image<'_>) -> Self {
         Self { tables: [(image.offset, Table::all(image, 1.0))].into(), ..Self::empty(bases) }
     }
@@ -118,6 +125,7 @@ impl<T: Real> Translator<T> {
         Self {
             tables: HashMap::new(),
             is_mirrored: false,
+            has_short_sums: false,
             signs,
             unit: 1.0,
             lens: bases.map(Basis::len),
@@ -257,8 +265,7 @@ impl<T: Real> Translate for Translator<T> {
                         self.add_offset(isa, signature, group, &sources, sums, narrow)
                     });
                 }
-                // The largest sums would lose digits in `f32` if they ran over all offsets.
-                if T::IS_SINGLE {
+                if self.has_short_sums {
                     self.drain(setup, &mut sums, &signs[..height::<T>()], factor, &mut incoming);
                 }
             }
