@@ -8,16 +8,22 @@
 
 #![doc(hidden)]
 
+mod collector;
 mod corrections;
 mod exclusions;
+mod extent;
+mod hierarchy;
 mod losses;
+mod order;
 mod pair;
 mod particles;
 mod search;
 mod terms;
 
-pub use corrections::{Correction, Corrections};
+pub use collector::Correction;
+pub use corrections::Corrections;
 pub use exclusions::Exclusions;
+pub use extent::Extent;
 pub use losses::Losses;
+pub use order::Order;
 pub use particles::Particles;
-pub use search::Extent;

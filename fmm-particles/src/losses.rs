@@ -8,8 +8,10 @@ const OCTAVES: usize = 64;
 pub struct Losses {
     /// The exponent of a distance that no such pair reaches.
     top: i32,
-    /// By column of the values, and by octave from the farthest down.
-    squares: Vec<[f64; OCTAVES]>,
+    /// How many columns the values have.
+    width: usize,
+    /// By octave from the farthest down, and by column.
+    squares: Vec<f64>,
 }
 
 /// The lowest distance of each octave is this times a power of two. No lattice has a pair at just that distance.
@@ -23,41 +25,41 @@ fn exponent(distance: f64) -> i32 {
 
 impl Losses {
     /// None yet, for so many columns and pairs within some distance.
-    pub(crate) fn new(columns: usize, farthest: f64) -> Self {
-        Self { top: exponent(farthest), squares: vec![[0.0; OCTAVES]; columns] }
+    pub(crate) fn new(width: usize, farthest: f64) -> Self {
+        Self { top: exponent(farthest), width, squares: vec![0.0; OCTAVES * width] }
     }
 
+    /// By column: those of the pairs at about some distance.
     #[inline]
-    pub(crate) fn add(&mut self, distance: f64, terms: impl Iterator<Item = f64>) {
+    pub(crate) fn at(&mut self, distance: f64) -> &mut [f64] {
         let octave = (self.top - exponent(distance)).clamp(0, OCTAVES as i32 - 1) as usize;
-        self.squares
-            .iter_mut()
-            .zip(terms)
-            .for_each(|(squares, term)| squares[octave] += term * term);
+        &mut self.squares[octave * self.width..][..self.width]
     }
 
     pub(crate) fn join(&mut self, other: &Self) {
-        self.numbers()
-            .iter_mut()
-            .zip(other.squares.as_flattened())
-            .for_each(|(sum, term)| *sum += term);
+        self.squares.iter_mut().zip(&other.squares).for_each(|(sum, term)| *sum += term);
     }
 
     /// All of them, to be added up over ranks.
     pub fn numbers(&mut self) -> &mut [f64] {
-        self.squares.as_flattened_mut()
+        &mut self.squares
     }
 
-    /// The sum over some columns.
+    /// The sum over some columns, in one octave.
+    fn of_octave(&self, columns: &[usize], octave: usize) -> f64 {
+        columns.iter().map(|column| self.squares[octave * self.width + column]).sum()
+    }
+
+    /// The same in all.
     pub fn total(&self, columns: &[usize]) -> f64 {
-        columns.iter().flat_map(|&column| self.squares[column]).sum()
+        (0..OCTAVES).map(|octave| self.of_octave(columns, octave)).sum()
     }
 
     /// A distance within which pairs must be skipped, if the rest are to lose no more than so much.
     pub fn distance_for(&self, columns: &[usize], allowed: f64) -> f64 {
         let mut sum = 0.0;
         let is_too_much = |&octave: &usize| {
-            sum += columns.iter().map(|&column| self.squares[column][octave]).sum::<f64>();
+            sum += self.of_octave(columns, octave);
             sum > allowed || sum.is_infinite()
         };
         let octave = (0..OCTAVES).find(is_too_much);

@@ -7,7 +7,7 @@ use fmm_periodic::Point;
 pub(crate) struct End {
     /// That of its point.
     pub index: usize,
-    /// The number by which the caller knows it.
+    /// Its row among the strengths and the values.
     pub place: usize,
 }
 
@@ -24,5 +24,9 @@ pub(crate) struct Pair {
     pub target: End,
     pub source: End,
     pub displacement: Point,
-    pub is_excluded: bool,
+    /// The softening length, or [`EXCLUDED`].
+    pub length: f64,
 }
+
+/// What stands for the length of a pair that does not act.
+pub(crate) const EXCLUDED: f64 = -1.0;

@@ -1,7 +1,7 @@
 //! The points, and what is wanted of each pair of them.
 
 use crate::Exclusions;
-use crate::pair::{End, Pair};
+use crate::pair::{EXCLUDED, End, Pair};
 use fmm_core::Rows;
 use fmm_periodic::{Point, UnitCell, dot, padded, plus};
 use std::sync::Arc;
@@ -73,36 +73,33 @@ impl Particles {
         cell.shortest_image(displacement.map(|x| sign * x)).map(|x| sign * x)
     }
 
-    /// The softening length of a pair. No source acts on itself, but its copies do.
-    #[inline]
-    pub(crate) fn length(&self, pair: &Pair) -> f64 {
-        let target = pair.target.index;
-        let source = pair.source.index;
-        let is_itself = self.targets.is_none() && target == source && pair.displacement == [0.0; 3];
-        if is_itself { 0.0 } else { self.target_length(target).max(self.source_length(source)) }
-    }
-
     /// The excluded pairs of a target. The place of each end is its index.
     pub(crate) fn excluded(&self, target: usize) -> impl Iterator<Item = Pair> {
         self.exclusions.of(target).iter().map(move |&source| Pair {
             target: End::at(target),
             source: End::at(source as usize),
             displacement: self.nearest_image(self.displacement(target, source as usize)),
-            is_excluded: true,
+            length: EXCLUDED,
         })
     }
 
-    /// One copy of a pair, unless it is the excluded one.
-    #[inline]
-    pub(crate) fn unless_excluded(&self, target: End, source: End, image: Point) -> Option<Pair> {
-        if self.exclusions.of(target.index).binary_search(&(source.index as u32)).is_ok() {
-            let nearest = self.nearest_image(self.displacement(target.index, source.index));
-            let apart = plus(image, -1.0, nearest);
-            let shortest = self.cell.as_ref().map_or(1.0, UnitCell::shortest);
-            if dot(apart, apart) < 0.25 * shortest * shortest {
-                return None;
-            }
+    fn is_nearest_image(&self, target: usize, source: usize, image: Point) -> bool {
+        let apart = plus(image, -1.0, self.nearest_image(self.displacement(target, source)));
+        let shortest = self.cell.as_ref().map_or(1.0, UnitCell::shortest);
+        dot(apart, apart) < 0.25 * shortest * shortest
+    }
+
+    /// One copy of a pair, unless it is the excluded one. No source acts on itself, but its copies do.
+    #[inline(always)]
+    pub(crate) fn unless_excluded(&self, pair: Pair) -> Option<Pair> {
+        let Pair { target, source, displacement, .. } = pair;
+        let is_listed =
+            self.exclusions.of(target.index).binary_search(&(source.index as u32)).is_ok();
+        if is_listed && self.is_nearest_image(target.index, source.index, displacement) {
+            return None;
         }
-        Some(Pair { target, source, displacement: image, is_excluded: false })
+        let is_itself =
+            self.targets.is_none() && target.index == source.index && displacement == [0.0; 3];
+        Some(if is_itself { Pair { length: 0.0, ..pair } } else { pair })
     }
 }

@@ -40,6 +40,7 @@ impl Terms<'_> {
 pub(crate) struct Batch<'a> {
     particles: &'a Particles,
     near: NearField<'a>,
+    /// By place.
     strengths: Rows<'a>,
     /// Whether each pair acts in both directions. The kernel must then be even.
     is_mutual: bool,
@@ -50,7 +51,6 @@ pub(crate) struct Batch<'a> {
     ends: [[End; TILE]; 2],
     displacements: [Row; 3],
     distances: Row,
-    /// The softening length, or a negative number if the pair is excluded.
     lengths: Row,
     plain: Vec<Row>,
     /// By derivative.
@@ -90,11 +90,6 @@ impl<'a> Batch<'a> {
         }
     }
 
-    /// The columns of the values.
-    pub fn width(&self) -> usize {
-        self.terms.len()
-    }
-
     /// Hands the pair's terms to `take`, now or by the next [`flush`](Self::flush).
     #[inline]
     pub fn push(&mut self, pair: Pair, take: &mut impl FnMut(Terms<'_>)) {
@@ -102,7 +97,7 @@ impl<'a> Batch<'a> {
         self.ends[0][lane] = pair.target;
         self.ends[1][lane] = pair.source;
         (0..3).for_each(|axis| self.displacements[axis].0[lane] = pair.displacement[axis]);
-        self.lengths.0[lane] = if pair.is_excluded { -1.0 } else { self.particles.length(&pair) };
+        self.lengths.0[lane] = pair.length;
         self.count += 1;
         if self.count == TILE {
             self.flush(take);
@@ -121,7 +116,7 @@ impl<'a> Batch<'a> {
             let sources = &self.ends[1 - direction][..count];
             for (column, row) in self.own_strengths.iter_mut().enumerate() {
                 for (strength, source) in row.0.iter_mut().zip(sources) {
-                    *strength = self.strengths.row(source.index)[column];
+                    *strength = self.strengths.row(source.place)[column];
                 }
             }
             self.contract(sign);

@@ -16,7 +16,8 @@ use crate::accuracy::StrengthSizes;
 use crate::ranks::Team;
 use crate::rows::rows_of;
 use crate::settings::Settings;
-use fmm_core::{Duplicate, NearField, Operator, Rows, RowsMut, Sources, Targets, Timings};
+use fmm_core::{Duplicate, Level, NearField, Operator, Rows, RowsMut, Sources, Targets, Timings};
+use fmm_particles::Order;
 use fmm_periodic::Lattice;
 use fmm_periodic::ewald::Tensor;
 use ndarray::Array2;
@@ -117,6 +118,23 @@ impl Method {
     pub fn source_indices(&self) -> Option<impl Iterator<Item = u32>> {
         let duplicates = self.duplicates().iter().map(|duplicate| duplicate.index);
         Some(self.source_order()?.iter().copied().chain(duplicates))
+    }
+
+    /// The order of the sources with the boxes that hold them, if this rank has such boxes for all of them.
+    pub fn boxed_order(&self) -> Option<Order> {
+        let indices = self.source_order().filter(|_| self.duplicates().is_empty())?;
+        match self {
+            Self::Fast(fast) if fast.geometry.routing.is_none() => {
+                let tree = &fast.geometry.tree;
+                let nodes = (0..tree.levels()).flat_map(|level| tree.nodes(Level(level)));
+                Some(Order::of_tree(indices, nodes))
+            }
+            Self::Direct { .. } | Self::Fast(_) => None,
+            Self::Mesh(mesh) => {
+                let starts = mesh.sorting()?.source_starts().to_vec();
+                Some(Order { indices: indices.to_vec(), starts })
+            }
+        }
     }
 
     /// The row of each of the user's targets, unless they are in the user's order.

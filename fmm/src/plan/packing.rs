@@ -7,6 +7,7 @@ use crate::Scalar;
 use crate::method::Method;
 use crate::strengths::Column;
 use fmm_core::{Error, Result, Rows, Signature, written_zeros, zeros};
+use fmm_particles::Correction;
 use ndarray::Array2;
 use rayon::prelude::*;
 use std::marker::PhantomData;
@@ -120,27 +121,16 @@ impl<'a, T: Scalar> Packing<'a, T> {
             .collect()
     }
 
-    /// Adds one set of some targets' rows of values to what [`unpack`](Self::unpack) gave.
-    pub fn add<'r>(
-        &self,
-        rows: impl Iterator<Item = (usize, &'r [f64])>,
-        set: usize,
-        array: &mut Array2<T>,
-    ) {
+    /// Adds one set of a correction to what [`unpack`](Self::unpack) gave.
+    pub fn add(&self, correction: &Correction, set: usize, array: &mut Array2<T>) {
         let terms = array.ncols();
         let width = self.signature.shape().outputs * terms;
         let place = |at: usize| {
             self.value_at(set, at / T::PARTS % terms, at / T::PARTS / terms, at % T::PARTS)
         };
         let places: Vec<_> = (0..width * T::PARTS).map(place).collect();
-        let numbers: &mut [f64] =
-            bytemuck::cast_slice_mut(array.as_slice_mut().expect("the rows are contiguous"));
-        for (target, row) in rows {
-            numbers[target * places.len()..]
-                .iter_mut()
-                .zip(&places)
-                .for_each(|(sum, &place)| *sum += row[place]);
-        }
+        let numbers = array.as_slice_mut().expect("the rows are contiguous");
+        correction.add_to(&places, bytemuck::cast_slice_mut(numbers));
     }
 
     /// The rows of one set's values at some targets, from what [`unpack`](Self::unpack) gives.

@@ -84,8 +84,7 @@ impl Plan {
         let cloud = wrapped.as_ref().unwrap_or(&cloud);
         let (particles, ghosts) =
             ghosts::particles(&to_correct, plain_settings.min_distance, cloud, cell, earlier)?;
-        let order =
-            plan.planned.method.source_indices().filter(|_| team.is_alone()).map(Iterator::collect);
+        let order = || plan.planned.method.boxed_order();
         let corrections = team.agree(Corrections::new(particles, order))?;
         plan.corrected = Some(Box::new(Corrected { corrections, ghosts }));
         Ok(plan)
@@ -150,14 +149,12 @@ impl Plan {
         let strengths = Rows::new(&strengths, packing.strength_width(sets.len()));
         let mut correction =
             corrected.corrections.evaluate(self.near(), strengths, !sums.virials.is_empty());
-        let overflow =
-            correction.rows().find(|(_, row)| row.iter().any(|value| !value.is_finite()));
-        team.agree(overflow.map_or_else(
+        team.agree(correction.overflow().map_or_else(
             || self.settings.check_interrupt(),
-            |(target, _)| Err(Error::Overflow { target }),
+            |target| Err(Error::Overflow { target }),
         ))?;
         for (set, array) in sums.arrays.iter_mut().enumerate() {
-            packing.add(correction.rows(), set, array);
+            packing.add(&correction, set, array);
         }
         sums.virials.iter_mut().zip(&correction.virials).for_each(|(sum, &own)| *sum += own);
         team.add_up(correction.losses.numbers());
