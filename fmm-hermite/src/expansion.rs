@@ -87,6 +87,10 @@ impl Expansion for HermiteExpansion {
     }
 
     fn ifo_route(&self, route: &Route, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
+        // A sum of Gaussians is no product over the axes, but many copies repay one dense table.
+        if route.is_lattice() {
+            return self.taylor.ifo_route(route, transfers, from, to);
+        }
         let sweeps = self.sweeps(route.source, route.target);
         sweeps.translate(self.setup.simd, self.gaussian, route, transfers, from, to);
     }
