@@ -76,6 +76,8 @@ pub mod mesh {
     pub const TREE_LEAF_PER_DIGIT: f64 = 5.0;
     /// All that is so many times dearer unless the cell is a cube.
     pub const TREE_OFF_GRID: f64 = 2.0;
+    /// And so many more set-ups go on listing its routes, and on fitting far copies that have no symmetry.
+    pub const SET_UP_OFF_GRID: f64 = 8.0;
     /// The bytes for each point of a mesh.
     pub const BYTES: f64 = 36.0;
     /// The time of a mesh with its set-up, over that of an evaluation. A tree that has been tried is set up already.

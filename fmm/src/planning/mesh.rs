@@ -3,8 +3,8 @@
 use super::assemble::check_memory;
 use super::{Planned, question, surveyor};
 use crate::calibration::mesh::{
-    BYTES, EXACT_PAIRS, FEW_PAIRS, MESH_SET_UP, TREE_LEAF, TREE_LEAF_PER_DIGIT, TREE_OFF_GRID,
-    TREE_SET_UP,
+    BYTES, EXACT_PAIRS, FEW_PAIRS, MESH_SET_UP, SET_UP_OFF_GRID, TREE_LEAF, TREE_LEAF_PER_DIGIT,
+    TREE_OFF_GRID, TREE_SET_UP,
 };
 use crate::cloud::Cloud;
 use crate::method::{Mesh, Method};
@@ -152,8 +152,11 @@ fn least_tree_work(settings: &Settings, cloud: &Cloud<'_>) -> f64 {
     let points = cloud.all_sources.max(cloud.all_targets) as f64;
     let evaluation = points * neighbours * leaf * settings.kernel.pair_cost(&settings.signature());
     match cloud.lattice.as_ref().map(|lattice| lattice.cell()).filter(|cell| !cell.is_cubic()) {
-        // A thin cell has many copies.
-        Some(cell) => TREE_OFF_GRID * (TREE_SET_UP * cell.longest() / cell.shortest() + evaluation),
+        Some(cell) => {
+            // A thin cell has many copies.
+            let thinness = cell.longest() / cell.shortest();
+            SET_UP_OFF_GRID * TREE_SET_UP + TREE_OFF_GRID * (TREE_SET_UP * thinness + evaluation)
+        }
         None => TREE_SET_UP + evaluation,
     }
 }
