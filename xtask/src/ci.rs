@@ -15,7 +15,7 @@ const LAYERS: [(&str, &[&str]); 25] = [
     ("core", &["simd", "elimination"]),
     ("tree", &["core"]),
     ("kernels", &["core", "simd"]),
-    ("taylor", &["core", "fourier", "simd"]),
+    ("taylor", &["core", "simd"]),
     ("laurent", &["core", "simd"]),
     ("spherical", &["simd"]),
     ("harmonic", &["core", "simd", "spherical"]),

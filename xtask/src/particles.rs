@@ -47,6 +47,7 @@ pub fn run(options: &Options) -> Result<()> {
     let bonds = (Distribution::Cube.points(count, 3, 2) - 0.5) * spacing;
     let dimers = Array2::from_shape_fn((count, 3), |(atom, axis)| cube[[atom / 2, axis]]) + bonds;
     let pairs = (0..count / 2).map(|dimer| [2 * dimer, 2 * dimer + 1]);
+    let shares = 0.75 + 0.25 * &fmm_bench::charges(count, 2);
     for &tolerance in &options.tolerances {
         let free = |points| Plan::builder(Laplace3d, points).tolerance(tolerance).derivatives(1);
         let periodic = |points| free(points).period([1.0; 3]);
@@ -78,6 +79,24 @@ pub fn run(options: &Options) -> Result<()> {
                 &masses,
             ),
             (
+                "Softening by 0.95 spacings",
+                free(&cube),
+                free(&cube).softening(0.95 * spacing),
+                &masses,
+            ),
+            (
+                "Lengths from a quarter to half of the spacing",
+                free(&cube),
+                free(&cube).softening(&(&shares * 0.5 * spacing)),
+                &masses,
+            ),
+            (
+                "Lengths from half of it to all of it",
+                free(&cube),
+                free(&cube).softening(&(&shares * spacing)),
+                &masses,
+            ),
+            (
                 "Softening by three spacings",
                 free(&cube),
                 free(&cube).softening(3.0 * spacing),
@@ -104,7 +123,7 @@ pub fn run(options: &Options) -> Result<()> {
                 .try_into()
                 .expect("each row has a figure"))
         };
-        let rounds: Vec<[_; 7]> =
+        let rounds: Vec<[_; 10]> =
             with_threads(1, || (0..options.repeats).map(round).collect::<Result<_>>())?;
         crate::table::print_medians(
             &format!("Over the plain sum, N = {count}, {tolerance:e}"),

@@ -4,6 +4,7 @@ use anyhow::Result;
 use fmm::{Laplace3d, Plan};
 use fmm_bench::{Distribution, Run, charges, with_threads};
 use ndarray::{Array2, array};
+use std::num::NonZeroUsize;
 use std::time::Instant;
 
 #[derive(clap::Args)]
@@ -14,6 +15,9 @@ pub struct Options {
     /// The sides of one rectangular cell [default: several cells]
     #[arg(long, value_delimiter = ',')]
     sides: Option<Vec<f64>>,
+    /// Put three quarters of the points into so many Plummer clumps, whose radius is a hundredth of the cell
+    #[arg(long)]
+    clumps: Option<NonZeroUsize>,
     /// The tolerances
     #[arg(long, value_delimiter = ',', default_value = "1e-3,1e-6")]
     tolerance: Vec<f64>,
@@ -35,6 +39,18 @@ fn cell([a, b, c]: [f64; 3], angles: [f64; 3]) -> Array2<f64> {
     vectors.mapv(|x| if x.abs() < 1e-15 { 0.0 } else { x })
 }
 
+/// Points in the unit cube.
+fn cloud(count: usize, clumps: Option<NonZeroUsize>) -> Array2<f64> {
+    let even = Distribution::Cube.points(count, 3, 1);
+    let Some(clumps) = clumps else { return even };
+    let centers = Distribution::Cube.points(clumps.get(), 3, 7);
+    let steps = 0.01 * Distribution::Plummer.points(count, 3, 3);
+    Array2::from_shape_fn((count, 3), |(point, axis)| match point % 4 {
+        0 => even[[point, axis]],
+        _ => (centers[[point / 4 % clumps, axis]] + steps[[point, axis]]).rem_euclid(1.0),
+    })
+}
+
 pub fn run(options: &Options) -> Result<()> {
     let right = [90.0; 3];
     let shapes = match options.sides.as_deref() {
@@ -54,7 +70,7 @@ pub fn run(options: &Options) -> Result<()> {
     for (&count, &tolerance) in
         options.count.iter().flat_map(|count| options.tolerance.iter().map(move |own| (count, own)))
     {
-        let cube = Distribution::Cube.points(count, 3, 1);
+        let cube = cloud(count, options.clumps);
         let charges = charges(count, 1);
         let charges = &charges - charges.sum() / count as f64;
         for &(sides, angles) in &shapes {
