@@ -4,6 +4,7 @@ mod allocator;
 mod arguments;
 mod commands;
 mod destination;
+mod failure;
 mod input;
 mod job;
 mod npy;
@@ -14,7 +15,7 @@ mod ranks;
 
 use arguments::Command;
 use clap::Parser;
-use std::io::ErrorKind;
+use failure::{is_broken_pipe, tell};
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
@@ -29,15 +30,9 @@ fn main() -> ExitCode {
         Command::List => commands::list::run(),
     });
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    // A reader such as `head` has all that it wants.
-    if error
-        .downcast_ref::<std::io::Error>()
-        .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
-    {
+    if is_broken_pipe(&error) {
         return ExitCode::SUCCESS;
     }
-    if !error.is::<ranks::Told>() {
-        eprintln!("error: {}", format!("{error:#}").replace('\n', " "));
-    }
+    tell(&error);
     ExitCode::FAILURE
 }

@@ -81,10 +81,18 @@ pub fn with_network(work: impl FnOnce(&dyn Network) -> Result<()>) -> Result<()>
     let sizes = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"].map(|name| std::env::var(name).ok());
     #[cfg(feature = "mpi")]
     if sizes.iter().any(Option::is_some) || std::env::var_os("PMIX_RANK").is_some() {
+        use crate::failure::{Told, is_broken_pipe, tell};
         let mut rank = 0;
         let outcome = fmm_mpi::run(|network| {
             rank = network.rank();
-            work(network)
+            match work(network) {
+                // Once MPI has ended, the launcher may kill this rank as soon as another one fails.
+                Err(error) if rank == 0 && !is_broken_pipe(&error) => {
+                    tell(&error);
+                    Err(Told.into())
+                }
+                outcome => outcome,
+            }
         });
         return outcome.map_err(|error| if rank == 0 { error } else { Told.into() });
     }
@@ -95,15 +103,3 @@ pub fn with_network(work: impl FnOnce(&dyn Network) -> Result<()>) -> Result<()>
     }
     work(&Alone)
 }
-
-/// An error that another rank tells.
-#[derive(Debug)]
-pub struct Told;
-
-impl std::fmt::Display for Told {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("the job has failed")
-    }
-}
-
-impl std::error::Error for Told {}
