@@ -58,12 +58,20 @@ pub mod error {
     pub const STOKESLET_SIZE: f64 = 0.03;
     /// The error at a target that is far from all sources, over that among evenly spread points.
     pub const RIPPLES: f64 = 6.0;
+    /// The field of a crystal's first Bragg peaks at the worst place, over the size of its terms and over [`MARGIN`].
+    pub const BRAGG_PEAK: f64 = 1.2;
+    /// The lowest modes of N charges in step, over the size of their terms, is this times √N.
+    pub const MOIRE_OF_CHARGES: f64 = 0.6;
+    /// For dipoles it is this times the number across the cell.
+    pub const MOIRE_OF_DIPOLES: f64 = 2.0;
     /// The share of the tolerance by which a near term may be rounded.
     pub const NEAR_SHARE: f64 = 0.3;
-    /// What remains of that for a virial, or a potential alone. A crystal has many pairs of one length, which are rounded alike.
+    /// What remains of that for a virial, a velocity, or a potential alone. A crystal has many pairs of one length, which are rounded alike.
     /// The size of the terms hides that in a gradient.
     pub const IN_STEP_SHARE: f64 = 0.15;
-    /// Where that would rule out `f32`, a virial is tried in both precisions on so many bins.
+    /// With fewer sources than this, the terms are too few to hide that in a potential beside the gradient.
+    pub const SMALL_CRYSTAL: usize = 4000;
+    /// Where the share would rule out `f32`, a virial is tried in both precisions on so many bins.
     pub const TRIAL_BINS: usize = 32;
     /// With fewer bins in all, the trial would cost more than it saves.
     pub const FEWEST_TRIAL_BINS: f64 = 1000.0;

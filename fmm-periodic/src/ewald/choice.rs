@@ -8,7 +8,7 @@ use crate::calibration::error::*;
 use crate::calibration::{CROWDING_STEP, MESH_PER_POINT, ROOM_TO_MOVE, SMALL_MESH, time};
 use crate::cell::{Brick, UnitCell};
 use fmm_core::{Precision, Signature, Units};
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
 /// The most copies of the cell that the cutoff may reach.
 const MOST_IMAGES: f64 = 30_000.0;
@@ -224,8 +224,9 @@ impl Request<'_> {
         let sources = self.sources as f64;
         let targets = self.targets.unwrap_or(self.sources) as f64;
         let neighbours = bins.neighbours() * sources / bins.count();
+        let own_order = self.splitting.own_order();
         let is_kept = |rounding: f64| {
-            Units::close_distance(self.derivatives(), rounding).is_some_and(|close| {
+            Units::close_distance(own_order + self.derivatives(), rounding).is_some_and(|close| {
                 let in_cube = sources * occupancy.crowding * bins.share_of_cube();
                 4.0 * close.powi(self.cell.dimension() as i32) * in_cube <= MOST_CLOSE_PAIRS
             })
@@ -233,9 +234,11 @@ impl Request<'_> {
         let at_random = NEAR_SHARE * tolerance;
         let in_step = IN_STEP_SHARE * at_random;
         let is_on_trial = self.virial && !is_kept(in_step) && bins.count() >= FEWEST_TRIAL_BINS;
-        let may_be_in_step = self.virial || self.derivatives() == 0;
+        let may_be_in_step = self.virial || self.derivatives() == 0 || own_order > 0;
         let near_rounding = if may_be_in_step && !is_on_trial { in_step } else { at_random };
-        let is_single = is_kept(near_rounding);
+        let keeps_potential =
+            self.sources >= SMALL_CRYSTAL || Units::close_distance(own_order, in_step).is_some();
+        let is_single = keeps_potential && is_kept(near_rounding);
         let precision = if is_single { time::SINGLE } else { 1.0 };
         let mutual = if self.targets.is_none() { time::MUTUAL } else { 1.0 };
         let pair = (self.pair_cost + time::POLYNOMIAL * bandwidth) * precision * mutual;
@@ -263,6 +266,21 @@ impl Request<'_> {
         })
     }
 
+    /// The relative error for a lattice with nearly the mesh's spacing, or a multiple of it. Its Bragg peaks alias into the
+    /// lowest mode, where all sources add up in step and the kernel is largest.
+    fn moire(&self, window: &Window, mesh: [usize; 3]) -> f64 {
+        /// What is left of a window's error when it has none.
+        const ROUNDING: f64 = 1e-14;
+        let angle = TAU / mesh.into_iter().fold(2, usize::max) as f64;
+        let sources = self.sources as f64;
+        let across = sources.powf(1.0 / self.cell.dimension() as f64);
+        let gains = [MOIRE_OF_CHARGES * sources.sqrt(), MOIRE_OF_DIPOLES * across / angle];
+        let orders = gains.into_iter().enumerate().take(1 + self.signature.source_order());
+        let error = |(order, gain)| (window.aliasing(angle, order).sqrt() - ROUNDING) * gain;
+        let is_spread = mesh != [1; 3];
+        orders.filter(|_| is_spread).map(error).fold(0.0, f64::max)
+    }
+
     fn finish(&self, draft: Draft, bins: BinGrid, occupancy: Occupancy) -> Option<Recipe> {
         let Draft { cutoff, brick, tolerance, near_rounding, is_on_trial, work } = draft;
         let parts =
@@ -277,8 +295,10 @@ impl Request<'_> {
                 (0..3).filter(|&axis| mesh[axis] > 1).map(|axis| lengths[axis] / mesh[axis] as f64);
             let spacing =
                 spacings.reduce(f64::max).map_or(1.0 / parts.bandwidth, |widest| widest / cutoff);
+            let is_fit = |window: &Window| self.moire(window, mesh) <= self.tolerance;
+            let accuracy = tolerance / MARGIN;
             Some(Recipe {
-                window: Window::narrowest(&parts, self.signature, spacing, tolerance / MARGIN)?,
+                window: Window::narrowest(&parts, self.signature, spacing, accuracy, is_fit)?,
                 has_virial: self.virial,
                 parts: parts.clone(),
                 precision: Precision::within(tolerance / FUNCTION_MARGIN),

@@ -96,11 +96,13 @@ impl BinGrid {
         (0..3).map(share).product::<f64>() / self.count()
     }
 
-    /// The largest cutoff that has the same neighbours along the periodic axes.
+    /// Nearly the largest cutoff that has the same neighbours along the periodic axes.
     pub(super) fn widest_cutoff(&self) -> f64 {
+        /// Forces jump at the cutoff. A crystal may have pairs just a bin apart, which rounding would put on either side of it.
+        const SHORT_OF_A_BIN: f64 = 0.999_938;
         let periodic = (0..3).filter(|&axis| self.cell.axes[axis].period.is_some());
         let widest = periodic.map(|axis| self.sides[axis] * self.reaches[axis].ceil());
-        widest.fold(f64::MAX, f64::min).clamp(self.cutoff, 2.0 * self.cutoff)
+        SHORT_OF_A_BIN * widest.fold(f64::MAX, f64::min).clamp(self.cutoff, 2.0 * self.cutoff)
     }
 
     /// About how many bins each one meets.

@@ -67,6 +67,11 @@ impl Splitting {
         self.form == ClosedForm::Stokeslet
     }
 
+    /// The derivatives that the kernel itself takes of a radial function.
+    pub(crate) fn own_order(self) -> usize {
+        if self.is_stokeslet() { 2 } else { 0 }
+    }
+
     /// The inverse of the screening length.
     pub(crate) fn kappa(self) -> f64 {
         if let ClosedForm::Yukawa { k, .. } = self.form { k } else { 0.0 }
@@ -183,13 +188,14 @@ impl Parts {
     /// G − G ∗ γ, which skips the term of G within a distance.
     pub fn short_range(&self, min_distance: f64) -> Arc<dyn Kernel> {
         let Splitting { form, dimension } = self.splitting;
-        let orders = self.derivatives + if self.splitting.is_stokeslet() { 2 } else { 0 };
+        let own_order = self.splitting.own_order();
+        let orders = self.derivatives + own_order;
         // The size of the kernel at the cutoff, without its screening.
         let within = self.accuracy / (4.0 * PI);
         let mut polynomial = in_centred_powers(&self.long_range());
         let mut profile = Vec::new();
         for order in 0..=orders {
-            let share = if order == 0 { POTENTIAL_POLYNOMIAL_SHARE } else { 1.0 };
+            let share = if order <= own_order { POTENTIAL_POLYNOMIAL_SHARE } else { 1.0 };
             profile.push(economised(polynomial.clone(), share * within));
             polynomial = derivative(&polynomial).iter().map(|term| 4.0 * term).collect();
         }

@@ -4,7 +4,7 @@
 //! a crystal do not alias into the lowest frequencies, where the kernel is largest.
 
 use super::MAX_DERIVATIVES;
-use crate::calibration::error::WINDOW_BANDWIDTH;
+use crate::calibration::error::{BRAGG_PEAK, WINDOW_BANDWIDTH};
 use crate::ewald::splitting::{Parts, bessel_series, chebyshev, derivative, horner};
 use fmm_core::{Complex64, Signature, TILE};
 use std::f64::consts::{FRAC_PI_2, PI};
@@ -32,18 +32,22 @@ fn place(sample: usize) -> f64 {
 }
 
 impl Window {
-    /// The narrowest that keeps an accuracy for some parts, on a mesh with this spacing in cutoffs.
+    /// The narrowest of those that are fit which keeps an accuracy for some parts, on a mesh with this spacing in cutoffs.
     pub fn narrowest(
         parts: &Parts,
         signature: &Signature,
         spacing: f64,
         accuracy: f64,
+        is_fit: impl Fn(&Self) -> bool,
     ) -> Option<Self> {
         let orders = [signature.source_order(), signature.target_order()];
         let least = ((0.3 * -accuracy.ln()) as usize).clamp(3, TILE);
-        (least..=TILE)
-            .map(|width| Self::new(width, orders[0].max(orders[1])))
-            .find(|window| window.error(parts, orders, spacing) <= accuracy)
+        let is_enough = |window: &Self| {
+            window.error(parts, orders, spacing) <= accuracy
+                && window.peak_error(parts, orders, spacing) <= accuracy
+                && is_fit(window)
+        };
+        (least..=TILE).map(|width| Self::new(width, orders[0].max(orders[1]))).find(is_enough)
     }
 
     fn new(width: usize, order: usize) -> Self {
@@ -119,6 +123,29 @@ impl Window {
         self.responses(angle, 0).iter().map(|response| response.re).sum::<f64>() / PLACES as f64
     }
 
+    /// The mean square of its error over the places, for a wave with so many radians in a spacing and an order of derivative.
+    pub fn aliasing(&self, angle: f64, order: usize) -> f64 {
+        let transform = self.transform(angle);
+        let exact = Complex64::new(0.0, angle).powu(order as u32);
+        let error = |response: Complex64| (response / transform - exact).norm_sqr();
+        self.responses(angle, order).into_iter().map(error).sum::<f64>() / PLACES as f64
+    }
+
+    /// As [`error`](Self::error), for a crystal whose Bragg peak is at the worst frequency.
+    fn peak_error(&self, parts: &Parts, orders: [usize; 2], spacing: f64) -> f64 {
+        let at = |place: usize| {
+            let frequency = (place as f64 + 0.5) * parts.bandwidth / FREQUENCIES as f64;
+            let angle = frequency * spacing;
+            let error =
+                |order: usize| self.aliasing(angle, order).sqrt() / angle.powi(order as i32);
+            parts.damping(frequency.powi(2)).abs() * (error(orders[0]) + error(orders[1]))
+        };
+        // Lower ones are those of a lattice so wide that the cutoff holds no pair.
+        let places = (0..FREQUENCIES)
+            .filter(|&place| (place + 1) as f64 * parts.bandwidth >= PI * FREQUENCIES as f64);
+        BRAGG_PEAK * places.map(at).fold(0.0, f64::max)
+    }
+
     /// The error of aliasing, against the [norm](Parts::norm), with these derivatives at sources and at targets.
     fn error(&self, parts: &Parts, orders: [usize; 2], spacing: f64) -> f64 {
         let step = parts.bandwidth / FREQUENCIES as f64;
@@ -130,13 +157,8 @@ impl Window {
         let mut sum = 0.0;
         for along in 0..FREQUENCIES {
             let angle = frequency(along) * spacing;
-            let transform = self.transform(angle);
             for order in orders {
-                let exact = Complex64::new(0.0, angle).powu(order as u32);
-                let errors = self
-                    .responses(angle, order)
-                    .map(|response| (response / transform - exact).norm_sqr());
-                let error = errors.iter().sum::<f64>() / PLACES as f64;
+                let error = self.aliasing(angle, order);
                 // All waves with this part along one axis.
                 for whole in along..FREQUENCIES {
                     let share = if whole == along { 0.5 } else { 1.0 };

@@ -124,6 +124,60 @@ fn verify_agrees_with_the_outright_sum_to_rounding() {
     }
 }
 
+/// So many points along each side of the unit cube.
+fn simple_cubic(side: usize) -> Array2<f64> {
+    let step = |point: usize, axis: usize| point / side.pow(axis as u32) % side;
+    let place = |(point, axis)| 0.1 + step(point, axis) as f64 / side as f64;
+    Array2::from_shape_fn((side.pow(3), 3), place)
+}
+
+/// All points of a lattice err alike, so nothing averages out. Their gradients vanish by symmetry.
+#[test]
+fn lattices_of_like_strengths_keep_every_tolerance() {
+    /// Times a force or a charge, over the spacing: that of Hasimoto, and of Wigner's lattice.
+    const CONSTANT: f64 = -2.837_297_479_480_62 / (4.0 * PI);
+    let stokeslet = kernels::Stokes::FORCES.kernel(3).unwrap();
+    for (kernel, share) in [(stokeslet, 2.0 / 3.0), (laplace(3), 1.0)] {
+        for side in [4_usize, 7, 10, 12] {
+            let points = simple_cubic(side);
+            let strengths = Array2::ones((points.nrows(), kernel.shape().inputs));
+            let strengths = Strengths::vectors(&strengths);
+            for tolerance in [3.2e-3, 5.6e-5, 5.6e-6, 3.2e-6, 1e-6, 1.8e-7, 3.2e-8, 1.9e-9] {
+                let builder = Plan::builder(kernel.clone(), &points).period([1.0; 3]).background();
+                let plan = builder.tolerance(tolerance).derivatives(1).build().unwrap();
+                assert!(plan.summary().mesh().is_some());
+                let field = plan.evaluate(&strengths).unwrap();
+                let error = plan.verify(&strengths, &field, 4).unwrap().worst();
+                assert!(error < tolerance, "{}: {error:.1e} at {tolerance:e}", plan.summary());
+                let exact = share * CONSTANT * side as f64;
+                let found = field.into_array()[[0, 0]];
+                // The terms are a few times as large as their sum.
+                assert!((found / exact - 1.0).abs() < 3.0 * tolerance, "{found} for {exact}");
+            }
+        }
+    }
+}
+
+/// Some of these lattices have one plane more or less than their mesh.
+#[test]
+fn a_lattice_makes_no_moire_with_the_mesh() {
+    let mut beats = 0;
+    for side in 12_usize..30 {
+        let points = simple_cubic(side);
+        let charges = Array1::ones(points.nrows());
+        for tolerance in [3.3e-2, 2e-2, 1e-2] {
+            let builder = builder(&points).period([1.0; 3]).background();
+            let plan = builder.tolerance(tolerance).build().unwrap();
+            let planes = plan.summary().mesh().unwrap().points[0];
+            beats += usize::from(planes % side == 1 || planes % side == side - 1);
+            let error =
+                plan.verify(&charges, &plan.evaluate(&charges).unwrap(), 16).unwrap().worst();
+            assert!(error < tolerance, "{side}, {}: {error:.1e}", plan.summary());
+        }
+    }
+    assert!(beats >= 3, "{beats}");
+}
+
 #[test]
 fn crystals_have_their_madelung_constants_in_any_basis() {
     let constant = |cell: Matrix, ions: Array2<f64>, charges: &[f64], bond: f64| {
