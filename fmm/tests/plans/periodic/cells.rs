@@ -140,7 +140,7 @@ fn lattices_of_like_strengths_keep_every_tolerance() {
     for (kernel, share) in [(stokeslet, 2.0 / 3.0), (laplace(3), 1.0)] {
         for side in [4_usize, 7, 10, 12] {
             let points = simple_cubic(side);
-            let strengths = Array2::ones((points.nrows(), kernel.shape().inputs));
+            let strengths = Array2::<f64>::ones((points.nrows(), kernel.shape().inputs));
             let strengths = Strengths::vectors(&strengths);
             for tolerance in [3.2e-3, 5.6e-5, 5.6e-6, 3.2e-6, 1e-6, 1.8e-7, 3.2e-8, 1.9e-9] {
                 let builder = Plan::builder(kernel.clone(), &points).period([1.0; 3]).background();
@@ -164,7 +164,7 @@ fn a_lattice_makes_no_moire_with_the_mesh() {
     let mut beats = 0;
     for side in 12_usize..30 {
         let points = simple_cubic(side);
-        let charges = Array1::ones(points.nrows());
+        let charges = Array1::<f64>::ones(points.nrows());
         for tolerance in [3.3e-2, 2e-2, 1e-2] {
             let builder = builder(&points).period([1.0; 3]).background();
             let plan = builder.tolerance(tolerance).build().unwrap();
