@@ -23,6 +23,16 @@ pub mod error {
     pub const CONVOLUTION_SHARE: f64 = 0.01;
 }
 
+/// Lower orders for distant offsets. These were set likewise.
+pub mod distant {
+    /// The share of a level's error that they may add.
+    pub const SHARE: f64 = 0.5;
+    /// The share of the sources of a box whose errors add up in step.
+    pub const IN_STEP_SHARE: f64 = 0.01;
+    /// The least share of the order that is worth dropping. Each order has its own tables for turning.
+    pub const LEAST_SAVING: f64 = 0.1;
+}
+
 /// Times, in multiply-adds at the processor's peak. They follow the races of Helmholtz in `cargo xtask peers`.
 pub mod time {
     /// One harmonic at a point.

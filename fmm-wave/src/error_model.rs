@@ -2,12 +2,12 @@
 //!
 //! A point at radius a in a box, and another at distance ρ from its centre, lose the terms j_n(ka) h_n(kρ) of the degrees
 //! past the order. `ifo` between centres a distance R apart also loses those in both radii, j_n(ka) j_n(kb) h_2n(kR).
-//! Sizes of the functions come from Debye's forms, so any order takes the same time.
 
 use crate::Helmholtz;
 use crate::calibration::error::{MIXED_WEIGHT, ROUNDING, UNSAMPLED_CORNERS};
+use crate::debye::Debye;
+use fmm_core::Decomposition;
 use fmm_core::error_model::{ErrorQuery, ExpandedPairs, Histogram, Magnitude};
-use fmm_core::{Complex64, Decomposition};
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
@@ -16,9 +16,8 @@ const HALF_BIN: f64 = 1.016;
 
 struct Model<'a> {
     query: &'a ErrorQuery<'a>,
-    dimension: usize,
-    /// k, in sides of the pairs' level.
-    k: Complex64,
+    /// In sides of the pairs' level.
+    debye: Debye,
     /// The side of the boxes that have the order.
     side: f64,
 }
@@ -27,8 +26,8 @@ struct Model<'a> {
 pub(crate) fn error(waves: Helmholtz, query: &ErrorQuery<'_>, order: usize) -> Magnitude {
     let pairs = query.pairs;
     let k = waves.phase(pairs.side);
-    let model =
-        Model { query, dimension: waves.dimension, k, side: 0.5_f64.powi(query.depth as i32) };
+    let debye = Debye { dimension: waves.dimension, k };
+    let model = Model { query, debye, side: 0.5_f64.powi(query.depth as i32) };
     let sources = query.source_derivatives;
     let targets = query.target_derivatives;
 
@@ -37,7 +36,7 @@ pub(crate) fn error(waves: Helmholtz, query: &ErrorQuery<'_>, order: usize) -> M
         + model.dropped(&pairs.incoming, degree, targets, sources)
         + model.dropped_in_both(degree);
     // Where waves die away, terms that are far larger than their sum cancel.
-    let largest = model.regular(0, model.corner()).squared() * ROUNDING;
+    let largest = debye.regular(0, model.corner()).squared() * ROUNDING;
     let rounding = largest.squared()
         * model.singular_sum(0, &pairs.centers, sources + targets, |distance| distance);
 
@@ -83,34 +82,7 @@ pub(crate) fn of_decomposition(
 
 impl Model<'_> {
     fn corner(&self) -> f64 {
-        0.5 * (self.dimension as f64).sqrt() * self.side
-    }
-
-    /// For the Bessel functions of a degree at k times a length: the logarithm of the factor by which the regular one
-    /// is below their common amplitude and the singular one above it, and that amplitude.
-    fn debye(&self, degree: usize, length: f64) -> (f64, Magnitude) {
-        let z = Complex64::new(self.k.re.abs(), self.k.im) * length;
-        let nu = degree as f64 + 0.5 * (self.dimension - 2) as f64;
-        let root =
-            Complex64::new(nu * nu - z.re * z.re + z.im * z.im, -2.0 * z.re * z.im - 0.0).sqrt();
-        let exponent =
-            if nu > 0.0 { nu * ((nu + root).norm() / z.norm()).ln() } else { 0.0 } - root.re;
-        // Near the turning point Airy's function takes over.
-        let width = root.norm().max(nu.powf(2.0 / 3.0)).max(0.5);
-        let cylindrical = Magnitude::new((PI * width).recip());
-        let squared =
-            if self.dimension == 2 { cylindrical } else { cylindrical * (0.5 * PI / z.norm()) };
-        (exponent, squared.sqrt())
-    }
-
-    fn regular(&self, degree: usize, radius: f64) -> Magnitude {
-        let (exponent, amplitude) = self.debye(degree, radius);
-        amplitude * Magnitude::exp(-exponent) * 0.5_f64.sqrt()
-    }
-
-    /// What some derivatives multiply a wave by, at a distance from its centre.
-    fn growth(&self, degree: usize, length: f64, derivatives: usize) -> Magnitude {
-        Magnitude::new(self.k.norm().max((degree + 1) as f64 / length)).powi(derivatives as i32)
+        0.5 * (self.debye.dimension as f64).sqrt() * self.side
     }
 
     /// The sum of the squares of a singular wave over some lengths.
@@ -123,10 +95,8 @@ impl Model<'_> {
     ) -> Magnitude {
         let square = |(length, count): (f64, f64)| {
             let distance = distance(length);
-            let (exponent, amplitude) = self.debye(degree, distance);
-            (amplitude * Magnitude::exp(exponent) * self.growth(degree, distance, derivatives))
-                .squared()
-                * (2.0 * count)
+            let growth = self.debye.growth(degree, distance, derivatives);
+            (self.debye.singular(degree, distance) * growth).squared() * count
         };
         lengths.bins().map(square).sum()
     }
@@ -134,7 +104,8 @@ impl Model<'_> {
     /// The mean square of a regular wave over the points in some boxes.
     fn regular_mean(&self, degree: usize, pairs: &ExpandedPairs, derivatives: usize) -> Magnitude {
         let square = |radius: f64| {
-            (self.regular(degree, radius) * self.growth(degree, radius, derivatives)).squared()
+            (self.debye.regular(degree, radius) * self.debye.growth(degree, radius, derivatives))
+                .squared()
         };
         let in_corners = square(self.corner());
         if self.query.depth > 0 || self.query.steep {
@@ -163,8 +134,7 @@ impl Model<'_> {
                 0 => self.singular_sum(degree, &pairs.distances, outside, |distance| distance),
                 _ => self.singular_sum(degree, &self.query.pairs.lengths, outside, from_deeper),
             };
-            let harmonics = if self.dimension == 2 { 2 } else { 2 * degree + 1 };
-            singular * self.regular_mean(degree, pairs, inside) * harmonics as f64
+            singular * self.regular_mean(degree, pairs, inside) * self.debye.harmonics(degree)
         };
         with_tail(term(degree), term(degree + 1))
     }
@@ -173,7 +143,7 @@ impl Model<'_> {
         let ErrorQuery { pairs, source_derivatives, target_derivatives, .. } = *self.query;
         let n = degree as f64;
         // For k = 0 these give the terms of a Taylor series, in the mean over directions.
-        let ways = if self.dimension == 2 {
+        let ways = if self.debye.dimension == 2 {
             2.0
         } else {
             2.0 * (2.0 * n + 1.0).powi(4) / (PI * n * (4.0 * n + 1.0))
@@ -181,7 +151,7 @@ impl Model<'_> {
         self.regular_mean(degree, &pairs.outgoing, source_derivatives)
             * self.regular_mean(degree, &pairs.incoming, target_derivatives)
             * self.singular_sum(2 * degree, &pairs.centers, 0, |distance| distance)
-            * (ways * MIXED_WEIGHT[self.dimension - 2].powi(2))
+            * (ways * MIXED_WEIGHT[self.debye.dimension - 2].powi(2))
     }
 }
 

@@ -4,6 +4,7 @@ use crate::Helmholtz;
 use crate::angular::{Harmonics, count};
 use crate::calibration::{error::CONVOLUTION_SHARE, time::CONVOLVED_ORDER};
 use crate::costs::takes_single_precision;
+use crate::distant;
 use crate::points::Waves;
 use crate::radial::{Kind, Radial};
 use crate::translate::{Convolution, End, Exchanges, Operator, Pair, Step, Translate, Turning};
@@ -125,11 +126,18 @@ impl WaveExpansion {
     }
 
     fn make_table(&self, key: Key) -> Arc<dyn Translate> {
-        let step = self.step(key.operator, key.from, key.to, f64::from_bits(key.distance));
+        let mut step = self.step(key.operator, key.from, key.to, f64::from_bits(key.distance));
         let is_mixed = key.operator == Operator::Ifo && key.from != key.to;
         if self.is_convolved[key.from.min(key.to)] && !is_mixed {
-            Arc::new(Convolution::new(&step))
-        } else if key.is_single {
+            return Arc::new(Convolution::new(&step));
+        }
+        if key.operator == Operator::Ifo && !is_mixed {
+            let level = &self.setup.levels[key.to];
+            let order = distant::order(self.waves, &self.setup, level, step.distance / level.side);
+            step.from.order = order;
+            step.to.order = order;
+        }
+        if key.is_single {
             Arc::new(Turning::new(&step, &self.single_exchanges))
         } else {
             Arc::new(Turning::new(&step, &self.double_exchanges))

@@ -21,6 +21,8 @@
 mod angular;
 mod calibration;
 mod costs;
+mod debye;
+mod distant;
 mod error_model;
 mod expansion;
 #[cfg(test)]

@@ -36,7 +36,7 @@ impl<T: Real> Exchanges<T> {
 pub(crate) struct Turning<T: Real> {
     simd: Simd,
     dimension: usize,
-    /// Those of the input and of the output.
+    /// Those of the input and of the output. The expansions may have more degrees.
     orders: [usize; 2],
     /// The same, in 3D.
     exchanges: Option<[Arc<Blocks<T>>; 2]>,
@@ -150,7 +150,8 @@ impl<T: Real> Translate for Turning<T> {
         to: &mut RowsMut<'_>,
     ) {
         let magnitude = if T::IS_SINGLE { magnitude } else { 1.0 };
-        let [inputs, outputs] = [from.width(), to.width()];
+        let factor = factor * magnitude * self.unit;
+        let [inputs, outputs] = self.orders.map(|order| 2 * count(self.dimension, order));
         let [mut input, mut output, mut spare] =
             [inputs, outputs, inputs.max(outputs) / 2].map(|len| vec![T::Row::zeroed(); len]);
         let highest = self.orders[0].max(self.orders[1]);
@@ -167,8 +168,9 @@ impl<T: Real> Translate for Turning<T> {
             }
 
             let starts: Vec<_> = pairs.iter().map(|pair| from.start(pair.from)).collect();
-            gather_scaled(self.simd, magnitude.recip(), from.data(), &starts, &mut input);
-            for part in input.chunks_exact_mut(inputs / 2) {
+            for (first, part) in [0, from.width() / 2].into_iter().zip(input.chunks_mut(inputs / 2))
+            {
+                gather_scaled(self.simd, magnitude.recip(), &from.data()[first..], &starts, part);
                 self.turn(part, self.orders[0], &azimuths, true);
                 self.tilt(0, part, &mut spare, &polar, false);
             }
@@ -177,18 +179,13 @@ impl<T: Real> Translate for Turning<T> {
                 output.fill(T::Row::zeroed());
             }
             self.axial.apply(self.simd, &input, &mut output);
-            for part in output.chunks_exact_mut(outputs / 2) {
+            let starts: Vec<_> = pairs.iter().map(|pair| to.start(pair.to)).collect();
+            for (first, part) in [0, to.width() / 2].into_iter().zip(output.chunks_mut(outputs / 2))
+            {
                 self.tilt(1, part, &mut spare, &polar, true);
                 self.turn(part, self.orders[1], &azimuths, false);
+                scatter_add_scaled(self.simd, factor, part, &starts, &mut to.data()[first..]);
             }
-            let starts: Vec<_> = pairs.iter().map(|pair| to.start(pair.to)).collect();
-            scatter_add_scaled(
-                self.simd,
-                factor * magnitude * self.unit,
-                &output,
-                &starts,
-                to.data(),
-            );
         }
     }
 }

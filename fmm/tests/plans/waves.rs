@@ -71,6 +71,23 @@ fn a_lattice_of_half_wavelengths_keeps_the_promise() {
     }
 }
 
+/// Distant offsets take lower orders. Here they carry the whole field, and like charges in the corners of boxes are their worst case.
+#[test]
+fn distant_offsets_keep_the_promise_by_themselves() {
+    for dimension in [2, 3] {
+        let corner = |(point, axis): (usize, usize)| (point >> axis & 1) as f64;
+        let corners = Array2::from_shape_fn((1600, dimension), corner);
+        let sources = 0.97 * corners + 0.03 * Cube.points(1600, dimension, 1);
+        let charges = Array1::from_elem(1600, Complex64::ONE);
+        for (distance, tolerance) in [(3.0, 1e-3), (3.0, 1e-6), (3.0, 1e-9), (7.0, 1e-6)] {
+            let targets = &sources + distance;
+            let builder = Plan::builder(helmholtz(dimension, 2.0), &sources).targets(&targets);
+            let builder = builder.expansion("wave").leaf_size(100).derivatives(1);
+            keeps(&builder.tolerance(tolerance).build().unwrap(), &charges, tolerance);
+        }
+    }
+}
+
 #[test]
 #[ignore = "it takes a minute or more, and .ci/run runs it"]
 fn boxes_of_many_wavelengths_keep_their_digits() {
