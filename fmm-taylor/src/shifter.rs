@@ -1,6 +1,7 @@
 //! `ofo` and `ifi` for a batch of boxes: the steps of a [`Shift`](crate::shift::Shift), between a parent's basis and a child's.
 
 use crate::basis::Basis;
+use crate::shift::mirror_sign;
 use fmm_core::{MultiIndex, Octant, Row, Rows, RowsMut, Simd, Transfer};
 use fmm_simd::{add_scaled, scale};
 
@@ -64,15 +65,8 @@ impl Shifter<'_> {
     /// The signs that mirror the parent's full terms, along the axes where the child is upper or
     /// where it is lower; and for the child's coefficients, those signs with the change of scale.
     fn factors(&self, upper: bool) -> (Vec<f64>, Vec<f64>) {
-        let sign = |index: &MultiIndex| {
-            let mirrored = (0..self.parent.full.dimension())
-                .filter(|&axis| self.octant.is_upper(axis) == upper);
-            if mirrored.map(|axis| index.get(axis)).sum::<usize>().is_multiple_of(2) {
-                1.0
-            } else {
-                -1.0
-            }
-        };
+        let mirrored = if upper { self.octant } else { Octant(!self.octant.0) };
+        let sign = |&index: &MultiIndex| mirror_sign(index, mirrored);
         let factor = |index: &MultiIndex| sign(index) * 0.5_f64.powi(index.degree() as i32);
         let stored = self.child.channels.iter().flat_map(|channel| &channel.kept.indices);
         (self.parent.full.indices().iter().map(sign).collect(), stored.map(factor).collect())

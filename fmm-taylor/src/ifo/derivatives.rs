@@ -1,6 +1,9 @@
 //! The kernel's derivatives between two centres: the distinct entries of the matrix of `ifo`.
 
-use fmm_core::{IndexSet, MAX_DIMENSION, MultiIndex, Row, Setup, Stencil, TILE, Vector};
+use crate::shift::mirror_sign;
+use fmm_core::{
+    IndexSet, MAX_DIMENSION, MultiIndex, Octant, Offset, Row, Setup, Stencil, TILE, Vector,
+};
 use rayon::prelude::*;
 
 /// Every sum of an index that sources store and one that targets store.
@@ -55,16 +58,22 @@ impl Support {
 }
 
 /// The derivatives at each offset of a stencil.
-pub(super) struct Derivatives {
-    pub stencil: Stencil,
-    pub support: Support,
-    /// By position in the stencil, then plane, then index. Neighbours have none.
-    pub values: Vec<Vec<f64>>,
+///
+/// Those of a radial kernel are kept only where no step is negative. Mirror images differ from them in signs alone.
+pub(crate) struct Derivatives {
+    pub(super) stencil: Stencil,
+    pub(super) support: Support,
+    /// By position in the stencil, then plane, then index. Neighbours and mirror images have none.
+    pub(super) values: Vec<Vec<f64>>,
+    /// For a radial kernel, by the octant that has the mirrored axes: the sign of each index.
+    signs: Vec<Vec<f64>>,
 }
 
 impl Derivatives {
-    pub fn new(setup: &Setup, support: Support, side: f64, stencil: Stencil) -> Self {
-        let offsets: Vec<_> = stencil.offsets().collect();
+    pub(super) fn new(setup: &Setup, support: Support, side: f64, stencil: Stencil) -> Self {
+        let is_radial = setup.kernel.is_radial();
+        let is_kept = |offset: &Offset| !is_radial || offset.0.iter().all(|&step| step >= 0);
+        let offsets: Vec<_> = stencil.offsets().filter(|(_, offset)| is_kept(offset)).collect();
         let tiles = offsets.par_chunks(TILE).map_init(Vec::new, |rows, offsets| {
             support.at(setup, side, offsets.iter().map(|(_, offset)| offset.vector()), rows);
             (0..offsets.len())
@@ -75,7 +84,26 @@ impl Derivatives {
         for ((position, _), table) in offsets.iter().zip(tiles.flatten_iter().collect::<Vec<_>>()) {
             values[*position] = table;
         }
-        Self { stencil, support, values }
+        let signs_of = |mirrored: Octant| {
+            support.set.indices().iter().map(|&index| mirror_sign(index, mirrored)).collect()
+        };
+        let signs = Octant::all(stencil.dimension()).filter(|_| is_radial).map(signs_of).collect();
+        Self { stencil, support, values, signs }
+    }
+
+    /// Those at a position, by plane and then index. A mirror image is written to `spare`.
+    pub(super) fn at<'a>(&'a self, position: usize, spare: &'a mut Vec<f64>) -> &'a [f64] {
+        if self.signs.is_empty() {
+            return &self.values[position];
+        }
+        let Offset(steps) = self.stencil.offset(position);
+        let mirrored = steps.iter().rev().fold(0, |bits, &step| 2 * bits + usize::from(step < 0));
+        let signs = &self.signs[mirrored];
+        spare.clone_from(&self.values[self.stencil.position(Offset(steps.map(i16::abs)))]);
+        for plane in spare.chunks_exact_mut(signs.len()) {
+            plane.iter_mut().zip(signs).for_each(|(value, sign)| *value *= sign);
+        }
+        spare
     }
 }
 

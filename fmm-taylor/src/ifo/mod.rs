@@ -29,8 +29,7 @@ pub enum Translation {
 
 /// The tables of `ifo` for one order and stencil.
 pub(crate) enum Translator {
-    /// With the derivatives by position.
-    Dense(Box<Hankel>, Vec<Vec<f64>>),
+    Dense(Box<(Hankel, Derivatives)>),
     /// One for each band of degrees.
     Fft(Vec<Box<dyn Convolve>>),
 }
@@ -66,9 +65,7 @@ impl Translator {
                     .map(|band| fft::convolution(setup, bases, &derivatives, band))
                     .collect(),
             ),
-            None => {
-                Self::Dense(Box::new(Hankel::new(setup, bases, bases, 1.0)), derivatives.values)
-            }
+            None => Self::Dense(Box::new((Hankel::new(setup, bases, bases, 1.0), derivatives))),
         })
     }
 
@@ -82,15 +79,13 @@ impl Translator {
         mut incoming: RowsMut<'_>,
     ) {
         match self {
-            Self::Dense(hankel, derivatives) => {
+            Self::Dense(dense) => {
+                let (hankel, derivatives) = &**dense;
                 let mut tables = hankel.tables();
+                let mut spare = Vec::new();
                 for (offset, transfers) in batch.by_offset() {
-                    hankel.fill(
-                        setup,
-                        factor,
-                        &derivatives[batch.stencil().position(offset)],
-                        &mut tables,
-                    );
+                    let own = derivatives.at(batch.stencil().position(offset), &mut spare);
+                    hankel.fill(setup, factor, own, &mut tables);
                     hankel.apply(setup, &tables, &transfers, outgoing, &mut incoming);
                 }
             }
@@ -105,7 +100,7 @@ impl Translator {
     /// The multiply-adds for a box with so many translations.
     pub fn steps(&self, setup: &Setup, translations: usize) -> usize {
         match self {
-            Self::Dense(hankel, _) => translations * hankel.steps(),
+            Self::Dense(dense) => translations * dense.0.steps(),
             Self::Fft(bands) => {
                 bands.iter().map(|band| band.steps(setup.signature.shape(), translations)).sum()
             }

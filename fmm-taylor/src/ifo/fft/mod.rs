@@ -17,7 +17,7 @@ pub(super) use scale::bands;
 use super::derivatives::Derivatives;
 use crate::basis::{Bases, Basis};
 use bytemuck::Zeroable;
-use fmm_core::{Family, IndexSet, Rows, RowsMut, Setup, Shape, Translations};
+use fmm_core::{Buffer, Family, IndexSet, Rows, RowsMut, Setup, Shape, Translations};
 use fmm_simd::{Real, gather_scaled, scatter_add_scaled};
 use product::{Planes, Products};
 use scale::Band;
@@ -132,27 +132,24 @@ impl<T: Real> Convolution<T> {
         let component = shape.parts() * self.powers.len();
 
         let mut tile = vec![T::Row::zeroed(); outgoing.width()];
-        let mut sources = Vec::with_capacity(
-            products.sources().len().div_ceil(T::TILE) * shape.inputs * component,
-        );
+        let tiles_of = |boxes: &[usize], components: usize| {
+            Buffer::<T::Row>::new(boxes.len().div_ceil(T::TILE) * components * component)
+        };
+        let mut sources = tiles_of(products.sources(), shape.inputs);
+        let mut targets = tiles_of(products.targets(), shape.outputs);
+        let mut channels = sources.chunks_exact_mut(self.powers.len());
         for rows in products.sources().chunks(T::TILE) {
             let starts: Vec<_> = rows.iter().map(|&row| outgoing.start(row)).collect();
             gather_scaled(simd, unit.recip(), outgoing.data(), &starts, &mut tile);
-            for rows in self.rows[0].chunks_exact(self.powers.len()) {
-                let first = sources.len();
-                sources
-                    .extend(rows.iter().map(|row| row.map_or(T::Row::zeroed(), |row| tile[row])));
-                fmm_simd::scale(simd, &self.powers, &mut sources[first..]);
+            for (rows, channel) in self.rows[0].chunks_exact(self.powers.len()).zip(&mut channels) {
+                for (to, &row) in channel.iter_mut().zip(rows) {
+                    row.into_iter().for_each(|row| *to = tile[row]);
+                }
+                fmm_simd::scale(simd, &self.powers, channel);
             }
         }
-        let mut targets =
-            vec![
-                T::Row::zeroed();
-                products.targets().len().div_ceil(T::TILE) * shape.outputs * component
-            ];
 
         let channels = transform.channels(self.passes[0].slabs.len());
-
         let mut inputs: Vec<_> = (0..shape.inputs)
             .map(|_| Planes::new(simd, channels, products.sources().len()))
             .collect();

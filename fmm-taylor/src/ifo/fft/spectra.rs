@@ -12,7 +12,7 @@ use super::scale::Band;
 use super::transform::Transform;
 use crate::ifo::derivatives::Derivatives;
 use bytemuck::Zeroable;
-use fmm_core::{IndexSet, Row, Setup, TILE};
+use fmm_core::{Buffer, IndexSet, Row, Setup, TILE};
 use fmm_simd::{Real, flat_mut};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -33,9 +33,11 @@ pub(super) fn passes<T: Real>(
     };
     let mut passes: Vec<_> = slabs.into_par_iter().map(pass).collect();
 
+    let mut tiles = Buffer::new(positions.div_ceil(TILE) * fourier.tile_len());
     for entry in 0..shape.outputs * shape.inputs {
-        let tiles = derivatives.values.par_chunks(TILE);
-        let tiles: Vec<_> = tiles.map(|values| fourier.tile(values, entry)).collect();
+        tiles.par_chunks_exact_mut(fourier.tile_len()).enumerate().for_each(|(number, tile)| {
+            fourier.set_tile(derivatives, number * TILE, entry, tile);
+        });
         passes.par_iter_mut().filter(|_| !setup.is_interrupted()).for_each(|pass| {
             fourier.fill(setup, &tiles, pass.slabs.clone(), &mut pass.kernel[entry]);
         });
@@ -74,10 +76,16 @@ impl Fourier {
         Self { transform, parts, plane_len: all.len(), rows }
     }
 
-    /// The input of the transform for one entry of the kernel's matrix, from the derivatives at some positions.
-    fn tile(&self, values: &[Vec<f64>], entry: usize) -> Vec<Row> {
-        let mut tile = vec![Row::ZERO; self.parts * self.rows.len()];
-        for (lane, values) in values.iter().enumerate() {
+    /// The rows of the transform's input.
+    fn tile_len(&self) -> usize {
+        self.parts * self.rows.len()
+    }
+
+    /// Sets that input for one entry of the kernel's matrix, with the positions from the `first` across the lanes.
+    fn set_tile(&self, derivatives: &Derivatives, first: usize, entry: usize, tile: &mut [Row]) {
+        let mut spare = Vec::new();
+        for (lane, position) in (first..derivatives.stencil.positions()).take(TILE).enumerate() {
+            let values = derivatives.at(position, &mut spare);
             let planes = values.chunks_exact(self.plane_len).skip(entry * self.parts);
             let parts = tile.chunks_exact_mut(self.rows.len()).zip([1.0, -1.0]);
             for ((rows, sign), plane) in parts.zip(planes) {
@@ -86,22 +94,21 @@ impl Fourier {
                 }
             }
         }
-        tile
     }
 
     /// Sets the spectra of some slabs at all positions.
     fn fill<T: Real>(
         &self,
         setup: &Setup,
-        tiles: &[Vec<Row>],
+        tiles: &[Row],
         slabs: Range<usize>,
         planes: &mut Planes<T>,
     ) {
         let mut work = self.transform.workspace(slabs.len());
         let mut channels = vec![T::Row::zeroed(); self.transform.channels(slabs.len())];
         let in_slab = self.transform.channels(1) / 3;
-        for (index, tiles) in tiles.chunks(T::TILE / TILE).enumerate() {
-            for (first_lane, tile) in (0..).step_by(TILE).zip(tiles) {
+        for (index, tiles) in tiles.chunks(T::TILE / TILE * self.tile_len()).enumerate() {
+            for (first_lane, tile) in (0..).step_by(TILE).zip(tiles.chunks(self.tile_len())) {
                 let spectrum = self.transform.forward(setup.simd, slabs.clone(), tile, &mut work);
                 let (pairs, sums) = channels.split_at_mut(2 * in_slab * slabs.len());
                 let slots = pairs.as_chunks_mut().0.iter_mut().zip(sums);
