@@ -10,7 +10,7 @@ mod expansion;
 use crate::calibration::matrix::{MOST_LOST_ORDERS, ROUNDING_PER_SIDE, TYPICAL_SPREAD};
 use fmm_core::error_model::{ErrorQuery, Magnitude};
 use fmm_core::{
-    Costs, Decomposition, Error, Expansion, ExpansionFactory, Kernel, LevelSetup, Reach,
+    Costs, Decomposition, Error, Expansion, ExpansionFactory, Kernel, Level, LevelSetup, Reach,
 };
 use fmm_core::{Result, Setup, Signature};
 
@@ -113,7 +113,9 @@ impl ExpansionFactory for Decomposed<'_> {
         let mut inner = setup.clone();
         inner.kernel = scalar.parts.scalar.clone();
         inner.signature = scalar.signature.clone();
-        inner.levels = setup.levels.map(|_, level| scalar.level(level, setup.spread));
+        let across_root = |level: Level| (level.0 as f64).exp2();
+        inner.levels =
+            setup.levels.map(|at, level| scalar.level(level, setup.spread.min(across_root(at))));
         let inner = self.0.build(&inner)?;
         Ok(Box::new(expansion::Sums::new(inner, scalar.parts, &scalar.signature, setup)))
     }
