@@ -52,6 +52,9 @@ pub mod error {
     /// The share of that which the splitting gets, with a virial. A strain differentiates the modes that are dropped, and a
     /// crystal may have a Bragg peak among them. For planes of opposite charge that comes to 15 tolerances.
     pub const VIRIAL_SHARE: f64 = 0.06;
+    /// The share of the tolerance that a sum with a virial aims at in 2D. There the splitting's transform falls more slowly, and
+    /// rows of like charge have a Bragg peak with ten times their whole energy.
+    pub const PLANAR_VIRIAL_SHARE: f64 = 0.08;
     /// What the margin grows by, over the root of the number of points. The errors of few scatter.
     pub const FEW_POINTS: f64 = 6.0;
     /// The Stokeslet's terms over Laplace's, less a margin for a lattice of like forces, whose errors add up in step.
@@ -68,7 +71,7 @@ pub mod error {
     pub const NEAR_SHARE: f64 = 0.3;
     /// What remains of that for a virial, a velocity, or a potential alone. A crystal has many pairs of one length, which are rounded alike.
     /// The size of the terms hides that in a gradient.
-    pub const IN_STEP_SHARE: f64 = 0.15;
+    pub const IN_STEP_SHARE: f64 = 0.12;
     /// With fewer sources than this, the terms are too few to hide that in a potential beside the gradient.
     pub const SMALL_CRYSTAL: usize = 4000;
     /// Where the share would rule out `f32`, a virial is tried in both precisions on so many bins.

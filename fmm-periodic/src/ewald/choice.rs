@@ -202,7 +202,9 @@ impl Request<'_> {
     fn draft(&self, cutoff: f64, occupancy: &Occupancy) -> Option<Draft> {
         let fewest = self.sources.min(self.targets.unwrap_or(self.sources)).max(1) as f64;
         let scatter = 1.0 + FEW_POINTS / fewest.sqrt();
-        let tolerance = self.tolerance / (scatter * self.exposure(cutoff, occupancy));
+        let is_planar_virial = self.virial && self.cell.dimension() == 2;
+        let share = if is_planar_virial { PLANAR_VIRIAL_SHARE } else { 1.0 };
+        let tolerance = share * self.tolerance / (scatter * self.exposure(cutoff, occupancy));
         let images: f64 =
             self.cell.periods().map(|period| 2.0 * cutoff / period.side + 3.0).product();
         if tolerance * BEYOND_FINEST < FINEST || images > MOST_IMAGES {
