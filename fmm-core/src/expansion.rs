@@ -1,6 +1,6 @@
 //! The seven operators between points and expansions.
 
-use crate::{Cell, Level, Octant, Offset, Operator, Route, Rows, RowsMut};
+use crate::{Cell, Level, Octant, Offset, Operator, Route, RoutedTransfers, Rows, RowsMut};
 use crate::{SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
 
 /// A way to represent fields, built by an [`ExpansionFactory`](crate::ExpansionFactory) for one
@@ -205,6 +205,19 @@ pub trait Expansion: Send + Sync {
         }
     }
 
+    /// [`ifo_route`](Self::ifo_route) for several routes between the same two levels. Each may have too few pairs to fill a tile.
+    #[doc(hidden)]
+    fn ifo_routes(
+        &self,
+        routes: &[RoutedTransfers<'_>],
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        for own in routes {
+            self.ifo_route(own.route, own.transfers, outgoing, incoming.reborrow());
+        }
+    }
+
     /// [`ifi`](Self::ifi) for children of one level and octant.
     ///
     /// Each transfer reads row `from` of `parents`, and adds to row `to` of `children`.
@@ -263,14 +276,16 @@ impl Translations<'_> {
         &self,
         expansion: &E,
         outgoing: Rows<'_>,
-        mut incoming: RowsMut<'_>,
+        incoming: RowsMut<'_>,
     ) {
         let cell = |offset: Offset| {
             Cell::new(self.level, offset.vector().map(|step| step * self.side), self.side)
         };
-        for (offset, transfers) in self.by_offset() {
-            let route = Route::between(&cell(Offset::default()), &cell(offset));
-            expansion.ifo_route(&route, &transfers, outgoing, incoming.reborrow());
-        }
+        let route = |offset: Offset| Route::between(&cell(Offset::default()), &cell(offset));
+        let groups: Vec<_> =
+            self.by_offset().map(|(offset, transfers)| (route(offset), transfers)).collect();
+        let routes: Vec<_> =
+            groups.iter().map(|(route, transfers)| RoutedTransfers { route, transfers }).collect();
+        expansion.ifo_routes(&routes, outgoing, incoming);
     }
 }

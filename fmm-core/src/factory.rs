@@ -142,6 +142,9 @@ pub struct Costs {
     pub box_bytes: f64,
     /// What `ifo` takes besides, for each box of a batch.
     pub batch_bytes: f64,
+    /// Whether pairs on different routes share a tile, so that a route of few pairs costs no more for each.
+    #[doc(hidden)]
+    pub mixes_routes: bool,
 }
 
 impl Costs {
@@ -160,6 +163,7 @@ impl Costs {
             table_bytes: 8.0 * coefficients.pow(2) as f64,
             box_bytes: 8.0 * coefficients as f64,
             batch_bytes: 0.0,
+            mixes_routes: false,
         }
     }
 }

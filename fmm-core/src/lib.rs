@@ -84,6 +84,7 @@ pub use {
     memory::{Buffer, with_room, with_scratch, written_zeros, zeros},
     near::ClosePairs,
     pairs::{Block, BlockReaction, Marks, Scaling, SingleNearField, UNMARKED, Units},
+    route::RoutedTransfers,
     schedule::{NearTask, TaskBuilder},
     signature::Product,
     system::{Partial, Relation},

@@ -1,6 +1,6 @@
 //! Translations that lie on no stencil.
 
-use crate::{Cell, Level, TILE, Vector};
+use crate::{Cell, Level, TILE, Transfer, Vector};
 
 /// Where source boxes lie from their target boxes, for [`ifo_route`](crate::Expansion::ifo_route).
 ///
@@ -32,6 +32,15 @@ pub struct Route {
     pub copies: Vec<(Vector, f64)>,
     /// Its place in [`Setup::routes`](crate::Setup::routes), if it is there.
     pub index: Option<usize>,
+}
+
+/// A route, with some of the pairs of boxes that take it.
+#[derive(Clone, Copy, Debug)]
+pub struct RoutedTransfers<'a> {
+    /// Where the sources lie.
+    pub route: &'a Route,
+    /// The rows of the pairs.
+    pub transfers: &'a [Transfer],
 }
 
 impl Route {

@@ -56,6 +56,20 @@ pub mod single {
     pub const TYPICAL_RING: f64 = 2.0;
 }
 
+/// The lower orders of distant pairs that translate by rotations.
+pub mod distant {
+    /// The share of a level's error that they may add.
+    pub const SHARE: f64 = 0.5;
+    /// The share of the sources of a box whose errors add up in step.
+    pub const IN_STEP_SHARE: f64 = 0.01;
+    /// The share of the points that count as in corners, whatever the sample says.
+    pub const UNSAMPLED_CORNERS: f64 = 1e-3;
+    /// Degrees are dropped so many at a time, since each order has its own tiles.
+    pub const STEP: usize = 2;
+    /// Pairs that are more sides apart gain nothing more.
+    pub const FARTHEST: usize = 8;
+}
+
 /// A second precision converts every box again, which pays if it takes this share of the waves.
 pub const LEAST_SINGLE_SHARE: f64 = 0.5;
 
@@ -133,6 +147,7 @@ pub fn rotation_costs(signature: &Signature, level: &LevelSetup) -> Costs {
     costs.cell = SHIFTS.at(order) + DIFFERENTIATION.at(order) * walks;
     costs.route = ROTATION.at(order);
     costs.translation = costs.route;
+    costs.mixes_routes = true;
     costs.box_bytes = (size_of::<f64>() * fmm_spherical::count(order)) as f64;
     costs.table_bytes = TABLE_BYTES.at(order);
     costs.batch_bytes = BATCH_BYTES.at(order);

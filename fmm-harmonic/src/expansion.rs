@@ -1,12 +1,14 @@
 //! The tables of each level, and the [`Expansion`] that applies them.
 
 use crate::calibration::has_single_points;
-use crate::lattice::Series;
 use crate::points::{PointOperator, Side, Walk};
-use crate::rotation::{Axial, Move};
+use crate::rotation::{Axial, Move, Mover, Rotations};
+use crate::routed::Routed;
 use crate::waves::{Choice, Stores, Waves};
 use fmm_core::{Cell, Expansion, Level, Octant, Operator, PerLevel, Rows, RowsMut, Setup, Sources};
-use fmm_core::{MAX_BATCH, Route, RouteCache, Targets, Transfer, Translations, with_scratch};
+use fmm_core::{
+    LevelSetup, MAX_BATCH, Route, RoutedTransfers, Targets, Transfer, Translations, with_scratch,
+};
 use fmm_simd::Blocks;
 use fmm_spherical::Exchange;
 use fmm_spherical::count;
@@ -21,14 +23,12 @@ pub(crate) struct HarmonicExpansion {
     shifts: PerLevel<Arc<Option<[Blocks; 2]>>>,
     waves: PerLevel<Arc<Option<Waves>>>,
     stores: Stores,
-    /// `ifo` along z into a level: from the same level, and from the one above.
-    axials: PerLevel<[OnceLock<Blocks>; 2]>,
-    lattices: RouteCache<Series>,
+    rotations: Rotations,
+    routed: Routed,
 }
 
 /// What all levels of one order and precision share. Many trees never use the walks outside.
 struct Tables {
-    exchange: Blocks,
     ofs: Box<dyn PointOperator>,
     tfi: Box<dyn PointOperator>,
     ifs: OnceLock<Walk<f64>>,
@@ -55,7 +55,6 @@ impl HarmonicExpansion {
                 }
             };
             Tables {
-                exchange: exchanges[0].blocks(order),
                 ofs: walk(signature.source_order()),
                 tfi: walk(signature.target_order()),
                 ifs: OnceLock::new(),
@@ -76,29 +75,37 @@ impl HarmonicExpansion {
         let waves = kinds.shared(|_, kind| {
             kind.map(|(order, choice)| Waves::new(setup.simd, order, choice, &exchanges))
         });
-        let axials = levels.map(|_, _| Default::default());
-        let lattices = RouteCache::new(setup);
-        let stores = Stores::default();
-        Self { setup: setup.clone(), strength, tables, shifts, waves, stores, axials, lattices }
+        let [exchange, _] = exchanges;
+        Self {
+            setup: setup.clone(),
+            strength,
+            tables,
+            shifts,
+            waves,
+            stores: Stores::default(),
+            rotations: Rotations::new(setup.simd, exchange, highest),
+            routed: Routed::new(setup, strength),
+        }
     }
 
-    fn axial(&self, source: Level, target: Level) -> &Blocks {
-        let [from, to] = [source, target].map(|level| self.setup.levels[level].order);
-        self.axials[target][target.0 - source.0].get_or_init(|| Axial::Ifo.blocks(from, to))
+    /// Those of `ofo` from a child at `level`, and of `ifi` to one, unless it is the first.
+    fn shifters(&self, level: Level) -> Option<[Mover<'_>; 2]> {
+        let [ofo, ifi] = self.shifts[level].as_ref().as_ref()?;
+        let [child, parent] = [level, level.coarser()].map(|level| self.setup.levels[level].order);
+        Some([
+            self.rotations.mover([child, parent], ofo),
+            self.rotations.mover([parent, child], ifi),
+        ])
     }
 
     /// `ofo` from a child at `level`, or else `ifi` to one.
-    fn shift(&self, upward: bool, level: Level, octant: Octant) -> Move<'_> {
-        let child = &self.tables[level].exchange;
-        let parent = &self.tables[level.coarser()].exchange;
-        let [ofo, ifi] = self.shifts[level].as_ref().as_ref().expect("the level has one above it");
-        let direction = [0, 1, 2].map(|axis| octant.displacement(axis));
+    fn shift(&self, upward: bool, level: Level, octant: Octant) -> (Mover<'_>, Move) {
+        let [ofo, ifi] = self.shifters(level).expect("the level has one above it");
         let distance = 0.75_f64.sqrt() / 2.0;
-        let (exchanges, axial, before, after) = match upward {
-            true => ([child, parent], ofo, 0.5 / distance, distance),
-            false => ([parent, child], ifi, distance, 0.5 / distance),
-        };
-        Move { direction, exchanges, axial, before, after, factor: 1.0 }
+        let mut shift = Move::along([0, 1, 2].map(|axis| octant.displacement(axis)));
+        shift.before = if upward { 0.5 / distance } else { distance };
+        shift.after = if upward { distance } else { 0.5 / distance };
+        (if upward { ofo } else { ifi }, shift)
     }
 
     fn outside<'a>(
@@ -157,19 +164,16 @@ impl Expansion for HarmonicExpansion {
 
     fn multiply_adds(&self, operator: Operator, level: Level) -> Option<usize> {
         let tables = &self.tables[level];
-        let len = self.outgoing_len(level);
-        // Four exchanges, and four turns at two steps for each coefficient.
-        let moved = |axial: &Blocks| 4 * tables.exchange.steps() + 8 * len + axial.steps();
-        match (operator, &*self.shifts[level], &*self.waves[level]) {
-            (Operator::Ofs, ..) => Some(tables.ofs.steps(false)),
-            (Operator::Tfi, ..) => Some(tables.tfi.steps(true)),
-            (Operator::Ofo, Some([axial, _]), _) | (Operator::Ifi, Some([_, axial]), _) => {
-                Some(moved(axial))
+        let LevelSetup { order, stencil, .. } = self.setup.levels[level];
+        match (operator, &*self.waves[level]) {
+            (Operator::Ofs, _) => Some(tables.ofs.steps(false)),
+            (Operator::Tfi, _) => Some(tables.tfi.steps(true)),
+            (Operator::Ofo, _) => Some(self.shifters(level)?[0].steps()),
+            (Operator::Ifi, _) => Some(self.shifters(level)?[1].steps()),
+            (Operator::Ifo, Some(waves)) => Some(waves.steps()),
+            (Operator::Ifo, None) => {
+                Some(stencil?.translations() * self.rotations.ifo([order; 2]).steps())
             }
-            (Operator::Ifo, _, Some(waves)) => Some(waves.steps()),
-            (Operator::Ifo, ..) => Some(
-                self.setup.levels[level].stencil?.translations() * moved(self.axial(level, level)),
-            ),
             _ => None,
         }
     }
@@ -182,7 +186,8 @@ impl Expansion for HarmonicExpansion {
         from: Rows<'_>,
         to: RowsMut<'_>,
     ) {
-        self.shift(true, level, octant).apply(self.setup.simd, transfers, from, to);
+        let (mover, shift) = self.shift(true, level, octant);
+        mover.apply(transfers, &[shift], from, to);
     }
 
     fn ifi_batch(
@@ -193,7 +198,8 @@ impl Expansion for HarmonicExpansion {
         from: Rows<'_>,
         to: RowsMut<'_>,
     ) {
-        self.shift(false, level, octant).apply(self.setup.simd, transfers, from, to);
+        let (mover, shift) = self.shift(false, level, octant);
+        mover.apply(transfers, &[shift], from, to);
     }
 
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
@@ -204,39 +210,11 @@ impl Expansion for HarmonicExpansion {
         }
     }
 
-    fn ifo_route(
-        &self,
-        route: &Route,
-        transfers: &[Transfer],
-        outgoing: Rows<'_>,
-        mut incoming: RowsMut<'_>,
-    ) {
-        let ([source, target], levels) = (route.sides, [route.source, route.target]);
-        if route.is_lattice() {
-            let order = levels.iter().map(|&level| self.setup.levels[level].order).sum();
-            let sums = self.lattices.get(route, || Series::lattice_sums(route, order));
-            for &Transfer { from, to } in transfers {
-                sums.translate(
-                    self.setup.simd,
-                    self.strength / source,
-                    target / source,
-                    outgoing.row(from),
-                    incoming.row(to),
-                );
-            }
-            return;
-        }
-        for &([x, y, z, ..], weight) in &route.copies {
-            let inverse = 1.0 / (x * x + y * y + z * z).sqrt();
-            let across = Move {
-                direction: [x, y, z],
-                exchanges: levels.map(|level| &self.tables[level].exchange),
-                axial: self.axial(route.source, route.target),
-                before: source * inverse,
-                after: target * inverse,
-                factor: weight * self.strength * inverse,
-            };
-            across.apply(self.setup.simd, transfers, outgoing, incoming.reborrow());
-        }
+    fn ifo_route(&self, route: &Route, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
+        self.ifo_routes(&[RoutedTransfers { route, transfers }], from, to);
+    }
+
+    fn ifo_routes(&self, routes: &[RoutedTransfers<'_>], from: Rows<'_>, to: RowsMut<'_>) {
+        self.routed.translate(&self.setup, &self.rotations, routes, from, to);
     }
 }

@@ -4,7 +4,7 @@
 //! −m is (−1)^m times the conjugate. Then B_n^m(d + z) = Σ (−1)^l conj A_l^k(z) B_(n + l)^(m + k)(d), so
 //! the copies enter only through their sums of B.
 
-use fmm_core::{Complex64, Route, Simd, TILE};
+use fmm_core::{Complex64, Route, Row, Simd, TILE, Vector};
 use fmm_simd::{Isa, dispatch};
 use fmm_spherical::Term;
 
@@ -12,6 +12,48 @@ use fmm_spherical::Term;
 /// degree, so that a whole vector can be read from anywhere in it.
 #[derive(Clone)]
 pub(crate) struct Series(Vec<Vec<f64>>);
+
+/// A tile of copies, inverted in the unit sphere.
+struct Copies {
+    point: [Row; 3],
+    square: Row,
+    /// The real and imaginary parts of the weighted B_m^m, for the next order m.
+    diagonal: [Row; 2],
+}
+
+impl Copies {
+    /// Lanes that are left over have no weight.
+    fn new(copies: &[(Vector, f64)], side: f64) -> Self {
+        let mut tile = Self { point: [Row::ZERO; 3], square: Row::ZERO, diagonal: [Row::ZERO; 2] };
+        for (lane, (point, weight)) in copies.iter().enumerate() {
+            let point = point.map(|x| x / side);
+            let inverse = point.iter().map(|x| x * x).sum::<f64>().recip();
+            (0..3).for_each(|axis| tile.point[axis].0[lane] = point[axis] * inverse);
+            tile.square.0[lane] = inverse;
+            tile.diagonal[0].0[lane] = weight * inverse.sqrt();
+        }
+        tile
+    }
+
+    /// Adds B_n^m to the sums of the degrees from m up, and goes on to the next order. Each is a real multiple of B_m^m.
+    #[inline(always)]
+    fn add_order<S: Isa>(&mut self, isa: S, m: usize, sums: &mut [[Row; 2]]) {
+        let [x, y, z] = [isa.wide(self.point[0]), isa.wide(self.point[1]), isa.wide(self.point[2])];
+        let [re, im] = [isa.wide(self.diagonal[0]), isa.wide(self.diagonal[1])];
+        let mut below = isa.wide_splat(0.0);
+        let mut multiple = isa.wide_splat(1.0);
+        for (n, sum) in (m..).zip(sums) {
+            sum[0] = multiple.mul_add(re, isa.wide(sum[0])).row();
+            sum[1] = multiple.mul_add(im, isa.wide(sum[1])).row();
+            let from_below = below * (isa.wide(self.square) * -((n * n - m * m) as f64));
+            below = multiple;
+            multiple = multiple.mul_add(z * (2 * n + 1) as f64, from_below);
+        }
+        let step = (2 * m + 1) as f64;
+        self.diagonal[0] = (im.neg_mul_add(y, re * x) * step).row();
+        self.diagonal[1] = (im.mul_add(x, re * y) * step).row();
+    }
+}
 
 impl Series {
     /// `factor` times the series whose terms with m ≥ 0 are `term(n, m)`.
@@ -26,27 +68,19 @@ impl Series {
     }
 
     /// The weighted sums of B over the copies of a route, in sides of the source.
-    pub fn lattice_sums(route: &Route, order: usize) -> Self {
-        let mut sums = vec![vec![Complex64::ZERO; order + 1]; order + 1];
-        for &(point, weight) in &route.copies {
-            let [x, y, z, ..] = point.map(|x| x / route.sides[0]);
-            let inverse = 1.0 / (x * x + y * y + z * z);
-            let mut diagonal = Complex64::from(weight * inverse.sqrt());
-            for (m, sums) in sums.iter_mut().enumerate() {
-                let mut below = Complex64::ZERO;
-                let mut term = diagonal;
-                for n in m..=order {
-                    sums[n] += term;
-                    (below, term) = (
-                        term,
-                        (term * ((2 * n + 1) as f64 * z) - below * (n * n - m * m) as f64)
-                            * inverse,
-                    );
-                }
-                diagonal *= Complex64::new(x, y) * ((2 * m + 1) as f64 * inverse);
-            }
-        }
-        Self::mirrored(order, Complex64::ONE, |n, m| sums[m][n])
+    pub fn lattice_sums(simd: Simd, route: &Route, order: usize) -> Self {
+        let mut tiles: Vec<_> =
+            route.copies.chunks(TILE).map(|own| Copies::new(own, route.sides[0])).collect();
+        let of_order = |m: usize| {
+            let mut sums = vec![[Row::ZERO; 2]; order + 1 - m];
+            dispatch!(simd, |isa| for tile in &mut tiles {
+                tile.add_order(isa, m, &mut sums);
+            });
+            let total = |[re, im]: &[Row; 2]| Complex64::new(re.0.iter().sum(), im.0.iter().sum());
+            sums.iter().map(total).collect::<Vec<_>>()
+        };
+        let sums: Vec<_> = (0..=order).map(of_order).collect();
+        Self::mirrored(order, Complex64::ONE, |n, m| sums[m][n - m])
     }
 
     /// Adds `factor` times the translation by these sums, to a box that is `ratio` times as wide.

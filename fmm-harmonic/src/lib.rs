@@ -14,6 +14,7 @@
 //! Read `src/plain/` first: it has the seven operators in plain form, and the rest is tested against it.
 
 mod calibration;
+mod distant;
 mod error_model;
 mod expansion;
 mod lattice;
@@ -22,6 +23,7 @@ mod lattice;
 mod plain;
 mod points;
 mod rotation;
+mod routed;
 mod waves;
 
 use fmm_core::error_model::{ErrorQuery, Magnitude, TaylorModel};

@@ -20,8 +20,8 @@ pub const COUNT_MARGIN: usize = 2;
 /// The most that rounding and margins add to the side of a root.
 pub const ROOT_MARGIN: f64 = 1.06;
 
-/// The radius of the proxies over that of the ball of displacements. Each degree gains this factor.
-pub const PROXY_RATIO: f64 = 2.3;
+/// The radii of the proxies that are tried, over that of the ball of displacements. Each degree gains this factor.
+pub const PROXY_RATIOS: [f64; 5] = [2.3, 2.8, 3.4, 4.1, 5.0];
 
 /// The share of the tolerance that the error of the fit may take.
 pub const FIT_SHARE: f64 = 0.01;
@@ -121,6 +121,10 @@ pub mod time {
     pub const GAUSSIAN_PAIR: f64 = 150.0;
     /// Likewise, setting up a mode.
     pub const EXACT_MODE: f64 = 500.0;
+    /// A far copy of a tree's root, in the set-up and the first evaluation.
+    pub const FAR_COPY: f64 = 6e4;
+    /// The fit of the proxies, over the cube of their number.
+    pub const FIT: f64 = 8.0;
 }
 
 /// The most points of a mesh for each source and target, beyond [`SMALL_MESH`].

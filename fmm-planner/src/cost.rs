@@ -110,11 +110,16 @@ impl<'a> CostModel<'a> {
                 let boxes_met = work.boxes.min(work.stencil.translations() as f64);
                 far_points += self.census.target_count() as f64 * boxes_met;
             }
+            let routed = if costs.mixes_routes {
+                work.routed_translations
+            } else {
+                work.batched_translations
+            };
             price.far += work.sources * costs.source
                 + work.targets * costs.target
                 + work.own_boxes * costs.cell
                 + work.translations * costs.translation
-                + work.routed_translations * costs.route
+                + routed * costs.route
                 + work.route_copies * self.problem.kernel.derivatives_cost(2 * levels[level].order)
                 + far_points * costs.far_point;
             price.setup +=

@@ -3,10 +3,13 @@
 use super::Driver;
 use super::batches::{MAX_BATCH, batch_size, by_octant};
 use crate::{Cell, Expansion, Level, Node, PerLevel, Rows, RowsMut, TargetLeaf, Targets};
-use crate::{Transfer, Translations, Tree, zeros};
+use crate::{RoutedTransfers, Transfer, Translations, Tree, zeros};
 use fmm_simd::magnitude;
 use rayon::prelude::*;
 use std::ops::Range;
+
+/// So many routes go to the expansion together. That fills its tiles, and an interrupt is still seen soon.
+const ROUTES_AT_ONCE: usize = 512;
 
 /// The most boxes in a slab of the downward pass, from those in a batch of translations.
 pub fn slab_size(batch: usize, threads: usize) -> usize {
@@ -103,26 +106,26 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
 
     pub(super) fn ifo_routes(&self, slab: &mut Slab<'_>, outgoing: &PerLevel<Vec<f64>>) {
         let routes = &self.schedule.far[slab.level].routes;
-        self.in_batches(
-            slab.level,
-            slab.boxes.start,
-            slab.incoming.reborrow(),
-            |first, nodes, mut incoming| {
-                for (route, transfers) in routes.iter().take_while(|_| !self.near.is_interrupted())
-                {
-                    let own =
-                        among(transfers, &(first..first + nodes.len()), |transfer| transfer.to);
-                    let own: Vec<_> = own
-                        .iter()
-                        .map(|&Transfer { from, to }| Transfer { from, to: to - first })
-                        .collect();
-                    if !own.is_empty() {
-                        let outgoing = self.rows(route.source, &outgoing[route.source]);
-                        self.expansion.ifo_route(route, &own, outgoing, incoming.reborrow());
-                    }
-                }
-            },
-        );
+        let of_batch = |first: usize, nodes: &[Node], mut incoming: RowsMut<'_>| {
+            let boxes = first..first + nodes.len();
+            let own = |transfers: &[Transfer]| -> Vec<_> {
+                let own = among(transfers, &boxes, |transfer| transfer.to);
+                own.iter().map(|&Transfer { from, to }| Transfer { from, to: to - first }).collect()
+            };
+            let by_level = routes.chunk_by(|a, b| a.0.source == b.0.source);
+            let groups = by_level.flat_map(|routes| routes.chunks(ROUTES_AT_ONCE));
+            for group in groups.take_while(|_| !self.near.is_interrupted()) {
+                let transfers: Vec<_> = group.iter().map(|(_, transfers)| own(transfers)).collect();
+                let routes: Vec<_> = (group.iter().zip(&transfers))
+                    .filter(|(_, transfers)| !transfers.is_empty())
+                    .map(|((route, _), transfers)| RoutedTransfers { route, transfers })
+                    .collect();
+                let source = group[0].0.source;
+                let outgoing = self.rows(source, &outgoing[source]);
+                self.expansion.ifo_routes(&routes, outgoing, incoming.reborrow());
+            }
+        };
+        self.in_batches(slab.level, slab.boxes.start, slab.incoming.reborrow(), of_batch);
     }
 
     pub(super) fn ifs(&self, Slab { level, boxes, incoming }: &mut Slab<'_>, strengths: Rows<'_>) {

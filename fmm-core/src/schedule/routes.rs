@@ -5,7 +5,7 @@ use crate::{Level, Link, Route, Transfer, Tree, Vector};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-/// Routes, each with its transfers in rising order of their targets.
+/// Routes in rising order of their sources' levels, each with its transfers in rising order of their targets.
 pub(crate) type Routed = Vec<(Route, Vec<Transfer>)>;
 
 /// Groups the entries of some lists. All the copies of one source make up one route, so a thin
@@ -45,6 +45,7 @@ pub(super) fn group<T: Tree + ?Sized>(tree: &T, level: Level, mut lists: Vec<Lis
             routed[place].1.push(Transfer { from: source.index, to: id.index });
         }
     }
+    routed.sort_by_key(|(route, _)| route.source);
     routed
 }
 

@@ -1,7 +1,7 @@
 //! The operators of two expansions whose fields add up.
 
 use fmm_core::{Cell, Expansion, Level, Octant, Route, Rows, RowsMut, SourceLeaf, Sources};
-use fmm_core::{TargetLeaf, Targets, Transfer, Translations};
+use fmm_core::{RoutedTransfers, TargetLeaf, Targets, Transfer, Translations};
 use std::ops::Range;
 
 /// A box holds the coefficients of the first, and then those of the second.
@@ -111,9 +111,19 @@ impl Expansion for Pair {
         outgoing: Rows<'_>,
         incoming: RowsMut<'_>,
     ) {
-        let outgoing = (self.outgoing(route.source), outgoing);
-        let incoming = (self.incoming(route.target), incoming);
-        translate(outgoing, incoming, |own, from, to| own.ifo_route(route, transfers, from, to));
+        self.ifo_routes(&[RoutedTransfers { route, transfers }], outgoing, incoming);
+    }
+
+    fn ifo_routes(
+        &self,
+        routes: &[RoutedTransfers<'_>],
+        outgoing: Rows<'_>,
+        incoming: RowsMut<'_>,
+    ) {
+        let Some(first) = routes.first() else { return };
+        let outgoing = (self.outgoing(first.route.source), outgoing);
+        let incoming = (self.incoming(first.route.target), incoming);
+        translate(outgoing, incoming, |own, from, to| own.ifo_routes(routes, from, to));
     }
 
     fn ifi_batch(

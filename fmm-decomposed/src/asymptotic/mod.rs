@@ -134,6 +134,7 @@ impl ExpansionFactory for Asymptotic<'_> {
         costs.table_bytes += more.table_bytes;
         costs.box_bytes += more.box_bytes;
         costs.batch_bytes += more.batch_bytes;
+        costs.mixes_routes &= more.mixes_routes;
         costs
     }
 

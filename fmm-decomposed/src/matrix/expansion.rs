@@ -1,8 +1,8 @@
 //! The operators of the scalar sums, side by side.
 
 use fmm_core::{
-    Cell, Complex64, Decomposition, Expansion, Factor, Level, MultiIndex, Octant, Route, Rows,
-    RowsMut,
+    Cell, Complex64, Decomposition, Expansion, Factor, Level, MultiIndex, Octant, Route,
+    RoutedTransfers, Rows, RowsMut,
 };
 use fmm_core::{
     Setup, Signature, SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations, Vector,
@@ -228,6 +228,10 @@ impl Expansion for Sums {
 
     fn ifo_route(&self, route: &Route, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
         self.each(from, to, |from, to| self.inner.ifo_route(route, transfers, from, to));
+    }
+
+    fn ifo_routes(&self, routes: &[RoutedTransfers<'_>], from: Rows<'_>, to: RowsMut<'_>) {
+        self.each(from, to, |from, to| self.inner.ifo_routes(routes, from, to));
     }
 
     fn ifi_batch(

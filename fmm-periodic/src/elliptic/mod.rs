@@ -7,10 +7,9 @@
 mod fit;
 mod green;
 mod mean_field;
+mod proxies;
 
-use crate::calibration::{
-    FIT_GROWTH, FIT_SHARE, PROXY_RATIO, SAMPLE_CLEARANCE, SCREENED_AWAY, SCREENED_FOR_EWALD,
-};
+use crate::calibration::{SAMPLE_CLEARANCE, SCREENED_AWAY, SCREENED_FOR_EWALD};
 use crate::cell::Period;
 use crate::ewald::Splitting;
 use crate::exact::{ExactSum, Prolate};
@@ -22,6 +21,7 @@ use fmm_core::{
 };
 use green::Screened;
 use mean_field::MeanField;
+use proxies::Proxies;
 use rayon::prelude::*;
 
 /// The relative error of a sum of copies, from rounding.
@@ -48,8 +48,10 @@ impl LatticeSum for Elliptic {
         if rectangular.is_none() && kappa * radius > SCREENED_FOR_EWALD {
             return Decaying.images(request);
         }
-        let reach = (PROXY_RATIO * radius).max(request.clearance);
-        let mut images = Images::within(cell, reach)?;
+        let symmetry =
+            Symmetry { dimension: cell.dimension(), is_rectangular: rectangular.is_some() };
+        let proxies = Proxies::cheapest(request, symmetry, radius);
+        let mut images = Images::within(cell, proxies.reach)?;
 
         let widest = request.spans.iter().copied().fold(0.0, f64::max);
         let axis = request.spans.iter().position(|&span| span == widest);
@@ -67,10 +69,8 @@ impl LatticeSum for Elliptic {
                 periods.into_iter().map(|period| Some(period?.side)).collect()
             };
             let lengths = rectangular.map(sides);
-            let symmetry =
-                Symmetry { dimension: cell.dimension(), is_rectangular: lengths.is_some() };
             let zero_mean = volume.is_some();
-            let rest = Rest { request, screened, lengths, symmetry, radius, reach, zero_mean };
+            let rest = Rest { request, screened, lengths, symmetry, radius, proxies, zero_mean };
             rest.fit(&mut images.copies, &mut mean);
         }
         if volume.is_some() && kappa > 0.0 {
@@ -97,8 +97,7 @@ struct Rest<'a> {
     symmetry: Symmetry,
     /// That of the ball of displacements.
     radius: f64,
-    /// That of the sphere of proxies.
-    reach: f64,
+    proxies: Proxies,
     zero_mean: bool,
 }
 
@@ -106,16 +105,8 @@ impl Rest<'_> {
     /// Appends the proxies to the copies, and sets the constant of Laplace's kernel.
     fn fit(&self, copies: &mut Vec<(Vector, f64)>, mean: &mut MeanField) {
         let request = self.request;
-        let dimension = request.spans.len();
-        // Like charges add up the fit's error, and each derivative multiplies it.
-        let derivatives = request.signature.source_order() + request.signature.target_order();
-        let growth = (request.sources.max(1) as f64).sqrt() * FIT_GROWTH.powi(derivatives as i32);
-        let precision = (FIT_SHARE * request.tolerance / growth).max(ROUNDING);
-        // Only even degrees occur. There are a few more proxies than harmonics of those.
-        let degrees = (-precision.ln() / PROXY_RATIO.ln() / 2.0) as usize + 2;
-        let count = if dimension == 2 { degrees + 4 } else { degrees * (degrees + 1) * 5 / 8 + 8 };
-        let count = count * self.symmetry.orthants();
-        let proxies = self.symmetry.points(self.reach, count);
+        let Proxies { reach, count, precision } = self.proxies;
+        let proxies = self.symmetry.points(reach, count);
         let samples = self.samples(2 * count + 16, copies);
 
         let explicit = self.field(copies, &samples);
@@ -149,8 +140,10 @@ impl Rest<'_> {
         let is_clear = |x: &Vector, shift: &Vector| {
             (0..dimension).any(|axis| (x[axis] - shift[axis]).abs() > SAMPLE_CLEARANCE * shortest)
         };
+        let is_near = |shift: &&Vector| shift.iter().all(|x| x.abs() <= self.radius + shortest);
+        let near: Vec<_> = copies.iter().map(|(shift, _)| shift).filter(is_near).collect();
         let mut samples = self.symmetry.points(self.radius, count);
-        samples.retain(|x| copies.iter().all(|(shift, _)| is_clear(x, shift)));
+        samples.retain(|x| near.iter().all(|shift| is_clear(x, shift)));
         samples
     }
 

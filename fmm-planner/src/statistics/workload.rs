@@ -19,8 +19,10 @@ pub(crate) struct LevelWork {
     pub translations: f64,
     /// The pairs of boxes on routes.
     pub links: f64,
-    /// The same, with each route's pairs rounded up to a batch, and each of its copies counted.
+    /// The same, with each of a route's copies counted.
     pub routed_translations: f64,
+    /// Likewise, with each route's pairs rounded up to a batch.
+    pub batched_translations: f64,
     /// The copies of all its routes.
     pub route_copies: f64,
     /// The points that pass through `tfo` or `ifs`, once for each box that they meet.
@@ -38,12 +40,13 @@ impl LevelWork {
             translations: 0.0,
             links: 0.0,
             routed_translations: 0.0,
+            batched_translations: 0.0,
             route_copies: 0.0,
             far_points: 0.0,
         }
     }
 
-    fn counts(&mut self) -> [&mut f64; 9] {
+    fn counts(&mut self) -> [&mut f64; 10] {
         [
             &mut self.boxes,
             &mut self.own_boxes,
@@ -52,6 +55,7 @@ impl LevelWork {
             &mut self.translations,
             &mut self.links,
             &mut self.routed_translations,
+            &mut self.batched_translations,
             &mut self.route_copies,
             &mut self.far_points,
         ]
@@ -89,7 +93,8 @@ impl Workload {
             // More copies than a tile has are summed into one table.
             let copies = route.copies.len().min(TILE);
             work.links += pairs as f64;
-            work.routed_translations += (pairs.next_multiple_of(ROUTE_BATCH) * copies) as f64;
+            work.routed_translations += (pairs * copies) as f64;
+            work.batched_translations += (pairs.next_multiple_of(ROUTE_BATCH) * copies) as f64;
             work.route_copies += route.copies.len() as f64;
         }
         let boxes: usize = (0..tree.levels()).map(|level| tree.nodes(Level(level)).len()).sum();
