@@ -28,7 +28,7 @@ pub(super) fn compile<T: Tree + ?Sized>(tree: &T, policy: &Policy) -> (Vec<NearT
             sources: &sources,
             task: TaskBuilder::default(),
             finer: Vec::new(),
-            coarsest: Level(0),
+            far_coarser: Vec::new(),
             groups: Vec::new(),
             links: Vec::new(),
         };
@@ -69,8 +69,8 @@ struct Compiler<'a, T: ?Sized> {
     sources: &'a [Vec<SourceBox>],
     task: TaskBuilder,
     finer: Vec<List>,
-    /// The level of the largest box that the last leaf sums directly.
-    coarsest: Level,
+    /// The runs of sources that the last leaf sums directly, and that are too far away for its own units.
+    far_coarser: Vec<(Range<usize>, u16)>,
     /// Scratch memory.
     groups: Vec<LinkGroup>,
     links: Vec<Link>,
@@ -105,7 +105,7 @@ impl<'a, T: Tree + ?Sized> Compiler<'a, T> {
         // A tree code has no `ifs`, so the two directions of a pair from lists 3 and 4 differ.
         let are_apart_mutual = policy.mutual && policy.scheme != Scheme::TreeCode;
         self.task.begin_leaf(self.node(leaf).targets.clone());
-        self.coarsest = leaf.level;
+        self.task.set_home(leaf);
 
         let mut groups = std::mem::take(&mut self.groups);
         let mut by_expansion = Vec::new();
@@ -142,8 +142,12 @@ impl<'a, T: Tree + ?Sized> Compiler<'a, T> {
             self.add_direct(leaf, source, &shift, are_apart_mutual);
         }
         self.links = links;
-        if leaf.level.0 <= self.coarsest.0 + COARSER_LEVELS {
-            self.task.set_home(leaf);
+
+        if !self.far_coarser.is_empty() {
+            self.task.begin_leaf(self.node(leaf).targets.clone());
+            self.far_coarser
+                .drain(..)
+                .for_each(|(sources, shift)| self.task.add(sources, shift, false));
         }
     }
 
@@ -157,8 +161,10 @@ impl<'a, T: Tree + ?Sized> Compiler<'a, T> {
         if mutual && source < leaf {
             return;
         }
-        self.coarsest = self.coarsest.min(source.level);
         match self.policy.cutoff {
+            _ if source.level.0 + COARSER_LEVELS < leaf.level.0 => {
+                self.far_coarser.push((node.start as usize..node.end as usize, shift.number));
+            }
             Some(cutoff) if !is_own && cutoff < 0.5 * self.tree.side(leaf.level) => {
                 self.add_within(cutoff, leaf, self.node(source), shift, mutual);
             }
