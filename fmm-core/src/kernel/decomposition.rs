@@ -41,6 +41,7 @@ impl Factor {
     }
 
     /// The product of its two weights.
+    #[inline]
     pub fn constant(self) -> Complex64 {
         self.complex_weight * self.weight
     }

@@ -2,16 +2,45 @@
 
 use fmm_core::{Decomposition, Factor, IndexSet, Row, Shape, Simd};
 use fmm_simd::{Isa, dispatch};
-use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 pub(super) struct Composed {
     pub decomposition: Decomposition,
     pub shape: Shape,
-    /// The terms of all entries of the matrix. The component is the entry.
+    /// The terms of all entries of the matrix, by derivative. The component is the entry.
     entries: Vec<Factor>,
+    /// The most derivatives that a term takes of the scalar kernel.
+    own_order: usize,
     /// All indices up to each order.
     sets: Vec<OnceLock<IndexSet>>,
+}
+
+/// One real part of a term of an entry: a weight times a derivative of the scalar kernel, and perhaps a coordinate.
+struct Term<'a> {
+    weight: f64,
+    coordinate: Option<usize>,
+    /// The derivatives of that part of the scalar kernel.
+    scalar: &'a [Row],
+    /// By index of the entry's derivatives: the place among those.
+    places: &'a [usize],
+}
+
+impl Term<'_> {
+    /// Adds its derivatives to those of the entry, by Leibniz's rule.
+    #[inline(always)]
+    fn add_to<S: Isa>(&self, isa: S, set: &IndexSet, points: &[Row], plane: &mut [Row]) {
+        for (at, (sum, &place)) in plane.iter_mut().zip(self.places).enumerate() {
+            let mut term = isa.wide(self.scalar[place]);
+            if let Some(axis) = self.coordinate {
+                term = term * isa.wide(points[axis]);
+                if let Some(below) = set.lower(at, axis) {
+                    let lower = isa.wide(self.scalar[self.places[below]]);
+                    term = lower.scale_add(set[at].get(axis) as f64, term);
+                }
+            }
+            *sum = term.scale_add(self.weight, isa.wide(*sum)).row();
+        }
+    }
 }
 
 impl Composed {
@@ -42,7 +71,9 @@ impl Composed {
             }
         }
         entries.retain(|entry| entry.weight != 0.0);
-        Self { decomposition, shape, entries, sets: vec![OnceLock::new(); 256] }
+        entries.sort_by_key(|entry| entry.derivative);
+        let own_order = decomposition.orders().iter().sum();
+        Self { decomposition, shape, entries, own_order, sets: vec![OnceLock::new(); 256] }
     }
 
     /// [`Kernel::derivatives`](fmm_core::Kernel::derivatives)
@@ -54,42 +85,35 @@ impl Composed {
         points: &[Row],
         out: &mut [Row],
     ) {
-        let order = set.order() + self.decomposition.orders().iter().sum::<usize>();
+        let order = set.order() + self.own_order;
         let higher = self.sets[order].get_or_init(|| IndexSet::full(set.dimension(), order));
         let parts = self.shape.parts();
         let mut scalar = vec![Row::ZERO; parts * higher.len()];
         self.decomposition.scalar.derivatives(simd, higher, scale, points, &mut scalar);
         out.fill(Row::ZERO);
-        // Many terms take the same derivative, so the places are found once for each.
-        let mut places = BTreeMap::<_, Vec<usize>>::new();
-        for entry in &self.entries {
-            let places = places.entry(entry.derivative).or_insert_with(|| {
-                set.indices().iter().map(|&index| higher.at(index + entry.derivative)).collect()
-            });
-            let power = i32::from(entry.coordinate.is_some()) - entry.derivative.degree() as i32;
-            let constant = entry.constant() * scale.powi(power);
-            for (to, from) in (0..parts).flat_map(|to| (0..parts).map(move |from| (to, from))) {
-                let weight = [[constant.re, -constant.im], [constant.im, constant.re]][to][from];
-                if weight == 0.0 {
-                    continue;
-                }
-                let scalar = &scalar[from * higher.len()..];
-                let plane = &mut out[(entry.component * parts + to) * set.len()..];
-                dispatch!(simd, |isa| for (at, (sum, &place)) in
-                    plane.iter_mut().zip(&*places).enumerate()
-                {
-                    let mut term = isa.wide(scalar[place]);
-                    if let Some(axis) = entry.coordinate {
-                        term = term * isa.wide(points[axis]);
-                        if let Some(below) = set.lower(at, axis) {
-                            term = isa
-                                .wide(scalar[places[below]])
-                                .scale_add(set[at].get(axis) as f64, term);
-                        }
+        let mut places = Vec::with_capacity(set.len());
+        for alike in self.entries.chunk_by(|a, b| a.derivative == b.derivative) {
+            let derivative = alike[0].derivative;
+            places.clear();
+            places.extend(set.indices().iter().map(|&index| higher.at(index + derivative)));
+            let size = scale.powi(-(derivative.degree() as i32));
+            dispatch!(simd, |isa| for entry in alike {
+                let size = if entry.coordinate.is_some() { size * scale } else { size };
+                let constant = entry.constant() * size;
+                let weights = [[constant.re, -constant.im], [constant.im, constant.re]];
+                for (to, from) in (0..parts * parts).map(|both| (both / parts, both % parts)) {
+                    let term = Term {
+                        weight: weights[to][from],
+                        coordinate: entry.coordinate,
+                        scalar: &scalar[from * higher.len()..],
+                        places: &places,
+                    };
+                    if term.weight != 0.0 {
+                        let plane = &mut out[(entry.component * parts + to) * set.len()..];
+                        term.add_to(isa, set, points, plane);
                     }
-                    *sum = term.scale_add(weight, isa.wide(*sum)).row();
-                });
-            }
+                }
+            });
         }
     }
 
