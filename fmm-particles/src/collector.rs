@@ -1,8 +1,9 @@
 //! From the terms of pairs to what each target gains.
 
+use crate::pair::End;
 use crate::terms::Terms;
 use crate::{Losses, Particles};
-use fmm_core::Rows;
+use fmm_core::{Row, Rows, Signature, TILE};
 use fmm_periodic::ewald::Tensor;
 use fmm_simd::prefetch;
 use std::ops::Range;
@@ -55,6 +56,8 @@ pub(crate) struct Collector<'a> {
     /// By index.
     strengths: Rows<'a>,
     width: usize,
+    /// The columns of each order of derivative of each set.
+    orders: Vec<Range<usize>>,
     /// The first of the places that are its own.
     first: usize,
     /// By place of those: the row of the target, once it has a term. The last entry serves all other targets, each of whose
@@ -71,60 +74,103 @@ pub(crate) struct Collector<'a> {
 impl<'a> Collector<'a> {
     const NO_ROW: u32 = u32::MAX;
 
-    /// For so many columns of values, and so many virials.
+    /// For the targets at some places, and any others that they act back on.
     pub fn new(
         particles: &Particles,
+        signature: &Signature,
         strengths: Rows<'a>,
         places: Range<usize>,
-        width: usize,
-        virials: usize,
+        with_virial: bool,
     ) -> Self {
+        let sets = strengths.width() / signature.strength_width();
+        let width = sets * signature.value_width();
+        let start = |set: usize, order: usize| {
+            let terms = signature.target_terms().partition_point(|term| term.degree() < order);
+            set * signature.value_width() + terms * signature.output_channels()
+        };
+        let of_set = |set: usize| {
+            (0..=signature.target_order())
+                .map(move |order| start(set, order)..start(set, order + 1))
+        };
         Self {
             dimension: particles.dimension,
             strengths,
             width,
+            orders: (0..sets).flat_map(of_set).collect(),
             first: places.start,
             rows: vec![Self::NO_ROW; places.len() + 1],
             count: 0,
-            targets: Vec::with_capacity(2 * places.len()),
-            values: Vec::with_capacity(2 * places.len() * width),
-            virials: vec![Tensor::default(); virials],
+            targets: Vec::new(),
+            values: Vec::new(),
+            virials: vec![Tensor::default(); if with_virial { sets } else { 0 }],
             losses: Losses::new(width, particles.farthest),
         }
     }
 
-    #[inline(always)]
     pub fn add(&mut self, terms: Terms<'_>) {
-        let row = self.row(terms);
-        let sums = self.values[row * self.width..].iter_mut().zip(self.losses.at(terms.distance));
-        for ((sum, loss), (gained, lost)) in sums.zip(terms.columns()) {
-            *sum += gained - lost;
-            *loss += lost * lost;
+        self.make_room();
+        let mut starts = [0; TILE];
+        for (start, &target) in starts.iter_mut().zip(terms.targets) {
+            *start = self.row(target) * self.width;
         }
+        let starts = &starts[..terms.targets.len()];
+        for (column, change) in terms.columns.iter().enumerate() {
+            let values = &mut self.values[column..];
+            starts.iter().enumerate().for_each(|(lane, &start)| values[start] += change.net(lane));
+        }
+        self.add_losses(terms);
+        self.add_virials(terms);
+    }
 
-        let sets = self.virials.len();
-        for (set, virial) in self.virials.iter_mut().enumerate() {
-            let changes = terms.columns().map(|(gained, lost)| gained - lost);
-            let mut gradient = changes.skip(set * (self.width / sets) + 1).take(self.dimension);
-            let gradient = [(); 3].map(|()| gradient.next().unwrap_or(0.0));
-            let charge = self.strengths.row(terms.target.index)[set];
-            virial.add_product(-0.5 * charge, terms.displacement, gradient);
+    /// Those of one order all go to its first column.
+    fn add_losses(&mut self, terms: Terms<'_>) {
+        for columns in &self.orders {
+            let mut squares = Row::ZERO;
+            for change in &terms.columns[columns.clone()] {
+                squares.0.iter_mut().zip(change.lost.0).for_each(|(sum, lost)| *sum += lost * lost);
+            }
+            let lanes = terms.distances.0.iter().zip(squares.0).take(terms.targets.len());
+            lanes.for_each(|(&distance, square)| self.losses.at(distance)[columns.start] += square);
         }
     }
 
-    /// That of the terms' target. A branch on whether it is new would often be mispredicted.
-    #[inline(always)]
-    fn row(&mut self, terms: Terms<'_>) -> usize {
+    fn add_virials(&mut self, terms: Terms<'_>) {
+        let sets = self.virials.len();
+        for (set, virial) in self.virials.iter_mut().enumerate() {
+            let gradients = &terms.columns[set * (self.width / sets) + 1..][..self.dimension];
+            for (lane, target) in terms.targets.iter().enumerate() {
+                let gradient =
+                    [0, 1, 2].map(|axis| gradients.get(axis).map_or(0.0, |own| own.net(lane)));
+                let displacement = terms.displacements.each_ref().map(|axis| axis.0[lane]);
+                let charge = self.strengths.row(target.index)[set];
+                virial.add_product(-0.5 * terms.sign * charge, displacement, gradient);
+            }
+        }
+    }
+
+    /// For a tile of new targets.
+    fn make_room(&mut self) {
         /// Spare rows are made so many at a time.
         const SPARE: usize = 256;
-        if self.count == self.targets.len() {
+        if self.targets.is_empty() {
+            // Where any target has a term, most often do. Those of other pieces add a few.
+            let likely = self.rows.len() + self.rows.len() / 2;
+            self.targets.reserve(likely);
+            self.values.reserve(likely * self.width);
+        }
+        if self.count + TILE > self.targets.len() {
             self.targets.resize(self.count + SPARE, 0);
             self.values.resize(self.targets.len() * self.width, 0.0);
         }
+    }
+
+    /// That of a target. A branch on whether it is new would often be mispredicted.
+    #[inline(always)]
+    fn row(&mut self, target: End) -> usize {
         let of_others = self.rows.len() - 1;
         self.rows[of_others] = Self::NO_ROW;
-        let row = &mut self.rows[terms.target.place.wrapping_sub(self.first).min(of_others)];
-        self.targets[self.count] = terms.target.index as u32;
+        let row = &mut self.rows[target.place.wrapping_sub(self.first).min(of_others)];
+        self.targets[self.count] = target.index as u32;
         let is_new = *row == Self::NO_ROW;
         *row = (*row).min(self.count as u32);
         self.count += usize::from(is_new);

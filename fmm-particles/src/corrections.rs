@@ -82,10 +82,8 @@ impl Corrections {
         with_virial: bool,
     ) -> Correction {
         let particles = &self.particles;
-        let sets = near.signature().sets(strengths.width()).count();
-        let width = sets * near.signature().value_width();
-        let virials = if with_virial { sets } else { 0 };
-        let collector = |places| Collector::new(particles, strengths, places, width, virials);
+        let collector =
+            |places| Collector::new(particles, near.signature(), strengths, places, with_virial);
         let chunks = |count: usize, len: usize| {
             let firsts = (0..count).into_par_iter().step_by(len).filter(|_| !near.is_interrupted());
             firsts.map(move |first| first..count.min(first + len))
@@ -132,9 +130,11 @@ impl Corrections {
         let mut batch = Batch::new(particles, near, strengths, false);
         let mut take = |terms: Terms<'_>| {
             let sums = values.iter_mut().zip(squares.iter_mut());
-            for ((value, square), (gained, lost)) in sums.zip(terms.columns()) {
-                *value += gained - lost;
-                *square += gained.powi(2) - lost.powi(2);
+            for ((value, square), change) in sums.zip(terms.columns) {
+                for lane in 0..terms.targets.len() {
+                    *value += change.net(lane);
+                    *square += change.gained.0[lane].powi(2) - change.lost.0[lane].powi(2);
+                }
             }
         };
         particles.excluded(target).for_each(|pair| batch.push(pair, &mut take));

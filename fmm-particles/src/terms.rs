@@ -4,35 +4,35 @@ use crate::Particles;
 use crate::pair::{End, Pair};
 use fmm_core::{IndexSet, NearField, Product, Row, Rows, TILE};
 use fmm_kernels::spline;
-use fmm_periodic::Point;
 use fmm_simd::{Isa, Wide, dispatch};
 
-/// What is amiss at the target of one pair.
+/// What is amiss at the targets of some pairs, with one in each lane.
 #[derive(Clone, Copy)]
 pub(crate) struct Terms<'a> {
-    pub target: End,
-    pub displacement: Point,
-    pub distance: f64,
+    /// Lanes past the last of them have any numbers.
+    pub targets: &'a [End],
+    /// What the displacements are to be multiplied by.
+    pub sign: f64,
+    pub displacements: &'a [Row; 3],
+    pub distances: &'a Row,
     /// By column of the values.
-    rows: &'a [Change],
-    lane: usize,
+    pub columns: &'a [Change],
 }
 
 /// Some numbers of each pair of a batch.
 #[derive(Clone, Copy, Default)]
-struct Change {
+pub(crate) struct Change {
     /// What is wanted, and the plain sum lacks.
-    gained: Row,
+    pub gained: Row,
     /// What the plain sum has, and is not wanted.
-    lost: Row,
+    pub lost: Row,
 }
 
-impl Terms<'_> {
-    /// By column of the values: the term that is gained, and the one that is lost.
-    #[inline]
-    pub fn columns(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
-        let lane = self.lane % TILE;
-        self.rows.iter().map(move |change| (change.gained.0[lane], change.lost.0[lane]))
+impl Change {
+    /// The first less the second, in one lane.
+    #[inline(always)]
+    pub fn net(&self, lane: usize) -> f64 {
+        self.gained.0[lane % TILE] - self.lost.0[lane % TILE]
     }
 }
 
@@ -120,11 +120,13 @@ impl<'a> Batch<'a> {
                 }
             }
             self.contract(sign);
-            for (lane, &target) in self.ends[direction][..count].iter().enumerate() {
-                let displacement = [0, 1, 2].map(|axis| sign * self.displacements[axis].0[lane]);
-                let distance = self.distances.0[lane];
-                take(Terms { target, displacement, distance, rows: &self.terms, lane });
-            }
+            take(Terms {
+                targets: &self.ends[direction][..count],
+                sign,
+                displacements: &self.displacements,
+                distances: &self.distances,
+                columns: &self.terms,
+            });
         }
     }
 

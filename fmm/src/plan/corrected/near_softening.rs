@@ -28,8 +28,27 @@ fn may_coincide(cloud: &Cloud<'_>) -> bool {
         hashes.iter().for_each(|&hash| by_rank[(hash >> 32) as usize % team.ranks()].push(hash));
         hashes = team.trade(&by_rank.iter().map(Vec::as_slice).collect::<Vec<_>>()).concat();
     }
+    team.any(has_repeats(hashes))
+}
+
+/// Only the few that share their last bits with another are sorted.
+fn has_repeats(mut hashes: Vec<u64>) -> bool {
+    /// Places for each hash. Then one in so many shares its place by chance.
+    const ROOM: usize = 16;
+    let words = (ROOM * hashes.len()).div_ceil(64).next_power_of_two();
+    let place = |hash: u64| ((hash >> 6) as usize & (words - 1), 1_u64 << (hash % 64));
+    // By word: the places that are taken, and those that are shared.
+    let mut bits = vec![[0_u64; 2]; words];
+    for (word, bit) in hashes.iter().copied().map(place) {
+        let [taken, shared] = bits[word];
+        bits[word] = [taken | bit, shared | taken & bit];
+    }
+    hashes.retain(|&hash| {
+        let (word, bit) = place(hash);
+        bits[word][1] & bit != 0
+    });
     hashes.par_sort_unstable();
-    team.any(hashes.windows(2).any(|pair| pair[0] == pair[1]))
+    hashes.windows(2).any(|pair| pair[0] == pair[1])
 }
 
 /// It is alike for points whose squared distance underflows.
