@@ -79,6 +79,12 @@ fn steps(
     steps
 }
 
+/// What a term is multiplied by when space is mirrored along the axes on which an octant is upper.
+pub(crate) fn mirror_sign(index: MultiIndex, mirrored: Octant) -> f64 {
+    let axes = (0..MAX_DIMENSION).filter(|&axis| mirrored.is_upper(axis));
+    if axes.map(|axis| index.get(axis)).sum::<usize>().is_multiple_of(2) { 1.0 } else { -1.0 }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -101,10 +107,4 @@ mod tests {
             assert!((2.7..3.1).contains(&growth), "{leading:?}: {growth}");
         }
     }
-}
-
-/// What a term is multiplied by when space is mirrored along the axes on which an octant is upper.
-pub(crate) fn mirror_sign(index: MultiIndex, mirrored: Octant) -> f64 {
-    let axes = (0..MAX_DIMENSION).filter(|&axis| mirrored.is_upper(axis));
-    if axes.map(|axis| index.get(axis)).sum::<usize>().is_multiple_of(2) { 1.0 } else { -1.0 }
 }

@@ -301,14 +301,20 @@ impl<T: Real> PointOperator for Walk<T> {
         let (points, strengths, sums) =
             Self::carve(scratch, (slots * self.simd.lanes()).div_ceil(fmm_core::TILE));
         let per_side = cell.side.recip();
+        let mut is_placed = false;
         for (t, term) in self.terms.iter().enumerate() {
             let own = sources.strengths.columns(t..t + 1);
+            // Dipoles often come without charges.
+            if own.column(0).all(|strength| strength == 0.0) {
+                continue;
+            }
             let (total, size) = if T::IS_SINGLE { total_and_size(own) } else { (0.0, 1.0) };
             let per_size = [size.recip()];
             sums.fill(T::zero());
             for rows in column_runs::<T>(sources.points.len()) {
-                if t == 0 || sources.points.len() > rows.len() {
+                if !is_placed {
                     self.place(cell, sources.points, rows.clone(), points);
+                    is_placed = rows.len() == sources.points.len();
                 }
                 let pieces = Piece::alone(rows.clone());
                 to_columns::<T>(
