@@ -133,7 +133,7 @@ impl<'a> Search<'a> {
 
         let Proposal { recipe, cost, near_pairs, .. } = match is_open {
             true => self.best_proposal(statistics, &candidates, draft, middleman)?,
-            false => self.propose(statistics, &candidates, draft)?,
+            false => self.proposal_by_hand(statistics, &candidates, draft)?,
         };
         let points = self.census.sources.max(self.census.target_count()) as f64;
         match self.gap.refusal(self.problem) {

@@ -12,7 +12,9 @@ pub(super) struct Proposal {
     pub recipe: FastRecipe,
     /// To build it and run it once.
     pub cost: f64,
-    /// The order of the level with the most boxes, as that of a Taylor series.
+    /// The level with the most boxes, among those that are not pruned.
+    pub fullest_level: Option<Level>,
+    /// Its order, as that of a Taylor series.
     pub typical_order: usize,
     /// The pairs that it sums directly.
     pub near_pairs: f64,
@@ -33,9 +35,12 @@ pub(super) struct Fitted<'a> {
 }
 
 impl Fitted<'_> {
+    fn fullest_level(&self) -> Option<Level> {
+        self.fitter.as_ref().map_or(Some(Level(0)), OrderFitter::fullest_level)
+    }
+
     fn typical_order(&self) -> usize {
-        let fullest = self.fitter.as_ref().map_or(Some(Level(0)), OrderFitter::fullest_level);
-        fullest.map_or(0, |level| self.candidates[0].degree_of(self.orders[level.0]))
+        self.fullest_level().map_or(0, |level| self.candidates[0].degree_of(self.orders[level.0]))
     }
 
     /// The sparse level, if those above it need far higher orders for their few boxes.
@@ -248,6 +253,7 @@ impl<'a> Search<'a> {
             recipe,
             cost,
             typical_order: fitted.typical_order(),
+            fullest_level: fitted.fullest_level(),
             near_pairs: workload.near_pairs,
             finest_screened_level: fitted
                 .fitter

@@ -7,7 +7,7 @@ use crate::TreeStatistics;
 use crate::calibration::effort::{CHEAP_MIDDLEMAN, HIGH_ORDER, SHORT_CUTOFF, WIDER_DRAFT_RATIO};
 use crate::calibration::effort::{WORTH_CUTTING_OFF, WORTH_RESHAPING, WORTH_WIDENING};
 use crate::orders::Candidate;
-use fmm_core::Result;
+use fmm_core::{Result, Scheme};
 
 const WIDER: Shape = Shape { neighbourhood: 2, ..Shape::USUAL };
 
@@ -35,19 +35,57 @@ impl<'a> Search<'a> {
         }
 
         // A kernel that dies away within the cloud may need no expansions, or may want smaller boxes.
-        let layout = best.recipe.layout;
-        let screened_level = best.finest_screened_level.filter(|_| layout.neighbourhood == 1);
-        let screened_side = screened_level.map(|level| layout.side(level));
+        let screened_side = screened_side(&best);
         if let Some(cutoff) = best.recipe.pruning.cutoff
             && cutoff < SHORT_CUTOFF * self.census.bounds.extent()
             && best.cost > WORTH_CUTTING_OFF * least
         {
             best = cheaper(best, propose(self.draft_within(draft, cutoff)));
         }
-        if screened_side.is_some() && best.cost > WORTH_WIDENING * least {
-            best = cheaper(best, propose(Draft { screened_side, ..draft }));
+        Ok(self.or_widened(statistics, candidates, Draft { screened_side, ..draft }, best))
+    }
+
+    /// The proposal of a draft that the settings have partly fixed. Its neighbourhood may still be open.
+    pub(super) fn proposal_by_hand(
+        &self,
+        statistics: &mut dyn TreeStatistics,
+        candidates: &[Candidate<'a>],
+        draft: Draft<'a>,
+    ) -> Result<Proposal> {
+        let settings = &self.problem.settings;
+        let usual = self.propose(statistics, candidates, draft)?;
+        let may_widen = settings.neighbourhood.is_none()
+            && !settings.own_tree
+            && draft.shape.scheme == Scheme::Regular;
+        let screened_side = screened_side(&usual).filter(|_| may_widen);
+        Ok(self.or_widened(statistics, candidates, Draft { screened_side, ..draft }, usual))
+    }
+
+    /// The cheapest of a proposal and those with a wider neighbourhood down to a draft's screened boxes, if it has any.
+    fn or_widened(
+        &self,
+        statistics: &mut dyn TreeStatistics,
+        candidates: &[Candidate<'a>],
+        draft: Draft<'a>,
+        mut best: Proposal,
+    ) -> Proposal {
+        if draft.screened_side.is_none() || best.cost <= WORTH_WIDENING * self.model.least() {
+            return best;
         }
-        Ok(best)
+        let Ok(wide) = self.propose(statistics, candidates, draft) else { return best };
+
+        // Where it narrows no higher than the fullest level, the leaves are too large for the wider one or too dear without it.
+        let layout = wide.recipe.layout;
+        let narrows_late =
+            layout.narrow_level.is_some_and(|level| Some(level) >= wide.fullest_level);
+        let shape = Shape { neighbourhood: layout.neighbourhood, ..draft.shape };
+        let order = wide.typical_order;
+        best = cheaper(best, Ok(wide));
+        if narrows_late && best.cost > WORTH_WIDENING * self.model.least() {
+            let throughout = self.draft(candidates, shape, order);
+            best = cheaper(best, self.propose(statistics, candidates, throughout));
+        }
+        best
     }
 
     /// Another shape than the usual one, if the order that this needs favours it more than the guess did.
@@ -65,6 +103,13 @@ impl<'a> Search<'a> {
         }
         (best.shape != Shape::USUAL).then_some(best)
     }
+}
+
+/// That of the finest boxes within a few of which the kernel dies away, if they have the usual neighbourhood.
+fn screened_side(proposal: &Proposal) -> Option<f64> {
+    let layout = proposal.recipe.layout;
+    let level = proposal.finest_screened_level.filter(|_| layout.neighbourhood == 1)?;
+    Some(layout.side(level))
 }
 
 /// A rival that fails is passed over.
