@@ -174,7 +174,7 @@ impl Bins {
 
     fn add_stand_ins(&mut self) {
         let dimension = self.grid.cell.dimension();
-        for bin in self.own_bins() {
+        for bin in self.own_bins().filter(|&bin| self.grid.is_near_wall(bin)) {
             let originals = self.sources.rows_of(bin..bin + 1);
             let earlier = self.stand_ins.len();
             self.grid.for_each_run(bin, true, |Run { shift, .. }| {

@@ -166,6 +166,15 @@ impl BinGrid {
         [bin % self.counts[0], row % self.counts[1], row / self.counts[1]]
     }
 
+    /// Whether a bin may be within the cutoff of another copy of the brick.
+    pub(super) fn is_near_wall(&self, bin: usize) -> bool {
+        let is_near = |(axis, place): (usize, usize)| {
+            let from_wall = place.min(self.counts[axis] - 1 - place);
+            self.cell.axes[axis].period.is_some() && (from_wall as i64) < self.steps[axis]
+        };
+        self.place(bin).into_iter().enumerate().any(is_near)
+    }
+
     pub(super) fn center(&self, bin: usize) -> Vector {
         let place = self.place(bin);
         let middle = |axis: usize| match self.cell.axes[axis].is_present {

@@ -10,6 +10,9 @@ use fmm_core::{NearField, Rows, RowsMut, Sources, written_zeros, zeros};
 use rayon::prelude::*;
 use std::ops::{AddAssign, Range};
 
+/// So many rows stay in the cache from their sum to their virial.
+const CHUNK: usize = 256;
+
 /// A matrix of three rows and columns. What a space lacks is zero.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tensor(pub [Point; 3]);
@@ -57,7 +60,9 @@ pub(super) fn add_pairs(
             *virial += of_forces(sources, found, set, origin);
         }
     };
-    add(0..points.len(), 0, middle);
+    for first in (0..points.len()).step_by(CHUNK) {
+        add(first..points.len().min(first + CHUNK), first, middle);
+    }
     for own in &bins.stand_ins {
         add(own.originals.clone(), own.first, plus(middle, 1.0, own.shift));
     }

@@ -35,6 +35,19 @@ const BATCH: usize = 8;
 /// By axis and order of derivative: a point's weights. They begin after [`LANES`] zeros, and others follow.
 type Weights = [[[f64; 2 * LANES + TILE]; MAX_DERIVATIVES + 1]; 3];
 
+/// A vector for each of the [`TERMS`], in whole fours.
+type Sums<S> = [Lanes<S>; TERMS.len().next_multiple_of(4)];
+
+/// The part of one point's window that follows some vectors along the first axis.
+struct Strip<'a, S: Isa> {
+    planes: &'a [Lanes<S>],
+    weights: &'a Weights,
+    /// By axis: the window's first point of the mesh.
+    first: [usize; 3],
+    /// How many vectors those are.
+    skipped: usize,
+}
+
 /// Where some points are spread to.
 #[repr(C, align(64))]
 struct Footprints {
@@ -272,9 +285,7 @@ impl Layout {
                 self.weigh::<S, ORDER>(isa, points, row, &mut batch);
             }
             let first = batch.firsts.each_ref().map(|firsts| firsts[own] as usize);
-            let sums = with_rows!(self.widths[1], ORDER <= 1 && S::LANES > 1, |ROWS| {
-                self.interpolate_one::<S, ORDER, ROWS>(isa, planes, &batch.weights[own], first)
-            });
+            let sums = self.interpolate_one::<S, ORDER>(isa, planes, &batch.weights[own], first);
             let mut terms = [[0.0; 4]; TERMS.len().div_ceil(4)];
             for four in 0..TERM_COUNTS[ORDER].div_ceil(4) {
                 terms[four] = isa.four_sums(sums.as_chunks().0[four]);
@@ -295,49 +306,77 @@ impl Layout {
 
     /// Each of the [`TERMS`], still to be summed over its lanes.
     #[inline(always)]
-    fn interpolate_one<S: Isa, const ORDER: usize, const ROWS: usize>(
+    fn interpolate_one<S: Isa, const ORDER: usize>(
         &self,
         isa: S,
         planes: &[Lanes<S>],
         weights: &Weights,
         first: [usize; 3],
-    ) -> [Lanes<S>; TERMS.len().next_multiple_of(4)] {
-        let rows = if ROWS > 0 { ROWS } else { self.widths[1].min(TILE) };
-        let stride = self.stride / S::LANES;
-        let plane_len = self.plane_len() / S::LANES;
-        let zero = isa.splat(0.0);
-        let lead = first[0] % S::LANES;
-        let corner = first[1] * stride + first[0] / S::LANES;
-        let mut sums = [zero; _];
-        for vector in 0..(lead + self.widths[0].min(TILE)).div_ceil(S::LANES) {
-            let mut lines = [[zero; MAX_DERIVATIVES + 1]; MAX_DERIVATIVES + 1];
-            let mut next = first[2];
-            for z in 0..self.widths[2].min(TILE) {
-                let plane = &planes[next * plane_len + corner + vector..][..=(rows - 1) * stride];
-                next = if next + 1 == self.counts[2] { 0 } else { next + 1 };
-                let mut in_plane = [zero; MAX_DERIVATIVES + 1];
-                for y in 0..rows {
-                    // SAFETY: the slice ends at the last of these rows.
-                    let row = unsafe { *plane.get_unchecked(y * stride) };
-                    for along_y in 0..=ORDER {
-                        in_plane[along_y] = row
-                            .mul_add(isa.splat(weights[1][along_y][LANES + y]), in_plane[along_y]);
-                    }
+    ) -> Sums<S> {
+        let mut sums = [isa.splat(0.0); _];
+        let vectors = (first[0] % S::LANES + self.widths[0].min(TILE)).div_ceil(S::LANES);
+        let mut done = 0;
+        while done < vectors {
+            let strip = Strip { planes, weights, first, skipped: done };
+            // As many vectors of a row as the registers hold share its weights.
+            done += match vectors - done {
+                3 | 5.. if const { ORDER < 2 } => {
+                    self.add_strip::<S, ORDER, 3>(isa, strip, &mut sums)
                 }
-                for along_y in 0..=ORDER {
-                    for along_z in 0..=ORDER - along_y {
-                        let weight = isa.splat(weights[2][along_z][LANES + z]);
-                        lines[along_y][along_z] =
-                            in_plane[along_y].mul_add(weight, lines[along_y][along_z]);
-                    }
-                }
-            }
-            for term in 0..TERM_COUNTS[ORDER] {
-                let [x, y, z] = TERMS[term];
-                let along_x = isa.load(&weights[0][x][LANES + vector * S::LANES - lead..]);
-                sums[term] = along_x.mul_add(lines[y][z], sums[term]);
-            }
+                2.. if const { ORDER < 2 } => self.add_strip::<S, ORDER, 2>(isa, strip, &mut sums),
+                _ => self.add_strip::<S, ORDER, 1>(isa, strip, &mut sums),
+            };
         }
         sums
+    }
+
+    /// Adds the terms of a strip that is so many vectors wide, and gives that number.
+    #[inline(always)]
+    fn add_strip<S: Isa, const ORDER: usize, const VECTORS: usize>(
+        &self,
+        isa: S,
+        Strip { planes, weights, first, skipped }: Strip<'_, S>,
+        sums: &mut Sums<S>,
+    ) -> usize {
+        let rows = self.widths[1].min(TILE);
+        let stride = self.stride / S::LANES;
+        let plane_len = self.plane_len() / S::LANES;
+        let zeros = [isa.splat(0.0); VECTORS];
+        let corner = first[1] * stride + first[0] / S::LANES + skipped;
+        let mut lines = [[zeros; MAX_DERIVATIVES + 1]; MAX_DERIVATIVES + 1];
+        let mut next = first[2];
+        for z in 0..self.widths[2].min(TILE) {
+            let plane = &planes[next * plane_len + corner..][..(rows - 1) * stride + VECTORS];
+            next = if next + 1 == self.counts[2] { 0 } else { next + 1 };
+            let mut in_plane = [zeros; MAX_DERIVATIVES + 1];
+            for y in 0..rows {
+                for vector in 0..VECTORS {
+                    // SAFETY: the slice ends at the last vector of the last of these rows.
+                    let row = unsafe { *plane.get_unchecked(y * stride + vector) };
+                    for along_y in 0..=ORDER {
+                        let weight = isa.splat(weights[1][along_y][LANES + y]);
+                        in_plane[along_y][vector] = row.mul_add(weight, in_plane[along_y][vector]);
+                    }
+                }
+            }
+            for along_y in 0..=ORDER {
+                for along_z in 0..=ORDER - along_y {
+                    let weight = isa.splat(weights[2][along_z][LANES + z]);
+                    for vector in 0..VECTORS {
+                        let line = &mut lines[along_y][along_z][vector];
+                        *line = in_plane[along_y][vector].mul_add(weight, *line);
+                    }
+                }
+            }
+        }
+        for vector in 0..VECTORS {
+            let start = LANES + (skipped + vector) * S::LANES - first[0] % S::LANES;
+            for term in 0..TERM_COUNTS[ORDER] {
+                let [x, y, z] = TERMS[term];
+                let along_x = isa.load(&weights[0][x][start..]);
+                sums[term] = along_x.mul_add(lines[y][z][vector], sums[term]);
+            }
+        }
+        VECTORS
     }
 }
