@@ -6,10 +6,19 @@ use fmm_core::{ClosedForm, Error, Kernel, Result};
 
 /// The lattice sum of a kernel that does not bring its own.
 pub fn built_in_sum(kernel: &dyn Kernel) -> &'static dyn LatticeSum {
-    match kernel.closed_form() {
-        Some(ClosedForm::Laplace { constant: 0.0, .. } | ClosedForm::Yukawa { .. }) => &Elliptic,
-        Some(ClosedForm::Stokeslet) => &Hasimoto,
-        _ => &Decaying,
+    special_sum(kernel).unwrap_or(&Decaying)
+}
+
+/// Whether that is the plain sum over all copies.
+pub fn is_summed_plainly(kernel: &dyn Kernel) -> bool {
+    special_sum(kernel).is_none()
+}
+
+fn special_sum(kernel: &dyn Kernel) -> Option<&'static dyn LatticeSum> {
+    match kernel.closed_form()? {
+        ClosedForm::Laplace { constant: 0.0, .. } | ClosedForm::Yukawa { .. } => Some(&Elliptic),
+        ClosedForm::Stokeslet => Some(&Hasimoto),
+        _ => None,
     }
 }
 

@@ -45,6 +45,14 @@ pub const TAIL_SHARE: f64 = 0.1;
 /// The share of the tolerance by which an exact sum may err.
 pub const EXACT_SHARE: f64 = 1e-4;
 
+/// The thickness of a halo. An evaluation checks that it was enough.
+pub mod halo {
+    /// A target is taken to have a source within so many mean spacings.
+    pub const NEAR_SOURCE: f64 = 1.5;
+    /// Its field may be so many times smaller than the term of that source at the mean strength.
+    pub const UNEVEN_STRENGTHS: f64 = 30.0;
+}
+
 /// The errors of the mesh. They were set from `cargo xtask cells`.
 pub mod error {
     /// The tolerance over what the splitting, and the window, may each err by.
@@ -52,8 +60,10 @@ pub mod error {
     /// The share of that which the splitting gets, with a virial. A strain differentiates the modes that are dropped, and a
     /// crystal may have a Bragg peak among them. For planes of opposite charge that comes to 15 tolerances.
     pub const VIRIAL_SHARE: f64 = 0.06;
-    /// The share of the tolerance that a sum with a virial aims at in 2D. There the splitting's transform falls more slowly, and
-    /// rows of like charge have a Bragg peak with ten times their whole energy.
+    /// What remains of the margin's share in 2D. There the splitting's transform falls more slowly, and rows of like charge have
+    /// a Bragg peak with ten times their whole energy.
+    pub const PLANAR_SHARE: f64 = 0.25;
+    /// In its place, the share of the tolerance that a sum with a virial aims at.
     pub const PLANAR_VIRIAL_SHARE: f64 = 0.08;
     /// What the margin grows by, over the root of the number of points. The errors of few scatter.
     pub const FEW_POINTS: f64 = 6.0;

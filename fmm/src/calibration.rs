@@ -77,7 +77,7 @@ pub mod mesh {
     /// All that is so many times dearer unless the cell is a cube.
     pub const TREE_OFF_GRID: f64 = 2.0;
     /// And so many more set-ups go on listing its routes, and on fitting far copies that have no symmetry.
-    pub const SET_UP_OFF_GRID: f64 = 8.0;
+    pub const SET_UP_OFF_GRID: f64 = 5.0;
     /// The bytes for each point of a mesh.
     pub const BYTES: f64 = 36.0;
     /// The time of a mesh with its set-up, over that of an evaluation. A tree that has been tried is set up already.
@@ -86,6 +86,16 @@ pub mod mesh {
     pub const FEW_PAIRS: f64 = 1e6;
     /// and stands in for a tree that fails, up to so many.
     pub const EXACT_PAIRS: f64 = 1e8;
+}
+
+/// When a kernel that dies away takes a halo of points. They follow `cargo xtask periodic --formula`, for Gaussians and exponentials.
+pub mod halo {
+    /// A tree with copies is tried in place of a halo that would leave more points than this for each source.
+    pub const MOST_GROWTH: f64 = 48.0;
+    /// The same in a cube, where the images of a tree lie on its grid.
+    pub const MOST_GROWTH_IN_CUBE: f64 = 16.0;
+    /// Up to this, the halo's points are targets too, so that each near pair is done once for both directions.
+    pub const MOST_MUTUAL_GROWTH: f64 = 2.0;
 }
 
 /// Exclusions, softening and the virial. They were set from the tests of those.

@@ -65,6 +65,10 @@ pub(crate) struct Settings {
     pub rounding: f64,
     /// Whether the plan checks its own errors. One that another plan has made, and checks, does not.
     pub checks_itself: bool,
+    /// Whether a halo of points may stand for the copies of a cell.
+    pub may_take_halo: bool,
+    /// The share of the sources that lie among the targets, where the rest are such a halo.
+    pub share_among_targets: f64,
 }
 
 /// One softening length, with the kernel of its near pairs.
@@ -105,6 +109,8 @@ impl Settings {
             least_skipped: 0.0,
             rounding: 0.0,
             checks_itself: true,
+            may_take_halo: true,
+            share_among_targets: 1.0,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use fastrand::Rng;
-use fmm::{Kernel, Laplace2d, Laplace3d, Plan, Strengths, kernels};
+use fmm::{Kernel, Laplace2d, Laplace3d, Plan, Strengths, kernels, parse};
 use fmm_bench::Distribution::{Cube, Plummer};
 use ndarray::{Array2, s};
 use rayon::prelude::*;
@@ -19,7 +19,19 @@ pub struct Options {
     /// Name each problem whose error is above this share of its tolerance
     #[arg(long, default_value_t = 1.0)]
     above: f64,
+    /// Take formulas that die away, in place of the kernels that have a splitting
+    #[arg(long)]
+    decaying: bool,
 }
+
+/// Each has a width w.
+const DECAYING: [&str; 5] = [
+    "exp(-(r/w)^2)",
+    "exp(-3*r/w)",
+    "(1 + 4*r/w) * exp(-4*r/w)",
+    "max(0, 1 - r/(3*w))^6",
+    "exp(-(x^2 + 1.9*x*y + y^2 + 0.2*r^2) / (0.3*w^2))",
+];
 
 fn log_uniform(rng: &mut Rng, low: f64, high: f64) -> f64 {
     low * (high / low).powf(rng.f64())
@@ -49,12 +61,17 @@ fn fractions(rng: &mut Rng, count: usize, dimension: usize) -> (Array2<f64>, &'s
 }
 
 /// A problem in words, and its error over its tolerance unless it is refused.
-fn solve(seed: u64) -> Result<(String, Option<f64>)> {
+fn solve(seed: u64, is_decaying: bool) -> Result<(String, Option<f64>)> {
     let rng = &mut Rng::with_seed(seed);
     let dimension = if rng.usize(..4) == 0 { 2 } else { 3 };
     let scale = if rng.bool() { 1.0 } else { log_uniform(rng, 1e-10, 1e10) };
     let screening = log_uniform(rng, 1e-3, 30.0) / scale;
     let kernel: Arc<dyn Kernel> = match (dimension, rng.usize(..6)) {
+        _ if is_decaying => {
+            let width = scale * log_uniform(rng, 0.005, 0.15);
+            let formula = DECAYING[rng.usize(..DECAYING.len())];
+            Arc::new(parse::formula(formula, dimension, &[("w", width.into())])?)
+        }
         (2, 0 | 1) => kernels::yukawa2d(screening)?,
         (2, _) => Arc::new(Laplace2d),
         (_, 0) => kernels::yukawa3d(screening)?,
@@ -63,7 +80,7 @@ fn solve(seed: u64) -> Result<(String, Option<f64>)> {
     };
     let inputs = kernel.shape().inputs;
     let periodic = if inputs > 1 || rng.bool() { dimension } else { rng.usize(1..=dimension) };
-    let aspect = [1.0, 3.0, 3.0, 10.0, 1000.0][rng.usize(..5)];
+    let aspect = [1.0, 3.0, 3.0, 10.0, 1000.0][rng.usize(..if is_decaying { 3 } else { 5 })];
     let skew = [0.0, 0.5][rng.usize(..2)];
     let mut cell =
         Array2::eye(dimension) + (Cube.points(dimension, dimension, rng.u64(..)) - 0.5) * skew;
@@ -116,7 +133,7 @@ fn solve(seed: u64) -> Result<(String, Option<f64>)> {
 pub fn run(options: &Options) -> Result<()> {
     let solved = |seed: u64| {
         let start = std::time::Instant::now();
-        let (words, error) = solve(seed)?;
+        let (words, error) = solve(seed, options.decaying)?;
         match error {
             None => eprintln!("{words}"),
             Some(error) if error > options.above => {

@@ -1,10 +1,11 @@
-//! `cargo xtask periodic`: Laplace in 3D with the gradient and set-up, on one thread, in cells of several shapes.
+//! `cargo xtask periodic`: Laplace or a formula in 3D, with the gradient and set-up, on one thread, in cells of several shapes.
 
 use anyhow::Result;
-use fmm::{Laplace3d, Plan};
+use fmm::{Kernel, Laplace3d, Plan, parse};
 use fmm_bench::{Distribution, Run, charges, with_threads};
 use ndarray::{Array2, array};
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 use std::time::Instant;
 
 #[derive(clap::Args)]
@@ -18,6 +19,9 @@ pub struct Options {
     /// Put three quarters of the points into so many Plummer clumps, whose radius is a hundredth of the cell
     #[arg(long)]
     clumps: Option<NonZeroUsize>,
+    /// A kernel that dies away, such as "exp(-2500*r^2)" [default: Laplace's]
+    #[arg(long)]
+    formula: Option<String>,
     /// The tolerances
     #[arg(long, value_delimiter = ',', default_value = "1e-3,1e-6")]
     tolerance: Vec<f64>,
@@ -52,6 +56,10 @@ fn cloud(count: usize, clumps: Option<NonZeroUsize>) -> Array2<f64> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
+    let kernel: Arc<dyn Kernel> = match &options.formula {
+        Some(formula) => Arc::new(parse::formula(formula, 3, &[])?),
+        None => Arc::new(Laplace3d),
+    };
     let right = [90.0; 3];
     let shapes = match options.sides.as_deref() {
         Some(sides) => vec![(sides.try_into()?, right)],
@@ -77,9 +85,11 @@ pub fn run(options: &Options) -> Result<()> {
             let cell = cell(sides, angles);
             let points = cube.dot(&cell);
             let builder =
-                |points| Plan::builder(Laplace3d, points).tolerance(tolerance).derivatives(1);
+                |points| Plan::builder(kernel.clone(), points).tolerance(tolerance).derivatives(1);
             let round = |round: usize| {
-                let free = Run::new(builder(&cube), &charges)?;
+                // A formula has a length of its own, so its points must be as dense in free space.
+                let free_points = if options.formula.is_some() { &points } else { &cube };
+                let free = Run::new(builder(free_points), &charges)?;
                 let periodic = Run::new(builder(&points).cell(cell.rows()), &charges)?;
                 let start = Instant::now();
                 periodic.plan.moved(&points)?;

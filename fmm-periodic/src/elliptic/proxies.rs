@@ -29,7 +29,7 @@ impl Proxies {
         let at = |ratio: f64| {
             let reach = (ratio * radius).max(request.clearance);
             // Only even degrees occur. There are a few more proxies than harmonics of those.
-            let degrees = (-precision.ln() / ratio.ln() / 2.0) as usize + 2;
+            let degrees = (-precision.ln() / (reach / radius).ln() / 2.0) as usize + 2;
             let count = match symmetry.dimension {
                 2 => degrees + 4,
                 _ => degrees * (degrees + 1) * 5 / 8 + 8,

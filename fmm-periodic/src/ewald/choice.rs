@@ -193,10 +193,17 @@ impl Request<'_> {
         images.sqrt() * own.max(ripples) * (kappa * farthest).exp()
     }
 
+    /// What the splitting and the window may each err by.
+    fn accuracy(&self, tolerance: f64) -> f64 {
+        // A planar virial has tightened the tolerance itself.
+        let share = if self.cell.dimension() == 2 && !self.virial { PLANAR_SHARE } else { 1.0 };
+        share * tolerance / MARGIN
+    }
+
     /// What the frequencies past the bandwidth may add up to.
     fn splitting_accuracy(&self, tolerance: f64) -> f64 {
         let share = if self.virial { VIRIAL_SHARE } else { 1.0 };
-        share * tolerance / MARGIN
+        share * self.accuracy(tolerance)
     }
 
     fn draft(&self, cutoff: f64, occupancy: &Occupancy) -> Option<Draft> {
@@ -215,7 +222,7 @@ impl Request<'_> {
             -1.05 * accuracy.ln() + 1.5 + 3.0 * (self.derivatives().max(1) - 1) as f64
         };
         let bandwidth = bandwidth_for(self.splitting_accuracy(tolerance));
-        let width = 0.45 * bandwidth_for(tolerance / MARGIN) + 1.5;
+        let width = 0.45 * bandwidth_for(self.accuracy(tolerance)) + 1.5;
         let brick = self.roomy_brick(cutoff);
         let mesh: f64 = self.mesh(&brick, cutoff, bandwidth).iter().product();
         if mesh > MESH_PER_POINT * self.points() + SMALL_MESH {
@@ -298,7 +305,7 @@ impl Request<'_> {
             let spacing =
                 spacings.reduce(f64::max).map_or(1.0 / parts.bandwidth, |widest| widest / cutoff);
             let is_fit = |window: &Window| self.moire(window, mesh) <= self.tolerance;
-            let accuracy = tolerance / MARGIN;
+            let accuracy = self.accuracy(tolerance);
             Some(Recipe {
                 window: Window::narrowest(&parts, self.signature, spacing, accuracy, is_fit)?,
                 has_virial: self.virial,

@@ -145,11 +145,12 @@ impl<'a> Search<'a> {
         let sources = self.census.sources as f64;
         let targets = self.census.target_count() as f64;
         // Leaves are counted by the more numerous kind of point, and each meets the other kind.
-        let many = sources.max(targets).max(1.0);
-        let share_met = (sources.min(targets) / many).max(MOST_LOPSIDED);
+        let met = sources * self.census.share_among_targets;
+        let many = met.max(targets).max(1.0);
+        let share_met = (met.min(targets) / many).max(MOST_LOPSIDED);
 
-        let side =
-            self.census.root(1.0).side * (LEAF_POINTS / many).min(1.0).powf(1.0 / dimension as f64);
+        let side = self.census.root(1.0).side
+            * (LEAF_POINTS / many.max(sources)).min(1.0).powf(1.0 / dimension as f64);
         let stencil =
             (shape.scheme == Scheme::Regular).then(|| Stencil::new(dimension, k, 2 * k + 1));
         let mut level = LevelSetup::new(side, candidate.order_for(order), stencil);

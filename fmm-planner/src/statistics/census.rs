@@ -38,6 +38,8 @@ pub struct Census {
     /// How many copies of each source act. With more than one, pairs occur at any distance, and the
     /// potential has zero mean.
     pub copies: usize,
+    /// The share of the sources that lie among the targets. The rest are a halo around them.
+    pub share_among_targets: f64,
     /// The room that a root leaves for the points to move, as a share of their extent.
     margin: Option<f64>,
     /// The roots to choose among, from the narrowest.
@@ -50,7 +52,15 @@ impl Census {
         /// Roots in each doubling of the side.
         const STEPS: u8 = 12;
         let margin = room_to_move.then_some(ROOT_MARGIN);
-        let mut census = Self { sources, targets, bounds, copies: 1, margin, roots: Vec::new() };
+        let mut census = Self {
+            sources,
+            targets,
+            bounds,
+            copies: 1,
+            share_among_targets: 1.0,
+            margin,
+            roots: Vec::new(),
+        };
         let offer = |step: u8| {
             let stretch = (f64::from(step) / f64::from(STEPS)).exp2();
             // The room to move stretches with the points, or they would spill into another row of boxes.

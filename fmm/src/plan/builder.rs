@@ -208,7 +208,7 @@ impl<'a> PlanBuilder<'a> {
         settings.derivatives = settings.derivatives.max(settings.virial.into());
         let cloud = Cloud::new(&settings, team, &sources, targets.as_ref())?;
         Plan::corrected(&settings, cloud, None, |settings, cloud| {
-            Plan::substituted(settings, cloud, None)
+            Plan::plain(settings, cloud, None)
         })
     }
 }

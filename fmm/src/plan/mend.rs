@@ -23,6 +23,7 @@ const NEAR_ROUNDING: f64 = 1.01e-10;
 pub(super) enum Purpose {
     Mending(Refinement),
     Stricter(super::corrected::Plainness),
+    WithoutHalo,
 }
 
 /// What a plan for uneven strengths is like.

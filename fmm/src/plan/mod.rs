@@ -5,6 +5,7 @@ mod corrected;
 mod distributed;
 mod energy;
 mod expanded;
+mod halo;
 mod mend;
 mod moving;
 mod options;
@@ -18,6 +19,7 @@ pub use distributed::DistributedPlan;
 pub use expanded::Expanded;
 pub use verify::{Measures, Verification};
 
+use crate::cloud::Cloud;
 use crate::planning::Planned;
 use crate::ranks::Team;
 use crate::settings::{SETS_AT_ONCE, Settings};
@@ -27,6 +29,7 @@ use corrected::Corrected;
 use fmm_core::{Error, Kernel, NearField, Result, Rows, RowsMut, Signature, Timings};
 use fmm_periodic::NetCharge;
 use fmm_periodic::ewald::Tensor;
+use halo::HaloSum;
 use mend::FinerPlans;
 use ndarray::Array2;
 use packing::Packing;
@@ -60,6 +63,8 @@ pub struct Plan {
     planned: Planned,
     /// The plan that does the work, if the kernel has a cheaper form.
     substitution: Option<Box<Substitution>>,
+    /// The plan in free space that does it, if a halo of points stands for the copies of a cell.
+    halo: Option<Box<HaloSum>>,
     /// What takes the plain sum to the one that is wanted, if they differ.
     corrected: Option<Box<Corrected>>,
     finer: FinerPlans,
@@ -73,6 +78,19 @@ struct Sums<T> {
 }
 
 impl Plan {
+    /// The plan of a sum without corrections. It keeps what serves of an earlier one with the same settings.
+    fn plain(settings: &Settings, cloud: Cloud<'_>, earlier: Option<&Self>) -> Result<Self> {
+        let halo = earlier.and_then(|earlier| earlier.halo.as_deref());
+        let substitution = earlier.and_then(|earlier| earlier.substitution.as_deref());
+        if let Some(earlier) = earlier.filter(|_| halo.is_none() && substitution.is_none()) {
+            return Ok(Self::new(settings.clone(), earlier.planned.moved(settings, cloud)?));
+        }
+        match Self::with_halo(settings, &cloud, halo)? {
+            Some(plan) => Ok(plan),
+            None => Self::substituted(settings, cloud, substitution),
+        }
+    }
+
     fn new(settings: Settings, planned: Planned) -> Self {
         Self {
             signature: settings.signature(),
@@ -80,6 +98,7 @@ impl Plan {
             users_settings: None,
             planned,
             substitution: None,
+            halo: None,
             corrected: None,
             finer: FinerPlans::default(),
         }

@@ -2,7 +2,6 @@
 
 use super::Plan;
 use crate::cloud::Cloud;
-use crate::planning::Planned;
 use crate::ranks::Team;
 use crate::settings::Settings;
 use crate::{CellVector, Points};
@@ -88,15 +87,7 @@ impl Plan {
             Self::corrected(&settings, cloud, self.corrected.as_deref(), |settings, cloud| {
                 let is_kept =
                     is_kept && settings.softened_within() == self.settings.softened_within();
-                match &self.substitution {
-                    None if is_kept => Ok(Self::new(
-                        settings.clone(),
-                        Planned::moved(&self.planned, settings, cloud)?,
-                    )),
-                    earlier => {
-                        Self::substituted(settings, cloud, earlier.as_deref().filter(|_| is_kept))
-                    }
-                }
+                Self::plain(settings, cloud, is_kept.then_some(self))
             })
         };
         // Its many short parallel steps start sooner from inside the pool. A network is for the calling thread.

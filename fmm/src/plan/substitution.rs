@@ -120,9 +120,7 @@ impl Substitution {
     ) -> Result<()> {
         let plan = &self.plan;
         let mut sum = |strengths: Rows<'_>, values: RowsMut<'_>| {
-            plan.in_given_order(strengths, values, |strengths, values| {
-                plan.checked_sum(team, strengths, values, timings).map(drop)
-            })
+            plan.sum_as_given(team, strengths, values, timings)
         };
         let Some(axes) = &self.substitute.axes else { return sum(strengths, values) };
         let signature = &plan.signature;
@@ -187,7 +185,7 @@ fn bears_rounding(
 
 /// Whether a radial kernel's derivatives up to an order have limits at the origin, and its value stays near its own
 /// up to a distance.
-fn is_flat(kernel: &dyn Kernel, order: usize, distance: f64) -> bool {
+pub(super) fn is_flat(kernel: &dyn Kernel, order: usize, distance: f64) -> bool {
     let set = IndexSet::along_first_axis(kernel.dimension(), order + order % 2);
     let mut points = vec![Row::ZERO; kernel.dimension()];
     points[0] = Row(std::array::from_fn(|lane| lane as f64 / (TILE - 1) as f64));

@@ -29,6 +29,11 @@ impl Plan {
             substitution.sum(team, Rows::new(&rows, strengths.width), values, timings)?;
             return Ok(Vec::new());
         }
+        if let Some(halo) = &self.halo {
+            let rows = (strengths.rows)();
+            self.sum_with_halo(team, halo, Rows::new(&rows, strengths.width), values, timings)?;
+            return Ok(Vec::new());
+        }
         let Summed { sizes, virials } = self.sum(team, strengths, values.reborrow(), timings);
         let mut merged = None;
         for ((inputs, outputs), sizes) in self.signature.sets(strengths.width).zip(&sizes) {
@@ -40,6 +45,19 @@ impl Plan {
             }
         }
         Ok(virials)
+    }
+
+    /// The same, for rows in the order in which this plan got its points. The values are replaced.
+    pub(super) fn sum_as_given(
+        &self,
+        team: Team<'_>,
+        strengths: Rows<'_>,
+        values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) -> Result<()> {
+        self.in_given_order(strengths, values, |strengths, values| {
+            self.checked_sum(team, strengths, values, timings).map(drop)
+        })
     }
 
     /// Adds the sum to values that are zero.

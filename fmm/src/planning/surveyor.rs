@@ -19,6 +19,7 @@ pub(super) fn census(settings: &Settings, cloud: &Cloud<'_>) -> Census {
     // A leaf size set by hand gets the narrowest root, so that trees can be compared with other codes'.
     let room_to_move = settings.moving || settings.leaf_size.is_none();
     let mut census = Census::new(cloud.all_sources, targets, cloud.bounds, room_to_move);
+    census.share_among_targets = settings.share_among_targets;
     if let Some(lattice) = &cloud.lattice {
         let roots = lattice.roots(&cloud.bounds, |stretch| census.root(stretch));
         let offer = |root: fmm_periodic::PeriodicRoot| RootOffer {

@@ -1,6 +1,8 @@
 //! Periodic sums.
 
 mod cells;
+mod halo;
+mod lattices;
 mod references;
 
 use crate::{builder, laplace};
