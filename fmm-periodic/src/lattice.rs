@@ -125,6 +125,13 @@ impl Lattice {
         self.weighted_shifts().iter().any(|&(_, weight)| weight != 1.0)
     }
 
+    /// The copies, if the periodic kernel is their plain sum and has no splitting.
+    pub fn plain_copies(&self) -> Option<&[(Vector, f64)]> {
+        let is_plain =
+            self.splitting.is_none() && !self.has_weights() && self.background().is_none();
+        Some(self.weighted_shifts()).filter(|copies| is_plain && !copies.is_empty())
+    }
+
     /// How many copies it has.
     pub fn copies(&self) -> usize {
         self.weighted_shifts().len().max(1)

@@ -37,12 +37,18 @@ impl Reference<'_> {
         })
     }
 
-    /// The sum of the squares of its terms, without periodic copies. A single source has no terms at itself, so those
-    /// at the distance of its nearest copy stand in.
+    /// The sum of the squares of its terms. Periodic copies count only in a plain sum over them. In any other, a single source has no
+    /// terms at itself, so those at the distance of its nearest copy stand in.
     pub fn squared_terms(&self, points: &[f64]) -> Vec<f64> {
         /// A direction in which the field of no usual dipole vanishes.
         const OBLIQUE: [f64; 3] = [0.8, 0.5, 0.33];
         let kernel = SquaredTerms(self.near.kernel());
+        if let Some(copies) = self.lattice.and_then(Lattice::plain_copies) {
+            let near = self.near.exactly(&kernel);
+            return self.over_ranks(points, |targets, values| {
+                near.sum_copies(copies, self.sources, self.strengths, targets, values)
+            });
+        }
         let mut points = points.to_vec();
         if let Some(lattice) =
             self.lattice.filter(|_| self.team.sum(self.sources.len() as f64) == 1.0)

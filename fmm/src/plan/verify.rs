@@ -9,6 +9,9 @@ use fmm_core::error_model::Magnitude;
 use fmm_core::{Error, Result, Rows};
 use std::borrow::Cow;
 
+/// Strengths times this bring the squares that have underflowed within the range of `f64`.
+const ENLARGEMENT: f64 = 1e200;
+
 /// The measured errors of a field.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Verification {
@@ -216,6 +219,18 @@ impl Plan {
             } else {
                 0.0
             };
+            let mut share = Magnitude::new(share);
+            let mut squared_terms = Cow::from(&squared_terms);
+            let mut rows = squared_terms.chunks_exact(signature.value_width());
+            let has_terms = rows.any(|row| order.sum(row) > Magnitude::ZERO);
+            if !team.any(has_terms) && self.corrected.is_none() {
+                // Their squares may have underflowed.
+                let enlarged: Vec<_> =
+                    strengths.iter().map(|strength| ENLARGEMENT * strength).collect();
+                let strengths = Rows::new(&enlarged, reference.strengths.width());
+                squared_terms = Reference { strengths, ..reference }.squared_terms(&points).into();
+                share = share / Magnitude::new(ENLARGEMENT).squared();
+            }
             let squares = |(sample, &target): (usize, &usize)| {
                 // A real kernel takes the parts of a complex number as two sets.
                 let sets = |all: &'_ [f64]| {
