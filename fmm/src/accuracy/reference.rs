@@ -8,6 +8,8 @@ use fmm_core::{NearField, Rows, RowsMut, Sources, Targets};
 use fmm_kernels::SquaredTerms;
 use fmm_periodic::Lattice;
 
+type PeriodicSum = fn(&Lattice, NearField<'_>, Sources<'_>, Targets<'_>);
+
 /// This rank's sources, with what sums them.
 #[derive(Clone, Copy)]
 pub(crate) struct Reference<'a> {
@@ -27,11 +29,20 @@ impl Reference<'_> {
 
     /// The sum over all ranks' sources at this rank's points.
     pub fn exact(&self, points: &[f64]) -> Vec<f64> {
+        self.summed_by(Lattice::add_reference, points)
+    }
+
+    /// The same as a plan's own direct sum has it, so that it can be a result and still be measured.
+    pub fn direct(&self, points: &[f64]) -> Vec<f64> {
+        self.summed_by(Lattice::add_exactly, points)
+    }
+
+    fn summed_by(&self, in_cell: PeriodicSum, points: &[f64]) -> Vec<f64> {
         let near = self.near.exactly(self.near.kernel());
         self.over_ranks(points, |targets, values| match self.lattice {
             Some(lattice) => {
                 let sources = Sources::new(self.sources, self.strengths);
-                lattice.add_reference(near, sources, Targets::new(targets, values));
+                in_cell(lattice, near, sources, Targets::new(targets, values));
             }
             None => near.sum(self.sources, self.strengths, targets, values),
         })

@@ -128,7 +128,7 @@ impl Plan {
             let sources = chosen(method.sources(), refinement.sources.as_deref());
             let sources = Rows::new(&sources, method.sources().width());
             let exact =
-                Reference { sources, strengths: own, ..reference }.exact(method.targets().data());
+                Reference { sources, strengths: own, ..reference }.direct(method.targets().data());
             values
                 .iter_mut()
                 .zip(exact.chunks_exact(reference.width()))
