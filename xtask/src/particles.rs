@@ -110,11 +110,12 @@ pub fn run(options: &Options) -> Result<()> {
                 PlanBuilder<'_>,
                 &Array1<f64>,
             )| {
-                Ok((
-                    *name,
-                    Run::new(whole.clone(), *strengths)?.total()
-                        / Run::new(plain.clone(), *strengths)?.total(),
-                ))
+                let seconds = |builder: &PlanBuilder<'_>| {
+                    Run::new(builder.clone(), *strengths).map(|run| run.total())
+                };
+                // Whichever came first would pay alone for the pages that both then use.
+                seconds(whole)?;
+                Ok((*name, seconds(whole)? / seconds(plain)?))
             };
             Ok(rows
                 .iter()
