@@ -76,8 +76,7 @@ pub(crate) struct Rotations {
 impl Rotations {
     /// `exchange` is that of y and z.
     pub fn new(simd: Simd, exchange: Exchange, highest: usize) -> Self {
-        let exchanges = vec![OnceLock::new(); highest + 1];
-        Self { simd, exchange, exchanges, axials: vec![OnceLock::new(); highest + 1] }
+        Self { simd, exchange, exchanges: unmade(highest + 1), axials: unmade(highest + 1) }
     }
 
     /// The mover from one order to another, which applies `axial` along z.
@@ -89,9 +88,14 @@ impl Rotations {
 
     /// That of `ifo`.
     pub fn ifo(&self, [from, to]: [usize; 2]) -> Mover<'_> {
-        let axials = self.axials[from].get_or_init(|| vec![OnceLock::new(); self.axials.len()]);
+        let axials = self.axials[from].get_or_init(|| unmade(self.axials.len()));
         self.mover([from, to], axials[to].get_or_init(|| Axial::Ifo.blocks(from, to)))
     }
+}
+
+/// Places for so many tables. Valgrind takes the clone of an empty one for a read of memory that is not initialised.
+fn unmade<T>(count: usize) -> Vec<OnceLock<T>> {
+    std::iter::repeat_with(OnceLock::new).take(count).collect()
 }
 
 /// One translation: degree n is scaled by `before`ⁿ, moved, and scaled by `factor` × `after`ⁿ.
