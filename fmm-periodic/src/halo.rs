@@ -6,7 +6,7 @@
 use crate::UnitCell;
 use crate::calibration::TAIL_SHARE;
 use crate::calibration::halo::{NEAR_SOURCE, UNEVEN_STRENGTHS};
-use crate::decay::{Decay, copies_within, support};
+use crate::decay::{Decay, copies_within, stays_within, support};
 use crate::point::{Point, dot, padded, plus};
 use fmm_core::{Kernel, Rows, Signature, Simd};
 use fmm_tree::Bounds;
@@ -50,11 +50,19 @@ impl Halo {
         if let Some(support) = support(kernel) {
             return Some(halo(support, vec![0.0; signature.derivatives().order() + 1]));
         }
+        // Any other kernel could have a peak anywhere in space.
+        if !kernel.is_radial() {
+            return None;
+        }
         let count = sources.max(1) as f64;
-        let nearest = NEAR_SOURCE * spacing(cell.spans(bounds), count);
+        let spans = cell.spans(bounds);
+        let diameter = spans.iter().copied().fold(0.0, f64::hypot);
+        let nearest = NEAR_SOURCE * spacing(spans, count);
         let decay = Decay::new(kernel, signature, simd, cell, nearest);
         let edge = decay.negligible_from(allowed / (UNEVEN_STRENGTHS * count))?;
-        Some(halo(edge.distance, edge.tails.clone()))
+        let beyond = [edge.distance, edge.distance + 2.0 * diameter];
+        stays_within(kernel, simd, beyond, edge.tails[0])
+            .then(|| halo(edge.distance, edge.tails.clone()))
     }
 
     /// About how many points a sum has with it, for each source.

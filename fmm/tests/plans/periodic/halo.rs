@@ -117,6 +117,31 @@ fn a_long_and_thin_kernel_keeps_its_far_copies() {
     assert!(relative_error(field.potential().slice(s![..SAMPLES]), &exact) < 1e-6);
 }
 
+/// A ring and a blob lie far outside the peak at the origin, and are too narrow for a coarse sample of the kernel.
+#[test]
+fn narrow_peaks_at_a_distance_keep_their_copies() {
+    type Function = fn([f64; 3]) -> [f64; 1];
+    let cases: [(&str, Function); 2] = [
+        ("exp(-400*r^2) + exp(-1e6*(r - 0.61)^2)", |[x, y, z]| {
+            let r = x.hypot(y).hypot(z);
+            [(-400.0 * r * r).exp() + (-1e6 * (r - 0.61).powi(2)).exp()]
+        }),
+        ("exp(-400*r^2) + exp(-4e3*((x - 0.4)^2 + (y - 0.3)^2 + (z + 0.3)^2))", |[x, y, z]| {
+            let square = (x - 0.4).powi(2) + (y - 0.3).powi(2) + (z + 0.3).powi(2);
+            [(-400.0 * (x * x + y * y + z * z)).exp() + (-4e3 * square).exp()]
+        }),
+    ];
+    let points = Cube.points(600, 3, 1).dot(&arr2(&TRICLINIC));
+    let charges = charges(600, 1);
+    for (text, function) in cases {
+        let exact = plain_sum([&points; 2], &charges, (3, 3), function);
+        let kernel = Arc::new(parse::formula(text, 3, &[]).unwrap());
+        let field = periodic(kernel, &points, 3).build().unwrap().evaluate(&charges).unwrap();
+        let error = relative_error(field.potential().slice(s![..SAMPLES]), &exact);
+        assert!(error < 1e-6, "{text}: {error:.1e}");
+    }
+}
+
 /// The targets are so far from the sources that the nearest copies lie outside the halo.
 #[test]
 fn a_field_that_the_halo_would_miss_is_summed_again() {
