@@ -32,7 +32,8 @@ pub use expr::{Expr, Real};
 use crate::calibration::{pair, step};
 use crate::near;
 use fmm_core::{
-    Error, IndexSet, Kernel, MAX_DIMENSION, Pairs, Pde, Result, Row, Shape, Signature, Simd, System,
+    ClosedForm, Error, IndexSet, Kernel, MAX_DIMENSION, Pairs, Pde, Result, Row, Shape, Signature,
+    Simd, System,
 };
 use fmm_core::{Kinks, SingleNearField, Substitute};
 use metric::Metric;
@@ -75,6 +76,8 @@ pub struct Formula {
     innermost: Option<Steps>,
     /// The kernel of the catalogue whose near field it takes.
     twin: Option<Twin>,
+    /// Whether a fine scan has shown that it is a Gaussian.
+    is_gaussian: bool,
 }
 
 impl Formula {
@@ -199,6 +202,7 @@ impl Formula {
             innermost: first_kink.map(|_| compile(&innermost)),
             kinks,
             twin: None,
+            is_gaussian: false,
         };
         Ok(formula.with_twin())
     }
@@ -291,6 +295,12 @@ impl Kernel for Formula {
         !self.steps.profiles.is_empty() && self.metric.is_none()
     }
 
+    fn closed_form(&self) -> Option<ClosedForm> {
+        let is_sure =
+            |form: &ClosedForm| self.is_gaussian || !matches!(form, ClosedForm::Gaussian { .. });
+        ClosedForm::recognise(self).filter(is_sure)
+    }
+
     fn kinks(&self) -> Kinks {
         match &self.metric {
             Some(metric) => metric::enclosed(&self.kinks, metric, self.dimension),
@@ -311,7 +321,7 @@ impl Kernel for Formula {
         let steps = self.innermost.clone()?;
         let mut kinks = Kinks::default();
         kinks.has_others = self.kinks.has_others;
-        let kernel = Arc::new(Self { steps, kinks, innermost: None, ..self.clone() });
+        let kernel = Arc::new(Self { steps, kinks, innermost: None, ..self.clone() }.with_twin());
         Some(Substitute { kernel, axes: None, within })
     }
 }

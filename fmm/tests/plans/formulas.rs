@@ -372,3 +372,11 @@ fn a_gaussian_far_from_its_targets_is_refused_in_its_own_terms() {
         Err(refusal) => assert!(refusal.to_string().contains("gaussian dies away"), "{refusal}"),
     }
 }
+
+#[test]
+fn a_gaussian_with_a_distant_shell_is_not_taken_for_a_gaussian() {
+    let kernel = fmm::parse::formula("exp(-400*r^2) + exp(-1e6*(r - 0.61)^2)", 3, &[]).unwrap();
+    let plan =
+        fmm::Plan::builder(kernel, &[[0.0; 3]]).targets(&[[0.61, 0.0, 0.0]]).build().unwrap();
+    assert!((plan.evaluate(&[1.0]).unwrap().potential()[0] - 1.0).abs() < 1e-12);
+}
