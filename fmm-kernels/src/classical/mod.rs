@@ -28,14 +28,23 @@ use wave::Wave;
 
 /// G = (i/4) H₀⁽¹⁾(kr), for any complex k but 0.
 pub fn helmholtz2d(k: impl Into<Complex64>) -> Result<Arc<dyn Kernel>> {
-    let k = wavenumber("helmholtz2d", 2, k.into())?;
-    Ok(radial("helmholtz2d", 2, Wave::<2, 2>::new(-Complex64::I * k)))
+    helmholtz(2, k.into())
 }
 
 /// G = e^(ikr) / 4πr, for any complex k.
 pub fn helmholtz3d(k: impl Into<Complex64>) -> Result<Arc<dyn Kernel>> {
-    let k = wavenumber("helmholtz3d", 3, k.into())?;
-    Ok(radial("helmholtz3d", 3, Wave::<3, 2>::new(-Complex64::I * k)))
+    helmholtz(3, k.into())
+}
+
+/// It is not generic, or the crate of each caller would compile the whole near field again.
+#[inline(never)]
+fn helmholtz(dimension: usize, k: Complex64) -> Result<Arc<dyn Kernel>> {
+    let name = if dimension == 2 { "helmholtz2d" } else { "helmholtz3d" };
+    let kappa = -Complex64::I * wavenumber(name, dimension, k)?;
+    Ok(match dimension {
+        2 => radial(name, 2, Wave::<2, 2>::new(kappa)),
+        _ => radial(name, 3, Wave::<3, 2>::new(kappa)),
+    })
 }
 
 /// G = K₀(kr) / 2π, for k > 0.
