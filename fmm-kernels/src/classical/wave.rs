@@ -163,7 +163,10 @@ impl<const D: usize, const P: usize> Values for Wave<D, P> {
     }
 
     fn in_units(&self, unit: f64, _: usize) -> Option<InUnits> {
-        let steepness = InUnits::REACH * self.kappa.norm() * unit;
+        // A phase errs in proportion to the distance, and the nearer pairs have most of the field.
+        const WEIGHTIEST_DISTANCE: f64 = 2.0;
+        let decay = InUnits::REACH * self.kappa.re;
+        let steepness = decay.hypot(WEIGHTIEST_DISTANCE * self.kappa.im) * unit;
         // A wave that grows would overflow, and so would the square of a far longer one in the plane.
         let is_in_range = self.kappa.re >= 0.0 && (D == 3 || steepness > 1e-6);
         is_in_range.then_some(InUnits { size: if D == 2 { 1.0 } else { unit.recip() }, steepness })
