@@ -6,7 +6,7 @@
 use crate::angular::{Coupling, Harmonics, count, places};
 use crate::radial::{Kind, Parts, Radial, product};
 use fmm_core::{Cell, Complex64, MultiIndex, Row, Rows, Setup, Sources, TILE, Targets};
-use fmm_simd::{Isa, dispatch};
+use fmm_simd::{Isa, dispatch, flat, flat_mut};
 
 /// The waves of one level and one kind.
 #[derive(Clone, Copy)]
@@ -97,8 +97,10 @@ impl Waves<'_> {
         let dimension = self.dimension();
         let signature = &self.setup.signature;
         let mut tile = self.tile(signature.source_order());
-        let zeros =
-            |term: &MultiIndex| vec![[Row::ZERO; 2]; count(dimension, self.order + term.degree())];
+        // The real and the imaginary part of each sum take one vector each. Whole rows would leave the cache.
+        let lanes = self.setup.simd.lanes();
+        let waves = |term: &MultiIndex| count(dimension, self.order + term.degree());
+        let zeros = |term| vec![Row::ZERO; (2 * lanes * waves(term)).div_ceil(TILE)];
         let mut sums: Vec<_> = signature.source_terms().iter().map(zeros).collect();
         for first in (0..sources.points.len()).step_by(TILE) {
             let points = first..sources.points.len().min(first + TILE);
@@ -117,11 +119,17 @@ impl Waves<'_> {
                         [isa.wide(strengths[0]), isa.wide(strengths[1])],
                     );
                     let own = places(dimension, degree);
+                    let sums = isa.vectors_mut(flat_mut(sums)).as_chunks_mut::<2>().0;
                     for (sum, &harmonic) in sums[own.clone()].iter_mut().zip(&tile.angular[own]) {
+                        let harmonic = isa.wide(harmonic);
                         for part in 0..2 {
-                            sum[part] = weights[part]
-                                .mul_add(isa.wide(harmonic), isa.wide(sum[part]))
-                                .row();
+                            let mut total = sum[part];
+                            for (&weight, &own) in
+                                weights[part].vectors().iter().zip(harmonic.vectors())
+                            {
+                                total = weight.mul_add(own, total);
+                            }
+                            sum[part] = total;
                         }
                     }
                 });
@@ -130,9 +138,12 @@ impl Waves<'_> {
 
         let (real, imaginary) = coefficients.split_at_mut(coefficients.len() / 2);
         for (&term, sums) in signature.source_terms().iter().zip(&sums) {
-            let mut moments = vec![Complex64::ZERO; sums.len()];
-            dispatch!(self.setup.simd, |isa| for (moment, sum) in moments.iter_mut().zip(sums) {
-                *moment = Complex64::new(isa.wide(sum[0]).sum(), isa.wide(sum[1]).sum());
+            let mut moments = vec![Complex64::ZERO; waves(&term)];
+            dispatch!(self.setup.simd, |isa| {
+                let sums = isa.vectors(flat(sums)).as_chunks().0;
+                for (moment, [real, imaginary]) in moments.iter_mut().zip(sums) {
+                    *moment = Complex64::new(real.sum(), imaginary.sum());
+                }
             });
             for (done, axis) in self.axes(term).enumerate() {
                 let order = self.order + term.degree() - done - 1;
