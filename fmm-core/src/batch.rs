@@ -3,6 +3,7 @@
 use crate::family::ChildRows;
 use crate::{Cell, Family, Level, Octant, Offset, SourceFamily, Sources, Stencil, Targets, Vector};
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// A leaf whose outgoing expansion is to be formed.
@@ -55,6 +56,26 @@ pub struct Transfer {
 impl Transfer {
     /// The batch from row 0 to row 0, for single-box operators that go through the batch forms.
     pub const SINGLE: &[Self] = &[Self { from: 0, to: 0 }];
+}
+
+/// A [`Transfer`] between a child and its parent, in either direction.
+#[derive(Clone, Copy, Debug)]
+pub struct ChildTransfer {
+    /// That of the child.
+    pub octant: Octant,
+    /// The two rows.
+    pub transfer: Transfer,
+}
+
+impl ChildTransfer {
+    /// The transfers of each octant in turn.
+    pub fn by_octant(shifts: &[Self]) -> BTreeMap<Octant, Vec<Transfer>> {
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        shifts
+            .iter()
+            .for_each(|shift| groups.entry(shift.octant).or_default().push(shift.transfer));
+        groups
+    }
 }
 
 /// The translations into some nearby boxes of one level, for

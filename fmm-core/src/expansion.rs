@@ -1,7 +1,7 @@
 //! The seven operators between points and expansions.
 
 use crate::{Cell, Level, Octant, Offset, Operator, Route, RoutedTransfers, Rows, RowsMut};
-use crate::{SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
+use crate::{ChildTransfer, SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
 
 /// A way to represent fields, built by an [`ExpansionFactory`](crate::ExpansionFactory) for one
 /// kernel and one tree.
@@ -176,6 +176,20 @@ pub trait Expansion: Send + Sync {
         }
     }
 
+    /// [`ofo_batch`](Self::ofo_batch) for all octants at once. Siblings follow each other, and a parent has all its own here.
+    #[doc(hidden)]
+    fn ofo_families(
+        &self,
+        level: Level,
+        shifts: &[ChildTransfer],
+        children: Rows<'_>,
+        mut parents: RowsMut<'_>,
+    ) {
+        for (octant, transfers) in ChildTransfer::by_octant(shifts) {
+            self.ofo_batch(level, octant, &transfers, children, parents.reborrow());
+        }
+    }
+
     /// [`ifo`](Self::ifo) for nearby boxes of one level, from all their well separated boxes.
     ///
     /// `outgoing` has a row for each box of the level, and `incoming` one for each of the batch's
@@ -231,6 +245,20 @@ pub trait Expansion: Send + Sync {
     ) {
         for &Transfer { from, to } in transfers {
             self.ifi(level, octant, parents.row(from), children.row(to));
+        }
+    }
+
+    /// [`ifi_batch`](Self::ifi_batch) for all octants at once. Siblings follow each other.
+    #[doc(hidden)]
+    fn ifi_families(
+        &self,
+        level: Level,
+        shifts: &[ChildTransfer],
+        parents: Rows<'_>,
+        mut children: RowsMut<'_>,
+    ) {
+        for (octant, transfers) in ChildTransfer::by_octant(shifts) {
+            self.ifi_batch(level, octant, &transfers, parents, children.reborrow());
         }
     }
 

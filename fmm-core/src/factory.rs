@@ -1,5 +1,6 @@
 //! How a plan learns what an expansion can do, what it costs, and how to build it.
 
+use crate::calibration::distant;
 use crate::calibration::{POINT_STEPS, SCALAR_SLOWDOWN};
 use crate::error_model::{ErrorQuery, Magnitude, TaylorModel};
 use crate::{
@@ -266,6 +267,20 @@ impl LevelTolerance {
             screened: false,
             crowding: 0.0,
         }
+    }
+
+    /// The share of the tolerance that a distant pair of boxes may err by, if it drops some degrees. It is still to be multiplied
+    /// by [`value`](Self::value) or [`derivative`](Self::derivative).
+    #[doc(hidden)]
+    pub fn distant_share(self) -> f64 {
+        distant::SHARE / self.margin / (1.0 + distant::IN_STEP_SHARE * self.crowding).sqrt()
+    }
+
+    /// By Hölder's inequality, degrees below an order weigh the points no more than if all were at this share of the distance to
+    /// a corner.
+    #[doc(hidden)]
+    pub fn effective_radius(self, order: usize) -> f64 {
+        (self.corners + distant::UNSAMPLED_CORNERS).min(1.0).powf(0.5 / order as f64)
     }
 
     /// What tables must keep to serve for another slack too.

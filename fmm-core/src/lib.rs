@@ -73,15 +73,15 @@ pub use num_complex::Complex64;
 // For the crates of this workspace alone, which are released together.
 #[doc(hidden)]
 pub use {
-    batch::BySource,
+    batch::{BySource, ChildTransfer},
     columns::{
         ColumnOf, Conversion, Piece, add_columns, column_len, column_runs, scratch_columns,
         to_columns,
     },
     driver::{MAX_BATCH, slab_size},
     family::SourceFamily,
-    kernel::{Along, Asymptote, Substitute},
-    memory::{Buffer, with_room, with_scratch, written_zeros, zeros},
+    kernel::{Along, Asymptote, RadialScan, Substitute},
+    memory::{Buffer, parallel_zeros, with_room, with_scratch, zeros},
     near::ClosePairs,
     pairs::{Block, BlockReaction, Marks, Scaling, SingleNearField, UNMARKED, Units},
     route::RoutedTransfers,

@@ -5,29 +5,54 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use std::cell::Cell;
 use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 
-/// The size of a page on the usual processors.
-const SMALL_PAGE: usize = 4 << 10;
-/// That of a large page.
+/// The size of a large page, in bytes.
 const LARGE_PAGE: usize = 2 << 20;
+/// Fewer bytes than this are not worth a call to the system, or another thread.
+const FEWEST_BYTES: usize = 1 << 17;
+/// From this size the allocator always has fresh memory, which is zero already. Below it, it would clear what it uses again: on
+/// one thread, and with a fault for each small page that it had given back.
+const ALWAYS_FRESH: usize = 32 << 20;
 
-/// A vector of zeros that is cheap to touch for the first time.
-pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
-    with_cheap_pages(bytemuck::zeroed_vec(len))
+/// A vector of zeros whose pages are mapped cheaply.
+pub fn zeros<T: Zeroable + Send>(len: usize) -> Vec<T> {
+    with_pieces(len, |pieces, prepare| pieces.into_iter().for_each(prepare))
 }
 
-/// [`zeros`] to add to. All threads write to its pages first: a page that is first read takes two faults.
-pub fn written_zeros(len: usize) -> Vec<f64> {
-    const PAGE: usize = SMALL_PAGE / size_of::<f64>();
-    let mut numbers = zeros(len);
-    if len >= 32 * PAGE {
-        let touch = |pages: &mut [f64]| {
-            pages.iter_mut().step_by(PAGE).for_each(|x| *x = std::hint::black_box(0.0))
-        };
-        numbers.par_chunks_mut(LARGE_PAGE / size_of::<f64>()).for_each(touch);
+/// [`zeros`] on all threads. The caller must hold no lock, as its thread may take up other work meanwhile.
+pub fn parallel_zeros<T: Zeroable + Send>(len: usize) -> Vec<T> {
+    with_pieces(len, |pieces, prepare| pieces.into_par_iter().for_each(prepare))
+}
+
+/// Some items of a vector in the making.
+type Piece<'a, T> = &'a mut [MaybeUninit<T>];
+
+/// So many zeros. `run` must call its function on each piece of them.
+fn with_pieces<T: Zeroable + Send>(
+    len: usize,
+    run: impl FnOnce(Vec<Piece<'_, T>>, &(dyn Fn(Piece<'_, T>) + Sync)),
+) -> Vec<T> {
+    let bytes = len.saturating_mul(size_of::<T>());
+    if bytes < FEWEST_BYTES {
+        return bytemuck::zeroed_vec(len);
     }
-    numbers
+    let is_fresh = bytes >= ALWAYS_FRESH;
+    let mut vector = if is_fresh { bytemuck::zeroed_vec(len) } else { Vec::with_capacity(len) };
+    vector.clear();
+    let room = &mut vector.spare_capacity_mut()[..len];
+    pages::prefer_large(room);
+    let piece = (bytes / 8).clamp(FEWEST_BYTES, LARGE_PAGE).div_ceil(size_of::<T>());
+    run(room.chunks_mut(piece).collect(), &|piece| {
+        pages::map(piece);
+        if !is_fresh {
+            piece.fill_with(MaybeUninit::zeroed);
+        }
+    });
+    // SAFETY: all these items are zero, from the allocator or piece by piece, and that is a valid `T`.
+    unsafe { vector.set_len(len) };
+    vector
 }
 
 /// So many zeros, in memory that is used again where it is large enough.
@@ -35,43 +60,56 @@ pub(crate) fn cleared(memory: &mut Vec<f64>, len: usize) -> &mut [f64] {
     if memory.len() < len {
         *memory = Vec::new();
         // Slabs differ a little in size.
-        *memory = zeros(len + len / 16);
+        *memory = parallel_zeros(len + len / 16);
+    } else {
+        memory[..len].par_chunks_mut(1 << 16).for_each(|chunk| chunk.fill(0.0));
     }
-    memory[..len].par_chunks_mut(1 << 16).for_each(|chunk| chunk.fill(0.0));
     &mut memory[..len]
 }
 
 /// An empty vector whose room for so many items is as cheap to touch.
 pub fn with_room<T>(len: usize) -> Vec<T> {
-    with_cheap_pages(Vec::with_capacity(len))
+    let mut vector = Vec::with_capacity(len);
+    pages::prefer_large(vector.spare_capacity_mut());
+    vector
 }
 
-/// A sum over a million points fills 100 MB of fresh memory, and a fault for every 4 KiB of it is slow. So on Linux
-/// this asks for large pages, as NumPy does. The small pages on either side of those are mapped in one call.
+/// A sum over a million points fills 100 MB of fresh memory, and a fault for every 4 KiB of it is slow.
 #[cfg(target_os = "linux")]
-fn with_cheap_pages<T>(mut vector: Vec<T>) -> Vec<T> {
-    /// Fewer bytes than this are not worth a call.
-    const FEWEST_BYTES: usize = 1 << 17;
-    let start = vector.as_mut_ptr().cast::<u8>();
-    let advise = |bytes: std::ops::Range<usize>, advice| {
-        if bytes.len() >= FEWEST_BYTES {
-            // SAFETY: the range is inside the vector's memory, and neither advice changes its contents. If one is
-            // refused, touching the pages only takes longer.
-            unsafe { libc::madvise(start.add(bytes.start).cast(), bytes.len(), advice) };
+mod pages {
+    use super::LARGE_PAGE;
+
+    /// That of a page on the usual processors, in bytes.
+    const SMALL_PAGE: usize = 4 << 10;
+
+    /// Asks for large pages, as NumPy does.
+    pub fn prefer_large<T>(memory: &mut [T]) {
+        advise(memory, LARGE_PAGE, libc::MADV_HUGEPAGE);
+    }
+
+    /// Maps the pages in one call.
+    pub fn map<T>(memory: &mut [T]) {
+        advise(memory, SMALL_PAGE, libc::MADV_POPULATE_WRITE);
+    }
+
+    /// For the whole pages of some size.
+    fn advise<T>(memory: &mut [T], page: usize, advice: libc::c_int) {
+        let start = memory.as_mut_ptr().cast::<u8>();
+        let skipped = start.align_offset(page);
+        let bytes = size_of_val(memory).saturating_sub(skipped) / page * page;
+        if bytes > 0 {
+            // SAFETY: the range is inside the memory, and neither advice changes its contents. If one is refused, touching
+            // the pages only takes longer.
+            unsafe { libc::madvise(start.add(skipped).cast(), bytes, advice) };
         }
-    };
-    let end = vector.capacity() * size_of::<T>();
-    let first_large = start.align_offset(LARGE_PAGE).min(end);
-    let after_large = end - (end - first_large) % LARGE_PAGE;
-    advise(start.align_offset(SMALL_PAGE)..first_large, libc::MADV_POPULATE_WRITE);
-    advise(first_large..after_large, libc::MADV_HUGEPAGE);
-    advise(after_large..end, libc::MADV_POPULATE_WRITE);
-    vector
+    }
 }
 
 #[cfg(not(target_os = "linux"))]
-fn with_cheap_pages<T>(vector: Vec<T>) -> Vec<T> {
-    vector
+mod pages {
+    pub fn prefer_large<T>(_: &mut [T]) {}
+
+    pub fn map<T>(_: &mut [T]) {}
 }
 
 /// Calls `work` with this thread's rows of scratch memory, which have any number and contents. It saves short
@@ -91,7 +129,17 @@ pub struct Buffer<R = Row>(Vec<f64>, PhantomData<R>);
 impl<R> Buffer<R> {
     /// So many rows of zeros.
     pub fn new(rows: usize) -> Self {
-        Self(zeros((rows + 1) * TILE - 1), PhantomData)
+        Self(zeros(Self::numbers(rows)), PhantomData)
+    }
+
+    /// The same, from [`parallel_zeros`].
+    pub fn in_parallel(rows: usize) -> Self {
+        Self(parallel_zeros(Self::numbers(rows)), PhantomData)
+    }
+
+    /// How many hold so many rows, wherever they begin.
+    fn numbers(rows: usize) -> usize {
+        (rows + 1) * TILE - 1
     }
 }
 
@@ -108,5 +156,23 @@ impl<R: Pod> DerefMut for Buffer<R> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [R] {
         bytemuck::pod_align_to_mut(&mut self.0).1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn memory_that_is_used_again_is_cleared() {
+        for bytes in [FEWEST_BYTES / 2, FEWEST_BYTES + 24, 5 * LARGE_PAGE / 2, ALWAYS_FRESH] {
+            for make in [zeros::<[u64; 3]>, parallel_zeros, zeros, parallel_zeros] {
+                let len = bytes.div_ceil(size_of::<[u64; 3]>());
+                let mut items = make(len);
+                assert!(items.len() == len && items.iter().all(|&item| item == [0; 3]), "{bytes}");
+                items.fill([u64::MAX; 3]);
+                std::hint::black_box(&items);
+            }
+        }
     }
 }

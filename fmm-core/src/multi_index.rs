@@ -49,6 +49,13 @@ impl MultiIndex {
         self.0.iter().map(|&entry| usize::from(entry)).sum()
     }
 
+    /// What its monomial is multiplied by when space is mirrored along the axes on which an octant is upper.
+    #[doc(hidden)]
+    pub fn mirror_sign(self, mirrored: crate::Octant) -> f64 {
+        let axes = (0..MAX_DIMENSION).filter(|&axis| mirrored.is_upper(axis));
+        if axes.map(|axis| self.get(axis)).sum::<usize>().is_multiple_of(2) { 1.0 } else { -1.0 }
+    }
+
     /// The product of the factorials of the entries.
     pub fn factorial(self) -> f64 {
         self.0.iter().flat_map(|&entry| 2..=entry).map(f64::from).product()

@@ -64,6 +64,15 @@ pub struct Product {
     pub sign: f64,
 }
 
+/// For some terms in graded order, with so many channels each.
+fn columns_by_order(terms: &[MultiIndex], channels: usize) -> impl Iterator<Item = Range<usize>> {
+    terms.chunk_by(|a, b| a.degree() == b.degree()).scan(0, move |end, own| {
+        let start = *end;
+        *end += own.len() * channels;
+        Some(start..*end)
+    })
+}
+
 impl Signature {
     pub(crate) fn of_shape(
         dimension: usize,
@@ -144,6 +153,18 @@ impl Signature {
     #[inline]
     pub fn value_width(&self) -> usize {
         self.target_terms.len() * self.output_channels()
+    }
+
+    /// By order of derivative: its columns among the strengths of one set.
+    #[doc(hidden)]
+    pub fn strength_orders(&self) -> impl Iterator<Item = Range<usize>> {
+        columns_by_order(&self.source_terms, self.input_channels())
+    }
+
+    /// Likewise among its values.
+    #[doc(hidden)]
+    pub fn value_orders(&self) -> impl Iterator<Item = Range<usize>> {
+        columns_by_order(&self.target_terms, self.output_channels())
     }
 
     /// For each set in rows of strengths of some width: its columns there, and among the values.

@@ -84,13 +84,9 @@ impl<'a> Collector<'a> {
     ) -> Self {
         let sets = strengths.width() / signature.strength_width();
         let width = sets * signature.value_width();
-        let start = |set: usize, order: usize| {
-            let terms = signature.target_terms().partition_point(|term| term.degree() < order);
-            set * signature.value_width() + terms * signature.output_channels()
-        };
         let of_set = |set: usize| {
-            (0..=signature.target_order())
-                .map(move |order| start(set, order)..start(set, order + 1))
+            let first = set * signature.value_width();
+            signature.value_orders().map(move |columns| first + columns.start..first + columns.end)
         };
         Self {
             dimension: particles.dimension,

@@ -5,7 +5,7 @@
 
 use crate::extent::Extents;
 use crate::{Extent, Order};
-use fmm_core::{Rows, TILE, set_bits, zeros};
+use fmm_core::{Rows, TILE, parallel_zeros, set_bits};
 use fmm_periodic::padded;
 use fmm_simd::Isa;
 use rayon::prelude::*;
@@ -156,7 +156,7 @@ fn range_of(numbers: &[f64]) -> [f64; 2] {
 }
 
 fn sorted_coordinates(points: Rows<'_>, indices: &[u32]) -> [Vec<f64>; 3] {
-    let mut columns = [(); 3].map(|()| zeros(indices.len() + PADDING));
+    let mut columns = [(); 3].map(|()| parallel_zeros(indices.len() + PADDING));
     let [x, y, z] = columns.each_mut().map(|column| column.par_chunks_mut(CHUNK));
     (x, y, z, indices.par_chunks(CHUNK)).into_par_iter().for_each(|(x, y, z, indices)| {
         let mut rows = vec![0.0; indices.len() * points.width()];
@@ -169,7 +169,7 @@ fn sorted_coordinates(points: Rows<'_>, indices: &[u32]) -> [Vec<f64>; 3] {
 }
 
 fn sorted_lengths(lengths: &[f64], indices: &[u32]) -> Vec<f64> {
-    let mut sorted = zeros(indices.len() + PADDING);
+    let mut sorted = parallel_zeros(indices.len() + PADDING);
     let chunks = sorted.par_chunks_mut(CHUNK).zip(indices.par_chunks(CHUNK));
     match *lengths {
         [] => {}

@@ -77,28 +77,6 @@ pub(crate) fn support(kernel: &dyn Kernel) -> Option<f64> {
     kinks.radii.last().copied().filter(|_| kinks.ends_support)
 }
 
-/// Whether the value of a radial kernel stays within a bound over some distances. They are scanned finely, as a narrow peak could
-/// lie between the samples of a [`Decay`].
-pub(crate) fn stays_within(
-    kernel: &dyn Kernel,
-    simd: Simd,
-    [near, far]: [f64; 2],
-    bound: f64,
-) -> bool {
-    /// The logarithm of the ratio of one distance to the next.
-    const STEP: f64 = 1e-4;
-    let set = IndexSet::full(kernel.dimension(), 0);
-    let mut points = vec![Row::ZERO; kernel.dimension()];
-    points[0] = Row(std::array::from_fn(|lane| (STEP * lane as f64).exp()));
-    let mut planes = vec![Row::ZERO; kernel.shape().planes()];
-    let ratio = (STEP * TILE as f64).exp();
-    let distances = std::iter::successors(Some(near), |distance| Some(distance * ratio));
-    distances.take_while(|&distance| distance < far).all(|distance| {
-        kernel.derivatives(simd, &set, distance, &points, &mut planes);
-        planes.iter().flat_map(|plane| plane.0).all(|value| value.abs() <= bound)
-    })
-}
-
 /// About how many copies of a cell a ball holds.
 pub(crate) fn copies_within(cell: &UnitCell, radius: f64) -> f64 {
     let periods = cell.periods().count();

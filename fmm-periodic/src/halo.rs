@@ -6,11 +6,14 @@
 use crate::UnitCell;
 use crate::calibration::TAIL_SHARE;
 use crate::calibration::halo::{NEAR_SOURCE, UNEVEN_STRENGTHS};
-use crate::decay::{Decay, copies_within, stays_within, support};
+use crate::decay::{Decay, copies_within, support};
 use crate::point::{Point, dot, padded, plus};
-use fmm_core::{Kernel, Rows, Signature, Simd};
+use fmm_core::{Kernel, RadialScan, Rows, Signature, Simd};
 use fmm_tree::Bounds;
 use rayon::prelude::*;
+
+/// The logarithm of the ratio of one distance to the next, in the scan beyond a halo.
+const SCAN_STEP: f64 = 1e-4;
 
 /// Sources in a parallel piece of work.
 const CHUNK: usize = 4096;
@@ -60,9 +63,11 @@ impl Halo {
         let nearest = NEAR_SOURCE * spacing(spans, count);
         let decay = Decay::new(kernel, signature, simd, cell, nearest);
         let edge = decay.negligible_from(allowed / (UNEVEN_STRENGTHS * count))?;
-        let beyond = [edge.distance, edge.distance + 2.0 * diameter];
-        stays_within(kernel, simd, beyond, edge.tails[0])
-            .then(|| halo(edge.distance, edge.tails.clone()))
+        // A narrow peak could lie between the samples of the decay.
+        let farthest = edge.distance + 2.0 * diameter;
+        let beyond = RadialScan { nearest: edge.distance, farthest, step: SCAN_STEP };
+        let has_died_away = beyond.all(kernel, simd, |_, value| value.abs() <= edge.tails[0]);
+        has_died_away.then(|| halo(edge.distance, edge.tails.clone()))
     }
 
     /// About how many points a sum has with it, for each source.

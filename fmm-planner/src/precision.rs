@@ -3,18 +3,18 @@
 use crate::calibration::error::{NEAR_MARGIN, NEAR_MARGIN_OF_COPIES, NEAR_MARGIN_PER_DERIVATIVE};
 use crate::calibration::rounding::{CLOSE_BIN, FAR_SHARE, IN_STEP_SHARE, NEAR_SHARE};
 use crate::{Census, Problem, Survey};
-use fmm_core::{Precision, Units};
+use fmm_core::Units;
 
-/// The precision of the near field's functions in `f64`.
-pub(crate) fn near_functions(problem: &Problem<'_>, census: &Census) -> Precision {
+/// The relative error that the near field's functions may have in `f64`.
+pub(crate) fn near_functions(problem: &Problem<'_>, census: &Census) -> f64 {
     if problem.settings.is_exact() {
-        return Precision::Full;
+        return 0.0;
     }
     let mut margin = NEAR_MARGIN + NEAR_MARGIN_PER_DERIVATIVE * problem.derivatives() as f64;
     if census.copies > 1 {
         margin *= NEAR_MARGIN_OF_COPIES;
     }
-    Precision::within(problem.settings.tolerance / margin)
+    problem.settings.tolerance / margin
 }
 
 fn may_use_single(problem: &Problem<'_>) -> bool {

@@ -7,8 +7,8 @@ use std::fmt;
 /// How to do a sum. Tables follow from it and the kernel, and geometry from it and the points.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Recipe {
-    /// The precision of the pairs that are summed directly.
-    pub near_precision: Precision,
+    /// The relative error that the kernel may have in `f64`, for the pairs that are summed directly.
+    pub function_error: f64,
     /// The tree and its expansions, unless all pairs are summed directly.
     pub fast: Option<FastRecipe>,
 }
@@ -110,7 +110,7 @@ impl fmt::Display for Recipe {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some(FastRecipe { expansion, layout, pruning, levels, near_rounding, .. }) = &self.fast
         else {
-            return write!(f, "direct, {:?} precision", self.near_precision);
+            return write!(f, "direct, {:?} precision", Precision::within(self.function_error));
         };
         write!(f, "{expansion}, {}, neighbourhood {}", layout.scheme, layout.neighbourhood)?;
         if let Some(narrow) = layout.narrow_level {
@@ -127,7 +127,7 @@ impl fmt::Display for Recipe {
         write!(f, ", orders {orders:?} from level {}", levels.first().0)?;
         match *near_rounding > 0.0 {
             true => write!(f, ", near field in f32"),
-            false => write!(f, ", {:?} precision", self.near_precision),
+            false => write!(f, ", {:?} precision", Precision::within(self.function_error)),
         }
     }
 }

@@ -6,7 +6,7 @@
 //! and 14 of Fernando and Klöckner). `ifi` is the transpose of `ofo` for the opposite octant, and
 //! octants differ only by the signs of odd terms, so one list of steps serves all.
 
-use fmm_core::{IndexSet, MAX_DIMENSION, MultiIndex, Octant};
+use fmm_core::{IndexSet, MultiIndex};
 use fmm_simd::Shears;
 
 /// The shift by a quarter side along every axis, at the order of the parent.
@@ -77,12 +77,6 @@ fn steps(
         }
     }
     steps
-}
-
-/// What a term is multiplied by when space is mirrored along the axes on which an octant is upper.
-pub(crate) fn mirror_sign(index: MultiIndex, mirrored: Octant) -> f64 {
-    let axes = (0..MAX_DIMENSION).filter(|&axis| mirrored.is_upper(axis));
-    if axes.map(|axis| index.get(axis)).sum::<usize>().is_multiple_of(2) { 1.0 } else { -1.0 }
 }
 
 #[cfg(test)]

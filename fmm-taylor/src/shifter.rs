@@ -1,7 +1,6 @@
 //! `ofo` and `ifi` for a batch of boxes: the steps of a [`Shift`](crate::shift::Shift), between a parent's basis and a child's.
 
 use crate::basis::Basis;
-use crate::shift::mirror_sign;
 use fmm_core::{MultiIndex, Octant, Row, Rows, RowsMut, Simd, Transfer};
 use fmm_simd::{add_scaled, scale};
 
@@ -66,7 +65,7 @@ impl Shifter<'_> {
     /// where it is lower; and for the child's coefficients, those signs with the change of scale.
     fn factors(&self, upper: bool) -> (Vec<f64>, Vec<f64>) {
         let mirrored = if upper { self.octant } else { Octant(!self.octant.0) };
-        let sign = |&index: &MultiIndex| mirror_sign(index, mirrored);
+        let sign = |&index: &MultiIndex| index.mirror_sign(mirrored);
         let factor = |index: &MultiIndex| sign(index) * 0.5_f64.powi(index.degree() as i32);
         let stored = self.child.channels.iter().flat_map(|channel| &channel.kept.indices);
         (self.parent.full.indices().iter().map(sign).collect(), stored.map(factor).collect())

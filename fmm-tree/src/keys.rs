@@ -3,7 +3,7 @@
 //! A point's key is its octant at each level from the root down, followed by its index. Keys are far
 //! smaller than points, and a pass over them sorts several levels. The points then move only once.
 
-use fmm_core::{Cell, Level, MAX_DIMENSION, Rows, zeros};
+use fmm_core::{Cell, Level, MAX_DIMENSION, Rows, parallel_zeros};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -89,7 +89,7 @@ impl Keys {
         let locator = Locator::new(root, points.width(), (63 - index_bits) / points.width());
         let format =
             Format { dimension: points.width(), levels: locator.levels, index_bits, leaf_size };
-        let mut keys = zeros(points.len());
+        let mut keys = parallel_zeros(points.len());
         keys.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, keys)| {
             let indices = chunk * CHUNK..chunk * CHUNK + keys.len();
             locator.octants(points.slice(indices.clone()), keys);

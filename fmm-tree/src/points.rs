@@ -1,7 +1,7 @@
 //! Points on their way into tree order.
 
 use crate::keys::{Keys, Splits, Tally};
-use fmm_core::{Cell, Duplicate, Level, MAX_DIMENSION, Rows, Vector, zeros};
+use fmm_core::{Cell, Duplicate, Level, MAX_DIMENSION, Rows, Vector, parallel_zeros};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -36,8 +36,8 @@ struct Scratch {
 impl Points {
     pub fn new(points: Rows<'_>) -> Self {
         let dimension = points.width();
-        let mut coordinates = zeros(points.len() * dimension);
-        let mut order = zeros(points.len());
+        let mut coordinates = parallel_zeros(points.len() * dimension);
+        let mut order = parallel_zeros(points.len());
         let chunks = coordinates.par_chunks_mut(CHUNK * dimension).zip(order.par_chunks_mut(CHUNK));
         chunks.enumerate().for_each(|(chunk, (coordinates, order))| {
             let run = points.slice(chunk * CHUNK..chunk * CHUNK + order.len());
@@ -54,10 +54,10 @@ impl Points {
     /// Points in the order of the boxes under a root, as far as those have more than `leaf_size`.
     pub fn by_keys(points: Rows<'_>, root: Cell, leaf_size: usize) -> Self {
         let dimension = points.width();
-        let mut coordinates = zeros::<f64>(points.len() * dimension);
+        let mut coordinates = parallel_zeros::<f64>(points.len() * dimension);
         let (keys, splits) =
             Keys::new(points, root, leaf_size, bytemuck::cast_slice_mut(&mut coordinates));
-        let mut order = zeros(points.len());
+        let mut order = parallel_zeros(points.len());
         let chunks = coordinates.par_chunks_mut(CHUNK * dimension).zip(order.par_chunks_mut(CHUNK));
         chunks.enumerate().for_each(|(chunk, (coordinates, order))| {
             let indices = keys.indices(chunk * CHUNK..chunk * CHUNK + order.len());
@@ -186,8 +186,8 @@ impl Run<'_> {
             return self.sort(center, &mut Scratch::default());
         }
         let Self { dimension, mut coordinates, mut order } = self;
-        let mut points = zeros::<f64>(coordinates.len());
-        let mut indices = zeros::<u32>(order.len());
+        let mut points = parallel_zeros::<f64>(coordinates.len());
+        let mut indices = parallel_zeros::<u32>(order.len());
         let chunks = coordinates.par_chunks(CHUNK * dimension).zip(order.par_chunks(CHUNK));
         let copies = points.par_chunks_mut(CHUNK * dimension).zip(indices.par_chunks_mut(CHUNK));
         let tallies = chunks.zip(copies).map_init(

@@ -25,10 +25,6 @@ pub mod error {
 
 /// Lower orders for distant offsets. These were set likewise.
 pub mod distant {
-    /// The share of a level's error that they may add.
-    pub const SHARE: f64 = 0.5;
-    /// The share of the sources of a box whose errors add up in step.
-    pub const IN_STEP_SHARE: f64 = 0.01;
     /// The least share of the order that is worth dropping. Each order has its own tables for turning.
     pub const LEAST_SAVING: f64 = 0.1;
 }

@@ -4,8 +4,7 @@
 //! as many as keep its own error far within the level's. That asks nothing of the other pairs, which may be absent.
 
 use crate::Helmholtz;
-use crate::calibration::distant::{IN_STEP_SHARE, LEAST_SAVING, SHARE};
-use crate::calibration::error::UNSAMPLED_CORNERS;
+use crate::calibration::distant::LEAST_SAVING;
 use crate::debye::Debye;
 use fmm_core::error_model::Magnitude;
 use fmm_core::{LevelSetup, Setup};
@@ -15,14 +14,11 @@ pub(crate) fn order(waves: Helmholtz, setup: &Setup, level: &LevelSetup, distanc
     let Some(slack) = level.slack.filter(|_| level.order > 0) else { return level.order };
     let debye = Debye { dimension: waves.dimension, k: waves.phase(level.side) };
     let derivatives = setup.signature.source_order() + setup.signature.target_order();
-    let in_step = (1.0 + IN_STEP_SHARE * slack.crowding).sqrt();
-    let aim = debye.singular(0, distance) * (SHARE * setup.tolerance / slack.margin / in_step);
+    let aim = debye.singular(0, distance) * (slack.distant_share() * setup.tolerance);
     let aim_of_derivatives = aim * debye.growth(0, distance, derivatives);
 
-    // By Hölder's inequality, lower degrees weigh the points no more than if all were at this radius.
     let corner = 0.5 * (waves.dimension as f64).sqrt();
-    let corners = (slack.corners + UNSAMPLED_CORNERS).min(1.0);
-    let radius = corner * corners.powf(0.5 / level.order as f64);
+    let radius = corner * slack.effective_radius(level.order);
     // Waves fall like a power of the radius only past their turning point.
     let turning_point = debye.k.norm() * corner;
 

@@ -79,7 +79,7 @@ pub mod mesh {
     /// And so many more set-ups go on listing its routes, and on fitting far copies that have no symmetry.
     pub const SET_UP_OFF_GRID: f64 = 5.0;
     /// The bytes for each point of a mesh.
-    pub const BYTES: f64 = 36.0;
+    pub const BYTES: f64 = 18.0;
     /// The time of a mesh with its set-up, over that of an evaluation. A tree that has been tried is set up already.
     pub const MESH_SET_UP: f64 = 1.3;
     /// Where no mesh will do, Ewald's sum outright is sooner done than a tree for so many pairs,

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// For each point that a tree was given, its row.
 pub(crate) fn rows_of(order: &[u32], duplicates: &[Duplicate]) -> Vec<u32> {
-    let rows = fmm_core::zeros(order.len() + duplicates.len());
+    let rows = fmm_core::parallel_zeros(order.len() + duplicates.len());
     let rows: Vec<_> = rows.into_iter().map(AtomicU32::new).collect();
     order
         .par_iter()

@@ -1,7 +1,7 @@
 //! Cutting the boxes of a level into parallel batches.
 
 use super::Driver;
-use crate::{Expansion, Level, Node, Octant, Rows, RowsMut, Sources, Transfer, Tree};
+use crate::{Expansion, Level, Node, Rows, RowsMut, Sources, Tree};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -66,14 +66,4 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
             strengths.slice(node.sources.clone()),
         )
     }
-}
-
-/// Calls `work` on the transfers of each octant in turn.
-pub(super) fn by_octant(
-    transfers: impl Iterator<Item = (Octant, Transfer)>,
-    mut work: impl FnMut(Octant, &[Transfer]),
-) {
-    let mut groups = std::collections::BTreeMap::<_, Vec<_>>::new();
-    transfers.for_each(|(octant, transfer)| groups.entry(octant).or_default().push(transfer));
-    groups.into_iter().for_each(|(octant, transfers)| work(octant, &transfers));
 }

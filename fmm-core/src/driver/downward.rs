@@ -1,9 +1,9 @@
 //! The operators that make and evaluate incoming expansions, each over one slab of a level.
 
 use super::Driver;
-use super::batches::{MAX_BATCH, batch_size, by_octant};
+use super::batches::{MAX_BATCH, batch_size};
 use crate::{Cell, Expansion, Level, Node, PerLevel, Rows, RowsMut, TargetLeaf, Targets};
-use crate::{RoutedTransfers, Transfer, Translations, Tree, zeros};
+use crate::{ChildTransfer, RoutedTransfers, Transfer, Translations, Tree, parallel_zeros};
 use fmm_simd::magnitude;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -146,33 +146,16 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
     pub(super) fn ifi(&self, slab: &mut Slab<'_>, parents: &Parents) {
         let level = slab.level;
         let expansions = Rows::new(&parents.incoming, self.expansion.incoming_len(level.coarser()));
-        self.in_batches(
-            level,
-            slab.boxes.start,
-            slab.incoming.reborrow(),
-            |_, nodes, mut children| {
-                let mut from = parents.indices.partition_point(|&index| index < nodes[0].parent);
-                let transfers =
-                    nodes.iter().enumerate().filter(|(_, node)| !node.targets.is_empty()).map(
-                        |(to, node)| {
-                            from += parents.indices[from..]
-                                .iter()
-                                .take_while(|&&index| index < node.parent)
-                                .count();
-                            (node.octant, Transfer { from, to })
-                        },
-                    );
-                by_octant(transfers, |octant, transfers| {
-                    self.expansion.ifi_batch(
-                        level,
-                        octant,
-                        transfers,
-                        expansions,
-                        children.reborrow(),
-                    );
-                });
-            },
-        );
+        self.in_batches(level, slab.boxes.start, slab.incoming.reborrow(), |_, nodes, children| {
+            let mut from = parents.indices.partition_point(|&index| index < nodes[0].parent);
+            let mut shifts = Vec::with_capacity(nodes.len());
+            for (to, node) in nodes.iter().enumerate().filter(|(_, node)| !node.targets.is_empty())
+            {
+                from += parents.indices[from..].iter().take_while(|&&at| at < node.parent).count();
+                shifts.push(ChildTransfer { octant: node.octant, transfer: Transfer { from, to } });
+            }
+            self.expansion.ifi_families(level, &shifts, expansions, children);
+        });
     }
 
     /// Room for the incoming expansions of a level's boxes that have children.
@@ -180,7 +163,10 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
         let nodes = if level.0 + 1 < self.tree.levels() { self.tree.nodes(level) } else { &[] };
         let indices: Vec<_> =
             nodes.par_iter().with_min_len(1024).positions(|node| !node.is_leaf()).collect();
-        Parents { incoming: zeros(indices.len() * self.expansion.incoming_len(level)), indices }
+        Parents {
+            incoming: parallel_zeros(indices.len() * self.expansion.incoming_len(level)),
+            indices,
+        }
     }
 
     pub(super) fn tfi(&self, slab: &Slab<'_>, values: RowsMut<'_>) {

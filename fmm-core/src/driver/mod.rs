@@ -17,7 +17,7 @@ pub use downward::slab_size;
 use crate::Operator::{Ifi, Ifo, Ifs, Near, Ofo, Ofs, Tfi, Tfo};
 use crate::memory::cleared;
 use crate::{
-    BoxId, Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, written_zeros,
+    BoxId, Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, parallel_zeros,
 };
 use downward::Slab;
 use near::NearSum;
@@ -77,7 +77,7 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
         let mut outgoing: PerLevel<Vec<f64>> = self.schedule.far.map(|_, _| Vec::new());
         for level in self.schedule.far.levels().rev() {
             let mut here =
-                written_zeros(self.tree.nodes(level).len() * self.expansion.outgoing_len(level));
+                parallel_zeros(self.tree.nodes(level).len() * self.expansion.outgoing_len(level));
             timings.time(Ofs, || self.ofs(level, strengths, &mut here));
             if let Some(children) = outgoing.get(level.finer()) {
                 timings.time(Ofo, || self.ofo(level, children, &mut here));

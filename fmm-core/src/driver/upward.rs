@@ -1,9 +1,9 @@
 //! The operators that make outgoing expansions, and the one that evaluates them.
 
 use super::Driver;
-use super::batches::by_octant;
 use crate::{
-    BoxId, Expansion, Level, PerLevel, Rows, RowsMut, SourceLeaf, Targets, Transfer, Tree,
+    BoxId, ChildTransfer, Expansion, Level, PerLevel, Rows, RowsMut, SourceLeaf, Targets, Transfer,
+    Tree,
 };
 
 impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
@@ -29,21 +29,15 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
         let below = self.tree.nodes(level.finer());
         let children = self.rows(level.finer(), children);
         let parents = RowsMut::new(parents, self.expansion.outgoing_len(level));
-        self.in_batches(level, 0, parents, |_, nodes, mut parents| {
-            let transfers = nodes.iter().enumerate().flat_map(|(to, node)| {
-                let with_sources =
-                    node.children.clone().filter(|&from| !below[from].sources.is_empty());
-                with_sources.map(move |from| (below[from].octant, Transfer { from, to }))
-            });
-            by_octant(transfers, |octant, transfers| {
-                self.expansion.ofo_batch(
-                    level.finer(),
-                    octant,
-                    transfers,
-                    children,
-                    parents.reborrow(),
-                );
-            });
+        self.in_batches(level, 0, parents, |_, nodes, parents| {
+            let mut shifts = Vec::new();
+            for (to, node) in nodes.iter().enumerate() {
+                for from in node.children.clone().filter(|&from| !below[from].sources.is_empty()) {
+                    let transfer = Transfer { from, to };
+                    shifts.push(ChildTransfer { octant: below[from].octant, transfer });
+                }
+            }
+            self.expansion.ofo_families(level.finer(), &shifts, children, parents);
         });
     }
 

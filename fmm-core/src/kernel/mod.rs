@@ -3,9 +3,11 @@
 mod decomposition;
 mod recognition;
 mod residual;
+mod scan;
 
 pub use decomposition::{Decomposition, Factor};
 pub use residual::Along;
+pub use scan::RadialScan;
 
 use crate::{
     ClosedForm, IndexSet, Kinks, Pairs, Pde, Row, Shape, Signature, Simd, SingleNearField, System,
@@ -137,7 +139,8 @@ pub trait Kernel: Send + Sync {
 
     /// The family that it belongs to, which gives it that family's special expansions and lattice sums.
     ///
-    /// The default [recognises](ClosedForm::recognise) one from the PDE and a few values.
+    /// The default [recognises](ClosedForm::recognise) one from the PDE and the values. For a Gaussian that takes some
+    /// 12,000 of those at each call, which a kernel saves by stating its form.
     fn closed_form(&self) -> Option<ClosedForm> {
         ClosedForm::recognise(self)
     }

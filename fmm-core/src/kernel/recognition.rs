@@ -1,6 +1,6 @@
-//! Finding the family of a kernel from its PDE and a few of its values.
+//! Finding the family of a kernel from its PDE and its values.
 
-use super::Kernel;
+use super::{Kernel, RadialScan};
 use crate::{ClosedForm, Complex64, IndexSet, MultiIndex, Pde, Row, Shape, Simd, TILE};
 use std::f64::consts::PI;
 
@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 const AGREEMENT: f64 = 1e-12;
 
 impl ClosedForm {
-    /// Finds the family of a radial kernel from its PDE and a few of its values.
+    /// Finds the family of a radial kernel from its PDE and its values.
     ///
     /// This is the default of [`Kernel::closed_form`], and so serves formulas.
     pub fn recognise<K: Kernel + ?Sized>(kernel: &K) -> Option<Self> {
@@ -110,7 +110,7 @@ fn multiple_of_green<K: Kernel + ?Sized>(kernel: &K, decay: Complex64) -> Option
     agrees.then(|| value / green)
 }
 
-/// The Gaussian with a kernel's height and curvature, if the kernel is that out to six widths.
+/// The Gaussian with a kernel's height and curvature, if the kernel is that.
 fn gaussian<K: Kernel + ?Sized>(kernel: &K) -> Option<ClosedForm> {
     if kernel.shape() != Shape::REAL || kernel.homogeneity().is_some() {
         return None;
@@ -129,5 +129,20 @@ fn gaussian<K: Kernel + ?Sized>(kernel: &K) -> Option<ClosedForm> {
     kernel.derivatives(Simd::SCALAR, &set, h, &points, &mut rows);
     let agrees =
         |(x, value): (&f64, f64)| (value / (factor * (-x * x).exp()) - 1.0).abs() < 0.1 * AGREEMENT;
-    points[0].0.iter().zip(rows[0].0).all(agrees).then_some(ClosedForm::Gaussian { factor, h })
+    let is_gaussian =
+        points[0].0.iter().zip(rows[0].0).all(agrees) && stays_gaussian(kernel, factor, h);
+    is_gaussian.then_some(ClosedForm::Gaussian { factor, h })
+}
+
+/// No equation vouches for a Gaussian, and a few values near the origin would miss a shell that is added farther out.
+fn stays_gaussian<K: Kernel + ?Sized>(kernel: &K, factor: f64, h: f64) -> bool {
+    /// The relative error that it may have far out, where the rounding of its exponent counts.
+    const FAR_AGREEMENT: f64 = 1e-9;
+    /// Smaller shares of the height may have underflowed.
+    const NEGLIGIBLE: f64 = 1e-200;
+    let scan = RadialScan { nearest: 0.05 * h, farthest: 1e4 * h, step: 1e-3 };
+    scan.all(kernel, Simd::best(), |distance, value| {
+        let gaussian = (-(distance / h).powi(2)).exp();
+        (value / factor - gaussian).abs() <= FAR_AGREEMENT * gaussian + NEGLIGIBLE
+    })
 }

@@ -150,6 +150,7 @@ impl<'a, T: Real> Gatherer<'a, T> {
             signature: self.near.signature,
             simd: self.near.simd,
             precision: if T::IS_SINGLE { self.units.precision } else { self.near.precision },
+            function_error: self.near.function_error,
             sets: self.strengths.len() / self.near.signature.strength_width(),
             count: self.count,
             sources: &self.sources,

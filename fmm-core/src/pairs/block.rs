@@ -25,6 +25,8 @@ pub struct Block<'a, T: Real> {
     pub simd: Simd,
     /// The precision of functions.
     pub precision: Precision,
+    /// See [`Pairs::function_error`]. It is for `f64`.
+    pub function_error: f64,
     /// How many sets of strengths there are.
     pub sets: usize,
     /// How many sources there are.
@@ -68,6 +70,7 @@ impl<'a> From<Pairs<'a>> for Block<'a, f64> {
             signature,
             simd,
             precision,
+            function_error: pairs.function_error,
             sets,
             count,
             sources: cast_slice(pairs.sources),
@@ -94,6 +97,7 @@ impl<'a> From<Block<'a, f64>> for Pairs<'a> {
             signature,
             simd,
             precision,
+            function_error: block.function_error,
             sets,
             count,
             sources: cast_slice(block.sources),

@@ -20,6 +20,9 @@ pub struct Pairs<'a> {
     pub simd: Simd,
     /// The precision that the tolerance calls for.
     pub precision: Precision,
+    /// The relative error that the kernel may have. It may be above zero where the precision is full.
+    #[doc(hidden)]
+    pub function_error: f64,
     /// How many sets of strengths there are.
     pub sets: usize,
     /// How many sources there are. Copies of the last one, without strength, follow up to a

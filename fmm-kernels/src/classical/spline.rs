@@ -22,24 +22,28 @@ pub fn near_field(length: f64) -> Arc<dyn Kernel> {
     radial("laplace3d", 3, Spline { length })
 }
 
-/// The derivatives of the potential at displacements within the ball, in graded order.
+/// The derivatives of the potential at displacements of length r within the ball, in graded order.
+/// There are 4 up to the gradient, or 10 with the Hessian.
 #[inline(always)]
-pub fn derivatives<S: Isa>(x: [Wide<S>; 3], per_length: Wide<S>) -> [Wide<S>; 10] {
-    let r = (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]).sqrt();
+pub fn derivatives<S: Isa, const COUNT: usize>(
+    x: [Wide<S>; 3],
+    r: Wide<S>,
+    per_length: Wide<S>,
+) -> [Wide<S>; COUNT] {
     let mut g = [r; MAX_DERIVATIVES + 1];
     profile(r, r.recip(), per_length, &mut g);
-    let mut all = [g[0]; 10];
+    for derivative in &mut g {
+        *derivative = *derivative * Laplace3d::FACTOR;
+    }
+    let mut all = [g[0]; COUNT];
     let mut second = 4;
     for i in 0..3 {
         all[1 + i] = x[i] * g[1];
-        for j in i..3 {
+        for j in i..if COUNT > 4 { 3 } else { 0 } {
             let product = x[i] * x[j] * g[2];
             all[second] = if i == j { product + g[1] } else { product };
             second += 1;
         }
-    }
-    for derivative in &mut all {
-        *derivative = *derivative * Laplace3d::FACTOR;
     }
     all
 }
@@ -132,7 +136,8 @@ impl RadialFunction for Spline {
 
         let length = self.length / scale;
         let x = [isa.wide(points[0]), isa.wide(points[1]), isa.wide(points[2])];
-        for (out, softened) in out.iter_mut().zip(derivatives(x, square.constant(length.recip()))) {
+        let softened = derivatives::<S, 10>(x, square.sqrt(), square.constant(length.recip()));
+        for (out, softened) in out.iter_mut().zip(softened) {
             let plain = isa.wide(*out);
             let within = square.if_zero(plain, softened * scale.recip());
             *out = square.if_less(length * length, within, plain).row();

@@ -76,8 +76,8 @@ pub struct Formula {
     innermost: Option<Steps>,
     /// The kernel of the catalogue whose near field it takes.
     twin: Option<Twin>,
-    /// Whether a fine scan has shown that it is a Gaussian.
-    is_gaussian: bool,
+    /// Recognising it is dear, and is done once.
+    closed_form: Option<ClosedForm>,
 }
 
 impl Formula {
@@ -202,7 +202,7 @@ impl Formula {
             innermost: first_kink.map(|_| compile(&innermost)),
             kinks,
             twin: None,
-            is_gaussian: false,
+            closed_form: None,
         };
         Ok(formula.with_twin())
     }
@@ -296,9 +296,7 @@ impl Kernel for Formula {
     }
 
     fn closed_form(&self) -> Option<ClosedForm> {
-        let is_sure =
-            |form: &ClosedForm| self.is_gaussian || !matches!(form, ClosedForm::Gaussian { .. });
-        ClosedForm::recognise(self).filter(is_sure)
+        self.closed_form
     }
 
     fn kinks(&self) -> Kinks {

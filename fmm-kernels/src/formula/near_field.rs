@@ -6,7 +6,7 @@ use super::profile::RadialProgram;
 use super::steps::Steps;
 use crate::classical::of_closed_form;
 use crate::near::{self, Distances, InUnits, Profile, ProfileRequest};
-use fmm_core::{Block, IndexSet, Kernel, Kinks, Marks, Precision, Row, Scaling, Signature, Simd};
+use fmm_core::{Block, IndexSet, Kernel, Kinks, Marks, Row, Scaling, Signature, Simd};
 use fmm_core::{ClosedForm, SingleNearField, TILE, UNMARKED, Units};
 use fmm_simd::{Real, SingleRow, flat};
 use std::fmt;
@@ -14,12 +14,6 @@ use std::sync::Arc;
 
 /// How nearly a formula and its twin must agree.
 const AGREEMENT: f64 = 1e-13;
-/// The distances, in its widths, over which a formula must be a Gaussian to count as one.
-const SCANNED_WIDTHS: [f64; 2] = [0.05, 1e4];
-/// The logarithm of the ratio of one of those to the next.
-const SCAN_STEP: f64 = 1e-3;
-/// The relative error that it may have there, as its exponent is rounded.
-const SCAN_AGREEMENT: f64 = 1e-9;
 /// The rows of distances in a trial of `f32`.
 const TRIAL_ROWS: usize = 4;
 /// The shortest and the longest of those, in units.
@@ -41,35 +35,15 @@ impl fmt::Debug for Twin {
 }
 
 impl Formula {
-    /// Looks for a twin. Its values are compared, as the equation that suggests it has not been checked yet.
+    /// Recognises its family, and looks for a twin. The values of that are compared, as the equation that suggests it has not
+    /// been checked yet.
     pub(super) fn with_twin(mut self) -> Self {
-        self.is_gaussian = match ClosedForm::recognise(&self) {
-            Some(ClosedForm::Gaussian { factor, h }) => self.is_everywhere_gaussian(factor, h),
-            _ => false,
-        };
-        let form = self.closed_form().filter(|_| self.kinks == Kinks::default());
+        self.closed_form = ClosedForm::recognise(&self);
+        let form = self.closed_form.filter(|_| self.kinks == Kinks::default());
         let twin = form.and_then(|form| of_closed_form(form, self.dimension));
         let twin = twin
             .filter(|twin| (-12..=12).all(|decade| self.agrees_with(&**twin, 10_f64.powi(decade))));
         Self { twin: twin.map(Twin), ..self }
-    }
-
-    /// No equation vouches for a Gaussian, and a few values near the origin would miss a shell that is added farther out.
-    fn is_everywhere_gaussian(&self, factor: f64, h: f64) -> bool {
-        let set = IndexSet::full(self.dimension, 0);
-        let mut points = vec![Row::ZERO; self.dimension];
-        points[0] = Row(std::array::from_fn(|lane| (SCAN_STEP * lane as f64).exp()));
-        let ratio = (SCAN_STEP * TILE as f64).exp();
-        let [nearest, farthest] = SCANNED_WIDTHS;
-        let widths = std::iter::successors(Some(nearest), |widths| Some(widths * ratio));
-        widths.take_while(|&widths| widths < farthest).all(|widths| {
-            let mut values = [Row::ZERO];
-            self.derivatives(Simd::best(), &set, widths * h, &points, &mut values);
-            values[0].0.iter().zip(points[0].0).all(|(value, step)| {
-                let gaussian = (-(widths * step).powi(2)).exp();
-                (value / factor - gaussian).abs() <= SCAN_AGREEMENT * gaussian + 1e-200
-            })
-        })
     }
 
     /// At distances from 1 to 10 times a scale, to what the rounding of a distance allows.
@@ -104,8 +78,7 @@ impl Formula {
         axes.iter_mut().zip(points).for_each(|(axis, row)| *axis = [Row(row.0.map(|x| scale * x))]);
         let distances =
             Distances { targets: &[[0.0; 3]], sources: axes.each_ref().map(|axis| &axis[..]) };
-        let request =
-            ProfileRequest { simd, precision: Precision::Full, units: Units::users(), order: 0 };
+        let request = ProfileRequest::exact(simd, Units::users(), 0);
         self.profile(distances, request, out, &mut []);
     }
 
@@ -169,7 +142,7 @@ impl Formula {
         let mut planes = zeros.repeat((order + 1) * self.shape.parts());
         let distances =
             Distances { targets: &[[T::zero(); 3]], sources: [distances, zeros, zeros] };
-        let request = ProfileRequest { simd, precision: Precision::Full, units, order };
+        let request = ProfileRequest::exact(simd, units, order);
         self.profile(distances, request, &mut planes, &mut [UNMARKED]);
         planes
     }

@@ -7,13 +7,15 @@ use super::table::{Subject, Table, exponent};
 use crate::calibration::profile::CUBIC;
 use crate::near::{Distances, MAX_ORDER, ProfileRequest, square};
 use bytemuck::{cast_slice, cast_slice_mut};
-use fmm_core::{Marks, Precision, Row, Simd, TILE, with_scratch};
+use fmm_core::{Marks, Row, Simd, TILE, with_scratch};
 use fmm_simd::{Isa, Real, dispatch, flat, flat_mut};
 
 /// The share of a term's error in `f32` that its cubic may take. The rest is for rounding.
 const CUBIC_SHARE: f64 = 0.5;
 /// In `f64`, a block with fewer rows does not repay making a table.
 const FEWEST_ROWS: usize = 4;
+/// Nor is one made for a smaller error than this, which few kernels would pass.
+const FINEST_TABLE: f64 = 2e-12;
 /// In `f64`, the units of tables lie so many binades apart.
 const UNIT_STEP: i32 = 8;
 /// The rows that go through the steps together. All their values then stay in the first-level cache.
@@ -35,7 +37,7 @@ impl Program {
         (cost < self.cost() && !self.has_branches()).then_some(cost)
     }
 
-    /// The time of a profile for one pair. Fine tolerances have no tables, and a cost does not know the tolerance. So it lies
+    /// The time of a profile for one pair. The finest tolerances have no tables, and a cost does not know the tolerance. So it lies
     /// between the two.
     pub fn profile_cost(&self) -> f64 {
         self.table_cost().map_or(self.cost(), |tabled| (tabled * self.cost()).sqrt())
@@ -80,9 +82,9 @@ impl<'a> RadialProgram<'a> {
                 (self.table::<T>(exponent(unit)), CUBIC_SHARE * units.rounding)
             } else {
                 let pays = rows >= FEWEST_ROWS && self.program.table_cost().is_some();
-                let is_wanted = pays && request.precision == Precision::Reduced;
+                let is_wanted = pays && request.function_error >= FINEST_TABLE;
                 let exponent = exponent(most).div_euclid(UNIT_STEP) * UNIT_STEP;
-                (is_wanted.then(|| self.table::<T>(exponent)).flatten(), Precision::REDUCED_ERROR)
+                (is_wanted.then(|| self.table::<T>(exponent)).flatten(), request.function_error)
             };
             // Only the table's test shows that no narrow peak lies between the points at which polynomials are tested.
             let table = table.filter(|table| table.error(least * unit..=most * unit) <= error);

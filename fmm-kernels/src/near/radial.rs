@@ -53,9 +53,18 @@ pub(crate) trait Profile<T: Real = f64> {
 pub(crate) struct ProfileRequest<'a> {
     pub simd: Simd,
     pub precision: Precision,
+    /// See [`Block::function_error`].
+    pub function_error: f64,
     pub units: &'a Units,
     /// The highest m, at most [`MAX_ORDER`].
     pub order: usize,
+}
+
+impl<'a> ProfileRequest<'a> {
+    /// That of all digits.
+    pub fn exact(simd: Simd, units: &'a Units, order: usize) -> Self {
+        Self { simd, precision: Precision::Full, function_error: 0.0, units, order }
+    }
 }
 
 /// The distances from some targets to a block of sources, by target and then by row of sources.
@@ -271,8 +280,8 @@ pub(super) fn sweeps<T: Real>(
     mut block: Block<'_, T>,
     contract: Contract<'_, T>,
 ) {
-    let Block { simd, precision, signature, units, .. } = block;
-    let request = ProfileRequest { simd, precision, units, order };
+    let Block { simd, precision, function_error, signature, units, .. } = block;
+    let request = ProfileRequest { simd, precision, function_error, units, order };
     let plane_count = (order + 1) * signature.shape().parts();
     let rows = block.count.div_ceil(T::TILE);
 

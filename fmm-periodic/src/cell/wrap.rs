@@ -13,7 +13,7 @@ impl UnitCell {
     /// The coordinates of the points, row by row, each moved by a lattice vector into one copy of the cell.
     pub fn wrap(&self, points: Rows<'_>) -> Vec<f64> {
         let dimension = points.width();
-        let mut inside = fmm_core::zeros(points.len() * dimension);
+        let mut inside = fmm_core::parallel_zeros(points.len() * dimension);
         inside.par_chunks_mut(CHUNK * dimension).enumerate().for_each(|(chunk, inside)| {
             points.gather(chunk * CHUNK.., inside);
             for &Axis { direction, period, .. } in self.axes.iter().rev() {

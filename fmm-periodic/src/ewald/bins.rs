@@ -3,7 +3,7 @@
 use super::grid::{BinGrid, CHUNK, Occupancy, Run};
 use crate::point::{Point, widened};
 use fmm_core::{
-    BoxId, Level, NearField, NearTask, Rows, RowsMut, Sources, TaskBuilder, Vector, zeros,
+    BoxId, Level, NearField, NearTask, Rows, RowsMut, Sources, TaskBuilder, Vector, parallel_zeros,
 };
 use rayon::prelude::*;
 use std::ops::Range;
@@ -105,7 +105,7 @@ impl Sorted {
         for bin in 1..starts.len() {
             starts[bin] += starts[bin - 1];
         }
-        let mut order = zeros::<u32>(points.len());
+        let mut order = parallel_zeros::<u32>(points.len());
         for (index, row) in rows.iter_mut().enumerate() {
             let next = &mut starts[*row as usize + 1];
             *row = *next;
@@ -113,7 +113,7 @@ impl Sorted {
             *next += 1;
         }
         starts.pop();
-        let mut sorted = zeros(points.len() * points.width());
+        let mut sorted = parallel_zeros(points.len() * points.width());
         let chunks = sorted.par_chunks_mut(CHUNK * points.width()).zip(order.par_chunks(CHUNK));
         chunks.for_each(|(to, rows)| points.gather_scattered(rows, to));
         Self { points: sorted, order, rows, starts }

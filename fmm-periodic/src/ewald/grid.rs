@@ -6,7 +6,7 @@
 use crate::calibration::error::EMPTY_SHARE;
 use crate::cell::{Brick, UnitCell};
 use crate::point::{Point, dot, floor, padded, plus, widened};
-use fmm_core::{Rows, Vector, zeros};
+use fmm_core::{Rows, Vector, parallel_zeros};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -136,7 +136,7 @@ impl BinGrid {
     /// The bin of each point.
     pub fn keys(&self, points: Rows<'_>) -> Vec<u32> {
         let scales = self.sides.map(f64::recip);
-        let mut keys = zeros::<u32>(points.len());
+        let mut keys = parallel_zeros::<u32>(points.len());
         keys.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, keys)| {
             let own = points.slice(chunk * CHUNK..chunk * CHUNK + keys.len());
             for (key, point) in keys.iter_mut().zip(own.iter()) {

@@ -6,7 +6,7 @@
 use super::Bins;
 use crate::calibration::error::TRIAL_BINS;
 use crate::point::{Point, padded, plus};
-use fmm_core::{NearField, Rows, RowsMut, Sources, written_zeros, zeros};
+use fmm_core::{NearField, Rows, RowsMut, Sources, parallel_zeros};
 use rayon::prelude::*;
 use std::ops::{AddAssign, Range};
 
@@ -46,9 +46,9 @@ pub(super) fn add_pairs(
     let width = values.width();
     let originals = || bins.stand_ins.iter().flat_map(|own| own.originals.clone());
     let rows = points.len() + originals().count();
-    let mut all_charges = zeros(rows * sets);
+    let mut all_charges = parallel_zeros(rows * sets);
     charges.gather((0..points.len()).chain(originals()), &mut all_charges);
-    let mut short_range = written_zeros(rows * width);
+    let mut short_range = parallel_zeros(rows * width);
     bins.add_pairs(near, Rows::new(&all_charges, sets), RowsMut::new(&mut short_range, width));
 
     let middle = bins.middle();

@@ -62,7 +62,7 @@ pub fn search(
         }
         outcome => outcome?,
     };
-    Ok(Recipe { near_precision: precision::near_functions(problem, census), fast })
+    Ok(Recipe { function_error: precision::near_functions(problem, census), fast })
 }
 
 /// The same expansion and layout, with the orders and the pruning that other points need. There is none

@@ -113,10 +113,7 @@ impl<T: Real> Translator<T> {
     fn empty(bases: [&Basis; 2]) -> Self {
         let basis = if bases[0].len() > bases[1].len() { bases[0] } else { bases[1] };
         let signs_of = |mirrored: Octant| {
-            let axes = || (0..basis.dimension()).filter(move |&axis| mirrored.is_upper(axis));
-            let sign = |index: &MultiIndex| {
-                (-T::one()).powi(axes().map(|axis| index.get(axis) as i32).sum())
-            };
+            let sign = |index: &MultiIndex| T::narrow(index.mirror_sign(mirrored));
             let mut signs: Vec<_> = basis.set.indices().iter().map(sign).collect();
             signs.resize(signs.len().next_multiple_of(height::<T>()), T::one());
             signs

@@ -1,6 +1,5 @@
 //! The kernel's derivatives between two centres: the distinct entries of the matrix of `ifo`.
 
-use crate::shift::mirror_sign;
 use fmm_core::{
     IndexSet, MAX_DIMENSION, MultiIndex, Octant, Offset, Row, Setup, Stencil, TILE, Vector,
 };
@@ -85,7 +84,7 @@ impl Derivatives {
             values[*position] = table;
         }
         let signs_of = |mirrored: Octant| {
-            support.set.indices().iter().map(|&index| mirror_sign(index, mirrored)).collect()
+            support.set.indices().iter().map(|&index| index.mirror_sign(mirrored)).collect()
         };
         let signs = Octant::all(stencil.dimension()).filter(|_| is_radial).map(signs_of).collect();
         Self { stencil, support, values, signs }

@@ -33,22 +33,20 @@ impl Orders {
     pub fn of_values(signature: &Signature) -> Self {
         let ways =
             |index: MultiIndex| (1..=index.degree()).product::<usize>() as f64 / index.factorial();
-        Self::new(signature.target_terms(), signature.output_channels(), ways)
+        let weight = |column| ways(signature.target_terms()[column / signature.output_channels()]);
+        Self::new(signature.value_orders(), weight)
     }
 
     pub fn of_strengths(signature: &Signature) -> Self {
-        Self::new(signature.source_terms(), signature.input_channels(), |_| 1.0)
+        Self::new(signature.strength_orders(), |_| 1.0)
     }
 
-    fn new(terms: &[MultiIndex], channels: usize, weight: impl Fn(MultiIndex) -> f64) -> Self {
-        let mut next = 0;
-        let order = |terms: &[MultiIndex]| {
-            let weights: Vec<_> =
-                terms.iter().flat_map(|&term| vec![weight(term); channels]).collect();
-            next += weights.len();
-            Order { columns: next - weights.len()..next, weights }
+    fn new(orders: impl Iterator<Item = Range<usize>>, weight: impl Fn(usize) -> f64) -> Self {
+        let order = |columns: Range<usize>| Order {
+            weights: columns.clone().map(&weight).collect(),
+            columns,
         };
-        Self(terms.chunk_by(|a, b| a.degree() == b.degree()).map(order).collect())
+        Self(orders.map(order).collect())
     }
 }
 

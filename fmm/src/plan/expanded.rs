@@ -8,7 +8,8 @@ use crate::rows::rows_of;
 use crate::settings::TOLERANCES;
 use crate::{ExpansionChoice, Field, Points, Scalar, Strengths, Summary};
 use fmm_core::{
-    Error, Operator, PerLevel, Result, Rows, RowsMut, Scheme, Targets, Timings, TreeOptions, zeros,
+    Error, Operator, PerLevel, Result, Rows, RowsMut, Scheme, Targets, Timings, TreeOptions,
+    parallel_zeros,
 };
 use fmm_tree::{Bounds, Boxes};
 use std::marker::PhantomData;
@@ -139,7 +140,7 @@ impl<T: Scalar> Expanded<T> {
         let boxes = Boxes::adaptive(targets, None, &options, options.bottom_level);
 
         let ((targets, order), width) = (boxes.sources(), packing.value_width(1));
-        let mut values = zeros(targets.len() * width);
+        let mut values = parallel_zeros(targets.len() * width);
         let mut timings = Timings::default();
         let strengths = Rows::new(&self.strengths, packing.strength_width(1));
         let mut rows = RowsMut::new(&mut values, width);

@@ -13,9 +13,10 @@ use crate::planning::Planned;
 use crate::ranks::Team;
 use crate::settings::Settings;
 use crate::{ExpansionChoice, Points};
-use fmm_core::{Error, MultiIndex, Result, Rows, RowsMut, Timings, zeros};
+use fmm_core::{Error, Result, Rows, RowsMut, Timings, parallel_zeros};
 use fmm_periodic::{Halo, HaloPoints};
 use ndarray::ArrayView2;
+use std::ops::Range;
 
 /// The plan in free space. Its sources are those of the cell, and then their images.
 pub(super) struct HaloSum {
@@ -76,12 +77,7 @@ impl Plan {
 
     fn without_halo(&self, team: Team<'_>) -> Result<std::sync::Arc<Self>> {
         self.finer.get_or_make(team, Purpose::WithoutHalo, || {
-            let [sources, targets] = self.planned.method.given_points();
-            let mut builder =
-                PlanBuilder::new(self.settings.kernel.clone(), (&sources).into()).targets(&targets);
-            let rounding = self.planned.rounding;
-            builder.settings = Settings { may_take_halo: false, rounding, ..self.settings.clone() };
-            builder.build_with(team)
+            self.with_settings(team, Settings { may_take_halo: false, ..self.settings.clone() })
         })
     }
 }
@@ -147,12 +143,13 @@ impl HaloSum {
         timings: &mut Timings,
     ) -> Result<()> {
         let originals = self.originals.iter().map(|&source| source as usize);
-        let mut all_strengths = zeros((strengths.len() + originals.len()) * strengths.width());
+        let mut all_strengths =
+            parallel_zeros((strengths.len() + originals.len()) * strengths.width());
         strengths.gather((0..strengths.len()).chain(originals), &mut all_strengths);
         let strengths = Rows::new(&all_strengths, strengths.width());
 
         let width = values.width();
-        let mut all_values = zeros(self.plan.planned.method.target_count() * width);
+        let mut all_values = parallel_zeros(self.plan.planned.method.target_count() * width);
         self.plan.sum_as_given(team, strengths, RowsMut::new(&mut all_values, width), timings)?;
         let own = all_values.chunks_exact(width);
         values.iter_mut().zip(own).for_each(|(to, from)| to.copy_from_slice(from));
@@ -162,15 +159,16 @@ impl HaloSum {
     /// Whether the copies beyond the halo are negligible for one set.
     fn is_thick_enough(&self, team: Team<'_>, strengths: Rows<'_>, values: Rows<'_>) -> bool {
         let signature = &self.plan.signature;
-        let mut of_strengths = sizes_by_order(signature.source_terms(), strengths);
-        let mut of_values = sizes_by_order(signature.target_terms(), values);
+        let mut of_strengths: Vec<_> =
+            signature.strength_orders().map(|columns| total_size(strengths, columns)).collect();
+        let mut of_values: Vec<_> =
+            signature.value_orders().map(|columns| total_size(values, columns)).collect();
         team.add_up(&mut of_strengths);
         team.add_up(&mut of_values);
-        let rows = team.sum(values.len() as f64) * signature.output_channels() as f64;
+        let rows = team.sum(values.len() as f64);
         // A mean size is no more than the root mean square, and cannot underflow.
-        of_values.iter().enumerate().all(|(order, &size)| {
-            let terms = signature.target_terms().iter().filter(|term| term.degree() == order);
-            size >= self.halo.least_field(order, &of_strengths) * rows * terms.count() as f64
+        signature.value_orders().zip(of_values).enumerate().all(|(order, (columns, size))| {
+            size >= self.halo.least_field(order, &of_strengths) * rows * columns.len() as f64
         })
     }
 }
@@ -180,12 +178,7 @@ fn as_points(coordinates: &[f64], dimension: usize) -> Points<'_> {
     ArrayView2::from_shape(shape, coordinates).expect("they are whole points").into()
 }
 
-/// For each order of some terms: the sum of the sizes of their numbers, in the rows of one set.
-fn sizes_by_order(terms: &[MultiIndex], rows: Rows<'_>) -> Vec<f64> {
-    let channels = rows.width() / terms.len();
-    let mut sizes = vec![0.0; terms[terms.len() - 1].degree() + 1];
-    for column in 0..rows.width() {
-        sizes[terms[column / channels].degree()] += rows.column(column).map(f64::abs).sum::<f64>();
-    }
-    sizes
+/// The sum of the sizes of the numbers in some columns.
+fn total_size(rows: Rows<'_>, columns: Range<usize>) -> f64 {
+    columns.flat_map(|column| rows.column(column)).map(f64::abs).sum()
 }

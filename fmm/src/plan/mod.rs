@@ -104,6 +104,15 @@ impl Plan {
         }
     }
 
+    /// A plan for the same points, with other settings.
+    fn with_settings(&self, team: Team<'_>, settings: Settings) -> Result<Self> {
+        let [sources, targets] = self.planned.method.given_points();
+        let mut builder =
+            PlanBuilder::new(settings.kernel.clone(), (&sources).into()).targets(&targets);
+        builder.settings = Settings { rounding: self.planned.rounding, ..settings };
+        builder.build_with(team)
+    }
+
     /// Starts a plan for a kernel and its sources.
     pub fn builder<'a>(
         kernel: impl Kernel + 'static,
@@ -188,7 +197,7 @@ impl Plan {
     ) -> Result<Sums<T>> {
         let method = &self.planned.method;
         let width = packing.value_width(sets.len());
-        let mut values = fmm_core::written_zeros(method.targets().len() * width);
+        let mut values = fmm_core::parallel_zeros(method.targets().len() * width);
         let strengths = Packed {
             width: packing.strength_width(sets.len()),
             rows: &|| packing.pack(method, sets),

@@ -6,9 +6,9 @@
 use crate::Scalar;
 use crate::method::Method;
 use crate::strengths::Column;
-use fmm_core::{Error, Result, Rows, Signature, written_zeros, zeros};
+use fmm_core::{Error, Result, Rows, Signature, parallel_zeros};
 use fmm_particles::Correction;
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView1};
 use rayon::prelude::*;
 use std::marker::PhantomData;
 
@@ -61,7 +61,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
     /// The rows of strengths for some sets: those of the method's sources, then of its duplicates.
     pub fn pack(&self, method: &Method, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
         let width = self.strength_width(sets.len());
-        let mut rows: Vec<f64> = written_zeros(method.source_count() * width);
+        let mut rows: Vec<f64> = parallel_zeros(method.source_count() * width);
         rows.par_chunks_mut(CHUNK * width).enumerate().for_each(|(chunk, rows)| {
             for (set, columns) in sets.iter().enumerate() {
                 for (number, values) in columns {
@@ -70,9 +70,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
                     let own = chunk * CHUNK..chunk * CHUNK + rows.len() / width;
                     // A loop that only copies keeps many loads in flight.
                     let values: Vec<_> = match method.source_order() {
-                        Some(order) if own.end <= order.len() => {
-                            order[own].iter().map(|&index| values[index as usize]).collect()
-                        }
+                        Some(order) if own.end <= order.len() => gathered(values, &order[own]),
                         Some(order) => {
                             let duplicate =
                                 |row: usize| method.duplicates()[row - order.len()].index;
@@ -96,7 +94,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
     /// The rows of strengths for some sets, in the user's order.
     pub fn pack_as_given(&self, sources: usize, sets: &[Vec<Column<'_, T>>]) -> Vec<f64> {
         let width = self.strength_width(sets.len());
-        let mut rows: Vec<f64> = zeros(sources * width);
+        let mut rows: Vec<f64> = parallel_zeros(sources * width);
         for (set, columns) in sets.iter().enumerate() {
             for ((number, values), part) in
                 columns.iter().flat_map(|column| (0..T::PARTS).map(move |part| (column, part)))
@@ -164,7 +162,7 @@ impl<'a, T: Scalar> Packing<'a, T> {
         let places: Vec<_> = (0..width)
             .map(|at| [0, 1].map(|part| self.value_at(0, at % terms, at / terms, part)))
             .collect();
-        let mut numbers = zeros::<T>(count * width);
+        let mut numbers = parallel_zeros::<T>(count * width);
         let overflow =
             numbers.par_chunks_mut(CHUNK * width).enumerate().filter_map(|(chunk, numbers)| {
                 let mut rows = Vec::new();
@@ -201,4 +199,15 @@ impl<'a, T: Scalar> Packing<'a, T> {
         Ok(Array2::from_shape_vec((count * outputs, terms), numbers)
             .expect("the shape has that many numbers"))
     }
+}
+
+/// Those of some numbers that have these indices, which lie all over memory.
+fn gathered<T: Scalar>(numbers: &ArrayView1<'_, T>, indices: &[u32]) -> Vec<T> {
+    let Some(contiguous) = numbers.as_slice() else {
+        return indices.iter().map(|&index| numbers[index as usize]).collect();
+    };
+    let mut found = vec![T::default(); indices.len()];
+    let rows = Rows::new(bytemuck::cast_slice(contiguous), T::PARTS);
+    rows.gather_scattered(indices, bytemuck::cast_slice_mut(&mut found));
+    found
 }

@@ -4,7 +4,7 @@ use super::Plan;
 use crate::accuracy::{Doubt, StrengthSizes};
 use crate::method::{Context, Summed};
 use crate::ranks::Team;
-use fmm_core::{Result, Rows, RowsMut, Timings, zeros};
+use fmm_core::{Result, Rows, RowsMut, Timings, parallel_zeros};
 use fmm_periodic::ewald::Tensor;
 
 /// Rows of strengths for the method's sources, then for its duplicates. A sum spoils them, so they are made on demand.
@@ -100,7 +100,7 @@ impl Plan {
     ) -> R {
         let method = &self.planned.method;
         let sorted = || {
-            let mut rows = zeros(strengths.len() * strengths.width());
+            let mut rows = parallel_zeros(strengths.len() * strengths.width());
             match method.source_indices() {
                 Some(indices) => strengths.gather(indices.map(|index| index as usize), &mut rows),
                 None => strengths.gather(0..strengths.len(), &mut rows),
@@ -108,7 +108,7 @@ impl Plan {
             rows
         };
         let width = values.width();
-        let mut found = zeros(method.targets().len() * width);
+        let mut found = parallel_zeros(method.targets().len() * width);
         let outcome = sum(
             Packed { width: strengths.width(), rows: &sorted },
             RowsMut::new(&mut found, width),

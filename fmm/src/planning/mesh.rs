@@ -10,7 +10,7 @@ use crate::cloud::Cloud;
 use crate::method::{Mesh, Method};
 use crate::settings::Settings;
 use crate::{ExpansionChoice, MeshSummary, Summary};
-use fmm_core::{Error, Precision, Result, Signature};
+use fmm_core::{Error, Result, Signature};
 use fmm_periodic::ewald::{self, Ewald, Occupancy, Request};
 use fmm_periodic::{Brick, Lattice, UnitCell};
 use fmm_planner::Recipe;
@@ -100,7 +100,7 @@ impl Planned {
             settings,
             cloud,
             &surveyor::census(settings, cloud),
-            Recipe { near_precision: Precision::Full, fast: None },
+            Recipe { function_error: 0.0, fast: None },
             (Method::Mesh(Box::new(mesh)), summary),
         )
     }

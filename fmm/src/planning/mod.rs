@@ -22,7 +22,7 @@ use crate::ranks::{Cuts, Team};
 use crate::settings::Settings;
 use crate::{ExpansionChoice, Summary};
 use assemble::Assembler;
-use fmm_core::{ClosePairs, Error, NearField, Result, Signature};
+use fmm_core::{ClosePairs, Error, NearField, Precision, Result, Signature};
 use fmm_periodic::Lattice;
 use fmm_planner::{Census, DirectSum, FastRecipe, LAST_RESORT_PAIRS, Problem, Recipe};
 use std::sync::Arc;
@@ -106,7 +106,7 @@ impl Planned {
 
     /// The direct sum, for a plan that leaves its work to another and keeps the points to verify that.
     pub fn stand_in(settings: &Settings, cloud: &Cloud<'_>, summary: Summary) -> Self {
-        let recipe = Recipe { near_precision: fmm_core::Precision::Full, fast: None };
+        let recipe = Recipe { function_error: 0.0, fast: None };
         let method = Method::direct(cloud.sources(), cloud.targets());
         Self::assembled(
             settings,
@@ -119,7 +119,8 @@ impl Planned {
 
     /// The direct sums of this plan.
     pub fn near<'a>(&self, settings: &'a Settings, signature: &'a Signature) -> NearField<'a> {
-        NearField::new(settings.near_kernel(), signature, settings.simd, self.recipe.near_precision)
+        NearField::new(settings.near_kernel(), signature, settings.simd, Precision::Full)
+            .with_function_error(self.recipe.function_error)
             .with_rounding(self.recipe.fast.as_ref().map_or(0.0, |fast| fast.near_rounding))
             .with_close_pairs(self.close_pairs)
             .interrupted_by(settings.interrupt.as_deref())

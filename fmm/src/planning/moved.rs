@@ -126,7 +126,7 @@ impl Planned {
         assembled: (Method, Summary),
         surveyed: Option<Arc<Geometry>>,
     ) -> Self {
-        let recipe = Recipe { fast, near_precision: self.recipe.near_precision };
+        let recipe = Recipe { fast, function_error: self.recipe.function_error };
         Self {
             searched: self.searched.clone(),
             surveyed,

@@ -4,6 +4,7 @@ use crate::builder;
 use fmm::periodic::{Images, LatticeRequest, LatticeSum};
 use fmm::plugin::error_model::{ErrorQuery, Magnitude};
 use fmm::plugin::{ClosedForm, Costs, Expansion, ExpansionFactory, Reach, Setup, Signature};
+use fmm::plugin::{IndexSet, Pairs, Row, Simd};
 use fmm::{Complex64, Kernel, Laurent, Plan, Result, kernels, parse, registry};
 use fmm_bench::{Distribution, charges, relative_error};
 use ndarray::{Array1, s};
@@ -58,6 +59,42 @@ fn formulas_are_recognised_and_their_near_relatives_are_not() {
     let plain = |text: &str| parse::formula(text, 2, &[]).unwrap().closed_form();
     assert_same(plain("5*exp(-4*r^2)"), Some(ClosedForm::Gaussian { factor: 5.0, h: 0.5 }));
     assert_same(plain("exp(-r^2 - 1e-6*r^4)"), None);
+}
+
+/// A radial kernel that gives only what it must, so that its family is left to be recognised.
+struct OwnKernel(fmm::Formula);
+
+impl Kernel for OwnKernel {
+    fn name(&self) -> &str {
+        "own"
+    }
+
+    fn dimension(&self) -> usize {
+        self.0.dimension()
+    }
+
+    fn is_radial(&self) -> bool {
+        true
+    }
+
+    fn near_field(&self, pairs: Pairs<'_>) {
+        fmm::near_field_from_derivatives(self, pairs);
+    }
+
+    fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
+        self.0.derivatives(simd, set, scale, points, out);
+    }
+}
+
+#[test]
+fn a_kernel_of_ones_own_is_a_gaussian_only_if_it_has_no_distant_shell() {
+    let own = |text: &str| OwnKernel(parse::formula(text, 3, &[]).unwrap());
+    let gaussian = ClosedForm::Gaussian { factor: 1.0, h: 0.05 };
+    assert_same(own("exp(-400*r^2)").closed_form(), Some(gaussian));
+    let with_shell = own("exp(-400*r^2) + exp(-1e6*(r - 0.61)^2)");
+    assert_same(with_shell.closed_form(), None);
+    let refusal = Plan::builder(with_shell, &[[0.0; 3]]).expansion("hermite").build().unwrap_err();
+    assert!(refusal.to_string().contains("it is for Gaussians"), "{refusal}");
 }
 
 /// Laurent series that claim each order gains only so much.

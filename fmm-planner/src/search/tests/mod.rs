@@ -5,9 +5,7 @@ mod uniform;
 use crate::{DirectSum, FastRecipe, Layout, Problem, Recipe, Settings, refit, search};
 use fmm_compressed::Compressed;
 use fmm_core::error_model::Allowance;
-use fmm_core::{
-    Error, ExpansionFactory, Kernel, Level, Precision, Result, Scheme, Signature, Simd,
-};
+use fmm_core::{Error, ExpansionFactory, Kernel, Level, Result, Scheme, Signature, Simd};
 use fmm_harmonic::Harmonic;
 use fmm_hermite::Hermite;
 use fmm_kernels::{Laplace2d, Laplace3d, catalogue, parse};
@@ -137,7 +135,7 @@ fn what_is_set_by_hand_is_kept() {
     let Layout { leaf_size, neighbourhood, scheme, .. } = recipe.layout;
     assert_eq!((leaf_size, neighbourhood, scheme), (33, 2, Scheme::Reduced));
     assert!(orders(&recipe).iter().all(|&order| order == 5));
-    assert_eq!(case.recipe().unwrap().near_precision, Precision::Full);
+    assert_eq!(case.recipe().unwrap().function_error, 0.0);
     assert_eq!(case.surveyed(), []);
 }
 

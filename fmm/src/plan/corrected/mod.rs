@@ -8,7 +8,7 @@ mod ghosts;
 mod near_softening;
 
 use super::energy::sum_of_chunks;
-use super::{Packing, Plan, PlanBuilder, Sums};
+use super::{Packing, Plan, Sums};
 use crate::Scalar;
 use crate::accuracy::Reference;
 use crate::calibration::particles::*;
@@ -290,17 +290,12 @@ impl Plan {
     /// A plan for the same points whose plain sum is like that.
     fn stricter(&self, team: Team<'_>, needed: Plainness) -> Result<Arc<Self>> {
         self.finer.get_or_make(team, super::mend::Purpose::Stricter(needed), || {
-            let [sources, targets] = self.planned.method.given_points();
-            let mut builder =
-                PlanBuilder::new(self.settings.kernel.clone(), (&sources).into()).targets(&targets);
             let users = self.users_settings();
-            builder.settings = Settings {
-                tightening: needed.tightening.max(finest(users)),
-                least_skipped: needed.skipped,
-                rounding: self.planned.rounding,
-                ..users.clone()
-            };
-            builder.build_with(team)
+            let tightening = needed.tightening.max(finest(users));
+            self.with_settings(
+                team,
+                Settings { tightening, least_skipped: needed.skipped, ..users.clone() },
+            )
         })
     }
 }
