@@ -58,17 +58,17 @@ pub mod single {
 
 /// The lower orders of distant pairs that translate by rotations.
 pub mod distant {
-    /// The share of a level's error that they may add.
-    pub const SHARE: f64 = 0.5;
-    /// The share of the sources of a box whose errors add up in step.
-    pub const IN_STEP_SHARE: f64 = 0.01;
-    /// The share of the points that count as in corners, whatever the sample says.
-    pub const UNSAMPLED_CORNERS: f64 = 1e-3;
     /// Degrees are dropped so many at a time, since each order has its own tiles.
     pub const STEP: usize = 2;
     /// Pairs that are more sides apart gain nothing more.
     pub const FARTHEST: usize = 8;
 }
+
+/// Up to this order, siblings are shifted together. Beyond it, the table of that outgrows the cache.
+pub const HIGHEST_SIBLING_ORDER: usize = 20;
+
+/// That table takes as long to make as it saves on about one box for each coefficient. A box has about so many translations.
+pub const SIBLING_TRANSLATIONS: f64 = 80.0;
 
 /// A second precision converts every box again, which pays if it takes this share of the waves.
 pub const LEAST_SINGLE_SHARE: f64 = 0.5;

@@ -3,7 +3,7 @@
 //! The closest pairs of boxes set the order of a level. A farther pair takes only the leading degrees of both expansions,
 //! as many as keep its own error far within the level's. That asks nothing of the other pairs, which may be absent.
 
-use crate::calibration::distant::{FARTHEST, IN_STEP_SHARE, SHARE, STEP, UNSAMPLED_CORNERS};
+use crate::calibration::distant::{FARTHEST, STEP};
 use fmm_core::{LevelSetup, Setup};
 
 /// The orders of one level, by the squared distance between the centres in sides, rounded down.
@@ -28,12 +28,8 @@ fn order(setup: &Setup, level: &LevelSetup, distance: f64) -> usize {
         return level.order;
     };
     let derivatives = setup.signature.source_order() + setup.signature.target_order();
-    let in_step = (1.0 + IN_STEP_SHARE * slack.crowding).sqrt();
-    let aim = SHARE * setup.tolerance / slack.margin / in_step;
-
-    // By Hölder's inequality, lower degrees weigh the points no more than if all were at this radius.
-    let corners = (slack.corners + UNSAMPLED_CORNERS).min(1.0);
-    let radius = 0.75_f64.sqrt() * corners.powf(0.5 / level.order as f64);
+    let aim = slack.distant_share() * setup.tolerance;
+    let radius = 0.75_f64.sqrt() * slack.effective_radius(level.order);
     let nearest = distance - radius;
 
     let may_drop = |degree: usize| {

@@ -2,14 +2,15 @@
 
 use crate::calibration::has_single_points;
 use crate::points::{PointOperator, Side, Walk};
-use crate::rotation::{Axial, Move, Mover, Rotations};
+use crate::rotation::Rotations;
 use crate::routed::Routed;
+use crate::shifts::{ShiftKind, Shifts};
 use crate::waves::{Choice, Stores, Waves};
 use fmm_core::{Cell, Expansion, Level, Octant, Operator, PerLevel, Rows, RowsMut, Setup, Sources};
 use fmm_core::{
-    LevelSetup, MAX_BATCH, Route, RoutedTransfers, Targets, Transfer, Translations, with_scratch,
+    ChildTransfer, LevelSetup, MAX_BATCH, Route, RoutedTransfers, Targets, Transfer, Translations,
+    with_scratch,
 };
-use fmm_simd::Blocks;
 use fmm_spherical::Exchange;
 use fmm_spherical::count;
 use std::sync::{Arc, OnceLock};
@@ -19,8 +20,8 @@ pub(crate) struct HarmonicExpansion {
     /// The a of the kernel.
     strength: f64,
     tables: PerLevel<Arc<Tables>>,
-    /// `ofo` and `ifi` along z, between a level and the one above.
-    shifts: PerLevel<Arc<Option<[Blocks; 2]>>>,
+    /// By the level of the children. The first has none.
+    shifts: PerLevel<Arc<Option<Shifts>>>,
     waves: PerLevel<Arc<Option<Waves>>>,
     stores: Stores,
     rotations: Rotations,
@@ -61,14 +62,10 @@ impl HarmonicExpansion {
                 tfo: OnceLock::new(),
             }
         });
-        let orders = levels.map(|at, level| {
-            (at > levels.first()).then(|| (level.order, levels[at.coarser()].order))
+        let kinds = levels.map(|at, level| {
+            (at > levels.first()).then(|| ShiftKind::new(level, &levels[at.coarser()]))
         });
-        let shifts = orders.shared(|_, orders| {
-            orders.map(|(child, parent)| {
-                [Axial::Ofo.blocks(child, parent), Axial::Ifi.blocks(parent, child)]
-            })
-        });
+        let shifts = kinds.shared(|_, kind| kind.map(Shifts::new));
         let kinds = levels.map(|_, level| {
             Some((level.order, Choice::new(setup, level).filter(|_| plane_waves)?))
         });
@@ -88,24 +85,9 @@ impl HarmonicExpansion {
         }
     }
 
-    /// Those of `ofo` from a child at `level`, and of `ifi` to one, unless it is the first.
-    fn shifters(&self, level: Level) -> Option<[Mover<'_>; 2]> {
-        let [ofo, ifi] = self.shifts[level].as_ref().as_ref()?;
-        let [child, parent] = [level, level.coarser()].map(|level| self.setup.levels[level].order);
-        Some([
-            self.rotations.mover([child, parent], ofo),
-            self.rotations.mover([parent, child], ifi),
-        ])
-    }
-
-    /// `ofo` from a child at `level`, or else `ifi` to one.
-    fn shift(&self, upward: bool, level: Level, octant: Octant) -> (Mover<'_>, Move) {
-        let [ofo, ifi] = self.shifters(level).expect("the level has one above it");
-        let distance = 0.75_f64.sqrt() / 2.0;
-        let mut shift = Move::along([0, 1, 2].map(|axis| octant.displacement(axis)));
-        shift.before = if upward { 0.5 / distance } else { distance };
-        shift.after = if upward { distance } else { 0.5 / distance };
-        (if upward { ofo } else { ifi }, shift)
+    /// Those of the children at a level.
+    fn shifts(&self, level: Level) -> &Shifts {
+        self.shifts[level].as_ref().as_ref().expect("the level has one above it")
     }
 
     fn outside<'a>(
@@ -168,8 +150,9 @@ impl Expansion for HarmonicExpansion {
         match (operator, &*self.waves[level]) {
             (Operator::Ofs, _) => Some(tables.ofs.steps(false)),
             (Operator::Tfi, _) => Some(tables.tfi.steps(true)),
-            (Operator::Ofo, _) => Some(self.shifters(level)?[0].steps()),
-            (Operator::Ifi, _) => Some(self.shifters(level)?[1].steps()),
+            (Operator::Ofo | Operator::Ifi, _) => {
+                Some(self.shifts[level].as_ref().as_ref()?.steps(self.setup.simd, &self.rotations))
+            }
             (Operator::Ifo, Some(waves)) => Some(waves.steps()),
             (Operator::Ifo, None) => {
                 Some(stencil?.translations() * self.rotations.ifo([order; 2]).steps())
@@ -186,8 +169,23 @@ impl Expansion for HarmonicExpansion {
         from: Rows<'_>,
         to: RowsMut<'_>,
     ) {
-        let (mover, shift) = self.shift(true, level, octant);
+        let (mover, shift) = self.shifts(level).ofo(&self.rotations, octant);
         mover.apply(transfers, &[shift], from, to);
+    }
+
+    fn ofo_families(
+        &self,
+        level: Level,
+        shifts: &[ChildTransfer],
+        from: Rows<'_>,
+        mut to: RowsMut<'_>,
+    ) {
+        if let Some(siblings) = self.shifts(level).siblings(self.setup.simd) {
+            return siblings.ofo(shifts, from, to);
+        }
+        for (octant, transfers) in ChildTransfer::by_octant(shifts) {
+            self.ofo_batch(level, octant, &transfers, from, to.reborrow());
+        }
     }
 
     fn ifi_batch(
@@ -198,8 +196,23 @@ impl Expansion for HarmonicExpansion {
         from: Rows<'_>,
         to: RowsMut<'_>,
     ) {
-        let (mover, shift) = self.shift(false, level, octant);
+        let (mover, shift) = self.shifts(level).ifi(&self.rotations, octant);
         mover.apply(transfers, &[shift], from, to);
+    }
+
+    fn ifi_families(
+        &self,
+        level: Level,
+        shifts: &[ChildTransfer],
+        from: Rows<'_>,
+        mut to: RowsMut<'_>,
+    ) {
+        if let Some(siblings) = self.shifts(level).siblings(self.setup.simd) {
+            return siblings.ifi(shifts, from, to);
+        }
+        for (octant, transfers) in ChildTransfer::by_octant(shifts) {
+            self.ifi_batch(level, octant, &transfers, from, to.reborrow());
+        }
     }
 
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {

@@ -24,6 +24,8 @@ mod plain;
 mod points;
 mod rotation;
 mod routed;
+mod shifts;
+mod siblings;
 mod waves;
 
 use fmm_core::error_model::{ErrorQuery, Magnitude, TaylorModel};

@@ -3,7 +3,7 @@
 use super::{CHILD, Output, PARENT, Results, Run};
 use crate::charges;
 use fmm::plugin::{Cell, Expansion, Level, Octant, Route, Rows, RowsMut, SourceLeaf, Sources};
-use fmm::plugin::{TILE, TargetLeaf, Targets, Transfer, Vector};
+use fmm::plugin::{ChildTransfer, TILE, TargetLeaf, Targets, Transfer, Vector};
 
 /// The boxes of a batch: more than a tile, and not a whole number of them.
 const BOXES: usize = TILE + 3;
@@ -67,9 +67,57 @@ impl Run<'_> {
                 |e, transfers, from, to| e.ifi_batch(CHILD, octant, transfers, from, to),
             );
         }
+        self.families(&child_outgoing, &parent_incoming);
         self.ifo(&self.route(CHILD, 1), &child_outgoing);
         self.ifo(&self.route(PARENT, 1), &parent_outgoing);
         self.ifo(&self.route(CHILD, TILE + 1), &child_outgoing[..2]);
+    }
+
+    /// `ofo` and `ifi` for all octants at once. The first family is whole, and the others lack some children.
+    fn families(&mut self, outgoing: &Results, incoming: &Results) {
+        let octants: Vec<_> = Octant::all(self.dimension()).collect();
+        let of_parent = |parent: usize| {
+            let own = octants.iter().skip(parent % 2).step_by(1 + parent % 3);
+            own.map(move |&octant| (parent, octant))
+        };
+        let children: Vec<_> = (0..BOXES).flat_map(of_parent).collect();
+        let shifts = |transfer: &dyn Fn(usize, usize) -> Transfer| -> Vec<_> {
+            let own = children.iter().enumerate();
+            own.map(|(child, &(parent, octant))| ChildTransfer {
+                octant,
+                transfer: transfer(parent, child),
+            })
+            .collect()
+        };
+
+        let output = Output::Outgoing(PARENT);
+        let expected = self.compare_single("ofo", output, self.zeros(output, BOXES), |e, i, to| {
+            for (child, &(_, octant)) in children.iter().enumerate().filter(|(_, own)| own.0 == i) {
+                e.ofo(CHILD, octant, &outgoing[child % BOXES], to);
+            }
+        });
+        let upward =
+            shifts(&|parent, child| Transfer { from: child % BOXES, to: BOXES - 1 - parent });
+        self.compare("ofo", "by families", output, &expected, |e, results| {
+            let rows = outgoing.concat();
+            as_reversed_rows(results, |to| {
+                e.ofo_families(CHILD, &upward, Rows::new(&rows, outgoing[0].len()), to)
+            });
+        });
+
+        let output = Output::Incoming(CHILD);
+        let expected =
+            self.compare_single("ifi", output, self.zeros(output, children.len()), |e, i, to| {
+                e.ifi(CHILD, children[i].1, &incoming[children[i].0], to);
+            });
+        let downward =
+            shifts(&|parent, child| Transfer { from: parent, to: children.len() - 1 - child });
+        self.compare("ifi", "by families", output, &expected, |e, results| {
+            let rows = incoming.concat();
+            as_reversed_rows(results, |to| {
+                e.ifi_families(CHILD, &downward, Rows::new(&rows, incoming[0].len()), to)
+            });
+        });
     }
 
     /// One box has more than two tiles of points, and the rest have few.

@@ -1,7 +1,7 @@
 //! The operators of two expansions whose fields add up.
 
 use fmm_core::{Cell, Expansion, Level, Octant, Route, Rows, RowsMut, SourceLeaf, Sources};
-use fmm_core::{RoutedTransfers, TargetLeaf, Targets, Transfer, Translations};
+use fmm_core::{ChildTransfer, RoutedTransfers, TargetLeaf, Targets, Transfer, Translations};
 use std::ops::Range;
 
 /// A box holds the coefficients of the first, and then those of the second.
@@ -98,6 +98,18 @@ impl Expansion for Pair {
         });
     }
 
+    fn ofo_families(
+        &self,
+        level: Level,
+        shifts: &[ChildTransfer],
+        from: Rows<'_>,
+        to: RowsMut<'_>,
+    ) {
+        let children = (self.outgoing(level), from);
+        let parents = (self.outgoing(level.coarser()), to);
+        translate(children, parents, |own, from, to| own.ofo_families(level, shifts, from, to));
+    }
+
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
         let outgoing = (self.outgoing(batch.level()), outgoing);
         let incoming = (self.incoming(batch.level()), incoming);
@@ -139,6 +151,18 @@ impl Expansion for Pair {
         translate(parents, children, |own, from, to| {
             own.ifi_batch(level, octant, transfers, from, to)
         });
+    }
+
+    fn ifi_families(
+        &self,
+        level: Level,
+        shifts: &[ChildTransfer],
+        from: Rows<'_>,
+        to: RowsMut<'_>,
+    ) {
+        let parents = (self.incoming(level.coarser()), from);
+        let children = (self.incoming(level), to);
+        translate(parents, children, |own, from, to| own.ifi_families(level, shifts, from, to));
     }
 
     fn tfi_batch(&self, leaves: &mut [TargetLeaf<'_>], incoming: Rows<'_>) {

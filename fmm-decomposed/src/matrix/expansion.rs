@@ -1,8 +1,8 @@
 //! The operators of the scalar sums, side by side.
 
 use fmm_core::{
-    Cell, Complex64, Decomposition, Expansion, Factor, Level, MultiIndex, Octant, Route,
-    RoutedTransfers, Rows, RowsMut,
+    Cell, ChildTransfer, Complex64, Decomposition, Expansion, Factor, Level, MultiIndex, Octant,
+    Route, RoutedTransfers, Rows, RowsMut,
 };
 use fmm_core::{
     Setup, Signature, SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations, Vector,
@@ -222,12 +222,22 @@ impl Expansion for Sums {
         self.each(from, to, |from, to| self.inner.ofo_batch(level, octant, transfers, from, to));
     }
 
+    fn ofo_families(
+        &self,
+        level: Level,
+        shifts: &[ChildTransfer],
+        from: Rows<'_>,
+        to: RowsMut<'_>,
+    ) {
+        self.each(from, to, |from, to| self.inner.ofo_families(level, shifts, from, to));
+    }
+
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
         self.each(outgoing, incoming, |from, to| self.inner.ifo_batch(batch, from, to));
     }
 
     fn ifo_route(&self, route: &Route, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
-        self.each(from, to, |from, to| self.inner.ifo_route(route, transfers, from, to));
+        self.ifo_routes(&[RoutedTransfers { route, transfers }], from, to);
     }
 
     fn ifo_routes(&self, routes: &[RoutedTransfers<'_>], from: Rows<'_>, to: RowsMut<'_>) {
@@ -243,6 +253,16 @@ impl Expansion for Sums {
         to: RowsMut<'_>,
     ) {
         self.each(from, to, |from, to| self.inner.ifi_batch(level, octant, transfers, from, to));
+    }
+
+    fn ifi_families(
+        &self,
+        level: Level,
+        shifts: &[ChildTransfer],
+        from: Rows<'_>,
+        to: RowsMut<'_>,
+    ) {
+        self.each(from, to, |from, to| self.inner.ifi_families(level, shifts, from, to));
     }
 
     fn tfi_batch(&self, leaves: &mut [TargetLeaf<'_>], incoming: Rows<'_>) {

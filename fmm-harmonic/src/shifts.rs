@@ -1,0 +1,81 @@
+//! `ofo` and `ifi` between one level and the one above.
+
+use crate::calibration::{HIGHEST_SIBLING_ORDER, SIBLING_TRANSLATIONS};
+use crate::rotation::{Axial, Move, Mover, Rotations};
+use crate::siblings::SiblingShifts;
+use fmm_core::{LevelSetup, Octant, Simd};
+use fmm_simd::Blocks;
+use fmm_spherical::count;
+use std::sync::OnceLock;
+
+/// The distance between the centres of a parent and a child, in sides of the parent: √3 / 4.
+const DISTANCE: f64 = 0.433_012_701_892_219_3;
+
+/// What the tables of a level depend on.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct ShiftKind {
+    child: usize,
+    parent: usize,
+    is_by_family: bool,
+}
+
+impl ShiftKind {
+    pub fn new(children: &LevelSetup, parents: &LevelSetup) -> Self {
+        let highest = children.order.max(parents.order);
+        let repays = children.translations >= SIBLING_TRANSLATIONS * count(highest) as f64;
+        let is_by_family = repays && highest <= HIGHEST_SIBLING_ORDER;
+        Self { child: children.order, parent: parents.order, is_by_family }
+    }
+}
+
+/// The tables of one kind. Each is made on first use.
+pub(crate) struct Shifts {
+    child: usize,
+    parent: usize,
+    /// `ofo` along z.
+    upward: OnceLock<Blocks>,
+    /// `ifi` along z.
+    downward: OnceLock<Blocks>,
+    siblings: Option<OnceLock<SiblingShifts>>,
+}
+
+impl Shifts {
+    pub fn new(ShiftKind { child, parent, is_by_family }: ShiftKind) -> Self {
+        let siblings = is_by_family.then(OnceLock::new);
+        Self { child, parent, upward: OnceLock::new(), downward: OnceLock::new(), siblings }
+    }
+
+    /// Those for whole families, unless rotations are cheaper.
+    pub fn siblings(&self, simd: Simd) -> Option<&SiblingShifts> {
+        let make = || SiblingShifts::new(simd, self.child, self.parent);
+        Some(self.siblings.as_ref()?.get_or_init(make))
+    }
+
+    /// `ofo` from one octant, by a rotation.
+    pub fn ofo<'a>(&'a self, rotations: &'a Rotations, octant: Octant) -> (Mover<'a>, Move) {
+        let axial = self.upward.get_or_init(|| Axial::Ofo.blocks(self.child, self.parent));
+        (rotations.mover([self.child, self.parent], axial), along(octant, 0.5 / DISTANCE, DISTANCE))
+    }
+
+    /// Likewise `ifi` to one.
+    pub fn ifi<'a>(&'a self, rotations: &'a Rotations, octant: Octant) -> (Mover<'a>, Move) {
+        let axial = self.downward.get_or_init(|| Axial::Ifi.blocks(self.parent, self.child));
+        (rotations.mover([self.parent, self.child], axial), along(octant, DISTANCE, 0.5 / DISTANCE))
+    }
+
+    /// The multiply-adds for one child, in either direction.
+    pub fn steps(&self, simd: Simd, rotations: &Rotations) -> usize {
+        match self.siblings(simd) {
+            Some(siblings) => siblings.steps(self.child),
+            None => self.ofo(rotations, Octant(0)).0.steps(),
+        }
+    }
+}
+
+/// The move towards an octant, with these scales.
+fn along(octant: Octant, before: f64, after: f64) -> Move {
+    let mut shift = Move::along([0, 1, 2].map(|axis| octant.displacement(axis)));
+    shift.before = before;
+    shift.after = after;
+    shift
+}
