@@ -120,7 +120,7 @@ pub mod time {
     /// A bin, besides its sources.
     pub const BIN: f64 = 22_000.0;
     /// A point of the mesh, there and back.
-    pub const MESH_POINT: f64 = 650.0;
+    pub const MESH_POINT: f64 = 450.0;
     /// A vector of a window's row, at a source or a target.
     pub const WINDOW_ROW: f64 = 38.0;
     /// A source or a target, besides its pairs and its rows.

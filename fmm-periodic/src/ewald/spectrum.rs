@@ -16,6 +16,7 @@ use crate::point::{Point, dot, length, plus};
 use fmm_core::{Row, TILE};
 use fmm_simd::Isa;
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 pub(crate) const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
 
@@ -94,6 +95,28 @@ impl Spectrum {
             [-cell.reach.ln(), 1.0]
         };
         Line { spectrum: self, first, decay, bessels }
+    }
+
+    /// The last numbers of the modes that are kept, among those with these first two, on an axis with so many points.
+    pub fn kept_numbers(&self, numbers: [f64; 2], count: usize) -> Range<i64> {
+        let first = self.cell.first_wave(numbers);
+        let step = self.cell.last_step();
+        let count = count as i64;
+        let all = -(count - 1) / 2..count / 2 + 1;
+        let step_square = dot(step, step);
+        if step_square == 0.0 {
+            return all;
+        }
+        // The line cuts the ball of those in a chord.
+        let middle = -dot(first, step) / step_square;
+        let nearest = plus(first, middle, step);
+        let room = self.parts.highest_frequency().powi(2) - dot(nearest, nearest);
+        if room <= 0.0 {
+            return 0..0;
+        }
+        let half = (room / step_square).sqrt();
+        let [low, high] = [(middle - half).ceil(), (middle + half).floor()].map(|end| end as i64);
+        low.clamp(all.start, all.end)..high.saturating_add(1).clamp(all.start, all.end)
     }
 
     /// The coefficient of the constant mode. In a closed cell it makes the mean zero, for Laplace or on request.

@@ -59,6 +59,10 @@ impl Splitting {
         is_known.then_some(Self { form, dimension: kernel.dimension() })
     }
 
+    pub(crate) fn dimension(self) -> usize {
+        self.dimension
+    }
+
     pub(crate) fn needs_neutral_cell(self) -> bool {
         matches!(self.form, ClosedForm::Laplace { .. })
     }

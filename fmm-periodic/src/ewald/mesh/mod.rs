@@ -1,25 +1,27 @@
 //! The long range: spread the strengths, transform, multiply, transform back, interpolate.
+//!
+//! All of that happens in one buffer for each channel, since fresh memory costs more than the transforms do.
 
+mod multipliers;
 mod planes;
 mod transfer;
 mod window;
 
 pub(super) use window::Window;
 
-use super::spectrum::{Spectrum, Supercell, make_solenoidal};
+use super::spectrum::{Spectrum, Supercell};
 use super::{Circumstances, Recipe, Request, Tensor};
-use crate::point::{padded, plus};
+use crate::point::padded;
 use fmm_core::{
     Buffer, Complex64, Operator, Rows, RowsMut, Signature, Simd, Sources, TILE, Targets, Timings,
-    zeros,
 };
-use fmm_simd::{Isa, dispatch, flat, flat_mut};
+use fmm_simd::{dispatch, flat_mut, prefetch};
+use multipliers::Multipliers;
 use planes::Planes;
 use rayon::prelude::*;
-use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
-use transfer::{Channel, Layout};
+use transfer::{Channel, Layout, Slab};
 
 /// The highest order of derivative at the sources, and at the targets.
 pub(super) const MAX_DERIVATIVES: usize = 2;
@@ -27,57 +29,46 @@ pub(super) const MAX_DERIVATIVES: usize = 2;
 /// Lines along the last axis that are transformed together.
 const BLOCK: usize = 16;
 
+/// The rows of a block are asked for so many planes early.
+const AHEAD: usize = 8;
+
 /// Targets in a parallel piece of work.
 const CHUNK: usize = 2048;
 
-/// A slab of sources is about so many windows thick.
-const SLAB_WINDOWS: usize = 3;
+/// Consecutive sources that go to a slab together, if any of them reaches it.
+const RUN: usize = 128;
 
 pub(super) struct Mesh {
     signature: Signature,
     simd: Simd,
     layout: Layout,
-    spectrum: Spectrum,
     planes: Planes,
     lines: fmm_fourier::Transform,
     lines_back: fmm_fourier::Transform,
-    /// By axis and mode: what undoes the window, there and back.
-    deconvolution: [Vec<f64>; 3],
-    /// By line and mode: its coefficient times those.
-    multipliers: Vec<f64>,
-    /// Likewise its [slope](super::spectrum::Line::tabulate), if there is a virial.
-    slopes: Vec<f64>,
+    multipliers: Multipliers,
 }
 
-/// The padded planes that some consecutive sources are spread to.
-struct Slab {
-    first_plane: usize,
-    planes: Aligned,
-}
-
-/// Numbers that begin at a whole vector.
-struct Aligned {
+/// One channel, by padded planes. In turn they hold the strengths, the spectrum of each plane at its start, and the field.
+struct Grid {
     rows: Buffer,
     len: usize,
 }
 
-impl Aligned {
-    fn zeros(len: usize) -> Self {
-        Self { rows: Buffer::new(len.div_ceil(TILE)), len }
+impl Grid {
+    /// Some more planes follow the last, so that a window does not wrap.
+    fn zeros(layout: &Layout) -> Self {
+        let len = (layout.counts[2] + layout.widths[2] - 1) * layout.plane_len();
+        Self { rows: Buffer::in_parallel(len.div_ceil(TILE)), len }
     }
 
-    fn numbers(&self) -> &[f64] {
-        &flat(&self.rows)[..self.len]
+    /// The planes of the mesh, and those that follow.
+    fn planes(&mut self, layout: &Layout) -> (&mut [f64], &mut [f64]) {
+        self.numbers().split_at_mut(layout.counts[2] * layout.plane_len())
     }
 
-    fn numbers_mut(&mut self) -> &mut [f64] {
+    fn numbers(&mut self) -> &mut [f64] {
         &mut flat_mut(&mut self.rows)[..self.len]
     }
-}
-
-/// The mode at a place of a transform.
-fn mode_number(place: usize, count: usize) -> f64 {
-    if 2 * place <= count { place as f64 } else { place as f64 - count as f64 }
 }
 
 impl Mesh {
@@ -86,70 +77,21 @@ impl Mesh {
         let cell = Supercell::new(request.cell, &recipe.brick, recipe.cutoff());
         let origin = request.cell.out_of_frame(recipe.brick.low);
         let highest = cell.closed.highest_modes(recipe.parts.highest_frequency());
-        let deconvolution = counts.map(|count| {
-            let undone =
-                |place: usize| recipe.window.transform(TAU * place as f64 / count as f64).powi(-2);
-            let half: Vec<_> = (0..=count / 2).map(undone).collect();
-            (0..count).map(|place| half[place.min(count - place)]).collect()
-        });
-        let mesh = Self {
+        let planes = Planes::new(counts, highest[0] as usize);
+        let window = &recipe.window;
+        let dimension = request.cell.dimension();
+        let layout = Layout::new(dimension, counts, origin, cell.closed.duals, window.clone());
+        let spectrum = Spectrum { parts: recipe.parts.clone(), cell };
+        let lines = planes.spectrum_len();
+        Self {
             signature: request.signature.clone(),
             simd,
-            layout: Layout::new(
-                request.cell.dimension(),
-                counts,
-                origin,
-                cell.closed.duals,
-                recipe.window.clone(),
-            ),
-            spectrum: Spectrum { parts: recipe.parts.clone(), cell },
-            planes: Planes::new(counts, highest[0] as usize),
+            layout,
+            planes,
             lines: fmm_fourier::forward(counts[2]),
             lines_back: fmm_fourier::backward(counts[2]),
-            deconvolution,
-            multipliers: Vec::new(),
-            slopes: Vec::new(),
-        };
-        let len = mesh.planes.spectrum_len() * counts[2];
-        let mut multipliers = zeros(len);
-        let mut slopes = zeros(if recipe.has_virial { len } else { 0 });
-        let numbers: Vec<_> = (0..counts[2]).map(|z| mode_number(z, counts[2])).collect();
-        let mut slope_lines = slopes.chunks_mut(counts[2]);
-        let lines: Vec<_> =
-            multipliers.chunks_mut(counts[2]).map(|own| (own, slope_lines.next())).collect();
-        lines.into_par_iter().with_min_len(BLOCK).enumerate().for_each(
-            |(line, (multipliers, slopes))| {
-                dispatch!(simd, |isa| mesh.tabulate(isa, line, &numbers, multipliers, slopes));
-            },
-        );
-        Self { multipliers, slopes, ..mesh }
-    }
-
-    /// Sets the multipliers of a line whose modes have these last numbers, and any slopes.
-    #[inline(always)]
-    fn tabulate(
-        &self,
-        isa: impl Isa,
-        line: usize,
-        numbers: &[f64],
-        multipliers: &mut [f64],
-        mut slopes: Option<&mut [f64]>,
-    ) {
-        let counts = self.layout.counts;
-        let across =
-            self.deconvolution[0][line / counts[1]] * self.deconvolution[1][line % counts[1]];
-        let line = self.spectrum.line(self.numbers(line));
-        line.tabulate(isa, numbers, multipliers, slopes.as_deref_mut());
-        for table in [multipliers, slopes.unwrap_or_default()] {
-            let entries = table.iter_mut().zip(&self.deconvolution[2]);
-            entries.for_each(|(entry, along)| *entry *= across * along);
+            multipliers: Multipliers::new(spectrum, window, counts, lines, recipe.has_virial, simd),
         }
-    }
-
-    /// Those of a line's modes along the first two axes.
-    fn numbers(&self, line: usize) -> [f64; 2] {
-        let height = self.layout.counts[1];
-        [(line / height) as f64, mode_number(line % height, height)]
     }
 
     /// Adds the long range of one set to some columns of whole rows, and gives its virial if that is wanted.
@@ -163,118 +105,155 @@ impl Mesh {
     ) -> Tensor {
         let is_interrupted = || circumstances.interrupt.is_some_and(|flag| flag.load(Relaxed));
         let channels = self.signature.input_channels();
-        let mut spectra = Vec::new();
+        let mut grids = Vec::new();
         for first in 0..channels {
             let channel =
                 Channel { first, step: channels, terms: self.signature.source_terms().len() };
-            let slabs = timings.time(Operator::Ofs, || self.spread(sources, channel));
-            spectra.push(timings.time(Operator::Ifo, || self.forward(&slabs)));
-            (circumstances.add_up)(bytemuck::cast_slice_mut(&mut spectra[first]));
+            let mut grid = timings.time(Operator::Ofs, || self.spread(sources, channel));
+            timings.time(Operator::Ifo, || self.forward(&mut grid));
+            for spectrum in self.spectra(&mut grid) {
+                (circumstances.add_up)(bytemuck::cast_slice_mut(spectrum));
+            }
+            grids.push(grid);
         }
         let mut charge = [sources.strengths.column(0).sum()];
         (circumstances.add_up)(&mut charge);
-        let constant = self.spectrum.mean(false) * charge[0];
+        let constant = self.multipliers.spectrum.mean(false) * charge[0];
         if is_interrupted() {
             return Tensor::default();
         }
 
-        let mut virial = timings.time(Operator::Ifo, || self.convolve(&mut spectra));
-        self.add_dilation(&mut virial, 0.5 * constant * charge[0]);
-        for (own, spectra) in spectra.into_iter().enumerate() {
-            let planes = timings.time(Operator::Ifo, || self.backward(spectra));
+        let mut virial = timings.time(Operator::Ifo, || self.convolve(&mut grids));
+        self.multipliers.add_dilation(&mut virial, 0.5 * constant * charge[0]);
+        for (own, mut grid) in grids.into_iter().enumerate() {
+            timings.time(Operator::Ifo, || self.backward(&mut grid));
             let terms = self.signature.target_terms().len();
             let channel = Channel { first: columns.start + own, step: channels, terms };
             timings.time(Operator::Tfi, || {
-                self.interpolate((planes.numbers(), constant), channel, targets.reborrow())
+                self.interpolate((grid.numbers(), constant), channel, targets.reborrow())
             });
         }
         virial
     }
 
-    /// The sources come layer by layer, so each slab is thin. They are cut alike for any number of threads.
-    fn spread(&self, sources: Sources<'_>, channel: Channel) -> Vec<Slab> {
+    /// Each thread fills a slab of planes. A number gets its terms in the order of the sources, however the slabs are cut.
+    fn spread(&self, sources: Sources<'_>, channel: Channel) -> Grid {
         let layout = &self.layout;
         let count = sources.points.len();
-        let slabs =
-            (layout.counts[2] / (SLAB_WINDOWS * layout.widths[2])).min(count / CHUNK).max(1);
-        let slab = |slab: usize| {
-            let rows = slab * count / slabs..(slab + 1) * count / slabs;
-            let own = (sources.points.slice(rows.clone()), sources.strengths.slice(rows));
-            let mut first_plane = usize::MAX;
-            let mut last = 0;
-            dispatch!(self.simd, |_isa| for point in own.0.iter() {
-                let plane = layout.locate(2, padded(point)).0 as usize;
-                first_plane = first_plane.min(plane);
-                last = last.max(plane);
-            });
-            let mut planes = Aligned::zeros(
-                (last + layout.widths[2]).saturating_sub(first_plane) * layout.plane_len(),
-            );
-            dispatch!(self.simd, |isa| match self.signature.source_order() {
-                0 => layout.spread::<_, 0>(isa, own, channel, first_plane, planes.numbers_mut()),
-                1 => layout.spread::<_, 1>(isa, own, channel, first_plane, planes.numbers_mut()),
-                _ => layout.spread::<_, 2>(isa, own, channel, first_plane, planes.numbers_mut()),
-            });
-            Slab { first_plane, planes }
+        let run = |number: usize| number * RUN..count.min((number + 1) * RUN);
+        let threads = rayon::current_num_threads().min(count.div_ceil(CHUNK));
+        let mut grid = Grid::zeros(layout);
+        let all_planes = 0..grid.len / layout.plane_len();
+        let reached_by = |number: usize| match threads {
+            1 => all_planes.clone(),
+            _ => self.planes_reached(sources.points.slice(run(number))),
         };
-        (0..slabs).into_par_iter().filter(|_| count > 0).map(slab).collect()
+        let reached: Vec<_> = (0..count.div_ceil(RUN)).into_par_iter().map(reached_by).collect();
+
+        // The sources come layer by layer, so these cuts give each slab about as many.
+        let middle = |planes: &Range<usize>| planes.start.midpoint(planes.end);
+        let mut cuts: Vec<_> =
+            (1..threads).map(|slab| middle(&reached[slab * reached.len() / threads])).collect();
+        cuts.extend([0, all_planes.end]);
+        cuts.sort_unstable();
+        let mut rest = grid.numbers();
+        let slab = |cut: &[usize]| {
+            let numbers = rest.split_off_mut(..(cut[1] - cut[0]) * layout.plane_len());
+            Slab { planes: cut[0]..cut[1], numbers: numbers.expect("the cuts are within the grid") }
+        };
+        let slabs: Vec<_> = cuts.windows(2).map(slab).collect();
+        slabs.into_par_iter().with_max_len(1).for_each(|mut slab| {
+            let own = slab.planes.clone();
+            let meets = |planes: &Range<usize>| planes.start < own.end && own.start < planes.end;
+            for (number, _) in reached.iter().enumerate().filter(|(_, planes)| meets(planes)) {
+                let rows = run(number);
+                let own =
+                    Sources::new(sources.points.slice(rows.clone()), sources.strengths.slice(rows));
+                dispatch!(self.simd, |isa| match self.signature.source_order() {
+                    0 => layout.spread::<_, 0>(isa, own, channel, &mut slab),
+                    1 => layout.spread::<_, 1>(isa, own, channel, &mut slab),
+                    _ => layout.spread::<_, 2>(isa, own, channel, &mut slab),
+                });
+            }
+        });
+        grid
     }
 
-    /// The spectrum of each plane.
-    fn forward(&self, slabs: &[Slab]) -> Vec<Complex64> {
+    /// Those that the windows of some points cover.
+    fn planes_reached(&self, points: Rows<'_>) -> Range<usize> {
+        let mut first = usize::MAX;
+        let mut last = 0;
+        dispatch!(self.simd, |_isa| for point in points.iter() {
+            let plane = self.layout.locate(2, padded(point)).0 as usize;
+            first = first.min(plane);
+            last = last.max(plane);
+        });
+        first..last + self.layout.widths[2]
+    }
+
+    /// Replaces each plane by its spectrum.
+    fn forward(&self, grid: &mut Grid) {
         let layout = &self.layout;
-        let count = layout.counts[2];
-        let mut spectra = zeros(count * self.planes.spectrum_len());
-        let each = spectra.par_chunks_mut(self.planes.spectrum_len()).enumerate();
-        each.for_each_init(
+        let (planes, beyond) = grid.planes(layout);
+        planes.par_chunks_mut(layout.plane_len()).enumerate().for_each_init(
             || self.planes.workspace(),
-            |workspace, (z, spectrum)| {
-                let padded = slabs.iter().flat_map(|slab| {
-                    let skipped = (z + count - slab.first_plane) % count;
-                    slab.planes
-                        .numbers()
-                        .chunks_exact(layout.plane_len())
-                        .skip(skipped)
-                        .step_by(count)
-                });
-                self.planes.forward(layout, padded, spectrum, workspace);
+            |workspace, (z, plane)| {
+                let wrapped = beyond.chunks_exact(plane.len()).skip(z).step_by(layout.counts[2]);
+                self.planes.forward(layout, plane, wrapped, workspace);
             },
         );
-        spectra
+    }
+
+    /// Those of the planes of a grid.
+    fn spectra<'a>(&'a self, grid: &'a mut Grid) -> impl Iterator<Item = &'a mut [Complex64]> {
+        let planes = grid.planes(&self.layout).0.chunks_exact_mut(self.layout.plane_len());
+        planes.map(|plane| self.planes.spectrum(plane))
     }
 
     /// Transforms the spectra of each channel along the last axis, multiplies, and transforms back. It gives any virial.
-    fn convolve(&self, spectra: &mut [Vec<Complex64>]) -> Tensor {
+    fn convolve(&self, grids: &mut [Grid]) -> Tensor {
         let count = self.layout.counts[2];
-        let lines = self.planes.spectrum_len();
-        let len = spectra.len() * count;
+        let len = grids.len() * count;
         // By block of lines, then by channel and plane.
-        let mut blocks: Vec<_> =
-            (0..lines.div_ceil(BLOCK)).map(|_| Vec::with_capacity(len)).collect();
-        for plane in spectra.iter_mut().flat_map(|spectra| spectra.chunks_exact_mut(lines)) {
+        let mut blocks: Vec<_> = (0..self.planes.spectrum_len().div_ceil(BLOCK))
+            .map(|_| Vec::with_capacity(len))
+            .collect();
+        for plane in grids.iter_mut().flat_map(|grid| self.spectra(grid)) {
             blocks.iter_mut().zip(plane.chunks_mut(BLOCK)).for_each(|(block, row)| block.push(row));
         }
 
         let scratch_len =
             self.lines.get_inplace_scratch_len().max(self.lines_back.get_inplace_scratch_len());
-        let workspace = || (vec![Complex64::ZERO; len], vec![Complex64::ZERO; scratch_len]);
+        let workspace = || (vec![Complex64::ZERO; BLOCK * len], vec![Complex64::ZERO; scratch_len]);
         let each = blocks.into_par_iter().enumerate();
-        let virials = each.map_init(workspace, |(modes, scratch), (block, mut rows)| {
+        let virials = each.map_init(workspace, |(lines, scratch), (block, mut rows)| {
             let mut virial = Tensor::default();
-            for (place, line) in (block * BLOCK..lines).take(BLOCK).enumerate() {
-                let multipliers = &self.multipliers[line * count..][..count];
-                if multipliers.iter().all(|&multiplier| multiplier == 0.0) {
-                    rows.iter_mut().for_each(|row| row[place] = Complex64::ZERO);
+            let numbers = block * BLOCK..block * BLOCK + rows[0].len();
+            if !numbers.clone().any(|line| self.multipliers.keeps(line)) {
+                rows.iter_mut().for_each(|row| row.fill(Complex64::ZERO));
+                return virial;
+            }
+            for (z, row) in rows.iter().enumerate() {
+                // The processor does not foresee the rows of later planes.
+                if let Some(later) = rows.get(z + AHEAD) {
+                    prefetch(later.as_ptr().cast::<[Complex64; BLOCK]>());
+                }
+                lines.chunks_exact_mut(len).zip(&**row).for_each(|(line, &mode)| line[z] = mode);
+            }
+            for (line, modes) in numbers.zip(lines.chunks_exact_mut(len)) {
+                if !self.multipliers.keeps(line) {
+                    modes.fill(Complex64::ZERO);
                     continue;
                 }
-                modes.iter_mut().zip(&rows).for_each(|(mode, row)| *mode = row[place]);
                 self.lines.process_with_scratch(modes, scratch);
-                if !self.slopes.is_empty() {
-                    self.add_virial(line, modes, &mut virial);
-                }
-                self.multiply(line, multipliers, modes);
+                self.multipliers.add_virial(line, modes, &mut virial);
+                self.multipliers.multiply(line, modes);
                 self.lines_back.process_with_scratch(modes, scratch);
-                rows.iter_mut().zip(&*modes).for_each(|(row, &mode)| row[place] = mode);
+            }
+            for (z, row) in rows.iter_mut().enumerate() {
+                row.iter_mut()
+                    .zip(lines.chunks_exact(len))
+                    .for_each(|(mode, line)| *mode = line[z]);
             }
             virial
         });
@@ -283,67 +262,13 @@ impl Mesh {
         total
     }
 
-    fn multiply(&self, line: usize, multipliers: &[f64], modes: &mut [Complex64]) {
-        let count = multipliers.len();
-        for modes in modes.chunks_exact_mut(count) {
-            modes.iter_mut().zip(multipliers).for_each(|(mode, multiplier)| *mode *= multiplier);
-        }
-        if self.spectrum.parts.splitting.is_stokeslet() {
-            let cell = &self.spectrum.cell;
-            let first = cell.first_wave(self.numbers(line));
-            for z in (0..count).filter(|&z| multipliers[z] != 0.0) {
-                let mut vector = [0, 1, 2].map(|axis| modes[axis * count + z]);
-                make_solenoidal(plus(first, mode_number(z, count), cell.last_step()), &mut vector);
-                (0..3).for_each(|axis| modes[axis * count + z] = vector[axis]);
-            }
-        }
-    }
-
-    /// A strain leaves the structure factors as they are, and changes the volume and the waves.
-    fn add_virial(&self, line: usize, modes: &[Complex64], virial: &mut Tensor) {
-        let counts = self.layout.counts;
-        let tables =
-            self.multipliers[line * counts[2]..].iter().zip(&self.slopes[line * counts[2]..]);
-        let mut energy = 0.0;
-        // A wave is linear in its last number n. So these sums, with n to each power, give those over the waves.
-        let mut moments = [0.0; 3];
-        for (z, (mode, (multiplier, slope))) in modes.iter().zip(tables).enumerate() {
-            let number = mode_number(z, counts[2]);
-            let term = mode.norm_sqr() * slope;
-            energy += mode.norm_sqr() * multiplier;
-            moments = plus(moments, term, [1.0, number, number * number]);
-        }
-
-        let cell = &self.spectrum.cell;
-        let first = cell.periodic_part(cell.first_wave(self.numbers(line)));
-        let step = cell.periodic_part(cell.last_step());
-        // All but the first along the first axis stand for their mirror images too.
-        let weight = if line < counts[1] { 1.0 } else { 2.0 };
-        virial.add_product(weight * moments[0], first, first);
-        virial.add_product(weight * moments[1], first, step);
-        virial.add_product(weight * moments[1], step, first);
-        virial.add_product(weight * moments[2], step, step);
-        self.add_dilation(virial, 0.5 * weight * energy);
-    }
-
-    /// The virial of an energy that falls as the volume grows.
-    fn add_dilation(&self, virial: &mut Tensor, energy: f64) {
-        for axis in 0..self.signature.dimension() {
-            let unit = std::array::from_fn(|other| f64::from(u8::from(other == axis)));
-            virial.add_product(energy, unit, self.spectrum.cell.periodic_part(unit));
-        }
-    }
-
-    /// One channel of the field, on padded planes.
-    fn backward(&self, mut spectra: Vec<Complex64>) -> Aligned {
+    /// Replaces each spectrum by a plane of the field.
+    fn backward(&self, grid: &mut Grid) {
         let layout = &self.layout;
-        let mut planes = Aligned::zeros(layout.counts[2] * layout.plane_len());
-        let each = planes.numbers_mut().par_chunks_mut(layout.plane_len());
-        each.zip(spectra.par_chunks_mut(self.planes.spectrum_len())).for_each_init(
+        grid.planes(layout).0.par_chunks_mut(layout.plane_len()).for_each_init(
             || self.planes.workspace(),
-            |workspace, (plane, spectrum)| self.planes.backward(layout, spectrum, plane, workspace),
+            |workspace, plane| self.planes.backward(layout, plane, workspace),
         );
-        planes
     }
 
     fn interpolate(&self, field: (&[f64], f64), channel: Channel, mut targets: Targets<'_>) {

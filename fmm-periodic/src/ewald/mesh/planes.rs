@@ -16,7 +16,9 @@ pub(super) struct Planes {
 
 /// One thread's memory.
 pub(super) struct Workspace {
+    /// It is zero between transforms.
     plane: Vec<f64>,
+    spectrum: Vec<Complex64>,
     row: Vec<Complex64>,
     scratch: Vec<Complex64>,
 }
@@ -46,31 +48,40 @@ impl Planes {
         ];
         Workspace {
             plane: vec![0.0; self.rows.len() * self.columns.len()],
+            spectrum: vec![Complex64::ZERO; self.spectrum_len()],
             row: self.rows.make_output_vec(),
             scratch: vec![Complex64::ZERO; scratch.into_iter().max().unwrap_or(0)],
         }
     }
 
-    /// Sets the spectrum of the sum of some padded planes.
+    /// That at the start of a padded plane. The padding of its rows leaves room for it.
+    pub fn spectrum<'a>(&self, padded: &'a mut [f64]) -> &'a mut [Complex64] {
+        bytemuck::cast_slice_mut(&mut padded[..2 * self.spectrum_len()])
+    }
+
+    /// Replaces a padded plane by the spectrum of its sum with some others.
     pub fn forward<'a>(
         &self,
         layout: &Layout,
-        padded: impl Iterator<Item = &'a [f64]>,
-        spectrum: &mut [Complex64],
-        Workspace { plane, row, scratch }: &mut Workspace,
+        padded: &mut [f64],
+        others: impl Iterator<Item = &'a [f64]>,
+        Workspace { plane, row, scratch, .. }: &mut Workspace,
     ) {
         let [width, height, _] = layout.counts;
-        plane.fill(0.0);
-        for padded in padded {
+        let mut add = |padded: &[f64]| {
             for (from, y) in padded.chunks_exact(layout.stride).zip((0..height).cycle()) {
                 let to = &mut plane[y * width..][..width];
                 for lap in from[..width + layout.widths[0] - 1].chunks(width) {
                     to.iter_mut().zip(lap).for_each(|(sum, term)| *sum += term);
                 }
             }
-        }
+        };
+        add(padded);
+        others.for_each(add);
+        let spectrum = self.spectrum(padded);
         for (y, real) in plane.chunks_exact_mut(width).enumerate() {
             self.rows.process_with_scratch(real, row, scratch).expect("the lengths are its own");
+            real.fill(0.0);
             for (x, &mode) in row[..self.kept].iter().enumerate() {
                 spectrum[x * height + y] = mode;
             }
@@ -78,16 +89,16 @@ impl Planes {
         self.columns.process_with_scratch(spectrum, scratch);
     }
 
-    /// Sets a padded plane from its spectrum, which is spoiled.
+    /// Replaces the spectrum of a padded plane by its values.
     pub fn backward(
         &self,
         layout: &Layout,
-        spectrum: &mut [Complex64],
         padded: &mut [f64],
-        Workspace { row, scratch, .. }: &mut Workspace,
+        Workspace { spectrum, row, scratch, .. }: &mut Workspace,
     ) {
         let [width, height, _] = layout.counts;
         let stride = layout.stride;
+        spectrum.copy_from_slice(self.spectrum(padded));
         self.columns_back.process_with_scratch(spectrum, scratch);
         for (y, real) in padded.chunks_exact_mut(stride).take(height).enumerate() {
             for (x, mode) in row[..self.kept].iter_mut().enumerate() {

@@ -6,8 +6,9 @@
 use super::MAX_DERIVATIVES;
 use super::window::Window;
 use crate::point::{Point, dot, padded, plus, widened};
-use fmm_core::{IndexSet, MultiIndex, Rows, RowsMut, TILE};
+use fmm_core::{IndexSet, MultiIndex, Rows, RowsMut, Sources, TILE};
 use fmm_simd::{Isa, Lanes};
+use std::ops::Range;
 
 /// The derivatives along the axes of the mesh, by degree.
 const TERMS: [[usize; 3]; 10] = [
@@ -65,24 +66,10 @@ impl Footprints {
     }
 }
 
-/// Evaluates an expression with a constant for the rows of a window, so that the loop over them is unrolled. That is
-/// worth its code only for the usual ones, and is zero for the rest.
-macro_rules! with_rows {
-    ($rows:expr, $is_usual:expr, |$constant:ident| $body:expr) => {
-        with_rows!($rows, $is_usual, $constant, $body, 4 5 6 7 8 9 10)
-    };
-    ($rows:expr, $is_usual:expr, $constant:ident, $body:expr, $($count:literal)*) => {
-        match $rows {
-            $($count if const { $is_usual } => {
-                const $constant: usize = $count;
-                $body
-            })*
-            _ => {
-                const $constant: usize = 0;
-                $body
-            }
-        }
-    };
+/// Some padded planes, which do not wrap.
+pub(super) struct Slab<'a> {
+    pub planes: Range<usize>,
+    pub numbers: &'a mut [f64],
 }
 
 /// Where the mesh lies, and how it is stored.
@@ -189,17 +176,15 @@ impl Layout {
         }
     }
 
-    /// Adds one channel of some strengths to padded planes, which begin at `first_plane` and do not wrap.
+    /// Adds one channel of some strengths to a slab, as far as their windows reach it.
     #[inline(always)]
     pub fn spread<S: Isa, const ORDER: usize>(
         &self,
         isa: S,
-        (points, strengths): (Rows<'_>, Rows<'_>),
+        Sources { points, strengths, .. }: Sources<'_>,
         channel: Channel,
-        first_plane: usize,
-        planes: &mut [f64],
+        slab: &mut Slab<'_>,
     ) {
-        let planes = isa.vectors_mut(planes);
         let mut batch = Footprints::new();
         for (row, strengths) in strengths.iter().enumerate() {
             let own = row % BATCH;
@@ -214,11 +199,20 @@ impl Layout {
                     terms[term] += self.chain_rule[given][term] * strength;
                 }
             }
-            let [x, y, z] = batch.firsts.each_ref().map(|firsts| firsts[own] as usize);
-            let first = [x, y, z - first_plane];
-            with_rows!(self.widths[1], ORDER == 0 && S::LANES > 1, |ROWS| {
-                self.spread_one::<S, ORDER, ROWS>(isa, &terms, &batch.weights[own], first, planes)
-            });
+            let first = batch.firsts.each_ref().map(|firsts| firsts[own] as usize);
+            let weights = &batch.weights[own];
+            // The loop over a window's rows is unrolled for the usual counts of those. Zero stands for any.
+            macro_rules! for_rows {
+                ($($rows:literal)*) => {
+                    match self.widths[1] {
+                        $($rows if const { ORDER == 0 && S::LANES > 1 } => {
+                            self.spread_one::<S, ORDER, $rows>(isa, &terms, weights, first, slab)
+                        })*
+                        _ => self.spread_one::<S, ORDER, 0>(isa, &terms, weights, first, slab),
+                    }
+                };
+            }
+            for_rows!(4 5 6 7 8 9 10);
         }
     }
 
@@ -229,14 +223,18 @@ impl Layout {
         terms: &[f64; TERMS.len()],
         weights: &Weights,
         first: [usize; 3],
-        planes: &mut [Lanes<S>],
+        slab: &mut Slab<'_>,
     ) {
+        let planes = isa.vectors_mut(slab.numbers);
+        let skipped = slab.planes.start.saturating_sub(first[2]);
+        let reached = slab.planes.end.saturating_sub(first[2]).min(self.widths[2]).min(TILE);
+        let first_plane = first[2] + skipped - slab.planes.start;
         let rows = if ROWS > 0 { ROWS } else { self.widths[1].min(TILE) };
         let stride = self.stride / S::LANES;
         let plane_len = self.plane_len() / S::LANES;
         let zero = isa.splat(0.0);
         let lead = first[0] % S::LANES;
-        let corner = first[2] * plane_len + first[1] * stride + first[0] / S::LANES;
+        let corner = first_plane * plane_len + first[1] * stride + first[0] / S::LANES;
         for vector in 0..(lead + self.widths[0].min(TILE)).div_ceil(S::LANES) {
             // By the orders along the other two axes.
             let mut lines = [[zero; MAX_DERIVATIVES + 1]; MAX_DERIVATIVES + 1];
@@ -245,7 +243,7 @@ impl Layout {
                 let along_x = isa.load(&weights[0][x][LANES + vector * S::LANES - lead..]);
                 lines[y][z] = along_x.mul_add(isa.splat(terms[term]), lines[y][z]);
             }
-            for z in 0..self.widths[2].min(TILE) {
+            for z in skipped..reached {
                 let mut in_plane = [zero; MAX_DERIVATIVES + 1];
                 for along_y in 0..=ORDER {
                     for along_z in 0..=ORDER - along_y {
@@ -254,7 +252,8 @@ impl Layout {
                             lines[along_y][along_z].mul_add(weight, in_plane[along_y]);
                     }
                 }
-                let plane = &mut planes[corner + z * plane_len + vector..][..=(rows - 1) * stride];
+                let start = corner + (z - skipped) * plane_len + vector;
+                let plane = &mut planes[start..][..=(rows - 1) * stride];
                 for y in 0..rows {
                     // SAFETY: the slice ends at the last of these rows.
                     let sum = unsafe { plane.get_unchecked_mut(y * stride) };
