@@ -162,6 +162,7 @@ fn the_gauss_transform_keeps_every_tolerance_at_every_bandwidth() {
 }
 
 #[test]
+#[ignore = "it is among the slowest, and .ci/run runs it"]
 fn the_gauss_transform_takes_linear_work() {
     for h in [1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0] {
         let [few, many] = [200_000, 1_600_000].map(|count| {
@@ -190,6 +191,7 @@ fn a_narrow_gaussian_meets_only_the_near_edges_of_its_neighbours() {
 }
 
 #[test]
+#[ignore = "it is among the slowest, and .ci/run runs it"]
 fn only_the_coarse_levels_of_a_gaussian_get_a_wider_neighbourhood() {
     let points = Distribution::Plummer.points(30_000, 3, 1);
     let builder = || {

@@ -103,6 +103,7 @@ fn a_skewed_cell_has_about_the_pairs_of_free_space() {
 
 /// It reaches three cells along a direction that no fixed sample would meet, and a tenth of one across that.
 #[test]
+#[ignore = "it is among the slowest, and .ci/run runs it"]
 fn a_long_and_thin_kernel_keeps_its_far_copies() {
     let text = "exp(-1000 * (x^2 + y^2 + z^2) + 998.5 * (0.48*x + 0.6*y - 0.64*z)^2)";
     let terms = |[x, y, z]: [f64; 3]| {
