@@ -198,8 +198,7 @@ impl<'a> OrderFitter<'a> {
         // Where a kernel dies away, targets of their own may have no terms but those that underflow in `f32`.
         let dies_away = self.is_screened() || self.pruning() != Pruning::default();
         // A sum with a halo checks that its field is not that small.
-        let has_halo = census.share_among_targets < 1.0;
-        let may_underflow = dies_away && census.targets != Targets::AtSources && !has_halo;
+        let may_underflow = dies_away && census.targets != Targets::AtSources && !census.has_halo();
         let rounding = near_rounding(self.problem);
         let saved = near_pairs * (model.near_pair(0.0) - model.near_pair(rounding));
         let spent = close_pairs(self.problem, &self.survey) * CLOSE_PAIR * model.near_pair(0.0);

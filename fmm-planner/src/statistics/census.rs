@@ -47,6 +47,11 @@ pub struct Census {
 }
 
 impl Census {
+    /// Whether some sources are a halo around the targets.
+    pub(crate) fn has_halo(&self) -> bool {
+        self.share_among_targets < 1.0
+    }
+
     /// That of points in free space. With `room_to_move`, roots are a little wider than they must be.
     pub fn new(sources: usize, targets: Targets, bounds: Bounds, room_to_move: bool) -> Self {
         /// Roots in each doubling of the side.

@@ -5,11 +5,10 @@
 
 use super::mend::Purpose;
 use super::substitution::is_flat;
-use super::{Plan, PlanBuilder};
+use super::{Delegate, Plan, PlanBuilder};
 use crate::calibration::SORTING_BYTES;
 use crate::calibration::halo::{MOST_GROWTH, MOST_GROWTH_IN_CUBE, MOST_MUTUAL_GROWTH};
 use crate::cloud::Cloud;
-use crate::planning::Planned;
 use crate::ranks::Team;
 use crate::settings::Settings;
 use crate::{ExpansionChoice, Points};
@@ -20,7 +19,7 @@ use std::ops::Range;
 
 /// The plan in free space. Its sources are those of the cell, and then their images.
 pub(super) struct HaloSum {
-    plan: Plan,
+    pub plan: Plan,
     halo: Halo,
     /// By image: its source.
     originals: Vec<u32>,
@@ -46,8 +45,7 @@ impl Plan {
         let cloud = cloud.with_copies(settings)?;
         match HaloSum::new(settings, &cloud, earlier) {
             Ok(Some(sum)) => {
-                let planned = Planned::stand_in(settings, &cloud, sum.plan.summary().clone());
-                Ok(Some(Self { halo: Some(Box::new(sum)), ..Self::new(settings.clone(), planned) }))
+                Ok(Some(Self::delegating(settings, &cloud, Delegate::Halo(sum.into()))))
             }
             Err(Error::Interrupted) => Err(Error::Interrupted),
             // What a halo cannot do, a tree with copies may.

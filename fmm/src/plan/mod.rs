@@ -61,13 +61,19 @@ pub struct Plan {
     users_settings: Option<Box<Settings>>,
     signature: Signature,
     planned: Planned,
-    /// The plan that does the work, if the kernel has a cheaper form.
-    substitution: Option<Box<Substitution>>,
-    /// The plan in free space that does it, if a halo of points stands for the copies of a cell.
-    halo: Option<Box<HaloSum>>,
+    /// Another plan, if one does the work of this.
+    delegate: Option<Delegate>,
     /// What takes the plain sum to the one that is wanted, if they differ.
     corrected: Option<Box<Corrected>>,
     finer: FinerPlans,
+}
+
+/// A plan of a cheaper sum, and how it gives the one that is wanted.
+enum Delegate {
+    /// The kernel has a cheaper form.
+    Substitution(Box<Substitution>),
+    /// A halo of points in free space stands for the copies of a cell.
+    Halo(Box<HaloSum>),
 }
 
 /// What some sets of strengths come to, in the user's order.
@@ -80,11 +86,17 @@ struct Sums<T> {
 impl Plan {
     /// The plan of a sum without corrections. It keeps what serves of an earlier one with the same settings.
     fn plain(settings: &Settings, cloud: Cloud<'_>, earlier: Option<&Self>) -> Result<Self> {
-        let halo = earlier.and_then(|earlier| earlier.halo.as_deref());
-        let substitution = earlier.and_then(|earlier| earlier.substitution.as_deref());
-        if let Some(earlier) = earlier.filter(|_| halo.is_none() && substitution.is_none()) {
-            return Ok(Self::new(settings.clone(), earlier.planned.moved(settings, cloud)?));
-        }
+        let (halo, substitution) = match earlier {
+            None => (None, None),
+            Some(earlier) => match &earlier.delegate {
+                Some(Delegate::Halo(halo)) => (Some(&**halo), None),
+                Some(Delegate::Substitution(substitution)) => (None, Some(&**substitution)),
+                None => {
+                    let planned = earlier.planned.moved(settings, cloud)?;
+                    return Ok(Self::new(settings.clone(), planned));
+                }
+            },
+        };
         match Self::with_halo(settings, &cloud, halo)? {
             Some(plan) => Ok(plan),
             None => Self::substituted(settings, cloud, substitution),
@@ -97,11 +109,20 @@ impl Plan {
             settings,
             users_settings: None,
             planned,
-            substitution: None,
-            halo: None,
+            delegate: None,
             corrected: None,
             finer: FinerPlans::default(),
         }
+    }
+
+    /// One that leaves its work to a delegate.
+    fn delegating(settings: &Settings, cloud: &Cloud<'_>, delegate: Delegate) -> Self {
+        let inner = match &delegate {
+            Delegate::Substitution(substitution) => &substitution.plan,
+            Delegate::Halo(sum) => &sum.plan,
+        };
+        let planned = Planned::stand_in(settings, cloud, inner.summary().clone());
+        Self { delegate: Some(delegate), ..Self::new(settings.clone(), planned) }
     }
 
     /// A plan for the same points, with other settings.

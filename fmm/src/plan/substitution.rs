@@ -1,7 +1,7 @@
 //! A kernel that has a cheaper form for some points. Another plan then does the sum with that, perhaps in other
 //! coordinates.
 
-use super::{Plan, PlanBuilder};
+use super::{Delegate, Plan, PlanBuilder};
 use crate::cloud::Cloud;
 use crate::planning::Planned;
 use crate::ranks::Team;
@@ -19,7 +19,7 @@ const ROUNDING_SHARE: f64 = 0.1;
 
 /// The plan of a substitute.
 pub(super) struct Substitution {
-    plan: Plan,
+    pub plan: Plan,
     substitute: Substitute,
     /// The point that the map takes to zero.
     center: Vector,
@@ -46,12 +46,7 @@ impl Plan {
             offer.map(|substitute| Substitution::new(settings, &cloud, substitute, earlier));
         Ok(match substitution.transpose()?.flatten() {
             Some(substitution) => {
-                let planned =
-                    Planned::stand_in(settings, &cloud, substitution.plan.summary().clone());
-                Self {
-                    substitution: Some(Box::new(substitution)),
-                    ..Self::new(settings.clone(), planned)
-                }
+                Self::delegating(settings, &cloud, Delegate::Substitution(substitution.into()))
             }
             None => Self::new(settings.clone(), Planned::new(settings, cloud)?),
         })

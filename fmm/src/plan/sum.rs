@@ -1,6 +1,6 @@
 //! One evaluation, on rows of real numbers.
 
-use super::Plan;
+use super::{Delegate, Plan};
 use crate::accuracy::{Doubt, StrengthSizes};
 use crate::method::{Context, Summed};
 use crate::ranks::Team;
@@ -24,14 +24,15 @@ impl Plan {
         mut values: RowsMut<'_>,
         timings: &mut Timings,
     ) -> Result<Vec<Tensor>> {
-        if let Some(substitution) = &self.substitution {
+        if let Some(delegate) = &self.delegate {
             let rows = (strengths.rows)();
-            substitution.sum(team, Rows::new(&rows, strengths.width), values, timings)?;
-            return Ok(Vec::new());
-        }
-        if let Some(halo) = &self.halo {
-            let rows = (strengths.rows)();
-            self.sum_with_halo(team, halo, Rows::new(&rows, strengths.width), values, timings)?;
+            let rows = Rows::new(&rows, strengths.width);
+            match delegate {
+                Delegate::Substitution(substitution) => {
+                    substitution.sum(team, rows, values, timings)?
+                }
+                Delegate::Halo(sum) => self.sum_with_halo(team, sum, rows, values, timings)?,
+            }
             return Ok(Vec::new());
         }
         let Summed { sizes, virials } = self.sum(team, strengths, values.reborrow(), timings);
