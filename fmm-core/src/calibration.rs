@@ -45,14 +45,16 @@ pub const POINT_STEPS: f64 = 4.0;
 /// The time of one pair, for a kernel that does not state it.
 pub const UNKNOWN_PAIR: f64 = 100.0;
 
+/// The share of the points that count as in corners, whatever a sample says. A series converges slowest there, and in
+/// a box of many wavelengths it fails outright beyond some radius.
+pub const UNSAMPLED_CORNERS: f64 = 1e-3;
+
 /// The lower orders of distant pairs of boxes.
 pub mod distant {
     /// The share of a level's error that they may add.
     pub const SHARE: f64 = 0.5;
     /// The share of the sources of a box whose errors add up in step.
     pub const IN_STEP_SHARE: f64 = 0.01;
-    /// The share of the points that count as in corners, whatever the sample says.
-    pub const UNSAMPLED_CORNERS: f64 = 1e-3;
 }
 
 /// Near pairs in `f32`. The errors are root mean squares over uniform clouds, against the sum in `f64`.

@@ -280,7 +280,7 @@ impl LevelTolerance {
     /// a corner.
     #[doc(hidden)]
     pub fn effective_radius(self, order: usize) -> f64 {
-        (self.corners + distant::UNSAMPLED_CORNERS).min(1.0).powf(0.5 / order as f64)
+        (self.corners + crate::calibration::UNSAMPLED_CORNERS).min(1.0).powf(0.5 / order as f64)
     }
 
     /// What tables must keep to serve for another slack too.

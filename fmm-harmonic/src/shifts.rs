@@ -30,43 +30,43 @@ impl ShiftKind {
 
 /// The tables of one kind. Each is made on first use.
 pub(crate) struct Shifts {
-    child: usize,
-    parent: usize,
+    kind: ShiftKind,
     /// `ofo` along z.
     upward: OnceLock<Blocks>,
     /// `ifi` along z.
     downward: OnceLock<Blocks>,
-    siblings: Option<OnceLock<SiblingShifts>>,
+    siblings: OnceLock<SiblingShifts>,
 }
 
 impl Shifts {
-    pub fn new(ShiftKind { child, parent, is_by_family }: ShiftKind) -> Self {
-        let siblings = is_by_family.then(OnceLock::new);
-        Self { child, parent, upward: OnceLock::new(), downward: OnceLock::new(), siblings }
+    pub fn new(kind: ShiftKind) -> Self {
+        Self { kind, upward: OnceLock::new(), downward: OnceLock::new(), siblings: OnceLock::new() }
     }
 
     /// Those for whole families, unless rotations are cheaper.
     pub fn siblings(&self, simd: Simd) -> Option<&SiblingShifts> {
-        let make = || SiblingShifts::new(simd, self.child, self.parent);
-        Some(self.siblings.as_ref()?.get_or_init(make))
+        let ShiftKind { child, parent, is_by_family } = self.kind;
+        is_by_family.then(|| self.siblings.get_or_init(|| SiblingShifts::new(simd, child, parent)))
     }
 
     /// `ofo` from one octant, by a rotation.
     pub fn ofo<'a>(&'a self, rotations: &'a Rotations, octant: Octant) -> (Mover<'a>, Move) {
-        let axial = self.upward.get_or_init(|| Axial::Ofo.blocks(self.child, self.parent));
-        (rotations.mover([self.child, self.parent], axial), along(octant, 0.5 / DISTANCE, DISTANCE))
+        let ShiftKind { child, parent, .. } = self.kind;
+        let axial = self.upward.get_or_init(|| Axial::Ofo.blocks(child, parent));
+        (rotations.mover([child, parent], axial), along(octant, 0.5 / DISTANCE, DISTANCE))
     }
 
     /// Likewise `ifi` to one.
     pub fn ifi<'a>(&'a self, rotations: &'a Rotations, octant: Octant) -> (Mover<'a>, Move) {
-        let axial = self.downward.get_or_init(|| Axial::Ifi.blocks(self.parent, self.child));
-        (rotations.mover([self.parent, self.child], axial), along(octant, DISTANCE, 0.5 / DISTANCE))
+        let ShiftKind { child, parent, .. } = self.kind;
+        let axial = self.downward.get_or_init(|| Axial::Ifi.blocks(parent, child));
+        (rotations.mover([parent, child], axial), along(octant, DISTANCE, 0.5 / DISTANCE))
     }
 
     /// The multiply-adds for one child, in either direction.
     pub fn steps(&self, simd: Simd, rotations: &Rotations) -> usize {
         match self.siblings(simd) {
-            Some(siblings) => siblings.steps(self.child),
+            Some(siblings) => siblings.steps(self.kind.child),
             None => self.ofo(rotations, Octant(0)).0.steps(),
         }
     }

@@ -6,9 +6,6 @@ pub const DESCENT_FROM: usize = 64;
 
 /// The error. These were set so that `cargo xtask mixtures --expansion wave` has no miss.
 pub mod error {
-    /// The share of the points that count as in corners, whatever the sample says. In a box of many wavelengths
-    /// the series fails outright beyond some radius.
-    pub const UNSAMPLED_CORNERS: f64 = 1e-3;
     /// In 2D and in 3D: the weight of the terms that `ifo` drops in both radii.
     pub const MIXED_WEIGHT: [f64; 2] = [0.8, 2.4];
     /// The rounding error of a series, relative to its largest term.

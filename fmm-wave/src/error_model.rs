@@ -4,10 +4,10 @@
 //! past the order. `ifo` between centres a distance R apart also loses those in both radii, j_n(ka) j_n(kb) h_2n(kR).
 
 use crate::Helmholtz;
-use crate::calibration::error::{MIXED_WEIGHT, ROUNDING, UNSAMPLED_CORNERS};
+use crate::calibration::error::{MIXED_WEIGHT, ROUNDING};
 use crate::debye::Debye;
 use fmm_core::Decomposition;
-use fmm_core::error_model::{ErrorQuery, ExpandedPairs, Histogram, Magnitude};
+use fmm_core::error_model::{ErrorQuery, ExpandedPairs, Histogram, Magnitude, UNSAMPLED_CORNERS};
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 

@@ -25,6 +25,9 @@ pub use taylor::TaylorModel;
 #[doc(hidden)]
 pub use {allowance::Allowance, sums::TaylorSums, term_sizes::TermSizes};
 
+#[doc(hidden)]
+pub use crate::calibration::UNSAMPLED_CORNERS;
+
 use crate::{Kernel, Level};
 
 /// The far pairs of one level, as they pass through the expansions of that level or of a deeper one.

@@ -6,7 +6,7 @@ use super::one_by_one::OneByOne;
 use super::{NearField, Run};
 use crate::columns::{Conversion, Piece, add_columns, column_len, new_columns, to_columns};
 use crate::{
-    Block, BlockReaction, ColumnOf, Marks, Row, Rows, RowsMut, TILE, UNMARKED, Units, Vector,
+    Block, BlockReaction, ColumnOf, Marks, Precision, Row, Rows, RowsMut, TILE, UNMARKED, Units, Vector,
     set_bits,
 };
 use bytemuck::Zeroable;
@@ -149,7 +149,7 @@ impl<'a, T: Real> Gatherer<'a, T> {
         Block {
             signature: self.near.signature,
             simd: self.near.simd,
-            precision: if T::IS_SINGLE { self.units.precision } else { self.near.precision },
+            precision: match T::IS_SINGLE { true => self.units.precision, false => Precision::within(self.near.function_error) },
             function_error: self.near.function_error,
             sets: self.strengths.len() / self.near.signature.strength_width(),
             count: self.count,

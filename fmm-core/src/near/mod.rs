@@ -20,7 +20,6 @@ pub struct NearField<'a> {
     pub(crate) kernel: &'a dyn Kernel,
     pub(crate) signature: &'a Signature,
     pub(crate) simd: Simd,
-    pub(crate) precision: Precision,
     /// See [`Pairs::function_error`](crate::Pairs::function_error).
     pub(crate) function_error: f64,
     /// The relative error that `f32` may give a term.
@@ -64,7 +63,6 @@ impl<'a> NearField<'a> {
             kernel,
             signature,
             simd,
-            precision,
             function_error: if precision == Precision::Reduced {
                 Precision::REDUCED_ERROR
             } else {
@@ -101,14 +99,14 @@ impl<'a> NearField<'a> {
     #[doc(hidden)]
     #[must_use]
     pub fn exactly(self, kernel: &'a dyn Kernel) -> Self {
-        Self { kernel, precision: Precision::Full, function_error: 0.0, rounding: 0.0, ..self }
+        Self { kernel, function_error: 0.0, rounding: 0.0, ..self }
     }
 
     /// Lets the kernel's functions have a relative error in `f64`, in place of its precision.
     #[doc(hidden)]
     #[must_use]
     pub fn with_function_error(self, function_error: f64) -> Self {
-        Self { precision: Precision::within(function_error), function_error, ..self }
+        Self { function_error, ..self }
     }
 
     /// Lets a driver sum its leaves in `f32`, where the kernel offers that and it keeps a relative error.

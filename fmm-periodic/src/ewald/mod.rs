@@ -45,9 +45,12 @@ pub struct Circumstances<'a> {
     pub rounding: f64,
     /// A flag that ends the work early.
     pub interrupt: Option<&'a AtomicBool>,
-    /// Replaces numbers by their sums over any ranks.
-    pub add_up: &'a dyn Fn(&mut [f64]),
+    /// It is there if there are other ranks.
+    pub add_up: Option<AddUp<'a>>,
 }
+
+/// Replaces numbers by their sums over all ranks.
+pub type AddUp<'a> = &'a dyn Fn(&mut [f64]);
 
 impl Ewald {
     /// The tables of a recipe.

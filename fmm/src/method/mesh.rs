@@ -119,11 +119,12 @@ impl Mesh {
         timings: &mut Timings,
     ) -> Vec<Tensor> {
         let Context { team, settings, rounding, .. } = context;
+        let add_up = |numbers: &mut [f64]| team.add_up(numbers);
         let circumstances = Circumstances {
             rounding,
             // A rank that stopped alone would leave the others waiting.
             interrupt: settings.interrupt.as_deref().filter(|_| team.is_alone()),
-            add_up: &|numbers| team.add_up(numbers),
+            add_up: if team.is_alone() { None } else { Some(&add_up) },
         };
         let Some(spread) = &self.spread else {
             return self.ewald.evaluate(&self.bins, circumstances, strengths, values, timings);

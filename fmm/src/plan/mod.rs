@@ -76,6 +76,16 @@ enum Delegate {
     Halo(Box<HaloSum>),
 }
 
+impl Delegate {
+    fn substitution(&self) -> Option<&Substitution> {
+        if let Self::Substitution(substitution) = self { Some(substitution) } else { None }
+    }
+
+    fn halo(&self) -> Option<&HaloSum> {
+        if let Self::Halo(sum) = self { Some(sum) } else { None }
+    }
+}
+
 /// What some sets of strengths come to, in the user's order.
 struct Sums<T> {
     arrays: Vec<Array2<T>>,
@@ -86,20 +96,13 @@ struct Sums<T> {
 impl Plan {
     /// The plan of a sum without corrections. It keeps what serves of an earlier one with the same settings.
     fn plain(settings: &Settings, cloud: Cloud<'_>, earlier: Option<&Self>) -> Result<Self> {
-        let (halo, substitution) = match earlier {
-            None => (None, None),
-            Some(earlier) => match &earlier.delegate {
-                Some(Delegate::Halo(halo)) => (Some(&**halo), None),
-                Some(Delegate::Substitution(substitution)) => (None, Some(&**substitution)),
-                None => {
-                    let planned = earlier.planned.moved(settings, cloud)?;
-                    return Ok(Self::new(settings.clone(), planned));
-                }
-            },
-        };
-        match Self::with_halo(settings, &cloud, halo)? {
+        if let Some(earlier) = earlier.filter(|earlier| earlier.delegate.is_none()) {
+            return Ok(Self::new(settings.clone(), earlier.planned.moved(settings, cloud)?));
+        }
+        let delegate = earlier.and_then(|earlier| earlier.delegate.as_ref());
+        match Self::with_halo(settings, &cloud, delegate.and_then(Delegate::halo))? {
             Some(plan) => Ok(plan),
-            None => Self::substituted(settings, cloud, substitution),
+            None => Self::substituted(settings, cloud, delegate.and_then(Delegate::substitution)),
         }
     }
 

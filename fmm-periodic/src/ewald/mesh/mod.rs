@@ -10,7 +10,7 @@ mod window;
 pub(super) use window::Window;
 
 use super::spectrum::{Spectrum, Supercell};
-use super::{Circumstances, Recipe, Request, Tensor};
+use super::{AddUp, Circumstances, Recipe, Request, Tensor};
 use crate::point::padded;
 use fmm_core::{
     Buffer, Complex64, Operator, Rows, RowsMut, Signature, Simd, Sources, TILE, Targets, Timings,
@@ -111,13 +111,15 @@ impl Mesh {
                 Channel { first, step: channels, terms: self.signature.source_terms().len() };
             let mut grid = timings.time(Operator::Ofs, || self.spread(sources, channel));
             timings.time(Operator::Ifo, || self.forward(&mut grid));
-            for spectrum in self.spectra(&mut grid) {
-                (circumstances.add_up)(bytemuck::cast_slice_mut(spectrum));
+            if let Some(add_up) = circumstances.add_up {
+                self.add_up_spectra(&mut grid, add_up);
             }
             grids.push(grid);
         }
         let mut charge = [sources.strengths.column(0).sum()];
-        (circumstances.add_up)(&mut charge);
+        if let Some(add_up) = circumstances.add_up {
+            add_up(&mut charge);
+        }
         let constant = self.multipliers.spectrum.mean(false) * charge[0];
         if is_interrupted() {
             return Tensor::default();
@@ -208,6 +210,17 @@ impl Mesh {
     fn spectra<'a>(&'a self, grid: &'a mut Grid) -> impl Iterator<Item = &'a mut [Complex64]> {
         let planes = grid.planes(&self.layout).0.chunks_exact_mut(self.layout.plane_len());
         planes.map(|plane| self.planes.spectrum(plane))
+    }
+
+    /// Sums them over all ranks. They lie apart, and are packed so that one exchange does it.
+    fn add_up_spectra(&self, grid: &mut Grid, add_up: AddUp<'_>) {
+        let len = self.planes.spectrum_len();
+        let mut packed = Vec::with_capacity(self.layout.counts[2] * len);
+        self.spectra(grid).for_each(|spectrum| packed.extend_from_slice(spectrum));
+        add_up(bytemuck::cast_slice_mut(&mut packed));
+        for (spectrum, sums) in self.spectra(grid).zip(packed.chunks_exact(len)) {
+            spectrum.copy_from_slice(sums);
+        }
     }
 
     /// Transforms the spectra of each channel along the last axis, multiplies, and transforms back. It gives any virial.
