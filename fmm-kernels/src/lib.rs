@@ -16,7 +16,7 @@ pub use near::{Laplace2d, Laplace3d, near_field_from_derivatives};
 // For the crates of this workspace alone.
 #[doc(hidden)]
 pub use {
-    classical::short_range::{SmoothPart, short_range},
+    classical::short_range::{SmoothPart, short_range, softened_short_range},
     classical::spline,
     near::SquaredTerms,
     transposed::transposed,

@@ -44,6 +44,9 @@ impl Correction {
     /// A target whose values are not finite, if there is one.
     pub fn overflow(&self) -> Option<usize> {
         self.pieces.iter().find_map(|(targets, values)| {
+            if values.iter().fold(true, |all, value| all & value.is_finite()) {
+                return None;
+            }
             let place = values.iter().position(|value| !value.is_finite())?;
             Some(targets[place / (values.len() / targets.len())] as usize)
         })

@@ -99,8 +99,7 @@ impl Extents {
             let gap = below.if_less(0.0, above.if_less(0.0, zero, above), below);
             square = gap.mul_add(gap, square);
         }
-        let reaches = isa.wide(self.reaches);
-        let reach = reaches.if_less(other.reach, isa.wide_splat(other.reach), reaches);
+        let reach = isa.wide(self.reaches).at_least(other.reach);
         // Rounding keeps the signs, and `f32` has a step that collects them.
         let mut signs = SingleRow::default();
         for (vector, own) in (reach * reach - square).vectors().iter().enumerate() {

@@ -83,8 +83,7 @@ impl Frame {
     /// The squared reaches of a row of lengths.
     #[inline(always)]
     fn limits<S: Isa>(&self, lengths: Wide<S, f32>) -> Wide<S, f32> {
-        let least = self.scale * self.reach.least;
-        let lengths = lengths.if_less(least, lengths.constant(least), lengths);
+        let lengths = lengths.at_least(self.scale * self.reach.least);
         let rounding = lengths.constant(self.scale * self.reach.rounding);
         let reaches = lengths.scale_add(MARGIN + ROUNDING, rounding);
         reaches * reaches
@@ -165,7 +164,7 @@ impl Search {
             for (points, first) in points.iter_mut().zip(places.clone().step_by(ROW)) {
                 let limits = frame.limits(isa.wide(points[3]));
                 points[3] = limits.row();
-                let mut room = limits.if_less(limit, limits.constant(limit), limits);
+                let mut room = limits.at_least(limit);
                 for axis in 0..3 {
                     let gap = isa.wide(points[axis]).abs() + -half_sides[axis];
                     let gap = gap.zero_below(0.0, gap);

@@ -197,31 +197,11 @@ impl<'a> Batch<'a> {
             }
 
             let x = [isa.wide(x[0]), isa.wide(x[1]), isa.wide(x[2])];
-            let per_length = length.recip();
-            let changes = &mut self.derivatives;
-            match self.set.order() {
-                0 | 1 => {
-                    gain(changes, is_softened, spline::derivatives::<_, 4>(x, distance, per_length))
-                }
-                _ => gain(
-                    changes,
-                    is_softened,
-                    spline::derivatives::<_, 10>(x, distance, per_length),
-                ),
+            let softened = spline::derivatives(x, distance, length.recip());
+            for (change, derivative) in self.derivatives.iter_mut().zip(softened) {
+                change.gained = (isa.wide(change.gained) + is_softened.mask(derivative)).row();
             }
         });
-    }
-}
-
-/// Adds some derivatives to what is gained, in the lanes that are not zero in a mask.
-#[inline(always)]
-fn gain<S: Isa, const COUNT: usize>(
-    changes: &mut [Change],
-    mask: Wide<S>,
-    derivatives: [Wide<S>; COUNT],
-) {
-    for (change, derivative) in changes.iter_mut().zip(derivatives) {
-        change.gained = (mask.with_row(change.gained) + mask.mask(derivative)).row();
     }
 }
 

@@ -120,6 +120,12 @@ impl<S: Isa, T: Real> Wide<S, T> {
         each!(x = self, a = then, b = otherwise => x.with(T::if_less(x.isa, [x.raw, bound, a.raw, b.raw])))
     }
 
+    /// The larger of each lane and a bound.
+    #[inline(always)]
+    pub fn at_least(self, bound: f64) -> Self {
+        self.if_less(bound, self.constant(bound), self)
+    }
+
     /// `then` in the lanes where `self` is zero, and `otherwise` in the rest.
     #[inline(always)]
     pub fn if_zero(self, then: Self, otherwise: Self) -> Self {
@@ -196,12 +202,6 @@ impl<S: Isa, T: Real> Wide<S, T> {
             sum += vector;
         }
         sum
-    }
-
-    /// Whether every lane is below a bound, given that all are finite.
-    #[inline(always)]
-    pub fn is_below(self, bound: f64) -> bool {
-        if T::IS_SINGLE { self.bits_from(bound) == [0; 2] } else { self.is_within(f64::MIN, bound) }
     }
 
     /// Whether every lane is above `low` and below `high`, and so none is NaN.

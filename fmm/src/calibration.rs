@@ -109,6 +109,8 @@ pub mod particles {
     pub const COVERED: f64 = 1.6;
     /// Beyond this much tightening, skipping more pairs is the cheaper.
     pub const MOST_TIGHTENING: f64 = 1e-3;
+    /// Summing all pairs of more sources than this takes longer than correcting the softened pairs of all.
+    pub const MOST_FAR_REACHING: usize = 64;
     /// From so many sources, a few random pairs have no excluded one.
     pub const SAMPLED_FROM: usize = 8192;
 }

@@ -4,6 +4,7 @@ use anyhow::Result;
 use fmm::{Laplace3d, Plan, PlanBuilder};
 use fmm_bench::{Distribution, Run, charges, with_threads};
 use ndarray::{Array1, Array2, Axis};
+use std::f64::consts::PI;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -36,6 +37,11 @@ fn imbalance(
     }))
 }
 
+/// The spacing in a Plummer cloud at some squared radius, over that of as many points in the unit cube.
+fn plummer_spacing(square: f64) -> f64 {
+    (4.0 / 3.0 * PI * (1.0 + square).powf(2.5)).cbrt()
+}
+
 pub fn run(options: &Options) -> Result<()> {
     let count = options.count;
     let cube = Distribution::Cube.points(count, 3, 1);
@@ -48,9 +54,12 @@ pub fn run(options: &Options) -> Result<()> {
     let dimers = Array2::from_shape_fn((count, 3), |(atom, axis)| cube[[atom / 2, axis]]) + bonds;
     let pairs = (0..count / 2).map(|dimer| [2 * dimer, 2 * dimer + 1]);
     let shares = 0.75 + 0.25 * &fmm_bench::charges(count, 2);
+    let local_spacings =
+        stars.pow2().sum_axis(Axis(1)).mapv(|square| plummer_spacing(square) * spacing);
     for &tolerance in &options.tolerances {
         let free = |points| Plan::builder(Laplace3d, points).tolerance(tolerance).derivatives(1);
         let periodic = |points| free(points).period([1.0; 3]);
+        let cosmic = |points| periodic(points).background();
         let rows = [
             ("The virial in free space", free(&cube), free(&cube).virial(), &charges),
             ("The virial in a cell", periodic(&cube), periodic(&cube).virial(), &charges),
@@ -97,6 +106,30 @@ pub fn run(options: &Options) -> Result<()> {
                 &masses,
             ),
             (
+                "The same of the local spacing in a Plummer cloud",
+                free(&stars),
+                free(&stars).softening(&(&shares * &local_spacings)),
+                &masses,
+            ),
+            (
+                "Softening by a tenth of the spacing, in a cell",
+                cosmic(&cube),
+                cosmic(&cube).softening(0.1 * spacing),
+                &masses,
+            ),
+            (
+                "Softening by 0.95 spacings, in a cell",
+                cosmic(&cube),
+                cosmic(&cube).softening(0.95 * spacing),
+                &masses,
+            ),
+            (
+                "Lengths from half of it to all of it, in a cell",
+                cosmic(&cube),
+                cosmic(&cube).softening(&(&shares * spacing)),
+                &masses,
+            ),
+            (
                 "Softening by three spacings",
                 free(&cube),
                 free(&cube).softening(3.0 * spacing),
@@ -124,7 +157,7 @@ pub fn run(options: &Options) -> Result<()> {
                 .try_into()
                 .expect("each row has a figure"))
         };
-        let rounds: Vec<[_; 10]> =
+        let rounds: Vec<[_; 14]> =
             with_threads(1, || (0..options.repeats).map(round).collect::<Result<_>>())?;
         crate::table::print_medians(
             &format!("Over the plain sum, N = {count}, {tolerance:e}"),

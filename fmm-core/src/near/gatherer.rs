@@ -2,12 +2,12 @@
 //! with all the targets that need it.
 
 use super::close_pairs::ClosePair;
-use super::one_by_one::OneByOne;
+use super::one_by_one::{OneByOne, SinglePair};
 use super::{NearField, Run};
 use crate::columns::{Conversion, Piece, add_columns, column_len, new_columns, to_columns};
 use crate::{
-    Block, BlockReaction, ColumnOf, Marks, Precision, Row, Rows, RowsMut, TILE, UNMARKED, Units, Vector,
-    set_bits,
+    Block, BlockLengths, BlockReaction, ColumnOf, Marks, Precision, Row, Rows, RowsMut, TILE,
+    UNMARKED, Units, Vector, set_bits,
 };
 use bytemuck::Zeroable;
 use fmm_simd::{Real, flat_mut};
@@ -20,7 +20,7 @@ const FAR_FROM_TARGETS: f64 = 1.25;
 /// Targets that share their near sources.
 pub(crate) struct Leaf<'a> {
     pub targets: Rows<'a>,
-    /// The index of the first among the sources, if they act back.
+    /// The index of the first among all targets. That is its index among the sources too, if they act back.
     pub first: usize,
     /// The row of the first target among the values.
     pub row: usize,
@@ -40,6 +40,8 @@ pub(crate) struct Gatherer<'a, T: Real = f64> {
     returns: Vec<Piece<'a>>,
     sources: Vec<ColumnOf<T>>,
     strengths: Vec<ColumnOf<T>>,
+    /// One column, if the near field has lengths.
+    lengths: Vec<ColumnOf<T>>,
     reactions: Vec<ColumnOf<T>>,
     marks: Vec<Marks>,
     scratch: Vec<Row>,
@@ -58,6 +60,7 @@ impl<'a, T: Real> Gatherer<'a, T> {
             returns: Vec::new(),
             sources: new_columns::<T>(sources.width()),
             strengths: new_columns::<T>(strengths.width()),
+            lengths: new_columns::<T>(near.lengths.iter().len()),
             reactions: Vec::new(),
             marks: Vec::new(),
             scratch: Vec::new(),
@@ -127,6 +130,11 @@ impl<'a, T: Real> Gatherer<'a, T> {
             Some(0.0),
             &mut self.strengths,
         );
+        if let Some(lengths) = self.near.lengths {
+            let lengths = Rows::new(lengths.sources, 1);
+            let scaled = Conversion::Scaled(&[self.units.per_length]);
+            to_columns::<T>(simd, lengths, &self.pieces, scaled, Some(0.0), &mut self.lengths);
+        }
         if !self.returns.is_empty() {
             self.reactions.resize_with(value_width, Zeroable::zeroed);
             let rows = self.count.div_ceil(T::TILE);
@@ -146,10 +154,17 @@ impl<'a, T: Real> Gatherer<'a, T> {
             strengths: self.all_strengths.slice(from(leaf.first)),
             values: &mut self.reactions[..],
         });
+        let lengths = self.near.lengths.map(|lengths| BlockLengths {
+            sources: &self.lengths[0],
+            targets: lengths.targets.get(from(leaf.first)).unwrap_or_default(),
+        });
         Block {
             signature: self.near.signature,
             simd: self.near.simd,
-            precision: match T::IS_SINGLE { true => self.units.precision, false => Precision::within(self.near.function_error) },
+            precision: match T::IS_SINGLE {
+                true => self.units.precision,
+                false => Precision::within(self.near.function_error),
+            },
             function_error: self.near.function_error,
             sets: self.strengths.len() / self.near.signature.strength_width(),
             count: self.count,
@@ -157,10 +172,12 @@ impl<'a, T: Real> Gatherer<'a, T> {
             strengths: &self.strengths,
             targets: leaf.targets.slice(from(0)),
             values: values.slice(from(leaf.row)),
+            lengths,
             reaction,
             scratch: &mut self.scratch,
             center: self.center,
             units: self.units,
+            close_square: self.units.close_square,
             marks: &mut self.marks,
         }
     }
@@ -276,6 +293,9 @@ impl<'a> SingleGatherer<'a> {
             if *targets_are_sources {
                 blocks.settle_own(leaf, close, values);
             }
+            if kernel.defers_pairs() {
+                kernel.add_marked(blocks.block(leaf, 0..targets, values));
+            }
             for target in 0..targets {
                 let words: [u64; size_of::<Marks>() / 8] = bytemuck::cast(blocks.marks[target]);
                 if words.into_iter().fold(u64::MAX, |all, word| all & word) != u64::MAX {
@@ -334,10 +354,20 @@ impl Gatherer<'_, f32> {
                 {
                     displacement[axis] = x - (y + piece.shift[axis]);
                 }
-                close.add(source, &displacement, leaf.row + target, values);
+                let length =
+                    self.near.lengths.map_or(0.0, |own| own.of_pair(leaf.first + target, source));
+                close.add(
+                    SinglePair { source, displacement, length, row: leaf.row + target },
+                    values,
+                );
                 if let Some(piece) = self.returns.iter().find(has_lane) {
-                    let row = piece.rows.start + lane - piece.lane;
-                    close.add(leaf.first + target, &displacement.map(|step| -step), row, values);
+                    let reaction = SinglePair {
+                        source: leaf.first + target,
+                        displacement: displacement.map(|step| -step),
+                        length,
+                        row: piece.rows.start + lane - piece.lane,
+                    };
+                    close.add(reaction, values);
                 }
             }
         }

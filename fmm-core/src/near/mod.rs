@@ -25,7 +25,26 @@ pub struct NearField<'a> {
     /// The relative error that `f32` may give a term.
     pub(crate) rounding: f64,
     pub(crate) close_pairs: Option<ClosePairs>,
+    pub(crate) lengths: Option<Lengths<'a>>,
     interrupt: Option<&'a AtomicBool>,
+}
+
+/// A softening length for each row of the points of a sum. A pair has the larger of its two.
+///
+/// The kernel gets them with each block. Its [`derivatives`](Kernel::derivatives) get those of the pairs as one more row of
+/// the points.
+#[derive(Clone, Copy)]
+pub struct Lengths<'a> {
+    /// Those of the sources.
+    pub sources: &'a [f64],
+    /// Those of the targets, or none.
+    pub targets: &'a [f64],
+}
+
+impl Lengths<'_> {
+    fn of_pair(self, target: usize, source: usize) -> f64 {
+        self.targets.get(target).map_or(self.sources[source], |own| own.max(self.sources[source]))
+    }
 }
 
 /// Consecutive sources that act on a leaf.
@@ -70,6 +89,7 @@ impl<'a> NearField<'a> {
             },
             rounding: 0.0,
             close_pairs: None,
+            lengths: None,
             interrupt: None,
         }
     }
@@ -123,6 +143,26 @@ impl<'a> NearField<'a> {
         Self { close_pairs, ..self }
     }
 
+    /// The same sums with a kernel of the same shape, which has no rule for close pairs.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_kernel(self, kernel: &'a dyn Kernel) -> Self {
+        Self { kernel, close_pairs: None, ..self }
+    }
+
+    /// Its softening lengths.
+    #[doc(hidden)]
+    pub fn lengths(&self) -> Option<Lengths<'a>> {
+        self.lengths
+    }
+
+    /// Gives lengths to a kernel that takes them. It then serves only sums over the rows that they belong to.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_lengths(self, lengths: Option<Lengths<'a>>) -> Self {
+        Self { lengths, ..self }
+    }
+
     /// Makes sums, and any driver with this near field, skip the rest of their
     /// work once a flag is set. Their results are then of no use.
     #[must_use]
@@ -151,7 +191,7 @@ impl<'a> NearField<'a> {
         let work: Vec<_> = chunks().zip(values.split(chunks())).collect();
         work.into_par_iter().for_each(|(chunk, mut values)| {
             let run = Run { sources: 0..sources.len(), shift: &[0.0; _], reaction: None };
-            let leaf = Leaf { targets: targets.slice(chunk), first: 0, row: 0 };
+            let leaf = Leaf { first: chunk.start, targets: targets.slice(chunk), row: 0 };
             Gatherer::<f64>::new(self, sources, strengths).leaf(&leaf, [run], &mut values);
         });
     }
@@ -179,7 +219,10 @@ impl<'a> NearField<'a> {
                 weighted.extend(strengths.iter().flatten().map(|strength| weight * strength));
             }
             let points = Rows::new(&points, sources.width());
-            self.sum(points, Rows::new(&weighted, strengths.width()), targets, values.reborrow());
+            let repeated = self.lengths.map_or(Vec::new(), |own| own.sources.repeat(copies.len()));
+            let near =
+                self.with_lengths(self.lengths.map(|own| Lengths { sources: &repeated, ..own }));
+            near.sum(points, Rows::new(&weighted, strengths.width()), targets, values.reborrow());
         }
     }
 }

@@ -12,8 +12,8 @@ pub(super) struct OneByOne<'a> {
     products: Vec<Vec<Product>>,
     /// The terms of a pair at distance zero.
     at_origin: Vec<OwnTerm>,
-    /// By axis.
-    displacements: [Row; MAX_DIMENSION],
+    /// By axis, and then any lengths.
+    displacements: [Row; MAX_DIMENSION + 1],
     /// By lane.
     waiting: Vec<Waiting>,
     derivatives: Vec<Row>,
@@ -24,6 +24,16 @@ struct OwnTerm {
     value: usize,
     strength: usize,
     weight: f64,
+}
+
+/// A source, as it acts on one target.
+pub(super) struct SinglePair {
+    pub source: usize,
+    pub displacement: Vector,
+    /// That of its softening, if the near field has lengths.
+    pub length: f64,
+    /// Its target's row among the values.
+    pub row: usize,
 }
 
 struct Waiting {
@@ -37,7 +47,7 @@ impl<'a> OneByOne<'a> {
         let set = near.signature.derivatives();
         let is_skipped = near.close_pairs.is_some_and(|rule| rule.are_skipped());
         let products = near.signature.products(&set);
-        let displacements = [Row::ZERO; MAX_DIMENSION];
+        let displacements = [Row::ZERO; _];
         let mut derivatives = vec![Row::ZERO; near.signature.shape().planes() * set.len()];
         let origin = &displacements[..set.dimension()];
         near.kernel.derivatives(near.simd, &set, 1.0, origin, &mut derivatives);
@@ -65,22 +75,18 @@ impl<'a> OneByOne<'a> {
     }
 
     /// Adds the term of a source to a row of values, now or by the next [`flush`](Self::flush).
-    pub fn add(
-        &mut self,
-        source: usize,
-        displacement: &Vector,
-        row: usize,
-        values: &mut RowsMut<'_>,
-    ) {
+    pub fn add(&mut self, pair: SinglePair, values: &mut RowsMut<'_>) {
+        let SinglePair { source, displacement, length, row } = pair;
         let square: f64 = displacement.iter().map(|step| step * step).sum();
         let is_coincident =
             square <= self.near.close_pairs.map_or(0.0, |rule| rule.distance().powi(2));
         if is_coincident {
             return self.add_own(source, values.row(row));
         }
-        for (axis, &step) in self.displacements.iter_mut().zip(displacement) {
+        for (axis, step) in self.displacements.iter_mut().zip(displacement) {
             axis.0[self.waiting.len()] = step;
         }
+        self.displacements[self.set.dimension()].0[self.waiting.len()] = length;
         self.waiting.push(Waiting { source, row });
         if self.waiting.len() == TILE {
             self.flush(values);
@@ -91,8 +97,8 @@ impl<'a> OneByOne<'a> {
         if self.waiting.is_empty() {
             return;
         }
-        let NearField { kernel, signature, simd, .. } = self.near;
-        let displacements = &self.displacements[..signature.dimension()];
+        let NearField { kernel, signature, simd, lengths, .. } = self.near;
+        let displacements = &self.displacements[..signature.dimension() + lengths.iter().len()];
         kernel.derivatives(simd, &self.set, 1.0, displacements, &mut self.derivatives);
         for (lane, pair) in self.waiting.drain(..).enumerate() {
             let strengths =

@@ -11,9 +11,10 @@ impl Units {
     pub(crate) fn new(near: &NearField<'_>, side: f64, largest: &[f64]) -> Option<Self> {
         let signature = near.signature;
         let derivatives = signature.source_order() + signature.target_order();
-        let by_rule = near.close_pairs.map_or(0.0, |rule| rule.distance() / side + CLOSEST);
-        let close = Self::close_distance(derivatives, near.rounding)?.max(by_rule);
         let scaling = near.kernel.single_precision(signature)?.scaling(signature, side)?;
+        let ruled_within = near.close_pairs.map_or(0.0, |rule| rule.distance() / side);
+        let by_rule = ruled_within.max(scaling.ruled_within) + CLOSEST;
+        let close = Self::close_distance(derivatives, near.rounding)?.max(by_rule);
         let steepest = STEEPEST.min(near.rounding / FUNCTION_ERROR);
         if by_rule > FARTHEST_SKIPPED || scaling.steepness > steepest {
             return None;

@@ -17,7 +17,7 @@ pub const UNMARKED: Marks = [u16::MAX; _];
 /// [`Pairs`] in either precision. In `f64` they are the same.
 ///
 /// In `f32` the sources are in the [`Units`] of a leaf, about its centre, and are padded with points far from
-/// its targets. A kernel leaves out each pair within [`Units::close_square`], and marks it.
+/// its targets. A kernel leaves out each pair within [`close_square`](Self::close_square), and marks it.
 pub struct Block<'a, T: Real> {
     /// The derivatives to take.
     pub signature: &'a Signature,
@@ -39,6 +39,8 @@ pub struct Block<'a, T: Real> {
     pub targets: Rows<'a>,
     /// The values at the targets, in the user's units. See [`Units::value_factor`].
     pub values: RowsMut<'a>,
+    /// Those of a near field that [has them](crate::NearField::with_lengths).
+    pub lengths: Option<BlockLengths<'a, T>>,
     /// The opposite direction, if it is wanted.
     pub reaction: Option<BlockReaction<'a, T>>,
     /// Memory that lasts from call to call, with any contents.
@@ -47,8 +49,19 @@ pub struct Block<'a, T: Real> {
     pub center: &'a Vector,
     /// Their units.
     pub units: &'a Units,
+    /// That of the [units](Units::close_square), or more.
+    pub close_square: f64,
     /// By target. They begin [`UNMARKED`].
     pub marks: &'a mut [Marks],
+}
+
+/// The softening [`Lengths`](crate::Lengths) of a block.
+#[derive(Clone, Copy, Debug)]
+pub struct BlockLengths<'a, T: Real> {
+    /// In the units of the sources' positions. The padding is zero.
+    pub sources: &'a ColumnOf<T>,
+    /// As the user gave them, or none.
+    pub targets: &'a [f64],
 }
 
 /// [`Reaction`] in either precision.
@@ -77,10 +90,12 @@ impl<'a> From<Pairs<'a>> for Block<'a, f64> {
             strengths: cast_slice(pairs.strengths),
             targets,
             values,
+            lengths: pairs.lengths,
             reaction: pairs.reaction.map(reaction),
             scratch,
             center: &[0.0; _],
             units: Units::users(),
+            close_square: 0.0,
             marks: &mut [],
         }
     }
@@ -104,6 +119,7 @@ impl<'a> From<Block<'a, f64>> for Pairs<'a> {
             strengths: cast_slice(block.strengths),
             targets,
             values,
+            lengths: block.lengths,
             reaction: block.reaction.map(reaction),
             scratch,
         }

@@ -3,7 +3,7 @@
 mod block;
 mod single;
 
-pub use block::{Block, BlockReaction, Marks, UNMARKED};
+pub use block::{Block, BlockLengths, BlockReaction, Marks, UNMARKED};
 pub use single::{Scaling, SingleNearField, Units};
 
 use crate::{Column, Precision, Row, Rows, RowsMut, Signature, Simd};
@@ -36,6 +36,7 @@ pub struct Pairs<'a> {
     pub targets: Rows<'a>,
     /// The values at the targets, to add to.
     pub values: RowsMut<'a>,
+    pub(crate) lengths: Option<BlockLengths<'a, f64>>,
     /// The opposite direction, if the kernel [is mutual](crate::Kernel::is_mutual) and it is wanted.
     pub reaction: Option<Reaction<'a>>,
     /// Memory that lasts from call to call, with any contents.

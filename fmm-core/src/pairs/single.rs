@@ -15,6 +15,14 @@ pub trait SingleNearField: Sync {
 
     /// Adds the sum over a block, but for the close pairs.
     fn add_pairs(&self, block: Block<'_, f32>);
+
+    /// Whether that may mark more pairs, which are then for [`add_marked`](Self::add_marked).
+    fn defers_pairs(&self) -> bool {
+        false
+    }
+
+    /// Adds those, and leaves only the close ones marked. A point is not marked against itself.
+    fn add_marked(&self, _block: Block<'_, f32>) {}
 }
 
 /// How a kernel's terms follow from those that it computes in some unit of length.
@@ -26,6 +34,8 @@ pub struct Scaling {
     pub values: Vec<f64>,
     /// The size of the kernel's exponent, if it has one, a few units away. Errors grow with it.
     pub steepness: f64,
+    /// The distance, in units, within which the kernel has a rule of its own for pairs. They must be left to `f64`.
+    pub ruled_within: f64,
 }
 
 impl Scaling {

@@ -2,10 +2,11 @@
 //!
 //! A pair that the kernel skips keeps the polynomial's term, since the long range has that pair too.
 
+use super::spline::{Softenable, Spline};
 use super::wave::Wave;
 use super::{biharmonic3d, radial};
 use crate::calibration::{pair, profile};
-use crate::near::{self, InUnits, MAX_ORDER, Request, Values, off_origin};
+use crate::near::{self, InUnits, MAX_ORDER, Request, SoftenedValues, Values, off_origin};
 use crate::{Laplace2d, Laplace3d, near_field_from_derivatives};
 use fmm_core::{Block, ClosedForm, Complex64, IndexSet, Kernel, MultiIndex, Pairs, Row, Scaling};
 use fmm_core::{Shape, Signature, Simd, SingleNearField, TILE};
@@ -13,8 +14,8 @@ use fmm_simd::{Isa, Real, Wide};
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-/// In `f32`, only pairs within so many cutoffs are sure to be redone in `f64`, and so can be skipped.
-const LARGEST_SINGLE_SKIP: f64 = 5e-4;
+/// Where pairs within more than so many cutoffs are skipped, leaving them to `f64` costs more than `f32` saves.
+const LARGEST_SINGLE_SKIP: f64 = 0.35;
 
 /// What is taken from a kernel. That of the Stokeslet is taken from the biharmonic kernel.
 pub struct SmoothPart {
@@ -59,6 +60,12 @@ pub fn short_range(form: ClosedForm, dimension: usize, smooth: SmoothPart) -> Ar
         }
         _ => panic!("{form:?} has no short range"),
     }
+}
+
+/// That of `laplace3d`, [softened](super::spline::near_field) within a length that is no more than the cutoff.
+pub fn softened_short_range(smooth: SmoothPart, length: f64) -> Arc<dyn Kernel> {
+    let plain = ShortRange::new(Laplace3d, Arc::new(Laplace3d), smooth, -1);
+    Arc::new(Spline { plain, length })
 }
 
 /// A radial one. It works in cutoffs, which in `f32` are the unit of length already.
@@ -123,8 +130,13 @@ impl<K: Values + Send + Sync + 'static> ShortRange<K> {
         points: &[Row],
         out: &mut [Row],
     ) {
+        self.kernel.derivatives(simd, set, scale / self.smooth.cutoff, points, out);
+        self.take_smooth_derivatives(set, scale, points, out);
+    }
+
+    /// Turns the derivatives of the whole kernel, in cutoffs, into those of the short range.
+    fn take_smooth_derivatives(&self, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
         let SmoothPart { cutoff, min_distance, .. } = self.smooth;
-        self.kernel.derivatives(simd, set, scale / cutoff, points, out);
         let squares: [f64; TILE] = std::array::from_fn(|lane| {
             points.iter().map(|axis| (scale * axis.0[lane]).powi(2)).sum()
         });
@@ -171,7 +183,43 @@ impl<K: Values + Send + Sync + 'static> ShortRange<K> {
     }
 }
 
-impl<K> ShortRange<K> {
+impl<K: Values> ShortRange<K> {
+    /// [`SingleNearField::scaling`], from that of its profile.
+    fn with_skip(&self, scaling: Scaling) -> Scaling {
+        Scaling { ruled_within: self.smooth.min_distance / self.smooth.cutoff, ..scaling }
+    }
+
+    /// Squared distances in cutoffs. Close pairs in `f32` are put at the cutoff, where they have no term.
+    #[inline(always)]
+    fn in_cutoffs<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>) -> Wide<S, T> {
+        match T::IS_SINGLE {
+            true => square.if_less(request.close_square, square.constant(1.0), square),
+            false => square * self.per_square,
+        }
+    }
+
+    /// Turns the profile of the whole kernel, in cutoffs, into that of the short range.
+    #[inline(always)]
+    fn take_smooth<S: Isa, T: Real>(
+        &self,
+        square: Wide<S, T>,
+        scaled: Wide<S, T>,
+        g: &mut [Wide<S, T>],
+    ) {
+        let zero = square.constant(0.0);
+        let smooth = self.profile(scaled.scale_add(2.0, square.constant(-1.0)), g.len());
+        for m in 0..g.len().min(smooth.len()) {
+            if T::IS_SINGLE {
+                g[m] = scaled.if_less(1.0, g[m] - smooth[m], zero);
+            } else {
+                let skipped =
+                    if m == 0 { square.constant(self.skipped * K::FACTOR.recip()) } else { zero };
+                let whole = square.if_less(self.least_square, skipped, g[m]);
+                g[m] = scaled.if_less(1.0, (whole - smooth[m]) * self.sizes[m], zero);
+            }
+        }
+    }
+
     /// The first few polynomials, by Horner's rule.
     #[inline(always)]
     fn profile<S: Isa, T: Real>(&self, x: Wide<S, T>, count: usize) -> [Wide<S, T>; MAX_ORDER + 1] {
@@ -204,24 +252,9 @@ impl<K: Values> Values for ShortRange<K> {
 
     #[inline(always)]
     fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
-        let zero = square.constant(0.0);
-        let scaled = match T::IS_SINGLE {
-            true => square.if_less(request.close_square, square.constant(1.0), square),
-            false => square * self.per_square,
-        };
+        let scaled = self.in_cutoffs(request, square);
         self.whole.values(Request { unit: 1.0, log_unit: 0.0, ..request }, scaled, g);
-
-        let smooth = self.profile(scaled.scale_add(2.0, square.constant(-1.0)), g.len());
-        for m in 0..g.len().min(smooth.len()) {
-            if T::IS_SINGLE {
-                g[m] = scaled.if_less(1.0, g[m] - smooth[m], zero);
-            } else {
-                let skipped =
-                    if m == 0 { square.constant(self.skipped * K::FACTOR.recip()) } else { zero };
-                let whole = square.if_less(self.least_square, skipped, g[m]);
-                g[m] = scaled.if_less(1.0, (whole - smooth[m]) * self.sizes[m], zero);
-            }
-        }
+        self.take_smooth(square, scaled, g);
     }
 
     fn in_units(&self, unit: f64, order: usize) -> Option<InUnits> {
@@ -236,7 +269,7 @@ impl<K: Values + Send + Sync + 'static> SingleNearField for ShortRange<K> {
     fn scaling(&self, signature: &Signature, unit: f64) -> Option<Scaling> {
         let mut scaling = near::radial_scaling(self, signature, unit)?;
         scaling.values.iter_mut().for_each(|factor| *factor *= self.factor);
-        Some(scaling)
+        Some(self.with_skip(scaling))
     }
 
     fn add_pairs(&self, block: Block<'_, f32>) {
@@ -271,6 +304,44 @@ impl<K: Values + Send + Sync + 'static> Kernel for ShortRange<K> {
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
         self.radial_derivatives(simd, set, scale, points, out);
+    }
+}
+
+impl SoftenedValues for ShortRange<Laplace3d> {
+    #[inline(always)]
+    fn softened<S: Isa, T: Real>(
+        &self,
+        request: Request,
+        square: Wide<S, T>,
+        lengths: Wide<S, T>,
+        g: &mut [Wide<S, T>],
+    ) {
+        let scaled = self.in_cutoffs(request, square);
+        let lengths = if T::IS_SINGLE { lengths } else { lengths * self.smooth.cutoff.recip() };
+        self.whole.softened(request, scaled, lengths, g);
+        self.take_smooth(square, scaled, g);
+    }
+}
+
+impl Softenable for ShortRange<Laplace3d> {
+    fn softened_derivatives(
+        &self,
+        simd: Simd,
+        set: &IndexSet,
+        scale: f64,
+        points: &[Row],
+        lengths: Row,
+        out: &mut [Row],
+    ) {
+        self.whole.softened_derivatives(
+            simd,
+            set,
+            scale / self.smooth.cutoff,
+            points,
+            lengths,
+            out,
+        );
+        self.take_smooth_derivatives(set, scale, points, out);
     }
 }
 
@@ -309,7 +380,8 @@ impl Stokeslet {
 
 impl SingleNearField for Stokeslet {
     fn scaling(&self, signature: &Signature, unit: f64) -> Option<Scaling> {
-        Some(self.biharmonic.in_units(unit, MAX_ORDER)?.scaling(signature, unit, |_| 2, |_| 0))
+        let in_units = self.biharmonic.in_units(unit, MAX_ORDER)?;
+        Some(self.biharmonic.with_skip(in_units.scaling(signature, unit, |_| 2, |_| 0)))
     }
 
     fn add_pairs(&self, block: Block<'_, f32>) {

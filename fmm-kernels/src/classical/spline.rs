@@ -4,11 +4,9 @@
 //! With u = r/h and w = 1 − u, the potential in the outer half of the ball is (1 − w⁵ (16/5 − 32w/15)) / 4πr. Unlike its
 //! powers of u, that form does not cancel.
 
-use super::radial::{RadialFunction, radial};
-use crate::calibration::profile;
-use crate::near::{InUnits, Laplace3d, Request, Values, squared_lengths};
-use fmm_core::{Complex64, IndexSet, Kernel, Row};
-use fmm_simd::{Isa, Real, Wide};
+use crate::near::{self, Laplace3d, Request, SoftenedValues, Values, squared_lengths};
+use fmm_core::{Block, IndexSet, Kernel, Pairs, Row, Scaling, Signature, Simd, SingleNearField};
+use fmm_simd::{Isa, Real, Wide, dispatch};
 use std::sync::Arc;
 
 /// The most derivatives at sources and targets together. A third would have a kink at the origin.
@@ -17,29 +15,30 @@ pub const MAX_DERIVATIVES: usize = 2;
 /// In `f32`, h is at most so many units. The powers of it then stay within range.
 const LONGEST_SINGLE: f64 = 100.0;
 
-/// The near field of one softening length, with up to [`MAX_DERIVATIVES`]. Like `laplace3d`, it skips pairs at distance zero.
+/// The near field of `laplace3d` with up to [`MAX_DERIVATIVES`], softened within a length, or within any longer
+/// [`Lengths`](fmm_core::Lengths) of its points. It too skips pairs at distance zero.
 pub fn near_field(length: f64) -> Arc<dyn Kernel> {
-    radial("laplace3d", 3, Spline { length })
+    Arc::new(Spline { plain: Laplace3d, length })
 }
 
-/// The derivatives of the potential at displacements of length r within the ball, in graded order.
-/// There are 4 up to the gradient, or 10 with the Hessian.
+/// Whether that can take [`Lengths`](fmm_core::Lengths) for a signature.
+pub fn takes_lengths(signature: &Signature) -> bool {
+    near::has_radial_path(signature)
+}
+
+/// The derivatives of the potential at displacements of length r within the ball, in graded order up to the Hessian.
 #[inline(always)]
-pub fn derivatives<S: Isa, const COUNT: usize>(
-    x: [Wide<S>; 3],
-    r: Wide<S>,
-    per_length: Wide<S>,
-) -> [Wide<S>; COUNT] {
+pub fn derivatives<S: Isa>(x: [Wide<S>; 3], r: Wide<S>, per_length: Wide<S>) -> [Wide<S>; 10] {
     let mut g = [r; MAX_DERIVATIVES + 1];
     profile(r, r.recip(), per_length, &mut g);
     for derivative in &mut g {
         *derivative = *derivative * Laplace3d::FACTOR;
     }
-    let mut all = [g[0]; COUNT];
+    let mut all = [g[0]; 10];
     let mut second = 4;
     for i in 0..3 {
         all[1 + i] = x[i] * g[1];
-        for j in i..if COUNT > 4 { 3 } else { 0 } {
+        for j in i..3 {
             let product = x[i] * x[j] * g[2];
             all[second] = if i == j { product + g[1] } else { product };
             second += 1;
@@ -58,7 +57,8 @@ fn profile<S: Isa, T: Real>(
 ) {
     let one = r.constant(1.0);
     let u = r * per_length;
-    let w = u.if_less(1.0, one - u, r.constant(0.0));
+    let u = u.if_less(1.0, u, one);
+    let w = one - u;
     let w_4 = (w * w) * (w * w);
     let enclosed_mass = w_4.neg_mul_add(w.polynomial(&[16.0, -25.6, 32.0 / 3.0]), one);
     let inwardness = per_length.scale_add(-2.0, inverse);
@@ -87,60 +87,118 @@ fn cubic<S: Isa, T: Real>(u: Wide<S, T>, [a, b, c]: [f64; 3]) -> Wide<S, T> {
     (u * u).mul_add(u.polynomial(&[b, c]), u.constant(a))
 }
 
-struct Spline {
-    length: f64,
-}
-
-impl Values for Spline {
-    const FACTOR: f64 = Laplace3d::FACTOR;
-    const ZEROES_CLOSE_PAIRS: bool = true;
-
-    /// 1/h
-    #[inline(always)]
-    fn parameter(&self, unit: f64) -> Complex64 {
-        (unit / self.length).into()
-    }
-
-    #[inline(always)]
-    fn values<S: Isa, T: Real>(&self, request: Request, square: Wide<S, T>, g: &mut [Wide<S, T>]) {
-        Laplace3d.values(request, square, g);
-        let inverse = g[0];
-        let per_length = request.parameter.re;
-        if !inverse.is_below(per_length) {
-            profile(square * inverse, inverse, square.constant(per_length), g);
-        }
-    }
-
-    fn in_units(&self, unit: f64, order: usize) -> Option<InUnits> {
-        Laplace3d.in_units(unit, order).filter(|_| self.length <= LONGEST_SINGLE * unit)
-    }
-}
-
-impl RadialFunction for Spline {
-    fn cost(&self) -> f64 {
-        profile::RECIPROCAL_ROOT
-    }
-
-    #[inline(always)]
-    fn derivatives<S: Isa>(
+/// A kernel that is 1/4πr but for a smooth part.
+pub(super) trait Softenable: SoftenedValues + Kernel {
+    /// [`Kernel::derivatives`], with a softening length for each point.
+    fn softened_derivatives(
         &self,
-        isa: S,
+        simd: Simd,
         set: &IndexSet,
         scale: f64,
         points: &[Row],
+        lengths: Row,
+        out: &mut [Row],
+    );
+}
+
+impl SoftenedValues for Laplace3d {
+    #[inline(always)]
+    fn softened<S: Isa, T: Real>(
+        &self,
+        request: Request,
+        square: Wide<S, T>,
+        lengths: Wide<S, T>,
+        g: &mut [Wide<S, T>],
+    ) {
+        self.values(request, square, g);
+        let inverse = g[0];
+        profile(square * inverse, inverse, lengths.recip(), g);
+    }
+}
+
+impl Softenable for Laplace3d {
+    fn softened_derivatives(
+        &self,
+        simd: Simd,
+        set: &IndexSet,
+        scale: f64,
+        points: &[Row],
+        lengths: Row,
         out: &mut [Row],
     ) {
-        let square = squared_lengths(isa, points);
-        let value = square.constant(Laplace3d::FACTOR / scale) / square.sqrt();
-        super::recurrence::power(isa, set, -1.0, square, value, points, out);
+        self.derivatives(simd, set, scale, points, out);
+        dispatch!(simd, |isa| {
+            let r = squared_lengths(isa, points).sqrt();
+            let lengths = isa.wide(lengths);
+            let x = [isa.wide(points[0]), isa.wide(points[1]), isa.wide(points[2])];
+            for (out, softened) in out.iter_mut().zip(derivatives(x, r, lengths.recip())) {
+                let plain = isa.wide(*out);
+                let within = r.if_zero(plain, softened * scale.recip());
+                *out = (r - lengths).if_less(0.0, within, plain).row();
+            }
+        });
+    }
+}
 
-        let length = self.length / scale;
-        let x = [isa.wide(points[0]), isa.wide(points[1]), isa.wide(points[2])];
-        let softened = derivatives::<S, 10>(x, square.sqrt(), square.constant(length.recip()));
-        for (out, softened) in out.iter_mut().zip(softened) {
-            let plain = isa.wide(*out);
-            let within = square.if_zero(plain, softened * scale.recip());
-            *out = square.if_less(length * length, within, plain).row();
-        }
+/// A kernel whose 1/4πr is softened.
+pub(super) struct Spline<K> {
+    pub plain: K,
+    /// The least that any pair has.
+    pub length: f64,
+}
+
+impl<K: Softenable> SingleNearField for Spline<K> {
+    fn scaling(&self, signature: &Signature, unit: f64) -> Option<Scaling> {
+        self.plain.scaling(signature, unit).filter(|_| self.length <= LONGEST_SINGLE * unit)
+    }
+
+    fn add_pairs(&self, block: Block<'_, f32>) {
+        near::softened_single(&self.plain, self.length, block);
+    }
+
+    fn defers_pairs(&self) -> bool {
+        true
+    }
+
+    fn add_marked(&self, block: Block<'_, f32>) {
+        near::add_marked(&self.plain, self.length, block);
+    }
+}
+
+impl<K: Softenable> Kernel for Spline<K> {
+    fn name(&self) -> &str {
+        self.plain.name()
+    }
+
+    fn dimension(&self) -> usize {
+        3
+    }
+
+    fn near_field(&self, pairs: Pairs<'_>) {
+        let sum = |block| near::softened(&self.plain, self.length, block);
+        near::with_radial_path(self, pairs, sum);
+    }
+
+    fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
+        near::has_radial_path(signature).then_some(self)
+    }
+
+    fn is_mutual(&self, signature: &Signature) -> bool {
+        near::has_radial_path(signature)
+    }
+
+    fn pair_cost(&self, signature: &Signature) -> f64 {
+        self.plain.pair_cost(signature)
+    }
+
+    fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
+        let own = points.get(3).copied().unwrap_or(Row::ZERO);
+        let lengths = Row(own.0.map(|own| own.max(self.length / scale)));
+        self.plain.softened_derivatives(simd, set, scale, &points[..3], lengths, out);
+    }
+
+    /// Without a length of its own, a term depends on those of its points.
+    fn is_radial(&self) -> bool {
+        self.length > 0.0
     }
 }

@@ -76,8 +76,11 @@ impl Formula {
     pub(super) fn values(&self, simd: Simd, scale: f64, points: &[Row], out: &mut [Row]) {
         let mut axes = [[Row::ZERO]; 3];
         axes.iter_mut().zip(points).for_each(|(axis, row)| *axis = [Row(row.0.map(|x| scale * x))]);
-        let distances =
-            Distances { targets: &[[0.0; 3]], sources: axes.each_ref().map(|axis| &axis[..]) };
+        let distances = Distances {
+            first: 0,
+            targets: &[[0.0; 3]],
+            sources: axes.each_ref().map(|axis| &axis[..]),
+        };
         let request = ProfileRequest::exact(simd, Units::users(), 0);
         self.profile(distances, request, out, &mut []);
     }
@@ -141,7 +144,7 @@ impl Formula {
         let zeros = &vec![T::Row::default(); distances.len()];
         let mut planes = zeros.repeat((order + 1) * self.shape.parts());
         let distances =
-            Distances { targets: &[[T::zero(); 3]], sources: [distances, zeros, zeros] };
+            Distances { first: 0, targets: &[[T::zero(); 3]], sources: [distances, zeros, zeros] };
         let request = ProfileRequest::exact(simd, units, order);
         self.profile(distances, request, &mut planes, &mut [UNMARKED]);
         planes

@@ -48,7 +48,7 @@ impl<'a> RadialProgram<'a> {
     /// [`Profile::profile`](crate::near::Profile::profile)
     pub fn profile<T: Real>(
         self,
-        Distances { targets, sources }: Distances<'_, T>,
+        Distances { targets, sources, .. }: Distances<'_, T>,
         request: ProfileRequest<'_>,
         planes: &mut [T::Row],
         marks: &mut [Marks],
@@ -68,8 +68,8 @@ impl<'a> RadialProgram<'a> {
                         let mut square = square(isa, 3, target, &sources, row);
                         if T::IS_SINGLE {
                             marks[place].as_chunks_mut().0[row] =
-                                square.bits_from(units.close_square);
-                            square = square.zero_below(units.close_square, square);
+                                square.bits_from(request.close_square);
+                            square = square.zero_below(request.close_square, square);
                         }
                         *out = square.row();
                     }

@@ -6,6 +6,7 @@ mod laplace;
 mod maxwell;
 mod radial;
 mod scalar;
+mod softened;
 mod stokeslet;
 mod values;
 mod vector;
@@ -19,6 +20,7 @@ pub(crate) use radial::{
     has_radial_path, inverse_distance, radial, radial_cost, radial_scaling, square,
     with_radial_path,
 };
+pub(crate) use softened::{SoftenedValues, add_marked, softened, softened_single};
 pub(crate) use stokeslet::stokeslet;
 pub(crate) use values::{InUnits, Request, Values, off_origin};
 pub(crate) use vector::{Kelvin, Law};

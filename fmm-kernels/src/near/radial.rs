@@ -56,6 +56,8 @@ pub(crate) struct ProfileRequest<'a> {
     /// See [`Block::function_error`].
     pub function_error: f64,
     pub units: &'a Units,
+    /// See [`Block::close_square`].
+    pub close_square: f64,
     /// The highest m, at most [`MAX_ORDER`].
     pub order: usize,
 }
@@ -63,7 +65,22 @@ pub(crate) struct ProfileRequest<'a> {
 impl<'a> ProfileRequest<'a> {
     /// That of all digits.
     pub fn exact(simd: Simd, units: &'a Units, order: usize) -> Self {
-        Self { simd, precision: Precision::Full, function_error: 0.0, units, order }
+        let close_square = units.close_square;
+        Self { simd, precision: Precision::Full, function_error: 0.0, units, close_square, order }
+    }
+
+    /// That of a block.
+    #[inline(always)]
+    pub fn of_block<T: Real>(block: &Block<'a, T>, order: usize) -> Self {
+        let Block { simd, precision, function_error, units, close_square, .. } = *block;
+        Self { simd, precision, function_error, units, close_square, order }
+    }
+
+    /// The same for a kernel's [`Values`].
+    #[inline(always)]
+    pub fn of_values<T: Real>(self, kernel: &impl Values) -> Request {
+        let request = Request::new::<T>(kernel, self.precision, self.units);
+        Request { close_square: self.close_square, ..request }
     }
 }
 
@@ -71,6 +88,8 @@ impl<'a> ProfileRequest<'a> {
 /// Axes that the space lacks are zero.
 #[derive(Clone, Copy)]
 pub(crate) struct Distances<'a, T: Real = f64> {
+    /// The place of the first target in its block.
+    pub first: usize,
     pub targets: &'a [[T; 3]],
     pub sources: [&'a [T::Row]; 3],
 }
@@ -147,7 +166,7 @@ fn fill<K: Values, T: Real, const N: usize>(
 fn fill_rows<S: Isa, K: Values, T: Real, const N: usize>(
     isa: S,
     kernel: &K,
-    Distances { targets, sources }: Distances<'_, T>,
+    Distances { targets, sources, .. }: Distances<'_, T>,
     request: ProfileRequest<'_>,
     planes: &mut [T::Row],
     marks: &mut [Marks],
@@ -158,7 +177,7 @@ fn fill_rows<S: Isa, K: Values, T: Real, const N: usize>(
     let (planes, spare) = planes.split_at_mut(count * targets.len() * rows);
     let starts = &mut spare.as_chunks_mut::<SPARE_ROWS>().0[..rows];
     // Copies that are the loop's own need not be read again after each store.
-    let values = Request::new::<T>(kernel, request.precision, request.units);
+    let values = request.of_values::<T>(kernel);
     let sources = [&sources[0][..rows], &sources[1][..rows], &sources[2][..rows]];
     let mut rest = planes.chunks_exact_mut(targets.len() * rows);
     let mut planes: [&mut [T::Row]; N] = std::array::from_fn(|_| rest.next().unwrap_or_default());
@@ -280,8 +299,8 @@ pub(super) fn sweeps<T: Real>(
     mut block: Block<'_, T>,
     contract: Contract<'_, T>,
 ) {
-    let Block { simd, precision, function_error, signature, units, .. } = block;
-    let request = ProfileRequest { simd, precision, function_error, units, order };
+    let Block { signature, units, .. } = block;
+    let request = ProfileRequest::of_block(&block, order);
     let plane_count = (order + 1) * signature.shape().parts();
     let rows = block.count.div_ceil(T::TILE);
 
@@ -302,7 +321,7 @@ pub(super) fn sweeps<T: Real>(
         }
         let marks = block.marks.get_mut(group.clone()).unwrap_or_default();
         kernel.profile(
-            Distances { targets: &targets[..group.len()], sources },
+            Distances { first, targets: &targets[..group.len()], sources },
             request,
             planes,
             marks,

@@ -81,8 +81,12 @@ impl InUnits {
         of_output: impl Fn(usize) -> usize,
     ) -> Scaling {
         let factor = |derivatives: usize| unit.powi(-(derivatives as i32));
-        let mut scaling =
-            Scaling { strengths: Vec::new(), values: Vec::new(), steepness: self.steepness };
+        let mut scaling = Scaling {
+            strengths: Vec::new(),
+            values: Vec::new(),
+            steepness: self.steepness,
+            ruled_within: 0.0,
+        };
         for term in signature.source_terms() {
             let inputs = 0..signature.input_channels();
             scaling.strengths.extend(inputs.map(|input| factor(term.degree() + of_input(input))));

@@ -49,6 +49,17 @@ impl UnitCell {
         let has_copies = periodic().any(|([low, high], side)| high - low >= side - rounding);
         if has_copies { rounding } else { 0.0 }
     }
+
+    /// Whether a wrapped point is within some distance of an upper wall of the brick. Of any two that close across a wall, one is.
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_at_upper_wall(&self, point: &[f64], distance: f64) -> bool {
+        let is_at = |axis: &Axis| {
+            let place = dot(axis.direction, padded(point));
+            axis.period.is_some_and(|period| place + distance >= period.start + period.side)
+        };
+        self.axes.iter().any(is_at)
+    }
 }
 
 fn wrap_along<const D: usize>(direction: Point, period: Period, points: &mut [f64]) {

@@ -45,6 +45,8 @@ pub struct Circumstances<'a> {
     pub rounding: f64,
     /// A flag that ends the work early.
     pub interrupt: Option<&'a AtomicBool>,
+    /// A [softened short range](Ewald::softened_short_range) to take in place of the plain one, with any lengths.
+    pub softened: Option<NearField<'a>>,
     /// It is there if there are other ranks.
     pub add_up: Option<AddUp<'a>>,
 }
@@ -67,6 +69,12 @@ impl Ewald {
     /// What it was made from.
     pub fn recipe(&self) -> &Recipe {
         &self.recipe
+    }
+
+    /// The short range of `laplace3d`, softened within a length that is no more than the cutoff. It skips no pair, and serves
+    /// no virial.
+    pub fn softened_short_range(&self, length: f64) -> Arc<dyn Kernel> {
+        self.recipe.parts.softened_short_range(length)
     }
 
     /// How its bins are to list their pairs.
@@ -107,10 +115,12 @@ impl Ewald {
         }
 
         let rounding = circumstances.rounding;
-        let exact =
-            NearField::new(&*self.short_range, &self.signature, self.simd, self.recipe.precision)
-                .with_close_pairs((rounding > 0.0).then(|| ClosePairs::merged(rounding)))
-                .interrupted_by(circumstances.interrupt);
+        let softened = circumstances.softened;
+        let kernel = softened.map_or(&*self.short_range, |softened| softened.kernel());
+        let exact = NearField::new(kernel, &self.signature, self.simd, self.recipe.precision)
+            .with_lengths(softened.and_then(|softened| softened.lengths()))
+            .with_close_pairs((rounding > 0.0).then(|| ClosePairs::merged(rounding)))
+            .interrupted_by(circumstances.interrupt);
         let near_rounding = self.recipe.near_rounding;
         timings.time(Operator::Near, || {
             let may_round = !self.recipe.is_on_trial

@@ -12,7 +12,7 @@
 
 use crate::calibration::error::{KEPT_FREQUENCY, POTENTIAL_POLYNOMIAL_SHARE, STOKESLET_SIZE};
 use fmm_core::{ClosedForm, Complex64, Kernel};
-use fmm_kernels::{SmoothPart, short_range};
+use fmm_kernels::{SmoothPart, short_range, softened_short_range};
 use fmm_simd::{Isa, Wide};
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
@@ -192,6 +192,15 @@ impl Parts {
     /// G − G ∗ γ, which skips the term of G within a distance.
     pub fn short_range(&self, min_distance: f64) -> Arc<dyn Kernel> {
         let Splitting { form, dimension } = self.splitting;
+        short_range(form, dimension, self.smooth_part(min_distance))
+    }
+
+    /// The same where G is `laplace3d`, softened within a length.
+    pub fn softened_short_range(&self, length: f64) -> Arc<dyn Kernel> {
+        softened_short_range(self.smooth_part(0.0), length)
+    }
+
+    fn smooth_part(&self, min_distance: f64) -> SmoothPart {
         let own_order = self.splitting.own_order();
         let orders = self.derivatives + own_order;
         // The size of the kernel at the cutoff, without its screening.
@@ -203,7 +212,7 @@ impl Parts {
             profile.push(economised(polynomial.clone(), share * within));
             polynomial = derivative(&polynomial).iter().map(|term| 4.0 * term).collect();
         }
-        short_range(form, dimension, SmoothPart { cutoff: self.cutoff, min_distance, profile })
+        SmoothPart { cutoff: self.cutoff, min_distance, profile }
     }
 
     /// G ∗ γ in powers of s.

@@ -3,7 +3,7 @@
 use super::{Geometry, Outliers, Tables};
 use crate::accuracy::StrengthSizes;
 use crate::ranks::Team;
-use fmm_core::{Driver, Expansion, NearField, Rows, RowsMut, Timings, Tree, zeros};
+use fmm_core::{Driver, Expansion, Lengths, NearField, Rows, RowsMut, Timings, Tree, zeros};
 use std::sync::Arc;
 
 /// A geometry with tables that serve it.
@@ -50,7 +50,12 @@ impl Fast {
         let width = strengths.width();
         let mut add_outliers = |strengths: &mut [f64], values: RowsMut<'_>| {
             if let Some(outliers) = self.take_outliers(team, strengths, width) {
-                driver.add_directly(outliers.sources(), images, values, timings);
+                let of_outliers =
+                    |all: Lengths<'_>| outliers.rows.iter().map(|&row| all.sources[row]).collect();
+                let sources = near.lengths().map_or(Vec::new(), of_outliers);
+                let near = near
+                    .with_lengths(near.lengths().map(|all| Lengths { sources: &sources, ..all }));
+                self.driver(near).add_directly(outliers.sources(), images, values, timings);
             }
             match self.weighs_strengths {
                 true => StrengthSizes::of_sets(team, near.signature(), Rows::new(strengths, width)),

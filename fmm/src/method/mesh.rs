@@ -124,6 +124,7 @@ impl Mesh {
             rounding,
             // A rank that stopped alone would leave the others waiting.
             interrupt: settings.interrupt.as_deref().filter(|_| team.is_alone()),
+            softened: context.is_softened.then_some(context.near),
             add_up: if team.is_alone() { None } else { Some(&add_up) },
         };
         let Some(spread) = &self.spread else {

@@ -28,6 +28,8 @@ pub(crate) struct Context<'a> {
     pub team: Team<'a>,
     pub settings: &'a Settings,
     pub near: NearField<'a>,
+    /// Whether that is softened. On a mesh it is then the short range already.
+    pub is_softened: bool,
     pub lattice: Option<&'a Lattice>,
     /// See [`Cloud::rounding`](crate::cloud::Cloud::rounding).
     pub rounding: f64,
@@ -40,6 +42,8 @@ pub(crate) struct Summed {
     pub sizes: Vec<StrengthSizes>,
     /// This rank's part of the virial along any periodic directions, if it is wanted.
     pub virials: Vec<Tensor>,
+    /// Whether any set may have missed the tolerance, and was not mended.
+    pub is_in_doubt: bool,
 }
 
 pub(crate) enum Method {

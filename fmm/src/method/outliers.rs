@@ -17,6 +17,8 @@ pub(crate) struct Outliers {
     points: Vec<f64>,
     strengths: Vec<f64>,
     widths: [usize; 2],
+    /// The rows of this rank's own.
+    pub rows: Vec<usize>,
 }
 
 impl Outliers {
@@ -34,7 +36,7 @@ impl Outliers {
         rows.dedup();
         let mut points = Vec::<f64>::new();
         let mut taken = Vec::new();
-        for row in rows {
+        for &row in &rows {
             points.extend(sources.row(row));
             taken.extend(strengths[row * width..][..width].iter_mut().map(std::mem::take));
         }
@@ -43,6 +45,7 @@ impl Outliers {
             points: gather(&points),
             strengths: gather(&taken),
             widths: [sources.width(), width],
+            rows,
         })
     }
 

@@ -20,12 +20,13 @@ pub use expanded::Expanded;
 pub use verify::{Measures, Verification};
 
 use crate::cloud::Cloud;
+use crate::method::Summed;
 use crate::planning::Planned;
 use crate::ranks::Team;
 use crate::settings::{SETS_AT_ONCE, Settings};
 use crate::strengths::Column;
 use crate::{Field, Points, Scalar, Strengths, Summary};
-use corrected::Corrected;
+use corrected::{Corrected, SoftenedNearField};
 use fmm_core::{Error, Kernel, NearField, Result, Rows, RowsMut, Signature, Timings};
 use fmm_periodic::NetCharge;
 use fmm_periodic::ewald::Tensor;
@@ -65,6 +66,8 @@ pub struct Plan {
     delegate: Option<Delegate>,
     /// What takes the plain sum to the one that is wanted, if they differ.
     corrected: Option<Box<Corrected>>,
+    /// A near field that does so by itself, in place of corrections.
+    softened: Option<SoftenedNearField>,
     finer: FinerPlans,
 }
 
@@ -89,8 +92,10 @@ impl Delegate {
 /// What some sets of strengths come to, in the user's order.
 struct Sums<T> {
     arrays: Vec<Array2<T>>,
-    /// See [`Summed::virials`](crate::method::Summed::virials).
+    /// See [`Summed::virials`].
     virials: Vec<Tensor>,
+    /// See [`Summed::is_in_doubt`].
+    is_in_doubt: bool,
 }
 
 impl Plan {
@@ -114,6 +119,7 @@ impl Plan {
             planned,
             delegate: None,
             corrected: None,
+            softened: None,
             finer: FinerPlans::default(),
         }
     }
@@ -226,13 +232,17 @@ impl Plan {
             width: packing.strength_width(sets.len()),
             rows: &|| packing.pack(method, sets),
         };
-        let virials =
+        let Summed { virials, is_in_doubt, .. } =
             self.checked_sum(team, strengths, RowsMut::new(&mut values, width), timings)?;
         let unpack = |set| {
             self.settings.check_interrupt()?;
             packing.unpack(Rows::new(&values, width), method.target_rows(), set)
         };
-        Ok(Sums { arrays: team.agree((0..sets.len()).map(unpack).collect())?, virials })
+        Ok(Sums {
+            arrays: team.agree((0..sets.len()).map(unpack).collect())?,
+            virials,
+            is_in_doubt,
+        })
     }
 
     /// A plan for the transposed matrix, from strengths at the targets to the potential at the sources.

@@ -5,7 +5,6 @@ use crate::accuracy::{Doubt, StrengthSizes};
 use crate::method::{Context, Summed};
 use crate::ranks::Team;
 use fmm_core::{Result, Rows, RowsMut, Timings, parallel_zeros};
-use fmm_periodic::ewald::Tensor;
 
 /// Rows of strengths for the method's sources, then for its duplicates. A sum spoils them, so they are made on demand.
 #[derive(Clone, Copy)]
@@ -15,15 +14,15 @@ pub(super) struct Packed<'a> {
 }
 
 impl Plan {
-    /// Writes the sum to values that are zero, and mends each set whose strengths leave a doubt. It gives any
-    /// [virials](Summed::virials).
+    /// Writes the sum to values that are zero, and mends each set whose strengths leave a doubt, unless the near field has
+    /// [softened](super::corrected::SoftenedNearField) them.
     pub(super) fn checked_sum(
         &self,
         team: Team<'_>,
         strengths: Packed<'_>,
         mut values: RowsMut<'_>,
         timings: &mut Timings,
-    ) -> Result<Vec<Tensor>> {
+    ) -> Result<Summed> {
         if let Some(delegate) = &self.delegate {
             let rows = (strengths.rows)();
             let rows = Rows::new(&rows, strengths.width);
@@ -33,19 +32,21 @@ impl Plan {
                 }
                 Delegate::Halo(sum) => self.sum_with_halo(team, sum, rows, values, timings)?,
             }
-            return Ok(Vec::new());
+            return Ok(Summed::default());
         }
-        let Summed { sizes, virials } = self.sum(team, strengths, values.reborrow(), timings);
+        let mut summed = self.sum(team, strengths, values.reborrow(), timings);
         let mut merged = None;
-        for ((inputs, outputs), sizes) in self.signature.sets(strengths.width).zip(&sizes) {
+        for ((inputs, outputs), sizes) in self.signature.sets(strengths.width).zip(&summed.sizes) {
             let doubt = self.doubt(team, sizes, values.as_rows().columns(outputs.clone()));
-            if doubt.excess() > 1.0 {
+            if doubt.excess() > 1.0 && self.softened.is_some() {
+                summed.is_in_doubt = true;
+            } else if doubt.excess() > 1.0 {
                 let rows = merged.get_or_insert_with(|| self.merged(strengths));
                 let own = Rows::new(rows, strengths.width).columns(inputs);
                 self.mend(team, doubt, own, values.reborrow().columns(outputs), timings)?;
             }
         }
-        Ok(virials)
+        Ok(summed)
     }
 
     /// The same, for rows in the order in which this plan got its points. The values are replaced.
@@ -73,22 +74,24 @@ impl Plan {
             team,
             settings: &self.settings,
             near: self.near(),
+            is_softened: false,
             lattice: self.planned.lattice.as_deref(),
             rounding: self.planned.rounding,
         };
         let mut rows = self.merged(strengths);
-        self.planned.method.evaluate(
-            context,
-            RowsMut::new(&mut rows, strengths.width),
-            values,
-            timings,
-        )
+        let strengths = RowsMut::new(&mut rows, strengths.width);
+        let method = &self.planned.method;
+        match &self.softened {
+            Some(softened) => softened.evaluate(method, context, strengths, values, timings),
+            None => method.evaluate(context, strengths, values, timings),
+        }
     }
 
     /// That of one set's values.
     pub(super) fn doubt(&self, team: Team<'_>, sizes: &StrengthSizes, values: Rows<'_>) -> Doubt {
         let norms = self.planned.recipe.fast.as_ref().map_or(&[][..], |fast| &fast.norms);
-        Doubt::new(team, self.near(), norms, self.settings.tightening, sizes, values)
+        let near = self.softened.as_ref().map_or(self.near(), |own| own.in_place_of(self.near()));
+        Doubt::new(team, near, norms, self.settings.tightening, sizes, values)
     }
 
     /// Runs a sum for strengths and values that are in the order in which this plan got its points. The values

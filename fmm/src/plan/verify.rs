@@ -152,6 +152,10 @@ impl Plan {
         team.check_same("strengths", || std::any::type_name::<T>().into())?;
         self.check_neutral(team, &columns)?;
 
+        if self.softened.is_some() {
+            return self.with_corrections(team)?.verify_with(team, strengths, field, samples);
+        }
+
         // A direct sum too loses digits to what is taken out of it, unless it skips the pairs that the fast one does.
         let set = [columns];
         let mut stricter = None;

@@ -3,9 +3,15 @@
 //! The plain sum errs in proportion to its own terms, and some of those are then taken out. So is a virial of free space
 //! a difference of larger terms. Where that would cost the tolerance, the plain sum is done again by a plan that is
 //! tighter, or that skips the closest pairs.
+//!
+//! Softening needs no corrections where the near field can do it: see [`one_length`] and [`softened_near_field`].
 
+mod coincidence;
 mod ghosts;
-mod near_softening;
+mod one_length;
+mod softened_near_field;
+
+pub(super) use softened_near_field::SoftenedNearField;
 
 use super::energy::sum_of_chunks;
 use super::{Packing, Plan, Sums};
@@ -19,7 +25,7 @@ use crate::strengths::Column;
 use fmm_core::{Error, Operator, Result, Rows, Timings};
 use fmm_particles::{Corrections, Losses};
 use ndarray::{Array2, s};
-use near_softening::near_softening;
+use one_length::near_softening;
 use std::sync::Arc;
 
 /// The most plans that one sum goes through.
@@ -77,6 +83,12 @@ impl Plan {
         if !has_exclusions && to_correct.softening.is_none() {
             return Ok(plan);
         }
+        if !has_exclusions && team.is_alone() && settings.least_skipped == 0.0 {
+            plan.softened = SoftenedNearField::new(settings, &plan.planned);
+            if plan.softened.is_some() {
+                return Ok(plan);
+            }
+        }
 
         let cell = plan.planned.lattice.as_ref().map(|lattice| lattice.cell());
         let wrapped = cell.map(|cell| cloud.wrapped(cell)).transpose()?;
@@ -106,6 +118,10 @@ impl Plan {
         for _ in 0..MOST_ROUNDS {
             let plan: &Self = stricter.as_deref().unwrap_or(self);
             let mut sums = plan.plain_sums(team, packing, sets, timings)?;
+            if sums.is_in_doubt {
+                stricter = Some(self.with_corrections(team)?);
+                continue;
+            }
             let losses =
                 timings.time(Operator::Near, || plan.correct(team, packing, sets, &mut sums))?;
             match plan.needed(team, packing, sets, &sums, losses) {
@@ -285,6 +301,12 @@ impl Plan {
             strengths,
         };
         reference.sampled_norms(method.targets()).into_iter().map(|square| square.value()).collect()
+    }
+
+    /// A plan for the same points that has corrections in place of a softened near field.
+    pub(super) fn with_corrections(&self, team: Team<'_>) -> Result<Arc<Self>> {
+        let Settings { tightening, min_distance, .. } = self.settings;
+        self.stricter(team, Plainness { tightening, skipped: min_distance })
     }
 
     /// A plan for the same points whose plain sum is like that.

@@ -91,6 +91,23 @@ fn one_length_agrees_with_a_direct_sum() {
     }
 }
 
+/// The lengths are short beside the leaves, so the near field takes them.
+#[test]
+fn short_lengths_agree_with_a_direct_sum() {
+    let stars = Cube.points(12_000, 3, 1);
+    let masses = charges(12_000, 1).abs();
+    let lengths = Cube.points(12_000, 1, 3).column(0).mapv(|share| 0.05 * share);
+    let exact =
+        direct(&stars, &stars, &masses, |a, b| (a != b).then(|| lengths[a].max(lengths[b])));
+    for tolerance in [1e-5, 1e-9] {
+        let builder = builder(&stars).softening(&lengths).derivatives(1).expansion("plane-wave");
+        let plan = builder.tolerance(tolerance).build().unwrap();
+        let field = plan.evaluate(&masses).unwrap();
+        assert!(error(&field, &exact) < tolerance);
+        assert!(plan.verify(&masses, &field, 50).unwrap().worst() < tolerance);
+    }
+}
+
 #[test]
 fn one_length_gives_the_hessians_that_corrections_do() {
     let stars = Cube.points(8000, 3, 1);
