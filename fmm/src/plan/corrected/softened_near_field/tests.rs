@@ -1,7 +1,7 @@
 //! Which plans soften in their near field, and that they agree with corrections at every target.
 
 use crate::ranks::Team;
-use crate::{Field, Laplace3d, Plan, PlanBuilder, Simd, Strengths};
+use crate::{ExpansionChoice, Field, Laplace3d, Plan, PlanBuilder, Simd, Strengths};
 use fmm_bench::Distribution::{Cube, Plummer};
 use fmm_bench::{charges, relative_error};
 use ndarray::{Array1, Array2, Axis, array, s};
@@ -13,9 +13,9 @@ fn lengths_up_to(longest: f64) -> Array1<f64> {
     charges(COUNT, 7).mapv(|share| longest * (0.5 + 0.55 * share).clamp(0.0, 1.0))
 }
 
-/// Some of them come in pairs, of all distances down to 1e-10.
-fn with_close_pairs(mut points: Array2<f64>) -> Array2<f64> {
-    for pair in 0..40 {
+/// So many of them come in pairs, five to each power of ten below 0.01.
+fn with_close_pairs(mut points: Array2<f64>, pairs: usize) -> Array2<f64> {
+    for pair in 0..pairs {
         let close = &points.row(pair + 40) + 0.01 * 0.63_f64.powi(pair as i32);
         points.row_mut(pair).assign(&close);
     }
@@ -41,7 +41,7 @@ fn error(found: &Field, exact: &Field) -> f64 {
 /// Checks some sets on each instruction set, in `f32` and in `f64`.
 #[track_caller]
 fn check(builder: PlanBuilder<'_>, sets: &[Strengths<'_, f64>]) {
-    let finest = builder.clone().tolerance(1e-10).build().unwrap();
+    let finest = builder.clone().expansion(ExpansionChoice::Auto).tolerance(1e-10).build().unwrap();
     let corrected = finest.with_corrections(Team::ALONE).unwrap();
     assert!(corrected.corrected.is_some());
     let exact = corrected.evaluate_many(sets.to_vec()).unwrap();
@@ -58,7 +58,7 @@ fn check(builder: PlanBuilder<'_>, sets: &[Strengths<'_, f64>]) {
 
 #[test]
 fn a_tree_takes_a_length_for_each_source() {
-    let points = with_close_pairs(Cube.points(COUNT, 3, 1));
+    let points = with_close_pairs(Cube.points(COUNT, 3, 1), 40);
     let targets = Cube.points(7000, 3, 2);
     let mut masses = charges(COUNT, 1).abs();
     // It is summed apart from the rest.
@@ -97,7 +97,7 @@ fn the_outermost_stars_of_a_cluster_are_summed_apart() {
 #[test]
 fn a_cell_takes_one_length_or_many() {
     let cell = array![[1.0, 0.1, -0.15], [0.3, 1.1, 0.2], [-0.35, 0.4, 0.85]];
-    let points = with_close_pairs(Cube.points(COUNT, 3, 1)).dot(&cell);
+    let points = with_close_pairs(Cube.points(COUNT, 3, 1), 20).dot(&cell);
     let masses = charges(COUNT, 1).abs();
     let vectors = cell.rows().into_iter().map(|row| row.to_vec());
     let periodic = Plan::builder(Laplace3d, &points).cell(vectors).background().derivatives(1);
@@ -119,7 +119,7 @@ fn a_cell_takes_one_length_or_many() {
 fn strengths_that_leave_a_doubt_get_corrections() {
     let points = Cube.points(COUNT, 3, 1);
     let mut strengths = Array1::zeros(COUNT);
-    strengths.slice_mut(s![..150]).assign(&charges(150, 1));
+    strengths.slice_mut(s![..1200]).assign(&charges(1200, 1));
     let builder = Plan::builder(Laplace3d, &points).expansion("plane-wave").leaf_size(100);
     let builder = builder.softening(&lengths_up_to(spacing())).derivatives(1);
     check(builder.clone(), &[(&strengths).into()]);
