@@ -3,7 +3,7 @@
 use super::{Softened, SoftenedValues, larger};
 use crate::near::radial::{Distances, Profile, ProfileRequest, radial, square};
 use crate::near::values::unless_close;
-use fmm_core::{Block, Marks};
+use fmm_core::{BLOCK, Block, Marks, TILE};
 use fmm_simd::{Isa, Real, dispatch};
 
 struct ByRows<'a, K, T: Real> {
@@ -46,30 +46,34 @@ impl<K: SoftenedValues, T: Real> ByRows<'_, K, T> {
         marks: &mut [Marks],
     ) {
         let Self { softened, longest_source } = *self;
-        let rows = sources[0].len();
         let values = request.of_values::<T>(softened.kernel);
-        dispatch!(request.simd, T, |isa| for (place, target) in targets.iter().enumerate() {
+        // With this bound, no index of a row needs a check.
+        let rows = sources[0].len().min(BLOCK / TILE);
+        let sources = sources.map(|axis| &axis[..rows]);
+        let mut rest = planes.chunks_exact_mut(targets.len() * rows);
+        let mut planes: [&mut [T::Row]; N] =
+            std::array::from_fn(|_| rest.next().unwrap_or_default());
+        dispatch!(request.simd, T, |isa| for (place, &target) in targets.iter().enumerate() {
             let length = softened.of_target(first + place);
             let bound = larger(length, longest_source).powi(2);
+            let own = planes.each_mut().map(|plane| &mut plane[place * rows..][..rows]);
             for row in 0..rows {
-                let square = square(isa, 3, target, &sources, row);
-                if T::IS_SINGLE {
+                let square = square(isa, 3, &target, &sources, row);
+                let is_plain = if T::IS_SINGLE {
                     marks[place].as_chunks_mut().0[row] = square.bits_from(values.close_square);
-                }
+                    square.bits_from(bound) == [u16::MAX; 2]
+                } else {
+                    square.is_within(bound, f64::INFINITY)
+                };
                 let mut g = [square; N];
-                if square.is_within(bound, f64::INFINITY) {
+                if is_plain {
                     softened.kernel.values(values, square, &mut g);
                 } else {
-                    softened.kernel.softened(
-                        values,
-                        square,
-                        isa.wide(softened.sources[row]).at_least(length),
-                        &mut g,
-                    );
+                    let lengths = isa.wide(softened.sources[row]).at_least(length);
+                    softened.kernel.softened(values, square, lengths, &mut g);
                 }
                 for m in 0..N {
-                    planes[(m * targets.len() + place) * rows + row] =
-                        unless_close::<K, _, T>(values, square, g[m]).row();
+                    own[m][row] = unless_close::<K, _, T>(values, square, g[m]).row();
                 }
             }
         });

@@ -83,8 +83,8 @@ impl Plan {
         if !has_exclusions && to_correct.softening.is_none() {
             return Ok(plan);
         }
-        if !has_exclusions && team.is_alone() && settings.least_skipped == 0.0 {
-            plan.softened = SoftenedNearField::new(settings, &plan.planned);
+        if !has_exclusions && settings.least_skipped == 0.0 {
+            plan.softened = SoftenedNearField::new(team, settings, &plan.planned);
             if plan.softened.is_some() {
                 return Ok(plan);
             }

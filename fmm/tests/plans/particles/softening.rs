@@ -9,6 +9,7 @@ use fmm_bench::ranks::Threads;
 use fmm_bench::{charges, relative_error, with_threads};
 use ndarray::{Array1, array, s};
 use std::f64::consts::PI;
+use std::ops::Range;
 
 #[test]
 fn softened_stars_agree_with_a_direct_sum() {
@@ -171,4 +172,29 @@ fn softening_reaches_across_the_walls_of_a_cell() {
         [1, 3].map(|threads| with_threads(threads, || plan.evaluate(&masses).unwrap()));
     assert!(error(&one, &exact) < 1e-7 && plan.verify(&masses, &one, 50).unwrap().worst() < 1e-7);
     assert_eq!(one.into_array(), three.into_array());
+}
+
+#[test]
+fn ranks_soften_a_cell_as_one_alone_does() {
+    let points = Cube.points(9000, 3, 1).dot(&cell());
+    let masses = charges(9000, 1).abs();
+    let mut met = points.clone();
+    met.row_mut(0).assign(&(&points.row(8000) + &cell().row(1)));
+    for (points, expansion) in [(&points, "auto"), (&met, "auto"), (&points, "plane-wave")] {
+        let softened = |rows: Range<usize>| {
+            let builder = Plan::builder(fmm::Laplace3d, points.slice(s![rows, ..]));
+            builder.cell(super::rows(&cell(), 3)).background().softening(0.03).derivatives(1)
+        };
+        let alone = softened(0..9000).tolerance(1e-9).build().unwrap();
+        let exact = alone.evaluate(&masses).unwrap().into_array();
+        Threads::run(2, |network| {
+            let own = [0..4000, 4000..9000][network.rank()].clone();
+            let builder = softened(own.clone()).expansion(expansion).tolerance(1e-4);
+            let plan = builder.build_across(network).unwrap();
+            let masses = masses.slice(s![own.clone()]);
+            let field = plan.evaluate(masses).unwrap();
+            assert!(error(&field, &exact.slice(s![own, ..]).to_owned()) < 1e-4);
+            assert!(plan.verify(masses, &field, 10).unwrap().worst() < 1e-4);
+        });
+    }
 }

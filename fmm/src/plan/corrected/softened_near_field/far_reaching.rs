@@ -1,5 +1,6 @@
 //! The few sources whose softening may reach a far target, as at the edge of a cluster. All their pairs are summed directly.
 
+use super::longest_of;
 use crate::calibration::particles::MOST_FAR_REACHING;
 use fmm_core::{BoxId, Cell, Lengths, Level, Link, NearField, Node, Rows, RowsMut, Tree};
 use rayon::prelude::*;
@@ -29,13 +30,9 @@ impl FarReaching {
     ///
     /// Far boxes are at least the side of the smaller apart. That is the side of the source's leaf or more, except where
     /// that leaf is in a list 4.
-    pub fn find(
-        tree: &dyn Tree,
-        longest: f64,
-        length: impl Fn(usize) -> f64 + Sync,
-    ) -> Option<Self> {
+    pub fn find(tree: &dyn Tree, lengths: &[f64], longest: f64) -> Option<Self> {
         let of_node = |node: &Node| match node.is_leaf() {
-            true => node.sources.clone().map(&length).fold(0.0, f64::max),
+            true => longest_of(&lengths[node.sources.clone()]),
             false => 0.0,
         };
         let of_level = |level| tree.nodes(Level(level)).par_iter().map(of_node).collect();
@@ -45,7 +42,7 @@ impl FarReaching {
         let of_box = |links: &mut Vec<Link>, id: BoxId| {
             let node = tree.node(id);
             let cell = tree.cell(id);
-            let is_long = |&row: &usize| length(row) > cell.side;
+            let is_long = |&row: &usize| lengths[row] > cell.side;
             let has_long = |id: BoxId| by_leaf[id.level.0][id.index] > cell.side;
             let mut found = Vec::new();
             if has_long(id) {
@@ -56,7 +53,7 @@ impl FarReaching {
             }
             for link in links.drain(..).filter(|link| has_long(link.source)) {
                 let reaches =
-                    |&row: &usize| distance(&cell, tree.sources().row(row), &link) < length(row);
+                    |&row: &usize| distance(&cell, tree.sources().row(row), &link) < lengths[row];
                 found
                     .extend(tree.node(link.source).sources.clone().filter(is_long).filter(reaches));
             }

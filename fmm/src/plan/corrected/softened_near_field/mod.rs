@@ -11,7 +11,9 @@ use crate::planning::Planned;
 use crate::ranks::Team;
 use crate::settings::Settings;
 use far_reaching::FarReaching;
-use fmm_core::{Kernel, Lengths, NearField, Operator, Rows, RowsMut, Timings, parallel_zeros};
+use fmm_core::{
+    Kernel, Lengths, Level, NearField, Operator, Rows, RowsMut, Timings, parallel_zeros,
+};
 use fmm_kernels::spline;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -29,28 +31,34 @@ pub(in crate::plan) struct SoftenedNearField {
 }
 
 impl SoftenedNearField {
-    /// That of the user's settings on one rank, if it serves the plain plan for them.
-    pub fn new(settings: &Settings, planned: &Planned) -> Option<Self> {
+    /// That of the user's settings, if it serves the plain plan for them. Across ranks, that takes one length for all.
+    pub fn new(team: Team<'_>, settings: &Settings, planned: &Planned) -> Option<Self> {
         let given = settings.softening.as_ref()?.lengths();
-        let longest = longest_of(given);
+        let longest = team.max(longest_of(given));
+        let is_shared = !team.any(given.iter().any(|&length| length != longest));
         let method = &planned.method;
         let is_plain = settings.min_distance == 0.0 && settings.tree.is_none();
         let is_swept = spline::takes_lengths(&settings.signature());
-        if !(longest > 0.0 && is_plain && is_swept && method.duplicates().is_empty()) {
+        if !(longest > 0.0 && is_plain && is_swept && (is_shared || team.is_alone()))
+            || has_merged(team, method)
+        {
             return None;
         }
 
-        let is_shared = given.iter().all(|&length| length == longest);
-        let order = method.source_order()?;
-        let lengths = (!is_shared).then(|| sorted(given, order));
+        let lengths = if is_shared { None } else { Some(sorted(given, method.source_order()?)) };
         let least_length = if is_shared { longest } else { 0.0 };
         let mut far_reaching = FarReaching::default();
         let kernel = match method {
             Method::Fast(fast) => {
-                let length = |row: usize| lengths.as_ref().map_or(longest, |all| all[row]);
-                let is_free = planned.lattice.is_none();
-                far_reaching = FarReaching::find(&*fast.geometry.tree, longest, length)
-                    .filter(|found| found.is_empty() || is_free && !is_shared)?;
+                let tree = &*fast.geometry.tree;
+                match &lengths {
+                    Some(lengths) => {
+                        far_reaching = FarReaching::find(tree, lengths, longest)
+                            .filter(|found| found.is_empty() || planned.lattice.is_none())?;
+                    }
+                    None if team.any(tree.side(Level(tree.levels() - 1)) < longest) => return None,
+                    None => {}
+                }
                 spline::near_field(least_length)
             }
             Method::Mesh(mesh) if !settings.virial && longest <= mesh.ewald.recipe().cutoff() => {
@@ -59,7 +67,7 @@ impl SoftenedNearField {
             Method::Mesh(_) | Method::Direct { .. } => return None,
         };
         let targets_are_sources = planned.targets_are_sources;
-        are_all_apart(planned).then_some(Self {
+        are_all_apart(team, planned).then_some(Self {
             kernel,
             lengths,
             targets_are_sources,
@@ -110,8 +118,13 @@ fn sorted(lengths: &[f64], order: &[u32]) -> Vec<f64> {
     sorted
 }
 
+/// Whether any rank has found equal points already.
+fn has_merged(team: Team<'_>, method: &Method) -> bool {
+    team.any(!method.duplicates().is_empty() || method.target_count() > method.targets().len())
+}
+
 /// Whether no two points are in one place, nor one and a copy of another.
-fn are_all_apart(planned: &Planned) -> bool {
+fn are_all_apart(team: Team<'_>, planned: &Planned) -> bool {
     let Planned { method, rounding, .. } = planned;
     let targets = (!planned.targets_are_sources).then(|| method.targets());
     let points = || std::iter::once(method.sources()).chain(targets);
@@ -120,8 +133,7 @@ fn are_all_apart(planned: &Planned) -> bool {
         let is_at_wall = |point: &[f64]| cell.is_at_upper_wall(point, 2.0 * rounding);
         points().any(|points| points.data().par_chunks_exact(points.width()).any(is_at_wall))
     });
-    let are_merged = method.target_count() > method.targets().len();
-    !(is_at_wall || are_merged || may_coincide(Team::ALONE, points(), *rounding))
+    !(team.any(is_at_wall) || may_coincide(team, points(), *rounding))
 }
 
 #[cfg(test)]
