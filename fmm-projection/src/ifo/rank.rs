@@ -2,6 +2,7 @@
 
 use fmm_core::Simd;
 use fmm_simd::{Isa, dispatch};
+use std::array::from_ref;
 
 /// A row's remainder is found by subtracting squares, so it is known only to this share of its own square.
 const REMAINDER_ROUNDING: f64 = 1e-14;
@@ -10,9 +11,11 @@ const SECOND_ROUND: f64 = 1e-2;
 /// A matrix that must keep more digits than this stays whole.
 const MOST_DIGITS: f64 = 1e13;
 /// The most directions for one pass over the matrix, which is larger than the cache.
-const BLOCK: usize = 8;
+const BLOCK: usize = 16;
+/// Rows whose products with four directions fill the registers.
+const TOGETHER: usize = 3;
 /// The rows from which their pivots come.
-const CANDIDATES: usize = 32;
+const CANDIDATES: usize = 48;
 /// A pivot must have this share of the remainder that any other row had before the block.
 const RIVAL_SHARE: f64 = 0.1;
 
@@ -70,35 +73,43 @@ fn dot<S: Isa>(isa: S, a: &[f64], b: &[f64]) -> f64 {
     sum
 }
 
-/// The products of one row with several others.
+/// The products of a few rows with four others, which are no shorter.
 #[inline(always)]
-fn dots<S: Isa>(isa: S, row: &[f64], others: [&[f64]; BLOCK]) -> [f64; BLOCK] {
-    let vectors = isa.vectors(row);
-    let mut other_vectors = [vectors; BLOCK];
-    for k in 0..BLOCK {
-        other_vectors[k] = &isa.vectors(others[k])[..vectors.len()];
-    }
-    let mut sums = [isa.splat(0.0); BLOCK];
-    for (at, &x) in vectors.iter().enumerate() {
-        for k in 0..BLOCK {
-            sums[k] = x.mul_add(other_vectors[k][at], sums[k]);
+fn dots<S: Isa, const N: usize>(isa: S, rows: [&[f64]; N], others: [&[f64]; 4]) -> [[f64; 4]; N] {
+    let vectors = rows.iter().map(|row| row.len()).min().unwrap_or(0) / S::LANES;
+    let own = rows.map(|row| &isa.vectors(row)[..vectors]);
+    let theirs = others.map(|other| &isa.vectors(other)[..vectors]);
+    let mut sums = [[isa.splat(0.0); 4]; N];
+    for at in 0..vectors {
+        for k in 0..4 {
+            for i in 0..N {
+                sums[i][k] = own[i][at].mul_add(theirs[k][at], sums[i][k]);
+            }
         }
     }
-    let mut totals = [0.0; BLOCK];
-    for (totals, &four) in totals.as_chunks_mut().0.iter_mut().zip(sums.as_chunks().0) {
-        *totals = isa.four_sums(four);
-    }
-    for at in vectors.len() * S::LANES..row.len() {
-        (0..BLOCK).for_each(|k| totals[k] += row[at] * others[k][at]);
+    let done = vectors * S::LANES;
+    let mut totals = [[0.0; 4]; N];
+    for i in 0..N {
+        totals[i] = isa.four_sums(sums[i]);
+        for k in 0..if rows[i].len() > done { 4 } else { 0 } {
+            totals[i][k] += dot(isa, &rows[i][done..], &others[k][done..]);
+        }
     }
     totals
+}
+
+/// Takes a multiple of each of some directions from a row.
+#[inline(always)]
+fn subtract<const N: usize>(row: &mut [f64], multiples: [f64; N], directions: &[Direction; N]) {
+    let entries = directions.each_ref().map(|direction| &direction.entries[..row.len()]);
+    for (at, x) in row.iter_mut().enumerate() {
+        (0..N).for_each(|k| *x -= multiples[k] * entries[k][at]);
+    }
 }
 
 /// A unit vector among the rows.
 struct Direction {
     entries: Vec<f64>,
-    /// The inner product with it is the plain one with this.
-    dual: Vec<f64>,
     /// The squares of what it has taken from the rows.
     taken: f64,
 }
@@ -118,6 +129,7 @@ struct Reduction<'a> {
 }
 
 impl Reduction<'_> {
+    /// The inner product with a row is the plain one with this.
     #[inline(always)]
     fn dual(&self, row: &[f64]) -> Vec<f64> {
         row.iter().zip(&self.matrix.column_weights).map(|(x, weight)| x * weight * weight).collect()
@@ -137,31 +149,39 @@ impl Reduction<'_> {
         self.coefficients[row].push(coefficient);
     }
 
-    /// Makes the remainder of a row the next direction, unless that turns out to be within its share.
+    /// Makes the remainder of a row the next direction and gives its dual, unless that turns out to be within its share.
     #[inline(always)]
-    fn add_direction<S: Isa>(&mut self, isa: S, pivot: usize) -> bool {
+    fn add_direction<S: Isa>(&mut self, isa: S, pivot: usize) -> Option<Vec<f64>> {
         let mut entries = self.matrix.rows[pivot].clone();
         entries.resize(self.width, 0.0);
-        let subtract = |entries: &mut [f64], along: f64, earlier: &Direction| {
-            entries.iter_mut().zip(&earlier.entries).for_each(|(x, earlier)| *x -= along * earlier);
-        };
-        for (&along, earlier) in self.coefficients[pivot].iter().zip(&self.directions) {
+        let (fours, rest) = self.directions.as_chunks::<4>();
+        let (by_fours, by_rest) = self.coefficients[pivot].as_chunks::<4>();
+        for (&along, earlier) in by_fours.iter().zip(fours) {
             subtract(&mut entries, along, earlier);
+        }
+        for (&along, earlier) in by_rest.iter().zip(rest) {
+            subtract(&mut entries, [along], from_ref(earlier));
         }
         // A second round removes what rounding has left of the first.
         if self.remainders[pivot] < SECOND_ROUND * self.squares[pivot] {
-            for earlier in &self.directions {
-                let along = dot(isa, &entries, &earlier.dual);
+            let dual = self.dual(&entries);
+            for earlier in fours {
+                let [along] = dots(isa, [&dual], earlier.each_ref().map(|own| &own.entries[..]));
                 subtract(&mut entries, along, earlier);
+            }
+            for earlier in rest {
+                subtract(&mut entries, [dot(isa, &dual, &earlier.entries)], from_ref(earlier));
             }
         }
         let length = dot(isa, &entries, &self.dual(&entries)).sqrt();
         self.remainders[pivot] = (length * self.matrix.row_weights[pivot]).powi(2);
-        if self.is_open(pivot) {
-            entries.iter_mut().for_each(|x| *x /= length);
-            self.directions.push(Direction { dual: self.dual(&entries), entries, taken: 0.0 });
+        if !self.is_open(pivot) {
+            return None;
         }
-        self.is_open(pivot)
+        entries.iter_mut().for_each(|x| *x /= length);
+        let dual = self.dual(&entries);
+        self.directions.push(Direction { entries, taken: 0.0 });
+        Some(dual)
     }
 
     /// Adds up to a [`BLOCK`] of directions. The pivots come from the few rows with the largest remainders, and all other rows
@@ -178,33 +198,34 @@ impl Reduction<'_> {
         others.sort_unstable();
         let rival = others.iter().map(|&row| self.remainders[row]).fold(0.0, f64::max);
 
-        let first = self.directions.len();
-        while self.directions.len() < first + BLOCK {
+        let mut duals = Vec::new();
+        while duals.len() < BLOCK {
             let best = candidates
                 .iter()
                 .max_by(|&&a, &&b| self.remainders[a].total_cmp(&self.remainders[b]));
             let is_apt =
                 |&&row: &&usize| self.is_open(row) && self.remainders[row] >= RIVAL_SHARE * rival;
             let Some(&pivot) = best.filter(is_apt) else { break };
-            if self.add_direction(isa, pivot) {
-                for &row in &*candidates {
-                    if self.is_open(row) {
-                        self.take(
-                            row,
-                            dot(isa, &rows[row], &self.directions[self.directions.len() - 1].dual),
-                        );
-                    }
+            let Some(dual) = self.add_direction(isa, pivot) else { continue };
+            for &row in &*candidates {
+                if self.is_open(row) {
+                    self.take(row, dot(isa, &rows[row], &dual));
                 }
-                self.remainders[pivot] = 0.0;
             }
+            self.remainders[pivot] = 0.0;
+            duals.push(dual);
         }
 
-        let added = self.directions.len() - first;
-        for &row in others.iter().filter(|_| added > 0) {
-            let duals = std::array::from_fn(|k| &self.directions[first + k % added].dual[..]);
-            for &coefficient in &dots(isa, &rows[row], duals)[..added] {
-                if self.is_open(row) {
-                    self.take(row, coefficient);
+        for some in others.chunks(TOGETHER) {
+            let own: [_; TOGETHER] = std::array::from_fn(|i| &rows[some[i % some.len()]][..]);
+            for duals in duals.chunks(4) {
+                let four = std::array::from_fn(|k| &duals[k % duals.len()][..]);
+                for (&row, coefficients) in some.iter().zip(dots(isa, own, four)) {
+                    for &coefficient in &coefficients[..duals.len()] {
+                        if self.is_open(row) {
+                            self.take(row, coefficient);
+                        }
+                    }
                 }
             }
         }
