@@ -247,8 +247,12 @@ pub struct LevelTolerance {
     pub margin: f64,
     /// Whether the kernel dies away within a few boxes. Every pair of boxes may then err by as much as the closest.
     pub screened: bool,
-    /// The sources in a box. If their strengths are smooth, an error that all of them share adds up in step.
+    /// The sources in a box. If their strengths are smooth, an error that all of them share adds up in step. They count a
+    /// few times over where the sum [may cancel](Self::may_cancel).
     pub crowding: f64,
+    /// Whether the whole field of smooth strengths may cancel, as it does inside a charged shell. Errors that add up in step
+    /// then have no large field to hide in.
+    pub may_cancel: bool,
 }
 
 /// The first name of [`LevelTolerance`].
@@ -266,6 +270,7 @@ impl LevelTolerance {
             margin: 1.0,
             screened: false,
             crowding: 0.0,
+            may_cancel: false,
         }
     }
 
@@ -293,6 +298,7 @@ impl LevelTolerance {
             margin: self.margin.max(other.margin),
             screened: self.screened && other.screened,
             crowding: self.crowding.max(other.crowding),
+            may_cancel: self.may_cancel || other.may_cancel,
             ..self
         }
     }

@@ -20,6 +20,9 @@ pub const BAND_PER_DERIVATIVE: f64 = 1.5;
 /// thirty times smaller, so this leaves the truncation nearly all of its own.
 pub const RULE_SHARE: f64 = 0.7;
 
+/// A rule errs alike for all sources of a box. Where their field may cancel, it must be finer by the root of this share of them.
+pub const RULE_IN_STEP_SHARE: f64 = 0.02;
+
 /// The distance of a typical far pair, in sides.
 pub const TYPICAL_DISTANCE: f64 = 2.5;
 

@@ -37,9 +37,12 @@ pub mod error {
     /// The share of the squared error that the pairs beyond a cut-off get.
     pub const CUTOFF_SHARE: f64 = 1.0 / 16.0;
 
-    /// The errors of the n sources of a box add up in step if their strengths are smooth, and the sum may
-    /// still cancel, as inside a charged shell. The squared error is then this share of n times larger.
+    /// The errors of the n sources of a box add up in step if their strengths are smooth. The squared error is then this
+    /// share of n times larger.
     pub const IN_STEP_SHARE: f64 = 0.01;
+    /// The sources of a box count so many times where their whole field may cancel. It keeps the tolerance inside a charged
+    /// sphere, outside a spherical capacitor, and for a lattice of like charges with a background.
+    pub const CANCELLING_CROWD: f64 = 10.0;
 
     /// A kernel is screened where it falls by more than this over a doubling of the distance.
     pub const SCREENED_FALL: f64 = 256.0;
@@ -67,6 +70,11 @@ pub mod error {
 pub mod rounding {
     /// The share of the tolerance by which a near term may be rounded.
     pub const NEAR_SHARE: f64 = 0.3;
+    /// The same where the field may cancel. The near terms of smooth strengths then add up to tens of times what is left, and
+    /// rounding leans one way in all of them.
+    pub const CANCELLING_NEAR_SHARE: f64 = 0.03;
+    /// With a background that is hundreds of times.
+    pub const NEAR_SHARE_WITH_BACKGROUND: f64 = 0.002;
     /// The share that the rounding of a level gets, before its slack.
     pub const FAR_SHARE: f64 = 0.15;
     /// As [`error::IN_STEP_SHARE`](super::error::IN_STEP_SHARE). Rounded tables err alike for all sources.

@@ -2,7 +2,7 @@
 //! the level's [`Budget`](crate::budget::Budget).
 
 use crate::budget::Budgets;
-use crate::calibration::error::IN_STEP_SHARE;
+use crate::calibration::error::{CANCELLING_CROWD, IN_STEP_SHARE};
 use crate::calibration::guess::FIRST_ORDERS_PER_DIGIT;
 use crate::calibration::time::CLOSE_PAIR;
 use crate::cost::CostModel;
@@ -75,6 +75,8 @@ pub(crate) struct OrderFitter<'a> {
     layout: Layout,
     survey: Survey,
     budgets: Budgets,
+    /// See [`LevelTolerance::may_cancel`].
+    may_cancel: bool,
     /// The highest order of any candidate.
     ceiling: usize,
     /// Rising limits of the order, each with its sums. Series of high degree are dear, so the orders
@@ -113,7 +115,9 @@ impl<'a> OrderFitter<'a> {
                 .min(TermSizes::affordable_degree(problem.dimension(), 2 * ceiling + 2) / 2 - 1);
             limit = guess + 2;
         }
-        let mut fitter = Self { problem, layout, survey, budgets, ceiling, stages: Vec::new() };
+        let may_cancel = problem.may_cancel(census);
+        let mut fitter =
+            Self { problem, layout, survey, budgets, may_cancel, ceiling, stages: Vec::new() };
         fitter.add_stage(limit);
         fitter
     }
@@ -176,6 +180,12 @@ impl<'a> OrderFitter<'a> {
         levels.max_by_key(|&level| self.survey.levels[level].boxes as u64).map(Level)
     }
 
+    /// See [`LevelTolerance::crowding`].
+    fn crowding(&self, level: Level) -> f64 {
+        let times = if self.may_cancel { CANCELLING_CROWD } else { 1.0 };
+        times * self.survey.levels[level.0].crowding()
+    }
+
     /// What the tables of a level may be wrong by, at an order.
     pub fn slack(&self, level: Level, order: usize) -> LevelTolerance {
         let pairs = &self.survey.levels[level.0].far;
@@ -184,13 +194,14 @@ impl<'a> OrderFitter<'a> {
         slack.distant = pairs.are_distant();
         slack.corners = pairs.corner_share(order);
         slack.margin = self.budgets.margin(level, self.problem.settings.tolerance);
-        slack.crowding = self.survey.levels[level.0].crowding();
+        slack.crowding = self.crowding(level);
+        slack.may_cancel = self.may_cancel;
         slack
     }
 
     /// The relative error that rounding may add at a level.
     pub fn rounding(&self, level: Level) -> f64 {
-        far_rounding(self.problem, self.survey.levels[level.0].crowding())
+        far_rounding(self.problem, self.crowding(level))
     }
 
     /// See [`FastRecipe::near_rounding`](crate::FastRecipe::near_rounding).
@@ -199,9 +210,10 @@ impl<'a> OrderFitter<'a> {
         let dies_away = self.is_screened() || self.pruning() != Pruning::default();
         // A sum with a halo checks that its field is not that small.
         let may_underflow = dies_away && census.targets != Targets::AtSources && !census.has_halo();
-        let rounding = near_rounding(self.problem);
+        let rounding = near_rounding(self.problem, census);
         let saved = near_pairs * (model.near_pair(0.0) - model.near_pair(rounding));
-        let spent = close_pairs(self.problem, &self.survey) * CLOSE_PAIR * model.near_pair(0.0);
+        let spent =
+            close_pairs(self.problem, &self.survey, rounding) * CLOSE_PAIR * model.near_pair(0.0);
         if may_underflow || spent > saved { 0.0 } else { rounding }
     }
 
@@ -220,8 +232,13 @@ impl<'a> OrderFitter<'a> {
             };
             match attempt.orders() {
                 Ok(orders) => return Ok(orders),
-                // The allowance for errors in step is for a rare case, and not worth a refusal.
+                // The allowances for errors in step are for rare cases, and not worth a refusal.
                 Err(_) if limit >= highest => {
+                    let usual =
+                        Attempt { in_step_share: IN_STEP_SHARE / CANCELLING_CROWD, ..attempt };
+                    if let Some(Ok(orders)) = self.may_cancel.then(|| usual.orders()) {
+                        return Ok(orders);
+                    }
                     let last = Attempt { in_step_share: 0.0, ..attempt };
                     return last.orders().map_err(|(level, excess)| last.shortfall(level, excess));
                 }
@@ -310,7 +327,7 @@ impl Attempt<'_, '_> {
         }
         // The shares of the deeper levels fall as 1/n², so they add up to less than the level's own.
         let deeper = ((depth + 1) as f64).powi(2);
-        worst * (deeper * (1.0 + self.in_step_share * pairs.crowding()))
+        worst * (deeper * (1.0 + self.in_step_share * self.fitter.crowding(level)))
     }
 
     fn shortfall(&self, level: Level, excess: Magnitude) -> Shortfall {

@@ -1,7 +1,10 @@
 //! Where a sum may round: in the functions of the near field, and by working in `f32`.
 
 use crate::calibration::error::{NEAR_MARGIN, NEAR_MARGIN_OF_COPIES, NEAR_MARGIN_PER_DERIVATIVE};
-use crate::calibration::rounding::{CLOSE_BIN, FAR_SHARE, IN_STEP_SHARE, NEAR_SHARE};
+use crate::calibration::rounding::{
+    CANCELLING_NEAR_SHARE, CLOSE_BIN, FAR_SHARE, IN_STEP_SHARE, NEAR_SHARE,
+    NEAR_SHARE_WITH_BACKGROUND,
+};
 use crate::{Census, Problem, Survey};
 use fmm_core::Units;
 
@@ -28,17 +31,24 @@ pub(crate) fn far_rounding(problem: &Problem<'_>, crowding: f64) -> f64 {
 }
 
 /// The relative error that `f32` may give the near field's terms, or zero if it cannot keep that.
-pub(crate) fn near_rounding(problem: &Problem<'_>) -> f64 {
-    let rounding = NEAR_SHARE * problem.settings.tolerance;
+pub(crate) fn near_rounding(problem: &Problem<'_>, census: &Census) -> f64 {
+    let share = if problem.settings.has_background {
+        NEAR_SHARE_WITH_BACKGROUND
+    } else if problem.may_cancel(census) {
+        CANCELLING_NEAR_SHARE
+    } else {
+        NEAR_SHARE
+    };
+    let rounding = share * problem.settings.tolerance;
     let is_offered =
         may_use_single(problem) && problem.kernel.single_precision(problem.signature).is_some();
     let is_kept = Units::close_distance(problem.derivatives(), rounding).is_some();
     if is_offered && is_kept { rounding } else { 0.0 }
 }
 
-/// How many pairs would be too close for `f32`, and so be done one by one.
-pub(crate) fn close_pairs(problem: &Problem<'_>, survey: &Survey) -> f64 {
-    let close = Units::close_distance(problem.derivatives(), near_rounding(problem));
+/// How many pairs would be too close for `f32` with some rounding, and so be done one by one.
+pub(crate) fn close_pairs(problem: &Problem<'_>, survey: &Survey, rounding: f64) -> f64 {
+    let close = Units::close_distance(problem.derivatives(), rounding);
     let close = close.map_or(f64::INFINITY, |close| close.max(CLOSE_BIN));
     let bins = survey.levels.iter().flat_map(|level| level.terms.bins());
     bins.filter(|&(length, _)| length <= close).map(|(_, pairs)| pairs).sum()

@@ -1,5 +1,6 @@
 //! What the search is asked.
 
+use crate::{Census, Targets};
 use fmm_core::error_model::Allowance;
 use fmm_core::{ClosePairs, ExpansionFactory, Kernel, Level, Scheme, Signature, Simd};
 use std::rc::Rc;
@@ -58,6 +59,8 @@ pub struct Settings {
     pub close_pairs: Option<ClosePairs>,
     /// The distance within which the near field softens the kernel.
     pub softened_within: f64,
+    /// Whether a uniform background cancels the net charge of a cell.
+    pub has_background: bool,
 }
 
 impl Settings {
@@ -75,6 +78,7 @@ impl Settings {
             deepest_top_level: fmm_core::TreeOptions::MAX_TOP_LEVEL,
             close_pairs: None,
             softened_within: 0.0,
+            has_background: false,
         }
     }
 
@@ -101,6 +105,12 @@ impl Problem<'_> {
     /// The most derivatives in one term, at its source and its target together.
     pub(crate) fn derivatives(&self) -> usize {
         self.signature.source_order() + self.signature.target_order()
+    }
+
+    /// See [`LevelTolerance::may_cancel`](fmm_core::LevelTolerance::may_cancel). At the sources themselves, only a background
+    /// can cancel their field.
+    pub(crate) fn may_cancel(&self, census: &Census) -> bool {
+        self.settings.has_background || census.targets != Targets::AtSources && !census.has_halo()
     }
 
     /// How many decimal digits the tolerance asks for.

@@ -124,6 +124,7 @@ fn covers(own: &LevelSetup, needed: &LevelSetup) -> bool {
             && needed.margin <= SLACK_RATIO * own.margin
             && needed.crowding <= SLACK_RATIO.powi(2) * own.crowding
             && needed.corners <= (SLACK_RATIO * own.corners).max(FEW_CORNERS)
+            && (own.may_cancel || !needed.may_cancel)
             && own.distant == needed.distant
     };
     // A level's tolerance is for the tables of the stencil.

@@ -4,7 +4,9 @@
 //! relative error over all pairs of points that it serves. Then come λ, w and M / 4 for each ring.
 
 use crate::calibration::{FINEST_BAND, FINEST_ERROR, RULE_DIGITS, RULE_DIGITS_PER_ORDER};
-use crate::calibration::{LEAST_SINGLE_SHARE, RULE_SHARE, TYPICAL_DISTANCE, single};
+use crate::calibration::{
+    LEAST_SINGLE_SHARE, RULE_IN_STEP_SHARE, RULE_SHARE, TYPICAL_DISTANCE, single,
+};
 use fmm_core::{LevelSetup, Setup, Signature, Stencil};
 use fmm_spherical::factorial;
 use std::sync::LazyLock;
@@ -96,7 +98,8 @@ impl Choice {
         let suffices = |rule: &Rule| match level.slack {
             Some(slack) => {
                 let growth = growth(rule.rings[rule.rings.len() - 1].lambda, &setup.signature);
-                rule.error
+                let crowding = if slack.may_cancel { slack.crowding } else { 0.0 };
+                rule.error * (RULE_IN_STEP_SHARE * crowding).sqrt().max(1.0)
                     <= RULE_SHARE * setup.tolerance * slack.value.min(slack.derivative / growth)
             }
             None => {

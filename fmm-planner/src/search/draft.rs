@@ -156,7 +156,7 @@ impl<'a> Search<'a> {
         let mut level = LevelSetup::new(side, candidate.order_for(order), stencil);
         level.rounding = TYPICAL_SLACK * far_rounding(self.problem, LEAF_POINTS);
         let costs = self.model.costs(candidate.factory, &level);
-        let near_pair = self.model.near_pair(near_rounding(self.problem));
+        let near_pair = self.model.near_pair(near_rounding(self.problem, self.census));
         let translations = match shape.scheme {
             Scheme::Regular => separated * costs.translation,
             Scheme::Reduced => (cube(2 * k + 2) - cube(k + 1)) * (costs.route + LINK),

@@ -63,6 +63,7 @@ pub(super) fn planner_settings(settings: &Settings, cloud: &Cloud<'_>) -> fmm_pl
         own_tree: settings.tree.is_some(),
         close_pairs: settings.close_pairs(cloud.rounding),
         softened_within: settings.softened_within(),
+        has_background: settings.background && settings.repeats.is_some(),
         ..fmm_planner::Settings::new(settings.aim())
     };
     own.direct = match settings.expansion {

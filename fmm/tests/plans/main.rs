@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod agreement;
+mod cancelling;
 mod close_pairs;
 mod errors;
 mod expansions;
