@@ -1,5 +1,6 @@
 //! Softening lengths, from the forms in which users hold them.
 
+use crate::ranks::Team;
 use fmm_core::{Error, Result};
 use ndarray::{Array1, ArrayView1};
 use std::sync::Arc;
@@ -9,9 +10,41 @@ use std::sync::Arc;
 pub struct Softening {
     lengths: Arc<[f64]>,
     is_shared: bool,
+    /// The least that is above zero, or else infinity.
+    shortest: f64,
+    longest: f64,
+    /// Whether any differs from the longest.
+    varies: bool,
 }
 
 impl Softening {
+    fn new(lengths: Arc<[f64]>, is_shared: bool) -> Self {
+        let mut shortest = f64::INFINITY;
+        let mut longest = 0.0;
+        for &length in &*lengths {
+            shortest = if 0.0 < length && length < shortest { length } else { shortest };
+            longest = if length > longest { length } else { longest };
+        }
+        let varies = lengths.iter().any(|&length| length != longest);
+        Self { lengths, is_shared, shortest, longest, varies }
+    }
+
+    /// The least length above zero on any rank, if there is one.
+    pub(crate) fn shortest(&self, team: Team<'_>) -> Option<f64> {
+        Some(-team.max(-self.shortest)).filter(|shortest| shortest.is_finite())
+    }
+
+    /// That of all ranks.
+    pub(crate) fn longest(&self, team: Team<'_>) -> f64 {
+        team.max(self.longest)
+    }
+
+    /// Whether the sources of all ranks have one length, however it was given.
+    pub(crate) fn is_uniform(&self, team: Team<'_>) -> bool {
+        let longest = self.longest(team);
+        !team.any(self.varies || !self.lengths.is_empty() && self.longest != longest)
+    }
+
     /// One length for all sources, or one for each.
     pub(crate) fn lengths(&self) -> &[f64] {
         &self.lengths
@@ -44,13 +77,13 @@ impl Softening {
 
 impl From<f64> for Softening {
     fn from(length: f64) -> Self {
-        Self { lengths: [length].into(), is_shared: true }
+        Self::new([length].into(), true)
     }
 }
 
 impl From<ArrayView1<'_, f64>> for Softening {
     fn from(lengths: ArrayView1<'_, f64>) -> Self {
-        Self { lengths: lengths.iter().copied().collect(), is_shared: false }
+        Self::new(lengths.iter().copied().collect(), false)
     }
 }
 

@@ -133,7 +133,10 @@ impl<'a> NearSum<'a> {
             // Neighbours lie all over the tree's order, where the processor does not foresee them.
             for (points, _) in task.overlaps(0..sources.len()) {
                 sources.slice(points.clone()).prefetch();
-                strengths.slice(points).prefetch();
+                strengths.slice(points.clone()).prefetch();
+                if let Some(lengths) = near.lengths {
+                    Rows::new(&lengths.sources[points], 1).prefetch();
+                }
             }
         }
         let mut double = None;

@@ -50,7 +50,7 @@ pub(crate) fn softened_single(
 ) {
     let softened = Softened::new(kernel, least_length, &block);
     let longest = larger(softened.longest_target(), softened.longest_source(&block));
-    if longest > LONGEST_ONE_BY_ONE || !pairs::serves(block.signature) {
+    if longest > LONGEST_ONE_BY_ONE || !pairs::serves(&block) {
         return rows::add(&softened, block);
     }
     block.close_square = larger(longest * longest, block.close_square);
@@ -59,7 +59,7 @@ pub(crate) fn softened_single(
 
 /// See [`SingleNearField::add_marked`].
 pub(crate) fn add_marked(kernel: &impl SoftenedValues, least_length: f64, block: Block<'_, f32>) {
-    if pairs::serves(block.signature) {
+    if pairs::serves(&block) {
         Softened::new(kernel, least_length, &block).add_marked(block);
     }
 }

@@ -6,7 +6,7 @@
 use super::{Softened, SoftenedValues, larger};
 use crate::near::radial::ProfileRequest;
 use bytemuck::{Pod, Zeroable, cast, cast_slice_mut};
-use fmm_core::{Block, Marks, Row, Signature, UNMARKED, column_len};
+use fmm_core::{Block, Marks, Row, UNMARKED, column_len, set_bits};
 use fmm_simd::{Isa, Real, SingleRow, dispatch, flat, flat_mut};
 
 /// The pairs in a row.
@@ -18,9 +18,9 @@ const TARGETS: usize = 32;
 /// The words of 64 bits in the marks of a target.
 const WORDS: usize = size_of::<Marks>() / size_of::<u64>();
 
-/// Whether it has charges alone, and at most the gradient.
-pub(super) fn serves(signature: &Signature) -> bool {
-    signature.source_order() == 0 && signature.target_order() <= 1
+/// Whether it has one set of charges, and at most the gradient. Several sets share the cost of whole rows.
+pub(super) fn serves(block: &Block<'_, f32>) -> bool {
+    block.sets == 1 && block.signature.source_order() == 0 && block.signature.target_order() <= 1
 }
 
 /// One of those targets, and a source of the block.
@@ -48,8 +48,16 @@ struct Queue<'a> {
     tail: usize,
 }
 
-/// The position and the length of a target, in the block's units.
-type Target = [f32; 4];
+/// A target in the block's units.
+#[derive(Clone, Copy, Default)]
+struct Target {
+    position: [f32; 3],
+    length: f32,
+    /// It is zero unless the block has a reaction.
+    charge: f32,
+    /// Its potential and its gradient.
+    sums: [f32; 4],
+}
 
 /// The potential and the gradient of a unit charge, for a row of pairs.
 struct Terms {
@@ -70,19 +78,29 @@ impl<K: SoftenedValues> Softened<'_, K, f32> {
             if queue.is_empty() {
                 continue;
             }
-            for (place, target) in targets[..count].iter_mut().enumerate() {
-                let point = block.targets.row(first + place);
-                let along = |axis: usize| block.units.position(point[axis], block.center[axis]);
-                *target = [along(0), along(1), along(2), self.of_target(first + place) as f32];
+            for (place, target) in (first..).zip(&mut targets[..count]) {
+                *target = self.target(&block, place);
             }
             while !queue.is_empty() {
                 let mut pairs = [Pair::default(); ROW];
                 let taken = queue.give_pairs(&mut pairs);
-                let terms = self.terms(isa, &block, &targets, &pairs);
                 let pairs = &pairs[..taken];
+                let terms = self.terms(isa, &block, &targets, pairs);
                 match block.signature.target_order() {
-                    0 => add_terms::<1>(&mut block, first, pairs, &terms),
-                    _ => add_terms::<4>(&mut block, first, pairs, &terms),
+                    0 => add_terms::<1>(&mut block, &mut targets, pairs, &terms),
+                    _ => add_terms::<4>(&mut block, &mut targets, pairs, &terms),
+                }
+                for pair in set_bits(terms.close).map_while(|lane| pairs.get(lane)) {
+                    let source = usize::from(pair.source);
+                    block.marks[first + usize::from(pair.target)][source / 16] &=
+                        !(1 << (source % 16));
+                }
+            }
+            for (place, target) in (first..).zip(&targets[..count]) {
+                for (term, (value, sum)) in
+                    block.values.row(place).iter_mut().zip(target.sums).enumerate()
+                {
+                    *value += block.units.value_factor::<f32>(term) * f64::from(sum);
                 }
             }
         });
@@ -90,24 +108,38 @@ impl<K: SoftenedValues> Softened<'_, K, f32> {
     }
 
     #[inline(always)]
+    fn target(&self, block: &Block<'_, f32>, place: usize) -> Target {
+        let point = block.targets.row(place);
+        let along = |axis: usize| block.units.position(point[axis], block.center[axis]);
+        let charge = block.reaction.as_ref().map_or(0.0, |own| own.strengths.row(place)[0]);
+        Target {
+            position: [along(0), along(1), along(2)],
+            length: self.of_target(place) as f32,
+            charge: block.units.strength::<f32>(0, charge) as f32,
+            sums: [0.0; 4],
+        }
+    }
+
+    /// Those of up to a row of pairs. Spare lanes count as close.
+    #[inline(always)]
     fn terms<S: Isa>(
         &self,
         isa: S,
         block: &Block<'_, f32>,
         targets: &[Target; TARGETS],
-        pairs: &[Pair; ROW],
+        pairs: &[Pair],
     ) -> Terms {
         let columns = [&block.sources[0], &block.sources[1], &block.sources[2], self.sources]
             .map(|own| flat(own));
         let mut steps = [SingleRow::default(); 3];
         let mut lengths = SingleRow::default();
-        for (lane, pair) in pairs.iter().enumerate() {
+        for (lane, pair) in pairs.iter().enumerate().take(ROW) {
             let target = &targets[usize::from(pair.target) % TARGETS];
             let source = usize::from(pair.source).min(column_len::<f32>() - 1);
             for axis in 0..3 {
-                steps[axis].0[lane] = target[axis] - columns[axis][source];
+                steps[axis].0[lane] = target.position[axis] - columns[axis][source];
             }
-            lengths.0[lane] = larger(target[3], columns[3][source]);
+            lengths.0[lane] = larger(target.length, columns[3][source]);
         }
 
         let request = ProfileRequest::of_block(block, 1).of_values::<f32>(self.kernel);
@@ -174,42 +206,28 @@ impl<'a> Queue<'a> {
     }
 }
 
-/// Adds the first `TERMS` of some pairs, whose targets are counted from `first`, and marks the close ones again.
+/// Adds the first `TERMS` of some pairs to their targets' sums, and to any reaction.
 #[inline(always)]
 fn add_terms<const TERMS: usize>(
     block: &mut Block<'_, f32>,
-    first: usize,
+    targets: &mut [Target; TARGETS],
     pairs: &[Pair],
     terms: &Terms,
 ) {
-    let units = block.units;
-    for set in 0..block.sets {
-        let charges = flat(&block.strengths[set]);
-        let factors: [f64; TERMS] =
-            std::array::from_fn(|term| units.value_factor::<f32>(set * TERMS + term));
-        for (lane, pair) in pairs.iter().enumerate().take(ROW) {
-            let charge = charges[usize::from(pair.source)];
-            let values =
-                &mut block.values.row(first + usize::from(pair.target))[set * TERMS..][..TERMS];
-            for term in 0..TERMS {
-                values[term] += factors[term] * f64::from(charge * terms.rows[term].0[lane]);
-            }
-        }
-
-        let Some(reaction) = &mut block.reaction else { continue };
-        let columns = &mut reaction.values[set * TERMS..][..TERMS];
-        for (lane, pair) in pairs.iter().enumerate().take(ROW) {
-            let own = reaction.strengths.row(first + usize::from(pair.target))[set];
-            let charge = units.strength::<f32>(set, own) as f32;
-            for term in 0..TERMS {
-                let sign = if term == 0 { 1.0 } else { -1.0 };
-                flat_mut(&mut columns[term])[usize::from(pair.source)] +=
-                    sign * charge * terms.rows[term].0[lane];
-            }
-        }
-    }
-    for pair in fmm_core::set_bits(terms.close).map_while(|lane| pairs.get(lane)) {
+    let charges = flat(&block.strengths[0]);
+    let mut reaction = block.reaction.as_mut().map(|reaction| &mut reaction.values[..TERMS]);
+    for (lane, pair) in pairs.iter().enumerate().take(ROW) {
+        let target = &mut targets[usize::from(pair.target) % TARGETS];
         let source = usize::from(pair.source);
-        block.marks[first + usize::from(pair.target)][source / 16] &= !(1 << (source % 16));
+        let own: [f32; TERMS] = std::array::from_fn(|term| terms.rows[term].0[lane]);
+        for term in 0..TERMS {
+            target.sums[term] += charges[source] * own[term];
+        }
+        if let Some(columns) = &mut reaction {
+            flat_mut(&mut columns[0])[source] += target.charge * own[0];
+            for term in 1..TERMS {
+                flat_mut(&mut columns[term])[source] -= target.charge * own[term];
+            }
+        }
     }
 }

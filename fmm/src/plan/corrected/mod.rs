@@ -62,13 +62,8 @@ impl Plan {
         let near_softening = near_softening(settings, &cloud);
         let softening = settings.softening.clone().filter(|_| near_softening.is_none());
         let to_correct = Settings { softening, ..settings.clone() };
-        let lengths = to_correct.softening.iter().flat_map(|softening| softening.lengths());
-        let shortest = -team.max(
-            -lengths
-                .filter(|&&length| length > 0.0)
-                .fold(f64::INFINITY, |least, &own| least.min(own)),
-        );
-        let softened = if shortest.is_finite() { SKIPPED_SHARE * shortest } else { 0.0 };
+        let shortest = to_correct.softening.as_ref().and_then(|softening| softening.shortest(team));
+        let softened = shortest.map_or(0.0, |shortest| SKIPPED_SHARE * shortest);
         let first_tightening = if has_exclusions { EXCLUSION_TIGHTENING } else { 1.0 };
         let plain_settings = Settings {
             min_distance: settings.min_distance.max(softened).max(settings.least_skipped),

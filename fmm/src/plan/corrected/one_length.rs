@@ -8,9 +8,9 @@ use fmm_kernels::spline;
 
 /// That of some settings and points, if it serves them.
 pub(super) fn near_softening(settings: &Settings, cloud: &Cloud<'_>) -> Option<NearSoftening> {
-    let lengths = settings.softening.as_ref()?.lengths();
-    let length = cloud.team.max(lengths.iter().copied().fold(0.0, f64::max));
-    let is_shared = !cloud.team.any(lengths.iter().any(|&own| own != length));
+    let softening = settings.softening.as_ref()?;
+    let length = softening.longest(cloud.team);
+    let is_shared = softening.is_uniform(cloud.team);
     let has_own_tree = settings.repeats.is_none() && settings.tree.is_none();
     let points = std::iter::once(cloud.sources()).chain(cloud.targets());
     let serves = length > 0.0

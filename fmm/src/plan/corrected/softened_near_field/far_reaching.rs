@@ -1,6 +1,5 @@
 //! The few sources whose softening may reach a far target, as at the edge of a cluster. All their pairs are summed directly.
 
-use super::longest_of;
 use crate::calibration::particles::MOST_FAR_REACHING;
 use fmm_core::{BoxId, Cell, Lengths, Level, Link, NearField, Node, Rows, RowsMut, Tree};
 use rayon::prelude::*;
@@ -139,6 +138,11 @@ impl Apart<'_> {
             values.row(row).copy_from_slice(own);
         }
     }
+}
+
+fn longest_of(lengths: &[f64]) -> f64 {
+    // The bits of numbers that are not negative have their order, and compare sooner.
+    f64::from_bits(lengths.iter().map(|length| length.abs().to_bits()).max().unwrap_or(0))
 }
 
 /// That from a cube to a source, as it acts through a link.

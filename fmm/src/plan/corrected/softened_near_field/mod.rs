@@ -33,9 +33,9 @@ pub(in crate::plan) struct SoftenedNearField {
 impl SoftenedNearField {
     /// That of the user's settings, if it serves the plain plan for them. Across ranks, that takes one length for all.
     pub fn new(team: Team<'_>, settings: &Settings, planned: &Planned) -> Option<Self> {
-        let given = settings.softening.as_ref()?.lengths();
-        let longest = team.max(longest_of(given));
-        let is_shared = !team.any(given.iter().any(|&length| length != longest));
+        let softening = settings.softening.as_ref()?;
+        let longest = softening.longest(team);
+        let is_shared = softening.is_uniform(team);
         let method = &planned.method;
         let is_plain = settings.min_distance == 0.0 && settings.tree.is_none();
         let is_swept = spline::takes_lengths(&settings.signature());
@@ -45,7 +45,11 @@ impl SoftenedNearField {
             return None;
         }
 
-        let lengths = if is_shared { None } else { Some(sorted(given, method.source_order()?)) };
+        let lengths = if is_shared {
+            None
+        } else {
+            Some(sorted(softening.lengths(), method.source_order()?))
+        };
         let least_length = if is_shared { longest } else { 0.0 };
         let mut far_reaching = FarReaching::default();
         let kernel = match method {
@@ -104,11 +108,6 @@ impl SoftenedNearField {
         }
         summed
     }
-}
-
-fn longest_of(lengths: &[f64]) -> f64 {
-    // The bits of numbers that are not negative have their order, and compare sooner.
-    f64::from_bits(lengths.iter().map(|length| length.abs().to_bits()).max().unwrap_or(0))
 }
 
 fn sorted(lengths: &[f64], order: &[u32]) -> Vec<f64> {
