@@ -31,7 +31,7 @@ pub(super) fn particles(
     let team = cloud.team;
     let own = cloud.sources().len();
     let lengths = settings.softening.as_ref().map_or(&[][..], |softening| softening.lengths());
-    let longest = team.max(lengths.iter().copied().fold(0.0, f64::max));
+    let longest = settings.softening.as_ref().map_or(0.0, |softening| softening.longest(team));
     let mut particles = Particles {
         dimension: cloud.sources().width(),
         sources: cloud.sources().data().to_vec(),

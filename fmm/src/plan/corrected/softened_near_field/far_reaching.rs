@@ -147,9 +147,7 @@ fn longest_of(lengths: &[f64]) -> f64 {
 
 /// That from a cube to a source, as it acts through a link.
 fn distance(cell: &Cell, source: &[f64], link: &Link) -> f64 {
-    let gap = |axis: usize| {
-        let step = source[axis] + link.shift[axis] - cell.center[axis];
-        (step.abs() - 0.5 * cell.side).max(0.0)
-    };
-    (0..source.len()).map(|axis| gap(axis).powi(2)).sum::<f64>().sqrt()
+    let mut center = link.shift;
+    center.iter_mut().zip(source).for_each(|(shift, x)| *shift += x);
+    cell.distance(&Cell::new(cell.level, center, 0.0))
 }

@@ -73,6 +73,7 @@ fn a_tree_takes_a_length_for_each_source() {
         check(softened.derivatives(1).targets(&targets), &sets[..1]);
     }
     let softened = tree.softening(&(lengths_up_to(spacing()) + 0.1 * spacing()));
+    check(softened.clone(), &sets);
     check(softened.clone(), &sets[1..]);
     check(softened.clone().derivatives(2), &sets[..1]);
     let dipoles = Cube.points(COUNT, 3, 3);
