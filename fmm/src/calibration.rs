@@ -45,8 +45,14 @@ pub const MEASURED_MARGIN: f64 = 2.5;
 /// sources had them. The margins of the model cover that much.
 pub const SMALLEST_NORM_SHARE: f64 = 0.125;
 
+/// The factor by which a field may miss where the model does not hold, though a trial has passed.
+pub const UNMODELLED_DOUBT: f64 = 10.0;
+
 /// The targets at which a field in doubt is measured.
 pub const DOUBT_TARGETS: usize = 96;
+
+/// The same where the model does not hold. A series that crosses a kink may err at few targets, and by any amount.
+pub const UNMODELLED_TARGETS: usize = 4096;
 
 /// Where the kernel dies away, few targets may make up the error. A measurement then settles no larger doubt than this.
 pub const MOST_SCREENED_DOUBT: f64 = 100.0;

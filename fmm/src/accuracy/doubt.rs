@@ -3,9 +3,14 @@
 //! Orders are chosen for strengths of one size, against the s that those would have. The error then goes with
 //! the larger strengths, wherever they are. So the promise is in doubt if the field, and s, are far smaller than
 //! those strengths would make them everywhere: if they are on few sources, or on none of those that count most.
+//!
+//! No model holds across a kink on a plane, and the plan's trial speaks only for its own strengths. Every field of such a
+//! kernel is in doubt.
 
 use super::{Orders, Reference, add_up};
-use crate::calibration::SMALLEST_NORM_SHARE;
+use crate::calibration::{
+    DOUBT_TARGETS, SMALLEST_NORM_SHARE, UNMODELLED_DOUBT, UNMODELLED_TARGETS,
+};
 use crate::ranks::Team;
 use fmm_core::error_model::Magnitude;
 use fmm_core::{NearField, Rows, Signature};
@@ -65,6 +70,8 @@ pub(crate) struct Doubt {
     needed: Vec<Magnitude>,
     /// What the squared norm of the promise is known to reach.
     pub known: Vec<Magnitude>,
+    /// Whether the model of the error does not hold for the kernel.
+    pub is_unmodelled: bool,
 }
 
 impl Doubt {
@@ -78,7 +85,8 @@ impl Doubt {
         values: Rows<'_>,
     ) -> Self {
         let signature = near.signature();
-        let mut doubt = Self { needed: Vec::new(), known: Vec::new() };
+        let is_unmodelled = !norms.is_empty() && near.kernel().kinks().has_others;
+        let mut doubt = Self { needed: Vec::new(), known: Vec::new(), is_unmodelled };
         for (derivatives, order) in Orders::of_values(signature).0.iter().enumerate() {
             // The norms are for one direction of each derivative, and for a strength of 1 in each component.
             let components = (signature.dimension() as f64).powi(derivatives as i32)
@@ -98,7 +106,9 @@ impl Doubt {
             } else {
                 Magnitude::ZERO
             };
-            if known < needed {
+            if is_unmodelled {
+                known = add_up(team, order.moments(values).squares);
+            } else if known < needed {
                 known = known.max(add_up(team, order.squares_up_to(values, needed)));
             }
             doubt.needed.push(needed);
@@ -116,7 +126,13 @@ impl Doubt {
 
     /// The factor by which the error may pass the tolerance. There is no doubt up to 1.
     pub fn excess(&self) -> f64 {
+        let least = if self.is_unmodelled { UNMODELLED_DOUBT } else { 0.0 };
         let short = self.needed.iter().zip(&self.known).filter(|(needed, known)| known < needed);
-        short.map(|(&needed, &known)| (needed / known).sqrt().value()).fold(0.0, f64::max)
+        short.map(|(&needed, &known)| (needed / known).sqrt().value()).fold(least, f64::max)
+    }
+
+    /// The targets at which a measurement settles it.
+    pub fn targets_to_measure(&self) -> usize {
+        if self.is_unmodelled { UNMODELLED_TARGETS } else { DOUBT_TARGETS }
     }
 }

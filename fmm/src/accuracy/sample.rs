@@ -1,7 +1,6 @@
 //! The error of a field that is in doubt, from direct sums at a few of its targets.
 
 use super::{Orders, Reference, add_up};
-use crate::calibration::DOUBT_TARGETS;
 use fmm_core::Rows;
 use fmm_core::error_model::Magnitude;
 
@@ -19,8 +18,13 @@ pub(crate) struct Sample {
 }
 
 impl Sample {
-    /// Half of it is drawn evenly. The other half goes where the field is large, as its error then is too.
-    pub fn new(reference: &Reference<'_>, targets: Rows<'_>, values: Rows<'_>) -> Self {
+    /// One of about `size` targets. Half of it is drawn evenly. The other half goes where the field is large, as its error then is too.
+    pub fn new(
+        reference: &Reference<'_>,
+        targets: Rows<'_>,
+        values: Rows<'_>,
+        size: usize,
+    ) -> Self {
         let runs: Vec<_> = (0..values.len())
             .step_by(RUN)
             .map(|first| first..values.len().min(first + RUN))
@@ -39,8 +43,7 @@ impl Sample {
             }
         }
 
-        let step =
-            chances.iter().sum::<f64>() / DOUBT_TARGETS.div_ceil(reference.team.ranks()) as f64;
+        let step = chances.iter().sum::<f64>() / size.div_ceil(reference.team.ranks()) as f64;
         let mut rng = fastrand::Rng::with_seed(0);
         let mut chosen = Vec::new();
         let mut due = 0.5;

@@ -100,7 +100,15 @@ impl Plan {
         let own = chosen(strengths, refinement.sources.as_deref());
         let own = Rows::new(&own, strengths.width());
         let mut finest = self.settings.tolerance * self.planned.tightening;
+        let copies = lattice.map_or(1, |lattice| lattice.copies()) as f64;
+        let may_go_direct =
+            active_count * team.sum(values.len() as f64) * copies <= LAST_RESORT_PAIRS;
+        // Higher orders seldom help a series that crosses a kink.
+        let skips_finer_plans = doubt.is_unmodelled && may_go_direct;
         loop {
+            if skips_finer_plans {
+                break;
+            }
             team.agree(self.settings.check_interrupt())?;
             let finer =
                 match self.finer.get_or_make(team, Purpose::Mending(refinement.clone()), || {
@@ -123,8 +131,7 @@ impl Plan {
             refinement.tightening *= tightening_step(excess).max(last_step);
         }
 
-        let copies = lattice.map_or(1, |lattice| lattice.copies()) as f64;
-        if active_count * team.sum(values.len() as f64) * copies <= LAST_RESORT_PAIRS {
+        if may_go_direct {
             let sources = chosen(method.sources(), refinement.sources.as_deref());
             let sources = Rows::new(&sources, method.sources().width());
             let exact =
@@ -182,8 +189,10 @@ impl Mending<'_> {
             // Direct sums over the copies would take far longer than a finer plan.
             if from.settings.tightening <= 1.01 * MOST_TIGHTENING { 0.0 } else { by_model }
         } else {
-            let sample =
-                self.sample.get_or_insert_with(|| Sample::new(&self.reference, targets, values));
+            let size = doubt.targets_to_measure();
+            let sample = self
+                .sample
+                .get_or_insert_with(|| Sample::new(&self.reference, targets, values, size));
             let allowed = self.plan.settings.tolerance / MEASURED_MARGIN;
             sample.error(&self.reference, values, &doubt.known, allowed) / allowed
         }
