@@ -20,6 +20,9 @@ pub const BAND_PER_DERIVATIVE: f64 = 1.5;
 /// thirty times smaller, so this leaves the truncation nearly all of its own.
 pub const RULE_SHARE: f64 = 0.7;
 
+/// What a lower order for the rings in `f64` may add to that, at worst.
+pub const INNER_RINGS_SHARE: f64 = 0.25;
+
 /// A rule errs alike for all sources of a box. Where their field may cancel, it must be finer by the root of this share of them.
 pub const RULE_IN_STEP_SHARE: f64 = 0.02;
 

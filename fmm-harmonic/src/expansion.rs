@@ -1,7 +1,7 @@
 //! The tables of each level, and the [`Expansion`] that applies them.
 
 use crate::calibration::has_single_points;
-use crate::points::{PointOperator, Side, Walk};
+use crate::points::{Evaluate, Evaluator, Expand, Expander, Side};
 use crate::rotation::Rotations;
 use crate::routed::Routed;
 use crate::shifts::{ShiftKind, Shifts};
@@ -11,6 +11,7 @@ use fmm_core::{
     ChildTransfer, LevelSetup, MAX_BATCH, Route, RoutedTransfers, Targets, Transfer, Translations,
     with_scratch,
 };
+use fmm_simd::Real;
 use fmm_spherical::Exchange;
 use fmm_spherical::count;
 use std::sync::{Arc, OnceLock};
@@ -30,10 +31,22 @@ pub(crate) struct HarmonicExpansion {
 
 /// What all levels of one order and precision share. Many trees never use the walks outside.
 struct Tables {
-    ofs: Box<dyn PointOperator>,
-    tfi: Box<dyn PointOperator>,
-    ifs: OnceLock<Walk<f64>>,
-    tfo: OnceLock<Walk<f64>>,
+    ofs: Box<dyn Expand>,
+    tfi: Box<dyn Evaluate>,
+    ifs: OnceLock<Expander<f64>>,
+    tfo: OnceLock<Evaluator<f64>>,
+}
+
+impl Tables {
+    fn new<T: Real>(setup: &Setup, order: usize) -> Self {
+        let Setup { simd, ref signature, .. } = *setup;
+        Self {
+            ofs: Box::new(Expander::<T>::new(simd, Side::Inside, order, signature.source_order())),
+            tfi: Box::new(Evaluator::<T>::new(simd, Side::Inside, order, signature.target_order())),
+            ifs: OnceLock::new(),
+            tfo: OnceLock::new(),
+        }
+    }
 }
 
 impl HarmonicExpansion {
@@ -44,23 +57,9 @@ impl HarmonicExpansion {
         let exchanges =
             [Exchange::new(1, highest), Exchange::new(0, if plane_waves { highest } else { 0 })];
         let kinds = levels.map(|_, level| (level.order, has_single_points(signature, level)));
-        let tables = kinds.shared(|_, &(order, is_single)| {
-            let walk = |derivatives| -> Box<dyn PointOperator> {
-                match is_single {
-                    true => {
-                        Box::new(Walk::<f32>::new(setup.simd, Side::Inside, order, derivatives))
-                    }
-                    false => {
-                        Box::new(Walk::<f64>::new(setup.simd, Side::Inside, order, derivatives))
-                    }
-                }
-            };
-            Tables {
-                ofs: walk(signature.source_order()),
-                tfi: walk(signature.target_order()),
-                ifs: OnceLock::new(),
-                tfo: OnceLock::new(),
-            }
+        let tables = kinds.shared(|_, &(order, is_single)| match is_single {
+            true => Tables::new::<f32>(setup, order),
+            false => Tables::new::<f64>(setup, order),
         });
         let kinds = levels.map(|at, level| {
             (at > levels.first()).then(|| ShiftKind::new(level, &levels[at.coarser()]))
@@ -89,16 +88,6 @@ impl HarmonicExpansion {
     fn shifts(&self, level: Level) -> &Shifts {
         self.shifts[level].as_ref().as_ref().expect("the level has one above it")
     }
-
-    fn outside<'a>(
-        &self,
-        walk: &'a OnceLock<Walk<f64>>,
-        level: Level,
-        derivatives: usize,
-    ) -> &'a Walk<f64> {
-        let order = self.setup.levels[level].order;
-        walk.get_or_init(|| Walk::new(self.setup.simd, Side::Outside, order, derivatives))
-    }
 }
 
 impl Expansion for HarmonicExpansion {
@@ -123,16 +112,20 @@ impl Expansion for HarmonicExpansion {
     }
 
     fn tfo(&self, cell: &Cell, outgoing: &[f64], targets: Targets<'_>) {
-        let derivatives = self.setup.signature.target_order();
-        let walk = self.outside(&self.tables[cell.level].tfo, cell.level, derivatives);
+        let Setup { simd, ref signature, ref levels, .. } = self.setup;
+        let walk = self.tables[cell.level].tfo.get_or_init(|| {
+            Evaluator::new(simd, Side::Outside, levels[cell.level].order, signature.target_order())
+        });
         with_scratch(|scratch| {
             walk.evaluate(self.strength / cell.side, cell, outgoing, targets, scratch)
         });
     }
 
     fn ifs(&self, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
-        let derivatives = self.setup.signature.source_order();
-        let walk = self.outside(&self.tables[cell.level].ifs, cell.level, derivatives);
+        let Setup { simd, ref signature, ref levels, .. } = self.setup;
+        let walk = self.tables[cell.level].ifs.get_or_init(|| {
+            Expander::new(simd, Side::Outside, levels[cell.level].order, signature.source_order())
+        });
         with_scratch(|scratch| {
             walk.expand(self.strength / cell.side, cell, sources, incoming, scratch)
         });
@@ -148,8 +141,8 @@ impl Expansion for HarmonicExpansion {
         let tables = &self.tables[level];
         let LevelSetup { order, stencil, .. } = self.setup.levels[level];
         match (operator, &*self.waves[level]) {
-            (Operator::Ofs, _) => Some(tables.ofs.steps(false)),
-            (Operator::Tfi, _) => Some(tables.tfi.steps(true)),
+            (Operator::Ofs, _) => Some(tables.ofs.steps()),
+            (Operator::Tfi, _) => Some(tables.tfi.steps()),
             (Operator::Ofo | Operator::Ifi, _) => {
                 Some(self.shifts[level].as_ref().as_ref()?.steps(&self.rotations))
             }

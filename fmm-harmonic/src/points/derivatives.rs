@@ -3,64 +3,63 @@
 use super::Side;
 use fmm_core::IndexSet;
 use fmm_spherical::{Term, count};
+use std::borrow::Cow;
 
-/// That matrix for one derivative, from the places of a series to the *slots* of a walk.
+/// That matrix for one derivative.
 pub(super) struct Derivative {
-    pub degree: i32,
-    /// The entries of each slot.
-    pub width: usize,
-    /// By slot. Spare ones have no weight.
-    pub entries: Vec<Entry>,
+    pub degree: usize,
+    /// The entries of each row.
+    width: usize,
+    /// By harmonic of the derivative. Spare ones have no weight.
+    entries: Vec<Entry>,
 }
 
 /// The place of a coefficient, and its weight.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Entry {
-    pub place: usize,
-    pub weight: f64,
+struct Entry {
+    place: usize,
+    weight: f64,
 }
 
 impl Derivative {
-    /// Those of each derivative up to some order, for series of an order. `slot_of` gives a harmonic's slot,
-    /// and its size over the function that the walk has there.
-    pub fn all(
-        side: Side,
-        order: usize,
-        derivatives: usize,
-        slots: usize,
-        slot_of: impl Fn(usize) -> (usize, f64),
-    ) -> Vec<Self> {
-        let set = IndexSet::full(3, derivatives);
+    /// Those of each derivative of a set, from series of one order to series of another.
+    pub fn all(side: Side, from: usize, set: &IndexSet, to: usize) -> Vec<Self> {
         let derivative = |(degree, matrix): (usize, Vec<Triple>)| {
-            let mut filled = vec![0; slots];
-            matrix.iter().for_each(|triple| filled[slot_of(triple.harmonic).0] += 1);
+            let mut filled = vec![0; count(to)];
+            matrix.iter().for_each(|triple| filled[triple.harmonic] += 1);
             let width = filled.iter().copied().max().unwrap_or(0).max(1);
-            let mut entries = vec![Entry::default(); slots * width];
+            let mut entries = vec![Entry::default(); count(to) * width];
             for Triple { of, harmonic, weight } in matrix {
-                let (slot, size) = slot_of(harmonic);
-                filled[slot] -= 1;
-                entries[slot * width + filled[slot]] = Entry { place: of, weight: weight * size };
+                filled[harmonic] -= 1;
+                entries[harmonic * width + filled[harmonic]] = Entry { place: of, weight };
             }
-            Self { degree: degree as i32, width, entries }
+            Self { degree, width, entries }
         };
         let degrees = set.indices().iter().map(|index| index.degree());
-        degrees.zip(differentiate(side, order, &set)).map(derivative).collect()
+        degrees.zip(differentiate(side, from, set)).map(derivative).collect()
     }
 
-    /// Calls `take` with the coefficient of each slot, and the next of some places for them.
-    #[inline(always)]
-    pub fn apply<P>(&self, series: &[f64], places: impl Iterator<Item = P>, take: impl Fn(P, f64)) {
+    /// That of a series.
+    pub fn of<'a>(&self, series: &'a [f64]) -> Cow<'a, [f64]> {
         let term = |entry: &Entry| entry.weight * series[entry.place];
-        match self.width {
-            1 => places.zip(&self.entries).for_each(|(place, entry)| take(place, term(entry))),
-            2 => {
-                let slots = places.zip(self.entries.as_chunks().0);
-                slots.for_each(|(place, [a, b])| take(place, term(a) + term(b)));
-            }
-            width => {
-                let slots = places.zip(self.entries.chunks_exact(width));
-                slots.for_each(|(place, entries)| take(place, entries.iter().map(term).sum()));
-            }
+        match self.degree {
+            0 => Cow::Borrowed(series),
+            _ => self
+                .entries
+                .chunks_exact(self.width)
+                .map(|row| row.iter().map(term).sum())
+                .collect(),
+        }
+    }
+
+    /// Adds the transpose times some moments to a series.
+    #[inline(always)]
+    pub fn add_transposed(&self, moments: &[f64], series: &mut [f64]) {
+        if self.degree == 0 {
+            return series.iter_mut().zip(moments).for_each(|(sum, moment)| *sum += moment);
+        }
+        for (row, moment) in self.entries.chunks_exact(self.width).zip(moments) {
+            row.iter().for_each(|entry| series[entry.place] += entry.weight * moment);
         }
     }
 }

@@ -9,7 +9,8 @@
 //! the two, waves go across the lanes ([`transport`]), along [`routes`] that merge siblings.
 //!
 //! A ring's share of the field falls with λ, and so does what its rounding costs. So the outer rings, which have
-//! most of the waves, go in `f32` at tolerances far below its precision.
+//! most of the waves, go in `f32` at tolerances far below its precision. The inner rings then take a
+//! lower order, since long waves have short series.
 
 mod groups;
 mod quadrature;
@@ -23,9 +24,9 @@ use crate::calibration::{BATCH_UNITS, MOST_TRANSLATED};
 use bytemuck::Zeroable;
 use fmm_core::{Buffer, MAX_BATCH, Rows, RowsMut, Simd, Translations};
 use fmm_simd::{Blocks, Real, dispatch, gather_scaled, prefetch, scatter_add_scaled};
-use fmm_spherical::Exchange;
+use fmm_spherical::{Exchange, count};
 use groups::Classes;
-use quadrature::Ring;
+use quadrature::Band;
 use rings::{Rings, angles};
 use routes::{Families, Routes};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -56,6 +57,8 @@ impl Stores {
 /// The waves of one precision along one axis.
 struct Axis<T: Real> {
     simd: Simd,
+    /// The coefficients that it takes, which are the first of each expansion.
+    width: usize,
     /// The exchange that makes it the z axis, unless it is.
     exchange: Option<Blocks<T>>,
     classes: &'static Classes,
@@ -78,9 +81,9 @@ impl Waves {
     pub fn new(simd: Simd, order: usize, choice: Choice, exchanges: &[Exchange; 2]) -> Self {
         let mut waves = Self { double: Vec::new(), single: Vec::new() };
         for turn in 0..3 {
-            let (inner, outer) = choice.rings(turn);
-            waves.double.extend(Axis::new(simd, order, turn, inner, exchanges));
-            waves.single.extend(Axis::new(simd, order, turn, outer, exchanges));
+            let (inner, outer) = choice.bands(turn, order);
+            waves.double.extend(Axis::new(simd, turn, inner, exchanges));
+            waves.single.extend(Axis::new(simd, turn, outer, exchanges));
         }
         waves
     }
@@ -132,8 +135,8 @@ fn translate<T: Real>(
     let mut work = Workspace {
         routes: Routes::default(),
         store: Store::new(stores.lock().pop().unwrap_or_else(|| Buffer::new(0))),
-        series: rows(outgoing.width()),
-        turned: rows(outgoing.width()),
+        series: Vec::new(),
+        turned: Vec::new(),
         modes: rows(modes),
         waves: rows(8 * angles::<T>()),
         starts: Vec::new(),
@@ -141,9 +144,13 @@ fn translate<T: Real>(
     for axis in axes {
         work.routes.find(axis.classes, families, T::TILE);
         work.store.reset(work.routes.slots, axis.units());
+        work.series.resize(axis.width, Zeroable::zeroed());
+        work.turned.resize(axis.width, Zeroable::zeroed());
+        let outgoing = outgoing.columns(0..axis.width);
+        let mut incoming = incoming.reborrow().columns(0..axis.width);
         for step in 0..work.routes.steps.len() {
             axis.send(&mut work, step, unit.recip(), outgoing);
-            axis.receive(&mut work, step, unit * factor, incoming);
+            axis.receive(&mut work, step, unit * factor, &mut incoming);
         }
     }
     stores.lock().push(work.store.into_memory());
@@ -153,15 +160,15 @@ impl<T: Real> Axis<T> {
     /// That of the axis whose turn it is, if it has any rings.
     fn new(
         simd: Simd,
-        order: usize,
         turn: usize,
-        rings: &[Ring],
+        Band { rings, order }: Band,
         exchanges: &[Exchange; 2],
     ) -> Option<Self> {
         let passes = rings.len().div_ceil(RINGS);
         let part = |pass| &rings[pass * rings.len() / passes..(pass + 1) * rings.len() / passes];
         (passes > 0).then(|| Self {
             simd,
+            width: count(order),
             exchange: turn.checked_sub(1).map(|at| exchanges[at].blocks(order)),
             classes: Classes::of(turn),
             passes: (0..passes).map(|pass| Rings::new(simd, order, part(pass))).collect(),

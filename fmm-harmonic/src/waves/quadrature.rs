@@ -5,9 +5,9 @@
 
 use crate::calibration::{FINEST_BAND, FINEST_ERROR, RULE_DIGITS, RULE_DIGITS_PER_ORDER};
 use crate::calibration::{
-    LEAST_SINGLE_SHARE, RULE_IN_STEP_SHARE, RULE_SHARE, TYPICAL_DISTANCE, single,
+    INNER_RINGS_SHARE, LEAST_SINGLE_SHARE, RULE_IN_STEP_SHARE, RULE_SHARE, TYPICAL_DISTANCE, single,
 };
-use fmm_core::{LevelSetup, Setup, Signature, Stencil};
+use fmm_core::{LevelSetup, LevelTolerance, Setup, Signature, Stencil};
 use fmm_spherical::factorial;
 use std::sync::LazyLock;
 
@@ -87,6 +87,15 @@ pub(crate) struct Choice {
     rules: [usize; 3],
     /// How many of the rings of each are in `f64`.
     double: [usize; 3],
+    /// The order that those need.
+    double_orders: [usize; 3],
+}
+
+/// Some rings of a rule, with the order of the harmonics that they carry.
+#[derive(Clone, Copy)]
+pub(super) struct Band {
+    pub rings: &'static [Ring],
+    pub order: usize,
 }
 
 impl Choice {
@@ -97,10 +106,7 @@ impl Choice {
         }
         let suffices = |rule: &Rule| match level.slack {
             Some(slack) => {
-                let growth = growth(rule.rings[rule.rings.len() - 1].lambda, &setup.signature);
-                let crowding = if slack.may_cancel { slack.crowding } else { 0.0 };
-                rule.error * (RULE_IN_STEP_SHARE * crowding).sqrt().max(1.0)
-                    <= RULE_SHARE * setup.tolerance * slack.value.min(slack.derivative / growth)
+                rule.error <= allowed_error(setup, slack, rule.rings[rule.rings.len() - 1].lambda)
             }
             None => {
                 rule.error
@@ -123,13 +129,43 @@ impl Choice {
             let pays = waves(outer) >= LEAST_SINGLE_SHARE * waves(rings);
             if pays { rings.len() - outer.len() } else { rings.len() }
         };
-        Some(Self { rules, double: rules.map(double) })
+        let double = rules.map(double);
+        let double_orders = [0, 1, 2].map(|turn| {
+            let (inner, outer) = RULES[rules[turn]].rings.split_at(double[turn]);
+            if outer.is_empty() { level.order } else { order_of_rings(setup, level, inner) }
+        });
+        Some(Self { rules, double, double_orders })
     }
 
-    /// Those of an axis that are in `f64`, and those in `f32`.
-    pub(super) fn rings(self, turn: usize) -> (&'static [Ring], &'static [Ring]) {
-        RULES[self.rules[turn]].rings.split_at(self.double[turn])
+    /// The rings of an axis that are in `f64`, and those in `f32`, at a level of some order.
+    pub(super) fn bands(self, turn: usize, order: usize) -> (Band, Band) {
+        let (inner, outer) = RULES[self.rules[turn]].rings.split_at(self.double[turn]);
+        (Band { rings: inner, order: self.double_orders[turn] }, Band { rings: outer, order })
     }
+}
+
+/// The largest relative error that a level allows in waves of this λ.
+fn allowed_error(setup: &Setup, slack: LevelTolerance, lambda: f64) -> f64 {
+    let crowding = if slack.may_cancel { slack.crowding } else { 0.0 };
+    let tolerance = slack.value.min(slack.derivative / growth(lambda, &setup.signature));
+    RULE_SHARE * setup.tolerance * tolerance / (RULE_IN_STEP_SHARE * crowding).sqrt().max(1.0)
+}
+
+/// The order that carries the inner rings of a rule. A wave's term of degree n is at most (λ r)ⁿ / n!, so long waves need
+/// fewer degrees than the level has. The bound is for a point in a corner, and the nearest face of another box.
+fn order_of_rings(setup: &Setup, level: &LevelSetup, rings: &[Ring]) -> usize {
+    const FACE: f64 = 1.5;
+    let corner = 0.75_f64.sqrt();
+    let Some(slack) = level.slack else { return level.order };
+    let suffices = |&order: &usize| {
+        let degree = order + 1;
+        let dropped = |&Ring { lambda, weight, .. }: &Ring| {
+            weight * (-FACE * lambda).exp() * (corner * lambda).powi(degree as i32)
+        };
+        let error = FACE * rings.iter().map(dropped).sum::<f64>() / factorial(degree);
+        error <= INNER_RINGS_SHARE * allowed_error(setup, slack, degree as f64 / corner)
+    };
+    (0..level.order).rev().take_while(suffices).last().unwrap_or(level.order)
 }
 
 #[cfg(test)]
