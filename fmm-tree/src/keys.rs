@@ -3,6 +3,7 @@
 //! A point's key is its octant at each level from the root down, followed by its index. Keys are far
 //! smaller than points, and a pass over them sorts several levels. The points then move only once.
 
+use crate::locator::Locator;
 use fmm_core::{Cell, Level, MAX_DIMENSION, Rows, parallel_zeros};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -11,10 +12,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// How many points of a box are in each octant.
 pub(crate) type Tally = [u32; 1 << MAX_DIMENSION];
 
-/// The most levels in a key.
-const MOST_LEVELS: usize = 16;
-/// The bits with which a point is placed within one of the finest boxes.
-const FRACTION_BITS: usize = 16;
 /// A pass sorts by at most so many bits, so that its counts stay in the first-level cache.
 const PASS_BITS: usize = 12;
 /// Keys in a parallel piece of work.
@@ -86,7 +83,7 @@ impl Keys {
         scratch: &mut [u64],
     ) -> (Self, Splits) {
         let index_bits = points.len().next_power_of_two().ilog2() as usize;
-        let locator = Locator::new(root, points.width(), (63 - index_bits) / points.width());
+        let locator = Locator::new(root, (63 - index_bits) / points.width());
         let format =
             Format { dimension: points.width(), levels: locator.levels, index_bits, leaf_size };
         let mut keys = parallel_zeros(points.len());
@@ -256,80 +253,4 @@ fn copy_and_count(
         *copy = key;
     }
     counts
-}
-
-/// Finds the boxes that points are in, exactly as comparing them with the centres would.
-struct Locator {
-    root: Cell,
-    levels: usize,
-    /// How far from a face rounding may have put a point on the wrong side, in the last of its
-    /// [`FRACTION_BITS`].
-    margin: u64,
-    /// For each byte of a place along the first axis: its bits where they stand among the octants.
-    spread: [u64; 256],
-}
-
-impl Locator {
-    fn new(root: Cell, dimension: usize, most_levels: usize) -> Self {
-        let farthest = root.center.iter().fold(0.0, |most, x| x.abs().max(most)) + root.side;
-        // In sides of the root. Each level may round its centres once more.
-        let rounding = MOST_LEVELS as f64 * f64::EPSILON * farthest / root.side;
-        let resolved = (-(64.0 * rounding).log2()) as usize;
-        let levels = most_levels.min(MOST_LEVELS).min(resolved);
-        let spread =
-            |byte: usize| (0..8).map(|bit| (byte as u64 >> bit & 1) << (bit * dimension)).sum();
-        Self {
-            root,
-            levels,
-            margin: 2 + (rounding.min(1.0) * ((levels + FRACTION_BITS) as f64).exp2()) as u64,
-            spread: std::array::from_fn(spread),
-        }
-    }
-
-    /// Sets each word to the octants of a point.
-    fn octants(&self, points: Rows<'_>, words: &mut [u64]) {
-        match points.width() {
-            1 => self.octants_in::<1>(points, words),
-            2 => self.octants_in::<2>(points, words),
-            3 => self.octants_in::<3>(points, words),
-            4 => self.octants_in::<4>(points, words),
-            _ => self.octants_in::<MAX_DIMENSION>(points, words),
-        }
-    }
-
-    fn octants_in<const D: usize>(&self, points: Rows<'_>, words: &mut [u64]) {
-        /// Adding this rounds a number to a whole one, and leaves that in the last bits.
-        const ROUNDER: f64 = (3_u64 << 51) as f64;
-        let across = 1_u64 << (self.levels + FRACTION_BITS);
-        let scale = across as f64 / self.root.side;
-        let low = self.root.center.map(|center| center - 0.5 * self.root.side);
-        for (word, point) in words.iter_mut().zip(points.iter()) {
-            let mut octants = 0;
-            for (axis, &x) in point[..D].iter().enumerate() {
-                let fine =
-                    ((x - low[axis]) * scale + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits());
-                let from_face = fine.wrapping_add(self.margin) % (1 << FRACTION_BITS);
-                let is_sure = fine < across && from_face > 2 * self.margin;
-                let place = if is_sure { fine >> FRACTION_BITS } else { self.bisect(axis, x) };
-                let [lower, upper] = (place as u16).to_le_bytes().map(usize::from);
-                octants |= (self.spread[lower] | self.spread[upper] << (8 * D)) << axis;
-            }
-            *word = octants;
-        }
-    }
-
-    /// The place of a coordinate among the finest boxes along an axis. A point on a face is in the upper one.
-    #[cold]
-    fn bisect(&self, axis: usize, x: f64) -> u64 {
-        let mut center = self.root.center[axis];
-        let mut step = 0.25 * self.root.side;
-        let mut place = 0;
-        for _ in 0..self.levels {
-            let is_upper = x >= center;
-            place = 2 * place + u64::from(is_upper);
-            center += if is_upper { step } else { -step };
-            step *= 0.5;
-        }
-        place
-    }
 }

@@ -6,6 +6,7 @@
 mod adaptive;
 mod boxes;
 mod keys;
+mod locator;
 mod points;
 mod root;
 mod spread;
