@@ -22,6 +22,9 @@ pub mod asymptotic {
     pub const GAIN_PER_ORDER: f64 = 2.7;
     /// Below this order, the errors of smooth strengths would add up in step.
     pub const LOWEST_ORDER: usize = 2;
+    /// The share of the tolerance that the remainder may be of a level's nearest terms, if it is left out. At a typical
+    /// distance it is three times less.
+    pub const NEGLIGIBLE_SHARE: f64 = 0.25;
     /// The most orders that the remainder is expected to save at the finest level.
     pub const MOST_SAVED_ORDERS: f64 = 4.0;
     /// The longest core, in sides of a box. Beyond that, two expansions take longer than one.

@@ -1,41 +1,68 @@
 //! `ofs` and `tfi`. Each lane holds another point of the leaf.
 
 use crate::basis::{Basis, Line};
-use fmm_core::{Cell, MultiIndex, Row, Rows, Setup, Sources, TILE, Targets};
+use fmm_core::{Cell, ColumnOf, Conversion, MultiIndex, Piece, Row, Setup, Sources, TILE, Targets};
+use fmm_core::{add_columns, column_runs, scratch_columns, to_columns, with_scratch};
 use fmm_simd::{Isa, Wide, dispatch};
 
 /// The polynomials of one variable, and their derivatives, at a tile of points.
-struct Polynomials {
+struct Polynomials<'a> {
     dimension: usize,
     /// How many degrees there are.
     degrees: usize,
     /// How many orders of derivative there are.
     derivatives: usize,
     /// By axis, derivative and degree. Derivatives are in the user's units.
-    rows: Vec<Row>,
+    rows: &'a mut [Row],
 }
 
-impl Polynomials {
-    fn new(basis: &Basis, highest_derivative: usize) -> Self {
+/// The memory for one leaf.
+struct Workspace<'a> {
+    polynomials: Polynomials<'a>,
+    /// By axis: twice the variable ξ of the polynomials.
+    points: &'a mut [ColumnOf<f64>],
+    /// The strengths, or the values.
+    numbers: &'a mut [ColumnOf<f64>],
+    /// By coefficient.
+    sums: &'a mut [Row],
+}
+
+impl<'a> Workspace<'a> {
+    /// For rows of so many numbers, which have derivatives up to some order.
+    fn new(
+        basis: &Basis,
+        width: usize,
+        highest_derivative: usize,
+        sums: usize,
+        scratch: &'a mut Vec<Row>,
+    ) -> Self {
         let dimension = basis.dimension();
         let degrees = basis.order() + 1;
         let derivatives = highest_derivative + 1;
-        Self {
-            dimension,
-            degrees,
-            derivatives,
-            rows: vec![Row::ZERO; dimension * derivatives * degrees],
-        }
+        let polynomials = dimension * derivatives * degrees;
+        let (columns, rows) =
+            scratch_columns::<f64>(scratch, dimension + width, polynomials + sums);
+        let (points, numbers) = columns.split_at_mut(dimension);
+        let (rows, sums) = rows.split_at_mut(polynomials);
+        let polynomials = Polynomials { dimension, degrees, derivatives, rows };
+        Self { polynomials, points, numbers, sums }
     }
+}
 
+/// From the user's coordinates to 2ξ.
+fn in_box(cell: &Cell) -> Conversion<'_> {
+    Conversion::Point { center: &cell.center, factor: 4.0 / cell.side }
+}
+
+impl Polynomials<'_> {
     /// Differentiating T_(k+1) = 2 ξ T_k − T_(k−1) r times adds 2 r T_k^(r−1).
     #[inline(always)]
-    fn fill<S: Isa>(&mut self, isa: S, cell: &Cell, points: Rows<'_>) {
+    fn fill<S: Isa>(&mut self, isa: S, cell: &Cell, points: &[ColumnOf<f64>], tile: usize) {
         let scale = 2.0 / cell.side;
-        for (axis, rows) in self.rows.chunks_exact_mut(self.derivatives * self.degrees).enumerate()
+        for (rows, points) in
+            self.rows.chunks_exact_mut(self.derivatives * self.degrees).zip(points)
         {
-            let twice =
-                isa.wide(tile(points.column(axis).map(|x| 2.0 * scale * (x - cell.center[axis]))));
+            let twice = isa.wide(points[tile]);
             for derivative in 0..self.derivatives {
                 let first = derivative * self.degrees;
                 let mut previous = isa.wide_splat(0.0);
@@ -74,14 +101,21 @@ impl Polynomials {
         }
         factor
     }
-}
 
-/// Some numbers, and zeros after them.
-#[inline(always)]
-fn tile(numbers: impl Iterator<Item = f64>) -> Row {
-    let mut row = Row::ZERO;
-    row.0.iter_mut().zip(numbers).for_each(|(lane, number)| *lane = number);
-    row
+    /// One derivative of a series.
+    #[inline(always)]
+    fn sum<S: Isa>(&self, isa: S, basis: &Basis, series: &[f64], term: MultiIndex) -> Wide<S> {
+        let along = self.along(0, term);
+        let mut sum = isa.wide_splat(0.0);
+        for line in &basis.lines[0] {
+            let mut of_line = isa.wide_splat(0.0);
+            for (&place, &polynomial) in line.places.iter().zip(along) {
+                of_line = isa.wide(polynomial).scale_add(series[place], of_line);
+            }
+            sum = sum + self.across(isa, line, term, of_line);
+        }
+        sum
+    }
 }
 
 pub(crate) fn ofs(
@@ -91,31 +125,39 @@ pub(crate) fn ofs(
     sources: Sources<'_>,
     outgoing: &mut [f64],
 ) {
-    let signature = &setup.signature;
-    let mut polynomials = Polynomials::new(basis, signature.source_order());
-    let mut sums = vec![Row::ZERO; outgoing.len()];
-    dispatch!(setup.simd, |isa| {
-        for first in (0..sources.points.len()).step_by(TILE) {
-            let points = first..sources.points.len().min(first + TILE);
-            polynomials.fill(isa, cell, sources.points.slice(points.clone()));
-            for column in 0..signature.strength_width() {
-                let term = signature.source_terms()[column / signature.input_channels()];
-                let sums = &mut sums[column % signature.input_channels() * basis.len()..];
-                let strengths =
-                    isa.wide(tile(sources.strengths.slice(points.clone()).column(column)));
-                let along = polynomials.along(0, term);
-                for line in &basis.lines[0] {
-                    let across = polynomials.across(isa, line, term, strengths);
-                    for (&place, &polynomial) in line.places.iter().zip(along) {
-                        sums[place] =
-                            across.mul_add(isa.wide(polynomial), isa.wide(sums[place])).row();
+    let Setup { simd, ref signature, .. } = *setup;
+    let channels = signature.input_channels();
+    with_scratch(|scratch| {
+        let width = signature.strength_width();
+        let Workspace { mut polynomials, points, numbers: strengths, sums } =
+            Workspace::new(basis, width, signature.source_order(), outgoing.len(), scratch);
+        sums.fill(Row::ZERO);
+        for rows in column_runs::<f64>(sources.points.len()) {
+            let pieces = Piece::alone(rows.clone());
+            let as_given = Conversion::Scaled(&[]);
+            to_columns::<f64>(simd, sources.points, &pieces, in_box(cell), Some(0.0), points);
+            to_columns::<f64>(simd, sources.strengths, &pieces, as_given, Some(0.0), strengths);
+            dispatch!(simd, |isa| for tile in 0..rows.len().div_ceil(TILE) {
+                polynomials.fill(isa, cell, points, tile);
+                for (strengths, &term) in strengths.chunks(channels).zip(signature.source_terms()) {
+                    let along = polynomials.along(0, term);
+                    for (strengths, sums) in strengths.iter().zip(sums.chunks_mut(basis.len())) {
+                        for line in &basis.lines[0] {
+                            let across =
+                                polynomials.across(isa, line, term, isa.wide(strengths[tile]));
+                            for (&place, &polynomial) in line.places.iter().zip(along) {
+                                sums[place] = across
+                                    .mul_add(isa.wide(polynomial), isa.wide(sums[place]))
+                                    .row();
+                            }
+                        }
                     }
                 }
-            }
+            });
         }
-        for (coefficient, &sum) in outgoing.iter_mut().zip(&sums) {
+        dispatch!(simd, |isa| for (coefficient, &sum) in outgoing.iter_mut().zip(&*sums) {
             *coefficient += isa.wide(sum).sum();
-        }
+        });
     });
 }
 
@@ -126,26 +168,23 @@ pub(crate) fn tfi(
     incoming: &[f64],
     mut targets: Targets<'_>,
 ) {
-    let signature = &setup.signature;
-    let mut polynomials = Polynomials::new(basis, signature.target_order());
-    dispatch!(setup.simd, |isa| for first in (0..targets.points.len()).step_by(TILE) {
-        let points = first..targets.points.len().min(first + TILE);
-        polynomials.fill(isa, cell, targets.points.slice(points.clone()));
-        for column in 0..signature.value_width() {
-            let term = signature.target_terms()[column / signature.output_channels()];
-            let coefficients = &incoming[column % signature.output_channels() * basis.len()..];
-            let along = polynomials.along(0, term);
-            let mut sum = isa.wide_splat(0.0);
-            for line in &basis.lines[0] {
-                let mut of_line = isa.wide_splat(0.0);
-                for (&place, &polynomial) in line.places.iter().zip(along) {
-                    of_line = isa.wide(polynomial).scale_add(coefficients[place], of_line);
+    let Setup { simd, ref signature, .. } = *setup;
+    let channels = signature.output_channels();
+    with_scratch(|scratch| {
+        let Workspace { mut polynomials, points, numbers: values, .. } =
+            Workspace::new(basis, signature.value_width(), signature.target_order(), 0, scratch);
+        for rows in column_runs::<f64>(targets.points.len()) {
+            let pieces = Piece::alone(rows.clone());
+            to_columns::<f64>(simd, targets.points, &pieces, in_box(cell), Some(0.0), points);
+            dispatch!(simd, |isa| for tile in 0..rows.len().div_ceil(TILE) {
+                polynomials.fill(isa, cell, points, tile);
+                for (values, &term) in values.chunks_mut(channels).zip(signature.target_terms()) {
+                    for (values, series) in values.iter_mut().zip(incoming.chunks(basis.len())) {
+                        values[tile] = polynomials.sum(isa, basis, series, term).row();
+                    }
                 }
-                sum = sum + polynomials.across(isa, line, term, of_line);
-            }
-            for (point, value) in points.clone().zip(sum.row().0) {
-                targets.values.row(point)[column] += value;
-            }
+            });
+            add_columns::<f64>(simd, values, &pieces, &[], &[], &mut targets.values);
         }
     });
 }

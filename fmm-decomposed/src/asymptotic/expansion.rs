@@ -4,50 +4,66 @@ use fmm_core::{Cell, Expansion, Level, Octant, Route, Rows, RowsMut, SourceLeaf,
 use fmm_core::{ChildTransfer, RoutedTransfers, TargetLeaf, Targets, Transfer, Translations};
 use std::ops::Range;
 
-/// A box holds the coefficients of the first, and then those of the second.
-pub(super) struct Pair(pub [Box<dyn Expansion>; 2]);
+/// A box holds the coefficients of the asymptote, and then those of the remainder if its level has any.
+pub(super) struct Pair {
+    pub far: Box<dyn Expansion>,
+    pub remainder: Box<dyn Expansion>,
+    /// The coarsest level at which the remainder counts.
+    pub first_with_remainder: Level,
+}
 
 /// One of the two, with the places of its coefficients.
 type Placed<'a> = (&'a dyn Expansion, Range<usize>);
 
 impl Pair {
-    fn placed(&self, len: impl Fn(&dyn Expansion) -> usize) -> [Placed<'_>; 2] {
-        let [first, second] = self.0.each_ref().map(|expansion| &**expansion);
-        let middle = len(first);
-        [(first, 0..middle), (second, middle..middle + len(second))]
+    fn parts(&self, level: Level) -> impl Iterator<Item = &dyn Expansion> {
+        let remainder = (level >= self.first_with_remainder).then_some(&*self.remainder);
+        std::iter::once(&*self.far).chain(remainder)
     }
 
-    fn outgoing(&self, level: Level) -> [Placed<'_>; 2] {
-        self.placed(|expansion| expansion.outgoing_len(level))
+    fn placed(
+        &self,
+        level: Level,
+        len: impl Fn(&dyn Expansion) -> usize,
+    ) -> impl Iterator<Item = Placed<'_>> {
+        self.parts(level).scan(0, move |end, expansion| {
+            let start = *end;
+            *end += len(expansion);
+            Some((expansion, start..*end))
+        })
     }
 
-    fn incoming(&self, level: Level) -> [Placed<'_>; 2] {
-        self.placed(|expansion| expansion.incoming_len(level))
+    fn outgoing(&self, level: Level) -> impl Iterator<Item = Placed<'_>> {
+        self.placed(level, move |expansion| expansion.outgoing_len(level))
+    }
+
+    fn incoming(&self, level: Level) -> impl Iterator<Item = Placed<'_>> {
+        self.placed(level, move |expansion| expansion.incoming_len(level))
     }
 }
 
-/// Has each expansion translate its own columns of some rows into its own of others.
-fn translate(
-    (sources, from): ([Placed<'_>; 2], Rows<'_>),
-    (targets, mut to): ([Placed<'_>; 2], RowsMut<'_>),
+/// Has each expansion that both ends have translate its own columns of some rows into its own of others.
+fn translate<'a>(
+    (sources, from): (impl Iterator<Item = Placed<'a>>, Rows<'_>),
+    (targets, mut to): (impl Iterator<Item = Placed<'a>>, RowsMut<'_>),
     apply: impl Fn(&dyn Expansion, Rows<'_>, RowsMut<'_>),
 ) {
-    for ((expansion, source), (_, target)) in sources.into_iter().zip(targets) {
+    for ((expansion, source), (_, target)) in sources.zip(targets) {
         apply(expansion, from.columns(source), to.reborrow().columns(target));
     }
 }
 
 impl Expansion for Pair {
     fn outgoing_len(&self, level: Level) -> usize {
-        self.0.iter().map(|expansion| expansion.outgoing_len(level)).sum()
+        self.parts(level).map(|expansion| expansion.outgoing_len(level)).sum()
     }
 
     fn incoming_len(&self, level: Level) -> usize {
-        self.0.iter().map(|expansion| expansion.incoming_len(level)).sum()
+        self.parts(level).map(|expansion| expansion.incoming_len(level)).sum()
     }
 
     fn most_translated(&self, level: Level) -> usize {
-        self.0[0].most_translated(level)
+        self.far.most_translated(level)
     }
 
     fn ofs(&self, cell: &Cell, sources: Sources<'_>, outgoing: &mut [f64]) {

@@ -2,7 +2,8 @@
 //!
 //! Softened gravity is 1/r less about c²/2r³. The first part obeys Laplace's equation, and has the fastest operators there
 //! are. The second obeys none, but is so small in boxes wider than c that a low order will do. The order of a level is that of
-//! the asymptote's expansion, and the remainder's follows from it.
+//! the asymptote's expansion, and the remainder's follows from it. In the widest boxes the remainder is below the
+//! tolerance, and is left out.
 
 mod expansion;
 
@@ -10,7 +11,7 @@ use crate::calibration::asymptotic::*;
 use expansion::Pair;
 use fmm_core::error_model::{ErrorQuery, Magnitude};
 use fmm_core::{Asymptote, Costs, Expansion, ExpansionFactory, Kernel, LevelSetup, LevelTolerance};
-use fmm_core::{Reach, Result, Setup, Signature, Stencil};
+use fmm_core::{Level, Reach, Result, Setup, Signature, Stencil};
 
 /// The least distance from the centre of a box to a far point, in sides.
 const NEAREST: f64 = 1.5;
@@ -23,6 +24,7 @@ pub struct Asymptotic<'a> {
     remainder: Part<'a>,
     /// At sources and targets together.
     derivatives: usize,
+    tolerance: f64,
 }
 
 /// An expansion that serves one of them.
@@ -58,13 +60,24 @@ impl<'a> Asymptotic<'a> {
         factories: &[&'a dyn ExpansionFactory],
         kernel: &dyn Kernel,
         signature: &Signature,
+        tolerance: f64,
     ) -> Option<Self> {
         let parts = kernel.asymptote()?;
         let far = Part::cheapest(factories, &*parts.far, signature)?;
         let remainder = Part::cheapest(factories, &*parts.remainder, signature)?;
         let name = format!("{}+{}", far.factory.name(), remainder.factory.name());
         let derivatives = signature.source_order() + signature.target_order();
-        Some(Self { name, parts, far, remainder, derivatives })
+        Some(Self { name, parts, far, remainder, derivatives, tolerance })
+    }
+
+    /// Whether a level can do without the remainder. Its terms are c²/2r² of the asymptote's, and derivative k has k + 2 where
+    /// that has k. They all have one sign, so they add up in step where the field itself may cancel.
+    fn is_negligible(&self, level: &LevelSetup, tolerance: f64) -> bool {
+        let growth = ((self.derivatives + 1) * (self.derivatives + 2) / 2) as f64;
+        let share = 0.5 * growth * (self.parts.core / (NEAREST * level.side)).powi(2);
+        let cancelling = level.slack.filter(|slack| slack.may_cancel);
+        let in_step = cancelling.map_or(1.0, |slack| slack.crowding.sqrt().max(1.0));
+        share * in_step <= NEGLIGIBLE_SHARE * tolerance
     }
 
     /// The first Taylor terms that an order drops from the remainder, over those of the asymptote, in boxes of some side.
@@ -122,6 +135,9 @@ impl ExpansionFactory for Asymptotic<'_> {
 
     fn level_costs(&self, _: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
         let mut costs = self.far.factory.level_costs(&*self.parts.far, signature, level);
+        if self.is_negligible(level, self.tolerance) {
+            return costs;
+        }
         let own = self.level_of_remainder(level, 0.0);
         let more = self.remainder.factory.level_costs(&*self.parts.remainder, signature, &own);
         costs.source += more.source;
@@ -161,11 +177,18 @@ impl ExpansionFactory for Asymptotic<'_> {
         far.kernel = self.parts.far.clone();
         let mut remainder = setup.clone();
         remainder.kernel = self.parts.remainder.clone();
-        remainder.levels =
-            setup.levels.map(|_, level| self.level_of_remainder(level, setup.tolerance));
-        Ok(Box::new(Pair([
-            self.far.factory.build(&far)?,
-            self.remainder.factory.build(&remainder)?,
-        ])))
+        let levels = &setup.levels;
+        let negligible =
+            levels.values().iter().take_while(|level| self.is_negligible(level, setup.tolerance));
+        let first_with_remainder = Level(levels.first().0 + negligible.count());
+        remainder.levels = levels.map(|at, level| match at < first_with_remainder {
+            true => LevelSetup::new(level.side, LOWEST_ORDER, None),
+            false => self.level_of_remainder(level, setup.tolerance),
+        });
+        Ok(Box::new(Pair {
+            far: self.far.factory.build(&far)?,
+            remainder: self.remainder.factory.build(&remainder)?,
+            first_with_remainder,
+        }))
     }
 }

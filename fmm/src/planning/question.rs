@@ -23,7 +23,8 @@ pub(super) fn with_problem<R>(
     let mut factories = settings.expansion.factories()?;
     // The order of its remainder follows from the tolerance.
     let is_open = matches!(settings.expansion, ExpansionChoice::Auto) && settings.order.is_none();
-    let asymptotic = Asymptotic::new(&factories, &**kernel, &signature).filter(|_| is_open);
+    let asymptotic =
+        Asymptotic::new(&factories, &**kernel, &signature, settings.aim()).filter(|_| is_open);
     factories.extend(asymptotic.iter().map(|own| own as &dyn ExpansionFactory));
     factories.retain(|factory| wanted(factory.name()));
 

@@ -153,6 +153,22 @@ fn softened_gravity_takes_the_expansion_of_its_asymptote() {
     assert!(!plan.summary().expansion().contains('+'), "{}", plan.summary());
 }
 
+/// The remainder has one sign, so leaving it out of wide boxes must allow for a field that cancels.
+#[test]
+fn softened_gravity_keeps_the_tolerance_inside_a_shell() {
+    let count = 20_000;
+    let shell = Distribution::Sphere.points(count, 3, 1);
+    let inside = 1.1 * (Distribution::Cube.points(count, 3, 2) - 0.5);
+    let masses = Array1::<f64>::ones(count);
+    for core in [1e-4, 1e-3, 3e-3, 1e-2] {
+        let builder = Plan::builder(kernels::softened(3, core).unwrap(), &shell).targets(&inside);
+        let plan = builder.tolerance(1e-3).derivatives(1).build().unwrap();
+        assert_eq!(plan.summary().expansion(), "plane-wave+projection");
+        let errors = plan.verify(&masses, &plan.evaluate(&masses).unwrap(), 500).unwrap();
+        assert!(errors.worst() <= 1e-3, "c = {core}: {errors:?}");
+    }
+}
+
 fn direct(kernel: impl Kernel + 'static, points: &Array2<f64>) -> Vec<f64> {
     let plan = Plan::builder(kernel, points)
         .derivatives(1)
