@@ -198,6 +198,21 @@ pub trait Expansion: Send + Sync {
         batch.as_routes(self, outgoing, incoming);
     }
 
+    /// [`ifo_batch`](Self::ifo_batch) for rows that each hold so many expansions, which may share the work on the batch's lists.
+    #[doc(hidden)]
+    fn ifo_side_by_side(
+        &self,
+        count: usize,
+        batch: &Translations<'_>,
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
+        for part in 0..count {
+            let incoming = incoming.reborrow().part(part, count);
+            self.ifo_batch(batch, outgoing.part(part, count), incoming);
+        }
+    }
+
     /// [`ifo`](Self::ifo) for pairs of boxes that all lie alike.
     ///
     /// Each transfer reads row `from` of `outgoing`. Row `to` of `incoming` gains the weighted sum of its

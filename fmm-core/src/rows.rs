@@ -82,6 +82,15 @@ macro_rules! shared_methods {
             assert!(columns.end <= self.width);
             Self { start: self.start + columns.start, width: columns.len(), ..self }
         }
+
+        /// The same rows, cut to one of so many equal runs of columns.
+        #[doc(hidden)]
+        #[inline]
+        #[must_use]
+        pub fn part(self, part: usize, count: usize) -> Self {
+            let width = self.width / count;
+            self.columns(part * width..(part + 1) * width)
+        }
     };
 }
 

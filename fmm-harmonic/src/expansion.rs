@@ -209,10 +209,26 @@ impl Expansion for HarmonicExpansion {
     }
 
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
+        self.ifo_side_by_side(1, batch, outgoing, incoming);
+    }
+
+    fn ifo_side_by_side(
+        &self,
+        count: usize,
+        batch: &Translations<'_>,
+        outgoing: Rows<'_>,
+        mut incoming: RowsMut<'_>,
+    ) {
         let factor = self.strength / self.setup.levels[batch.level()].side;
-        match &*self.waves[batch.level()] {
-            Some(waves) => waves.translate(&self.stores, factor, batch, outgoing, incoming),
-            None => batch.as_routes(self, outgoing, incoming),
+        if let Some(waves) = &*self.waves[batch.level()] {
+            return waves.translate(&self.stores, factor, batch, outgoing, incoming);
+        }
+        for part in 0..count {
+            batch.as_routes(
+                self,
+                outgoing.part(part, count),
+                incoming.reborrow().part(part, count),
+            );
         }
     }
 

@@ -1,69 +1,20 @@
 //! The operators of the scalar sums, side by side.
 
+use super::map::{End, Map, Scalars};
 use fmm_core::{
-    Cell, ChildTransfer, Complex64, Decomposition, Expansion, Factor, Level, MultiIndex, Octant,
-    Route, RoutedTransfers, Rows, RowsMut,
+    Cell, ChildTransfer, Decomposition, Expansion, Level, Octant, Route, RoutedTransfers,
 };
-use fmm_core::{
-    Setup, Signature, SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations, Vector,
-};
+use fmm_core::{Rows, RowsMut, Setup, Signature, SourceLeaf, Sources, TargetLeaf, Targets};
+use fmm_core::{Transfer, Translations};
 
-/// Between one point's numbers and those of the scalar sums, which lie side by side.
-struct Map {
-    origin: Vector,
-    dimension: usize,
-    /// The numbers of one scalar sum.
-    width: usize,
-    /// The point's channel, the scalar channel, the axis of the coordinate, and the weight.
-    entries: Vec<(usize, usize, Option<usize>, f64)>,
-}
-
-impl Map {
-    fn new(
-        factors: &[Factor],
-        terms: &[MultiIndex],
-        components: usize,
-        width: usize,
-        is_source: bool,
-        setup: &Setup,
-    ) -> Self {
-        let dimension = setup.signature.dimension();
-        let parts = setup.signature.shape().parts();
-        let mut entries = Vec::new();
-        for (term, &index) in terms.iter().enumerate() {
-            for factor in factors.iter().flat_map(|factor| factor.leibniz(index)) {
-                let own = (term * components + factor.component) * parts;
-                let scalar = factor.sum * width + factor.derivative.rank(dimension) * parts;
-                let Complex64 { re, im } = factor.constant();
-                // By the part of the point's number, then by that of the scalar one.
-                let weights = if is_source { [[re, im], [-im, re]] } else { [[re, -im], [im, re]] };
-                for (own_part, weights) in weights.iter().enumerate().take(parts) {
-                    let weights = weights
-                        .iter()
-                        .enumerate()
-                        .take(parts)
-                        .filter(|(_, weight)| **weight != 0.0);
-                    entries.extend(weights.map(|(part, &weight)| {
-                        (own + own_part, scalar + part, factor.coordinate, weight)
-                    }));
-                }
-            }
-        }
-        Self { origin: setup.origin, dimension, width, entries }
-    }
-
-    /// The two channels and the factor of each entry, at a point.
-    fn at(&self, point: &[f64]) -> impl Iterator<Item = (usize, usize, f64)> {
-        let point = &point[..self.dimension];
-        self.entries.iter().map(move |&(own, scalar, axis, weight)| {
-            (own, scalar, axis.map_or(weight, |axis| weight * (point[axis] - self.origin[axis])))
-        })
-    }
-}
+/// So few leaves go together that the numbers of their scalar sums stay in cache.
+const LEAVES_AT_ONCE: usize = 64;
 
 pub(crate) struct Sums {
     inner: Box<dyn Expansion>,
     sums: usize,
+    /// That of the scalar sums.
+    scalar: Signature,
     sources: Map,
     targets: Map,
 }
@@ -76,84 +27,37 @@ impl Sums {
         scalar: &Signature,
         setup: &Setup,
     ) -> Self {
-        let signature = &setup.signature;
-        let shape = signature.shape();
-        let sources = Map::new(
-            &parts.sources,
-            signature.source_terms(),
-            shape.inputs,
-            scalar.strength_width(),
-            true,
-            setup,
-        );
-        let targets = Map::new(
-            &parts.targets,
-            signature.target_terms(),
-            shape.outputs,
-            scalar.value_width(),
-            false,
-            setup,
-        );
-        Self { inner, sums: parts.sums(), sources, targets }
-    }
-
-    /// One sum's part of some rows.
-    fn part<'a>(&self, rows: Rows<'a>, sum: usize) -> Rows<'a> {
-        let width = rows.width() / self.sums;
-        rows.columns(sum * width..(sum + 1) * width)
-    }
-
-    fn part_mut<'a>(&self, rows: &'a mut RowsMut<'_>, sum: usize) -> RowsMut<'a> {
-        let width = rows.width() / self.sums;
-        rows.reborrow().columns(sum * width..(sum + 1) * width)
+        Self {
+            inner,
+            sums: parts.sums(),
+            scalar: scalar.clone(),
+            sources: Map::new(setup, End::Sources, &parts.sources, scalar.strength_width()),
+            targets: Map::new(setup, End::Targets, &parts.targets, scalar.value_width()),
+        }
     }
 
     fn each(&self, from: Rows<'_>, mut to: RowsMut<'_>, apply: impl Fn(Rows<'_>, RowsMut<'_>)) {
-        (0..self.sums).for_each(|sum| apply(self.part(from, sum), self.part_mut(&mut to, sum)));
+        for sum in 0..self.sums {
+            apply(from.part(sum, self.sums), to.reborrow().part(sum, self.sums));
+        }
     }
 
     /// The strengths of the scalar sums.
-    fn spread(&self, sources: Sources<'_>) -> Vec<f64> {
-        let width = self.sums * self.sources.width;
-        let mut scalars = vec![0.0; sources.points.len() * width];
-        for (at, row) in scalars.chunks_exact_mut(width).enumerate() {
-            let strengths = sources.strengths.row(at);
-            self.sources
-                .at(sources.points.row(at))
-                .for_each(|(own, scalar, factor)| row[scalar] += factor * strengths[own]);
-        }
+    fn spread(&self, sources: Sources<'_>) -> Scalars {
+        let width = self.scalar.strength_width();
+        let mut scalars = Scalars::zeros(self.sums, sources.points.len(), width);
+        self.sources.add(sources.points, &[sources.strengths], &mut scalars.all_mut());
         scalars
     }
 
-    fn scalar_sources<'a>(&self, points: Rows<'a>, scalars: &'a [f64], sum: usize) -> Sources<'a> {
-        Sources::new(points, self.part(Rows::new(scalars, self.sums * self.sources.width), sum))
+    /// Room for their values.
+    fn blank(&self, targets: &Targets<'_>) -> Scalars {
+        Scalars::zeros(self.sums, targets.points.len(), self.scalar.value_width())
     }
 
-    fn blank(&self, targets: &Targets<'_>) -> Vec<f64> {
-        vec![0.0; targets.points.len() * self.sums * self.targets.width]
-    }
-
-    fn scalar_targets<'a>(
-        &self,
-        points: Rows<'a>,
-        scalars: &'a mut [f64],
-        sum: usize,
-    ) -> Targets<'a> {
-        let width = self.targets.width;
-        Targets::new(
-            points,
-            RowsMut::new(scalars, self.sums * width).columns(sum * width..(sum + 1) * width),
-        )
-    }
-
-    /// Adds the field that the values of the scalar sums stand for.
-    fn collect(&self, scalars: &[f64], mut targets: Targets<'_>) {
-        for (at, row) in scalars.chunks_exact(self.sums * self.targets.width).enumerate() {
-            let values = targets.values.row(at);
-            self.targets
-                .at(targets.points.row(at))
-                .for_each(|(own, scalar, factor)| values[own] += factor * row[scalar]);
-        }
+    /// Adds the field that those stand for.
+    fn collect(&self, scalars: &Scalars, targets: Targets<'_>) {
+        self.targets.add(targets.points, &scalars.all(), &mut [targets.values]);
     }
 }
 
@@ -183,7 +87,7 @@ impl Expansion for Sums {
     fn tfo(&self, cell: &Cell, outgoing: &[f64], targets: Targets<'_>) {
         let mut scalars = self.blank(&targets);
         for (sum, outgoing) in outgoing.chunks_exact(outgoing.len() / self.sums).enumerate() {
-            self.inner.tfo(cell, outgoing, self.scalar_targets(targets.points, &mut scalars, sum));
+            self.inner.tfo(cell, outgoing, Targets::new(targets.points, scalars.of_sum_mut(sum)));
         }
         self.collect(&scalars, targets);
     }
@@ -192,22 +96,26 @@ impl Expansion for Sums {
         let scalars = self.spread(sources);
         let len = incoming.len() / self.sums;
         for (sum, incoming) in incoming.chunks_exact_mut(len).enumerate() {
-            self.inner.ifs(cell, self.scalar_sources(sources.points, &scalars, sum), incoming);
+            self.inner.ifs(cell, Sources::new(sources.points, scalars.of_sum(sum)), incoming);
         }
     }
 
     fn ofs_batch(&self, leaves: &mut [SourceLeaf<'_>], mut outgoing: RowsMut<'_>) {
-        let scalars: Vec<_> = leaves.iter().map(|leaf| self.spread(leaf.sources)).collect();
-        for sum in 0..self.sums {
-            let leaves = leaves.iter().zip(&scalars).map(|(leaf, scalars)| {
-                SourceLeaf::new(
-                    leaf.cell,
-                    self.scalar_sources(leaf.sources.points, scalars, sum),
-                    leaf.row,
-                )
-            });
-            self.inner
-                .ofs_batch(&mut leaves.collect::<Vec<_>>(), self.part_mut(&mut outgoing, sum));
+        for leaves in leaves.chunks(LEAVES_AT_ONCE) {
+            let scalars: Vec<_> = leaves.iter().map(|leaf| self.spread(leaf.sources)).collect();
+            for sum in 0..self.sums {
+                let leaves = leaves.iter().zip(&scalars).map(|(leaf, scalars)| {
+                    SourceLeaf::new(
+                        leaf.cell,
+                        Sources::new(leaf.sources.points, scalars.of_sum(sum)),
+                        leaf.row,
+                    )
+                });
+                self.inner.ofs_batch(
+                    &mut leaves.collect::<Vec<_>>(),
+                    outgoing.reborrow().part(sum, self.sums),
+                );
+            }
         }
     }
 
@@ -233,7 +141,7 @@ impl Expansion for Sums {
     }
 
     fn ifo_batch(&self, batch: &Translations<'_>, outgoing: Rows<'_>, incoming: RowsMut<'_>) {
-        self.each(outgoing, incoming, |from, to| self.inner.ifo_batch(batch, from, to));
+        self.inner.ifo_side_by_side(self.sums, batch, outgoing, incoming);
     }
 
     fn ifo_route(&self, route: &Route, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
@@ -266,18 +174,18 @@ impl Expansion for Sums {
     }
 
     fn tfi_batch(&self, leaves: &mut [TargetLeaf<'_>], incoming: Rows<'_>) {
-        // Few enough leaves that their scalar values stay in cache.
-        for leaves in leaves.chunks_mut(64) {
+        for leaves in leaves.chunks_mut(LEAVES_AT_ONCE) {
             let mut scalars: Vec<_> = leaves.iter().map(|leaf| self.blank(&leaf.targets)).collect();
             for sum in 0..self.sums {
                 let leaves = leaves.iter().zip(&mut scalars).map(|(leaf, scalars)| {
                     TargetLeaf::new(
                         leaf.cell,
-                        self.scalar_targets(leaf.targets.points, scalars, sum),
+                        Targets::new(leaf.targets.points, scalars.of_sum_mut(sum)),
                         leaf.row,
                     )
                 });
-                self.inner.tfi_batch(&mut leaves.collect::<Vec<_>>(), self.part(incoming, sum));
+                self.inner
+                    .tfi_batch(&mut leaves.collect::<Vec<_>>(), incoming.part(sum, self.sums));
             }
             for (leaf, scalars) in leaves.iter_mut().zip(&scalars) {
                 self.collect(scalars, leaf.targets.reborrow());

@@ -6,6 +6,7 @@
 //! kernel, and only rounding errors depend on how far a box is from the origin.
 
 mod expansion;
+mod map;
 
 use crate::calibration::matrix::{MOST_LOST_ORDERS, ROUNDING_PER_SIDE, TYPICAL_SPREAD};
 use fmm_core::error_model::{ErrorQuery, Magnitude};

@@ -57,7 +57,9 @@ impl Stores {
 /// The waves of one precision along one axis.
 struct Axis<T: Real> {
     simd: Simd,
-    /// The coefficients that it takes, which are the first of each expansion.
+    /// The coefficients of an expansion of the level.
+    len: usize,
+    /// Those that it takes, which are the first.
     width: usize,
     /// The exchange that makes it the z axis, unless it is.
     exchange: Option<Blocks<T>>,
@@ -82,8 +84,8 @@ impl Waves {
         let mut waves = Self { double: Vec::new(), single: Vec::new() };
         for turn in 0..3 {
             let (inner, outer) = choice.bands(turn, order);
-            waves.double.extend(Axis::new(simd, turn, inner, exchanges));
-            waves.single.extend(Axis::new(simd, turn, outer, exchanges));
+            waves.double.extend(Axis::new(simd, count(order), turn, inner, exchanges));
+            waves.single.extend(Axis::new(simd, count(order), turn, outer, exchanges));
         }
         waves
     }
@@ -101,7 +103,7 @@ impl Waves {
         across.pow(3).clamp(MAX_BATCH, MOST_TRANSLATED)
     }
 
-    /// Adds `factor` times the batch's translations to the incoming expansions.
+    /// Adds `factor` times the batch's translations to the incoming expansions. A row may hold several side by side.
     pub fn translate(
         &self,
         stores: &Stores,
@@ -146,11 +148,13 @@ fn translate<T: Real>(
         work.store.reset(work.routes.slots, axis.units());
         work.series.resize(axis.width, Zeroable::zeroed());
         work.turned.resize(axis.width, Zeroable::zeroed());
-        let outgoing = outgoing.columns(0..axis.width);
-        let mut incoming = incoming.reborrow().columns(0..axis.width);
-        for step in 0..work.routes.steps.len() {
-            axis.send(&mut work, step, unit.recip(), outgoing);
-            axis.receive(&mut work, step, unit * factor, &mut incoming);
+        for first in (0..outgoing.width()).step_by(axis.len) {
+            let outgoing = outgoing.columns(first..first + axis.width);
+            let mut incoming = incoming.reborrow().columns(first..first + axis.width);
+            for step in 0..work.routes.steps.len() {
+                axis.send(&mut work, step, unit.recip(), outgoing);
+                axis.receive(&mut work, step, unit * factor, &mut incoming);
+            }
         }
     }
     stores.lock().push(work.store.into_memory());
@@ -160,6 +164,7 @@ impl<T: Real> Axis<T> {
     /// That of the axis whose turn it is, if it has any rings.
     fn new(
         simd: Simd,
+        len: usize,
         turn: usize,
         Band { rings, order }: Band,
         exchanges: &[Exchange; 2],
@@ -168,6 +173,7 @@ impl<T: Real> Axis<T> {
         let part = |pass| &rings[pass * rings.len() / passes..(pass + 1) * rings.len() / passes];
         (passes > 0).then(|| Self {
             simd,
+            len,
             width: count(order),
             exchange: turn.checked_sub(1).map(|at| exchanges[at].blocks(order)),
             classes: Classes::of(turn),

@@ -39,6 +39,8 @@ pub(super) trait Rule: Copy {
     const TERMS: usize;
     /// How many parts of each g_m it takes.
     const PARTS: usize = 1;
+    /// Whether it gives the same for −x. Both directions of a pair then share all steps that need no strength.
+    const IS_EVEN: bool = false;
 
     fn add_pair<S: Isa, T: Real>(self, pair: &Pair<S, T>, sums: &mut Sums<S, T>);
 
@@ -191,7 +193,7 @@ fn one_set<S: Isa, T: Real, R: Rule, const MUTUAL: bool>(
                 }
                 rule.add_pair(&pair, &mut sums[t]);
                 if MUTUAL {
-                    let x = [-pair.x[0], -pair.x[1], -pair.x[2]];
+                    let x = if R::IS_EVEN { pair.x } else { [-pair.x[0], -pair.x[1], -pair.x[2]] };
                     rule.add_pair(&Pair { x, g: pair.g, strength: own[t] }, &mut back);
                 }
             }

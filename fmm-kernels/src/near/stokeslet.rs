@@ -30,6 +30,7 @@ impl<const ORDER: usize> Rule for Solenoidal<ORDER> {
     const PROFILES: usize = 3 + ORDER;
     const STRENGTHS: usize = 3;
     const TERMS: usize = 3 + 9 * ORDER;
+    const IS_EVEN: bool = ORDER == 0;
 
     #[inline(always)]
     fn add_pair<S: Isa, T: Real>(self, pair: &Pair<S, T>, sums: &mut Sums<S, T>) {

@@ -76,14 +76,17 @@ impl Law {
     pub fn near_field<T: Real>(self, block: Block<'_, T>) {
         let order = block.signature.target_order();
         let lean = self.is_mutual(block.signature);
-        let sign = if let Self::BiotSavart(sign) = self { sign } else { 1.0 };
+        let factor = match self {
+            Self::BiotSavart(sign) => sign,
+            Self::Kelvin(kelvin) if lean && block.signature.dimension() == 3 => kelvin.a,
+            _ => 1.0,
+        };
         macro_rules! run {
             ($profile:expr, $sweep:expr, $rule:expr) => {
-                sweeps(&$profile, sign, profiles($rule) - 1, block, &|block, work| $sweep($rule, block, work))
+                sweeps(&$profile, factor, profiles($rule) - 1, block, &|block, work| $sweep($rule, block, work))
             };
             ($profile:expr, $d:literal, $kelvin:expr => $($stresslets:literal $order:literal),*) => {
                 match ($kelvin.stresslets, order) {
-                    _ if lean => run!($profile, contract, Velocity::<$d>($kelvin)),
                     $(($stresslets, $order) => {
                         run!($profile, sweep::<T, _, false>, Flow::<$d, $stresslets, $order>($kelvin))
                     })*
@@ -99,6 +102,10 @@ impl Law {
             }
             (Self::TransposedKelvin(kelvin), _) => {
                 run!(Laplace3d, sweep::<T, _, false>, TransposedFlow::<3>(kelvin))
+            }
+            (Self::Kelvin(kelvin), 2) if lean => run!(Laplace2d, contract, PlanarVelocity(kelvin)),
+            (Self::Kelvin(kelvin), _) if lean => {
+                run!(Laplace3d, contract, Velocity { root_of_ratio: (kelvin.b / kelvin.a).sqrt() })
             }
             (Self::Kelvin(kelvin), 2) => {
                 run!(Laplace2d, 2, kelvin => false 0, false 1, true 0, true 1)
@@ -148,15 +155,19 @@ pub(super) fn dot<S: Isa, T: Real, const D: usize>(
     sum
 }
 
-/// The u of forces.
+/// The u of forces in 3D, over a. Since g_1 = −g_0³, it is g_0 (f + (e · f) e), with e = √(b/a) g_0 x. Both directions of a
+/// pair share e.
 #[derive(Clone, Copy)]
-struct Velocity<const D: usize>(Kelvin);
+struct Velocity {
+    root_of_ratio: f64,
+}
 
-impl<const D: usize> Rule for Velocity<D> {
-    const AXES: usize = D;
-    const PROFILES: usize = 2;
-    const STRENGTHS: usize = D;
-    const TERMS: usize = D;
+impl Rule for Velocity {
+    const AXES: usize = 3;
+    const PROFILES: usize = 1;
+    const STRENGTHS: usize = 3;
+    const TERMS: usize = 3;
+    const IS_EVEN: bool = true;
 
     #[inline(always)]
     fn add_pair<S: Isa, T: Real>(
@@ -164,8 +175,34 @@ impl<const D: usize> Rule for Velocity<D> {
         Pair { x, g, strength }: &Pair<S, T>,
         sums: &mut Sums<S, T>,
     ) {
-        let (plain, beta) = (g[0] * self.0.a, g[1] * self.0.b * dot::<S, T, D>(strength, x));
-        for i in 0..D {
+        let scale = g[0] * self.root_of_ratio;
+        let e = [x[0] * scale, x[1] * scale, x[2] * scale];
+        let along = dot::<S, T, 3>(strength, &e);
+        for i in 0..3 {
+            sums[i] = e[i].mul_add(along, strength[i]).mul_add(g[0], sums[i]);
+        }
+    }
+}
+
+/// The u of forces in 2D.
+#[derive(Clone, Copy)]
+struct PlanarVelocity(Kelvin);
+
+impl Rule for PlanarVelocity {
+    const AXES: usize = 2;
+    const PROFILES: usize = 2;
+    const STRENGTHS: usize = 2;
+    const TERMS: usize = 2;
+
+    #[inline(always)]
+    fn add_pair<S: Isa, T: Real>(
+        self,
+        Pair { x, g, strength }: &Pair<S, T>,
+        sums: &mut Sums<S, T>,
+    ) {
+        let plain = g[0] * self.0.a;
+        let beta = g[1] * self.0.b * dot::<S, T, 2>(strength, x);
+        for i in 0..2 {
             sums[i] = x[i].neg_mul_add(beta, strength[i].mul_add(plain, sums[i]));
         }
     }
