@@ -55,16 +55,25 @@ fn with_pieces<T: Zeroable + Send>(
     vector
 }
 
-/// So many zeros, in memory that is used again where it is large enough.
-pub(crate) fn cleared(memory: &mut Vec<f64>, len: usize) -> &mut [f64] {
-    if memory.len() < len {
-        *memory = Vec::new();
-        // Slabs differ a little in size.
-        *memory = parallel_zeros(len + len / 16);
-    } else {
-        memory[..len].par_chunks_mut(1 << 16).for_each(|chunk| chunk.fill(0.0));
+/// Memory that gives zeros again and again.
+pub(crate) struct Reused {
+    numbers: Vec<f64>,
+    /// Those from here on have never been given out.
+    fresh: usize,
+}
+
+impl Reused {
+    pub fn new(most: usize) -> Self {
+        Self { numbers: parallel_zeros(most), fresh: 0 }
     }
-    &mut memory[..len]
+
+    /// So many zeros.
+    pub fn cleared(&mut self, len: usize) -> &mut [f64] {
+        let used = &mut self.numbers[..len.min(self.fresh)];
+        used.par_chunks_mut(1 << 16).for_each(|chunk| chunk.fill(0.0));
+        self.fresh = self.fresh.max(len);
+        &mut self.numbers[..len]
+    }
 }
 
 /// An empty vector whose room for so many items is as cheap to touch.

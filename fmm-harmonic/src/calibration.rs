@@ -3,7 +3,7 @@
 //! Those of errors were set so that `cargo xtask mixtures` and `cargo xtask hard` have no miss. Times
 //! are in multiply-adds at the processor's peak, and follow the tables of `cargo xtask compare`.
 
-use fmm_core::{Costs, LevelSetup, Signature};
+use fmm_core::{Costs, LevelSetup, MultiIndex, Signature};
 
 /// The weight of the terms in both radii, where the band has cut off the worst of them.
 pub const MIXED_WEIGHT: f64 = 0.8;
@@ -105,8 +105,8 @@ impl Growth {
 const SOURCE: Growth = Growth { cubic: 0.0, square: 5.0, fixed: 100.0 };
 /// `tfi`, for the potential alone at one target.
 const POTENTIAL: Growth = Growth { cubic: 0.0, square: 5.0, fixed: 100.0 };
-/// `tfi`, for four derivatives at one target.
-const FOUR_DERIVATIVES: Growth = Growth { cubic: 0.0, square: 11.0, fixed: 130.0 };
+/// `tfi`, for a series and its gradient at one target.
+const WITH_GRADIENT: Growth = Growth { cubic: 0.0, square: 9.5, fixed: 130.0 };
 /// What those cost in `f32`, over `f64`.
 const SINGLE_POINTS: f64 = 0.6;
 /// What waves do.
@@ -116,13 +116,13 @@ const OUTSIDE: f64 = 1.5;
 /// What each of their points has of the work for its pair of boxes.
 const FAR_POINT: f64 = 400.0;
 /// `ofo` and `ifi`, for one box.
-const SHIFTS: Growth = Growth { cubic: 4.0, square: 620.0, fixed: 5000.0 };
-/// Differentiating a leaf's series, for four derivatives.
-const DIFFERENTIATION: Growth = Growth { cubic: 0.0, square: 250.0, fixed: 0.0 };
+const SHIFTS: Growth = Growth { cubic: 4.0, square: 280.0, fixed: 5000.0 };
+/// Between a leaf's series and the tables of one walk, at each end.
+const LEAF_TABLES: Growth = Growth { cubic: 0.0, square: 130.0, fixed: 0.0 };
 /// `ifo` by rotations, for one pair of boxes.
 const ROTATION: Growth = Growth { cubic: 4.5, square: 90.0, fixed: 1500.0 };
 /// `ifo` by waves, for one box with all its pairs.
-const WAVES: Growth = Growth { cubic: 30.0, square: 1700.0, fixed: 20_000.0 };
+const WAVES: Growth = Growth { cubic: 33.0, square: 1900.0, fixed: 24_000.0 };
 /// Building a level's tables of waves, shared out over its offsets.
 const WAVE_TABLE: Growth = Growth { cubic: 0.0, square: 300.0, fixed: 20_000.0 };
 /// The bytes of a level's tables, shared out likewise.
@@ -140,8 +140,8 @@ pub fn has_single_points(signature: &Signature, level: &LevelSetup) -> bool {
 /// The costs of a level that translates by rotations.
 pub fn rotation_costs(signature: &Signature, level: &LevelSetup) -> Costs {
     let order = level.order;
-    let walks = signature.target_terms().len().div_ceil(4) as f64;
-    let walk = if signature.target_order() == 0 { POTENTIAL } else { FOUR_DERIVATIVES };
+    let walks = MultiIndex::count(3, signature.target_order().saturating_sub(1)) as f64;
+    let walk = if signature.target_order() == 0 { POTENTIAL } else { WITH_GRADIENT };
     let mut costs = Costs::default();
     costs.source = SOURCE.at(order) * signature.source_terms().len() as f64;
     costs.target = walk.at(order) * walks;
@@ -150,7 +150,7 @@ pub fn rotation_costs(signature: &Signature, level: &LevelSetup) -> Costs {
         costs.source *= SINGLE_POINTS;
         costs.target *= SINGLE_POINTS;
     }
-    costs.cell = SHIFTS.at(order) + DIFFERENTIATION.at(order) * walks;
+    costs.cell = SHIFTS.at(order) + LEAF_TABLES.at(order) * walks;
     costs.route = ROTATION.at(order);
     costs.translation = costs.route;
     costs.mixes_routes = true;

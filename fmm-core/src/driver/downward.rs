@@ -2,6 +2,7 @@
 
 use super::Driver;
 use super::batches::{MAX_BATCH, batch_size};
+use crate::memory::Reused;
 use crate::{Cell, Expansion, Level, Node, PerLevel, Rows, RowsMut, TargetLeaf, Targets};
 use crate::{ChildTransfer, RoutedTransfers, Transfer, Translations, Tree, parallel_zeros};
 use fmm_simd::magnitude;
@@ -66,6 +67,15 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
             None => nodes.len(),
         };
         (0..count).map(|slab| start(slab)..start(slab + 1)).collect()
+    }
+
+    /// Room for the largest slab of some levels.
+    pub(super) fn slab_memory(&self, levels: impl Iterator<Item = Level>) -> Reused {
+        let numbers = |level: Level| {
+            let boxes = self.slabs(level).into_iter().map(|boxes| boxes.len()).max();
+            boxes.unwrap_or(0) * self.expansion.incoming_len(level)
+        };
+        Reused::new(levels.map(numbers).max().unwrap_or(0))
     }
 
     /// See [`Translations::magnitude`].

@@ -15,7 +15,6 @@ pub use batches::MAX_BATCH;
 pub use downward::slab_size;
 
 use crate::Operator::{Ifi, Ifo, Ifs, Near, Ofo, Ofs, Tfi, Tfo};
-use crate::memory::cleared;
 use crate::{
     BoxId, Expansion, NearField, PerLevel, Rows, RowsMut, Schedule, Timings, Tree, parallel_zeros,
 };
@@ -108,13 +107,14 @@ impl<'a, E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'a, E, T> {
         // (list 4). Leaves pass the total on to their targets.
         let levels = &self.schedule.far;
         let mut parents = None;
-        let mut memory = Vec::new();
-        for level in levels.levels().skip_while(|&level| levels[level].is_idle()) {
+        let active = || levels.levels().skip_while(|&level| levels[level].is_idle());
+        let mut memory = self.slab_memory(active());
+        for level in active() {
             let width = self.expansion.incoming_len(level);
             let magnitude = timings.time(Ifo, || self.magnitude(&outgoing[level]));
             let mut kept = self.parents(level);
             for boxes in self.slabs(level) {
-                let incoming = RowsMut::new(cleared(&mut memory, boxes.len() * width), width);
+                let incoming = RowsMut::new(memory.cleared(boxes.len() * width), width);
                 let mut slab = Slab { level, boxes, incoming };
                 if let Some(parents) = &parents {
                     timings.time(Ifi, || self.ifi(&mut slab, parents));

@@ -10,6 +10,10 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
     pub(super) fn ofs(&self, level: Level, strengths: Rows<'_>, outgoing: &mut [f64]) {
         let outgoing = RowsMut::new(outgoing, self.expansion.outgoing_len(level));
         self.in_batches(level, 0, outgoing, |first, nodes, outgoing| {
+            // The test below would wait for each leaf's first strength in turn.
+            for node in nodes.iter().filter(|node| node.is_leaf()) {
+                fmm_simd::prefetch(strengths.slice(node.sources.clone()).data().as_ptr());
+            }
             let mut leaves: Vec<_> = (nodes.iter().enumerate())
                 .filter(|(_, node)| node.is_leaf())
                 .filter(|(_, node)| {

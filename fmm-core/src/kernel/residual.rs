@@ -1,7 +1,7 @@
 //! Checking a kernel against its equations. Compression by wrong ones would lose digits in silence.
 
 use super::Kernel;
-use crate::{Complex64, IndexSet, Relation, Row, Simd, TILE};
+use crate::{Complex64, IndexSet, Partial, Relation, Row, Simd, TILE};
 
 /// Which index of a kernel's matrix numbers the components of an equation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,36 +29,46 @@ impl Relation {
         let mut planes = vec![Row::ZERO; shape.planes() * set.len()];
         kernel.derivatives(Simd::best(), &set, distance, &points, &mut planes);
 
-        let (fields, steps) = match along {
-            Along::Outputs => (shape.inputs, [1, shape.inputs]),
-            Along::Inputs => (shape.outputs, [shape.inputs, 1]),
+        let (fields, components, steps) = match along {
+            Along::Outputs => (shape.inputs, shape.outputs, [1, shape.inputs]),
+            Along::Inputs => (shape.outputs, shape.inputs, [shape.inputs, 1]),
         };
-        let residual = |relation: &Self, field: usize, lane: usize| {
+        // For each relation: the component, the place and the weight of each term that should cancel.
+        let scaled = |Self { leading, terms, .. }: &Self| -> Vec<_> {
+            let term = |((component, index), weight): (Partial, Complex64)| {
+                let lower = (leading.1.degree() - index.degree()) as i32;
+                (component, set.at(index), weight * distance.powi(lower))
+            };
+            terms.iter().copied().chain([(*leading, -Complex64::ONE)]).map(term).collect()
+        };
+        let scaled: Vec<_> = relations.iter().map(scaled).collect();
+        let mut worst = 0.0_f64;
+        for (field, lane) in (0..fields * TILE).map(|at| (at / TILE, at % TILE)) {
             let at = |component: usize, place: usize| {
                 let first = (field * steps[0] + component * steps[1]) * shape.parts() * set.len();
                 let part = |part: usize| planes[first + part * set.len() + place].0[lane];
                 Complex64::new(part(0), if shape.complex { part(1) } else { 0.0 })
             };
-            let mut sum = Complex64::ZERO;
-            let mut size = 0.0;
-            let mut largest = 0.0_f64;
-            for &((component, index), weight) in
-                relation.terms.iter().chain([&(relation.leading, -Complex64::ONE)])
-            {
-                let weight =
-                    weight * distance.powi((relation.leading.1.degree() - index.degree()) as i32);
-                let term = weight * at(component, set.at(index));
-                (sum, size) = (sum + term, size + term.norm());
-                // The terms may all vanish, so other derivatives also say what counts as small.
-                let most =
-                    (0..set.len()).map(|place| at(component, place).l1_norm()).fold(0.0, f64::max);
-                largest = largest.max(most * weight.norm().min(1.0));
+            // The terms may all vanish, so other derivatives also say what counts as small.
+            let most = |component: usize| {
+                (0..set.len()).map(|place| at(component, place).l1_norm()).fold(0.0, f64::max)
+            };
+            let most: Vec<_> = (0..components).map(most).collect();
+            for terms in &scaled {
+                let mut sum = Complex64::ZERO;
+                let mut size = 0.0;
+                let mut largest = 0.0_f64;
+                for &(component, place, weight) in terms {
+                    let term = weight * at(component, place);
+                    sum += term;
+                    size += term.l1_norm();
+                    largest = largest.max(most[component] * weight.l1_norm().min(1.0));
+                }
+                if largest > 1e-250 {
+                    worst = worst.max(sum.l1_norm() / (largest + size));
+                }
             }
-            if largest > 1e-250 { sum.norm() / (largest + size) } else { 0.0 }
-        };
-        let cases = relations.iter().flat_map(|relation| {
-            (0..fields * TILE).map(move |at| (relation, at / TILE, at % TILE))
-        });
-        cases.map(|(relation, field, lane)| residual(relation, field, lane)).fold(0.0, f64::max)
+        }
+        worst
     }
 }

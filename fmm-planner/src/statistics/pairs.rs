@@ -147,9 +147,12 @@ impl<'a, const D: usize> PairCounter<'a, D> {
         let closest = (CLOSEST_SHARE * spacing::<D>(node)).powi(2);
         let counted = (COUNTED_SHARE * spacing::<D>(node)).powi(2);
         let counts_in_norm = self.subject.counts_in_norm;
+        // A pair of the same points then stands for both its directions.
+        let is_symmetric = counts_in_norm.is_none() && targets == sources;
+        let weight = if is_symmetric { 2.0 * weight } else { weight };
         let terms = &mut self.survey(id.level).terms;
-        for x in &targets {
-            for y in &sources {
+        for (place, x) in targets.iter().enumerate() {
+            for y in if is_symmetric { &sources[..place] } else { &sources } {
                 let square = squared_distance(x, y) * scale;
                 if (square < counted) & (square > 0.0)
                     && counts_in_norm.is_none_or(|counts| counts(&difference(x, y)))

@@ -107,7 +107,7 @@ impl Doubt {
                 Magnitude::ZERO
             };
             if is_unmodelled {
-                known = add_up(team, order.moments(values).squares);
+                known = add_up(team, order.squares(values));
             } else if known < needed {
                 known = known.max(add_up(team, order.squares_up_to(values, needed)));
             }

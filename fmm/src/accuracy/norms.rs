@@ -10,6 +10,8 @@ use std::ops::Range;
 const CHUNK: usize = 512;
 /// So many are worth a parallel piece of work.
 const CHUNKS_IN_A_TASK: usize = 32;
+/// Sums that go side by side, so that none waits for the one before.
+const LANES: usize = 8;
 
 /// The columns of one order of derivative, in a row of one set.
 pub(crate) struct Order {
@@ -80,10 +82,40 @@ impl Order {
         while done < rows.len() && sum < enough {
             // Runs grow, so that the later ones are worth many threads.
             let end = rows.len().min(done + CHUNK.max(done / 2));
-            sum = sum + self.moments(rows.slice(done..end)).squares;
+            sum = sum + self.squares(rows.slice(done..end));
             done = end;
         }
         sum
+    }
+
+    /// The sum of the squared lengths of some rows. They are scaled only where plain squares would leave the range of `f64`.
+    pub fn squares(&self, rows: Rows<'_>) -> Magnitude {
+        let of_chunk = |chunk: Rows<'_>| match self.plain_squares(chunk) {
+            sum @ 1e-250..1e250 => Magnitude::new(sum),
+            _ => self.chunk_moments(chunk).squares,
+        };
+        by_chunk(rows, of_chunk).into_iter().sum()
+    }
+
+    fn plain_squares(&self, rows: Rows<'_>) -> f64 {
+        let stride = rows.start(1) - rows.start(0);
+        let of_column = |column: usize| {
+            let place = rows.start(0) + column;
+            let groups = rows.data().chunks_exact(LANES * stride);
+            let rest = groups.remainder().chunks_exact(stride).map(|row| row[place].powi(2));
+            let mut sums = [0.0; LANES];
+            for group in groups {
+                for lane in 0..LANES {
+                    sums[lane] += group[lane * stride + place].powi(2);
+                }
+            }
+            sums.into_iter().chain(rest).sum::<f64>()
+        };
+        self.columns
+            .clone()
+            .zip(&self.weights)
+            .map(|(column, weight)| weight * of_column(column))
+            .sum()
     }
 
     pub fn moments(&self, rows: Rows<'_>) -> Moments {
@@ -92,9 +124,7 @@ impl Order {
             fourth_powers: Magnitude::ZERO,
             least_square: Magnitude::exp(f64::INFINITY),
         };
-        let chunks: Vec<_> = chunks(rows).collect();
-        let chunks = chunks.into_par_iter().with_min_len(CHUNKS_IN_A_TASK);
-        let moments: Vec<_> = chunks.map(|chunk| self.chunk_moments(chunk)).collect();
+        let moments = by_chunk(rows, |chunk| self.chunk_moments(chunk));
         moments.into_iter().fold(none, |all, own| Moments {
             squares: all.squares + own.squares,
             fourth_powers: all.fourth_powers + own.fourth_powers,
@@ -104,8 +134,6 @@ impl Order {
 
     /// A number that is not finite counts as the largest.
     fn chunk_moments(&self, rows: Rows<'_>) -> Moments {
-        /// Sums that go side by side, so that none waits for the one before.
-        const LANES: usize = 8;
         let stride = rows.start(1) - rows.start(0);
         let mut numbers = Vec::with_capacity(rows.len() * self.weights.len());
         for column in self.columns.clone() {
@@ -156,10 +184,10 @@ impl Order {
     }
 }
 
-fn chunks(rows: Rows<'_>) -> impl Iterator<Item = Rows<'_>> {
-    (0..rows.len())
-        .step_by(CHUNK)
-        .map(move |first| rows.slice(first..rows.len().min(first + CHUNK)))
+/// Something of each chunk of rows, on all threads.
+fn by_chunk<R: Send>(rows: Rows<'_>, of: impl Fn(Rows<'_>) -> R + Sync) -> Vec<R> {
+    let firsts = (0..rows.len()).into_par_iter().step_by(CHUNK).with_min_len(CHUNKS_IN_A_TASK);
+    firsts.map(|first| of(rows.slice(first..rows.len().min(first + CHUNK)))).collect()
 }
 
 /// The sum of a size over all ranks.

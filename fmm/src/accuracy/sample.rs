@@ -3,6 +3,7 @@
 use super::{Orders, Reference, add_up};
 use fmm_core::Rows;
 use fmm_core::error_model::Magnitude;
+use std::cell::LazyCell;
 
 /// Targets that are drawn together. They are consecutive in a tree, and so lie close.
 const RUN: usize = 32;
@@ -13,8 +14,6 @@ pub(crate) struct Sample {
     targets: Vec<(usize, f64)>,
     points: Vec<f64>,
     exact: Vec<f64>,
-    /// They are dear, and are summed only if the error is large against the field itself.
-    squared_terms: Option<Vec<f64>>,
 }
 
 impl Sample {
@@ -34,7 +33,7 @@ impl Sample {
         let orders = Orders::of_values(reference.near.signature());
         for order in &orders.0 {
             let squares: Vec<_> =
-                runs.iter().map(|run| order.moments(values.slice(run.clone())).squares).collect();
+                runs.iter().map(|run| order.squares(values.slice(run.clone()))).collect();
             let total: Magnitude = squares.iter().copied().sum();
             for (chance, square) in
                 chances.iter_mut().zip(squares).filter(|_| total > Magnitude::ZERO)
@@ -59,13 +58,13 @@ impl Sample {
         }
         let points: Vec<_> =
             chosen.iter().flat_map(|&(row, _)| targets.row(row)).copied().collect();
-        Self { targets: chosen, exact: reference.exact(&points), points, squared_terms: None }
+        Self { targets: chosen, exact: reference.exact(&points), points }
     }
 
     /// The error of some values in the norm of the promise, which is `known` to reach some squares by order. An
     /// error that is `small` may be overestimated.
     pub fn error(
-        &mut self,
+        &self,
         reference: &Reference<'_>,
         values: Rows<'_>,
         known: &[Magnitude],
@@ -81,15 +80,14 @@ impl Sample {
             add_up(reference.team, squares.sum())
         };
         let exact = Rows::new(&self.exact, width);
+        // They are dear, and are summed only if the error is large against the field itself.
+        let squared_terms = LazyCell::new(|| reference.squared_terms(&self.points));
         let mut worst = 0.0_f64;
         for (order, &known) in Orders::of_values(reference.near.signature()).0.iter().zip(known) {
             let error = total(&|place, row| order.squared_error(values.row(row), exact.row(place)));
             let mut norm = known;
             if error > norm * small.powi(2) {
-                let terms = Rows::new(
-                    self.squared_terms.get_or_insert_with(|| reference.squared_terms(&self.points)),
-                    width,
-                );
+                let terms = Rows::new(&squared_terms, width);
                 norm = norm.max(total(&|place, _| order.sum(terms.row(place))));
             }
             if error > Magnitude::ZERO {

@@ -82,7 +82,7 @@ impl Trial<'_> {
                     .zip(exact.iter())
                     .map(|(found, exact)| order.squared_error(found, exact));
                 let error = add_up(team, errors.sum());
-                let norm = add_up(team, order.moments(exact).squares.max(sampled));
+                let norm = add_up(team, order.squares(exact).max(sampled));
                 if error > Magnitude::ZERO {
                     worst = worst.max((error / norm).sqrt().value());
                 }
