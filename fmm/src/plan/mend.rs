@@ -63,8 +63,8 @@ impl FinerPlans {
 struct Mending<'a> {
     plan: &'a Plan,
     reference: Reference<'a>,
-    /// It is drawn on first use.
-    sample: Option<Sample>,
+    /// Whether a measurement has missed. The model then settles nothing: it knows of no terms that cancel within a pair.
+    has_missed: bool,
 }
 
 impl Plan {
@@ -81,7 +81,7 @@ impl Plan {
         let lattice = self.planned.lattice.as_deref();
         let reference =
             Reference { team, near: self.near(), lattice, sources: method.sources(), strengths };
-        let mut mending = Mending { plan: self, reference, sample: None };
+        let mut mending = Mending { plan: self, reference, has_missed: false };
         let mut excess = mending.excess(&mut doubt, self, values.as_rows());
         if excess <= 1.0 {
             return Ok(());
@@ -183,18 +183,20 @@ impl Mending<'_> {
             doubt.add_sampled_norms(&self.reference, targets);
         }
         let by_model = doubt.excess();
-        if by_model <= 1.0 || from.is_screened() && by_model > MOST_SCREENED_DOUBT {
+        if by_model <= 1.0 && !self.has_missed
+            || from.is_screened() && by_model > MOST_SCREENED_DOUBT
+        {
             by_model
         } else if self.reference.lattice.is_some() {
             // Direct sums over the copies would take far longer than a finer plan.
             if from.settings.tightening <= 1.01 * MOST_TIGHTENING { 0.0 } else { by_model }
         } else {
-            let size = doubt.targets_to_measure();
-            let sample = self
-                .sample
-                .get_or_insert_with(|| Sample::new(&self.reference, targets, values, size));
+            // It is drawn for these values. Where rounding makes up a field, those of another plan are large elsewhere.
+            let sample = Sample::new(&self.reference, targets, values, doubt.targets_to_measure());
             let allowed = self.plan.settings.tolerance / MEASURED_MARGIN;
-            sample.error(&self.reference, values, &doubt.known, allowed) / allowed
+            let excess = sample.error(&self.reference, values, &doubt.known, allowed) / allowed;
+            self.has_missed |= excess > 1.0;
+            excess
         }
     }
 }

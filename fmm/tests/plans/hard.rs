@@ -220,7 +220,7 @@ fn mixtures_with_formulas_and_uneven_strengths_keep_the_tolerance() {
     });
     assert!(solved.count() >= 140);
     // Stresslets on a line.
-    for seed in [733, 955, 1169, 1204, 2246] {
+    for seed in [733, 955, 1169, 1204, 2246, 10002] {
         assert!(
             Mixture::varied(seed, false).unwrap().excess().unwrap().unwrap() <= 1.0,
             "seed {seed}"
