@@ -22,6 +22,7 @@ mod budget;
 mod calibration;
 mod cost;
 mod gap;
+mod lowest_order;
 mod memory;
 mod orders;
 mod precision;

@@ -6,6 +6,7 @@ use crate::calibration::error::{CANCELLING_CROWD, IN_STEP_SHARE};
 use crate::calibration::guess::FIRST_ORDERS_PER_DIGIT;
 use crate::calibration::time::CLOSE_PAIR;
 use crate::cost::CostModel;
+use crate::lowest_order::{by_strides, steps};
 use crate::precision::{close_pairs, far_rounding, near_rounding};
 use crate::{Census, Layout, Problem, Pruning, Survey, Targets};
 use fmm_core::error_model::{ErrorQuery, Magnitude, TaylorSums, TermSizes};
@@ -13,8 +14,6 @@ use fmm_core::{ExpansionFactory, Level, LevelTolerance, Reach, Scheme};
 
 /// The highest order for which the kernel's Taylor series is taken. Expansions that go higher have models of their own.
 const LONGEST_SERIES: usize = 64;
-/// Orders are tried in steps of 1, or of one part in so many.
-const FINEST_ORDER_STEP: usize = 64;
 
 /// A distance, in sides, at which terms that still grow with their degree are those of a wave.
 const WAVE_DISTANCE: f64 = 4.0;
@@ -90,11 +89,14 @@ struct Stage {
 }
 
 /// One try to find all orders.
+#[derive(Clone, Copy)]
 struct Attempt<'s, 'a> {
     fitter: &'s OrderFitter<'a>,
     expansion: &'s dyn ExpansionFactory,
     sums: &'s TaylorSums,
     limit: usize,
+    /// Whether the expansion goes no higher.
+    is_last: bool,
     in_step_share: f64,
 }
 
@@ -217,40 +219,50 @@ impl<'a> OrderFitter<'a> {
         if may_underflow || spent > saved { 0.0 } else { rounding }
     }
 
-    /// The order of each level from the root.
-    pub fn fit(&mut self, candidate: Candidate<'_>) -> Result<Vec<usize>, Shortfall> {
-        let highest = candidate.reach.max_order.min(self.ceiling);
-        let mut stage = 0;
-        loop {
-            let Stage { limit, ref sums } = self.stages[stage];
-            let attempt = Attempt {
-                fitter: self,
-                expansion: candidate.factory,
-                sums,
-                limit: limit.min(highest),
-                in_step_share: IN_STEP_SHARE,
-            };
-            match attempt.orders() {
-                Ok(orders) => return Ok(orders),
+    /// The order of each level from the root, if a candidate has any that keep the tolerance.
+    pub fn fit(&mut self, candidate: Candidate<'_>) -> Option<Vec<usize>> {
+        for stage in 0.. {
+            let attempt = self.attempt(candidate, stage);
+            if attempt.is_last {
                 // The allowances for errors in step are for rare cases, and not worth a refusal.
-                Err(_) if limit >= highest => {
-                    let usual =
-                        Attempt { in_step_share: IN_STEP_SHARE / CANCELLING_CROWD, ..attempt };
-                    if let Some(Ok(orders)) = self.may_cancel.then(|| usual.orders()) {
-                        return Ok(orders);
-                    }
-                    let last = Attempt { in_step_share: 0.0, ..attempt };
-                    return last.orders().map_err(|(level, excess)| last.shortfall(level, excess));
-                }
-                Err(_) => stage += 1,
+                let usual = self.may_cancel.then_some(IN_STEP_SHARE / CANCELLING_CROWD);
+                let mut shares = [Some(IN_STEP_SHARE), usual, Some(0.0)].into_iter().flatten();
+                return shares
+                    .find_map(|in_step_share| Attempt { in_step_share, ..attempt }.orders());
             }
-            if stage == self.stages.len() {
+            if let Some(orders) = attempt.orders() {
+                return Some(orders);
+            }
+            let limit = attempt.limit;
+            if stage + 1 == self.stages.len() {
                 self.add_stage(if limit < LONGEST_SERIES {
                     LONGEST_SERIES.min(limit + limit / 2 + 4)
                 } else {
                     self.ceiling
                 });
             }
+        }
+        None
+    }
+
+    /// Why a candidate did not [`fit`](Self::fit).
+    pub fn shortfall(&self, candidate: Candidate<'_>) -> Shortfall {
+        let mut attempts = (0..self.stages.len()).map(|stage| self.attempt(candidate, stage));
+        let last =
+            attempts.find(|attempt| attempt.is_last).expect("its fit came to the last stage");
+        Attempt { in_step_share: 0.0, ..last }.shortfall()
+    }
+
+    fn attempt<'s>(&'s self, candidate: Candidate<'s>, stage: usize) -> Attempt<'s, 'a> {
+        let Stage { limit, ref sums } = self.stages[stage];
+        let highest = candidate.reach.max_order.min(self.ceiling);
+        Attempt {
+            fitter: self,
+            expansion: candidate.factory,
+            sums,
+            limit: limit.min(highest),
+            is_last: limit >= highest,
+            in_step_share: IN_STEP_SHARE,
         }
     }
 
@@ -262,27 +274,13 @@ impl<'a> OrderFitter<'a> {
 }
 
 impl Attempt<'_, '_> {
-    /// If there are none, the deepest level that misses its budget, and the most by which any does.
-    fn orders(&self) -> Result<Vec<usize>, (Level, Magnitude)> {
+    fn orders(&self) -> Option<Vec<usize>> {
         let mut orders = vec![0; self.fitter.survey.levels.len()];
-        let mut worst = Magnitude::ONE;
-        let mut failed = None;
         for level in self.fitter.active_levels() {
             // The level's pairs also pass through the expansions of all deeper levels.
             for (depth, order) in orders[level.0..].iter_mut().enumerate() {
-                let mut least = self.excess(level, depth, *order);
-                while least > Magnitude::ONE && *order < self.limit {
-                    *order = self.limit.min(*order + 1 + *order / FINEST_ORDER_STEP);
-                    least = least.min(self.excess(level, depth, *order));
-                }
-                if least > Magnitude::ONE {
-                    worst = worst.max(least);
-                    failed = Some(level);
-                }
+                *order = self.lowest_order(level, depth, *order)?;
             }
-        }
-        if let Some(level) = failed {
-            return Err((level, worst));
         }
         if self.fitter.layout.scheme == Scheme::Reduced {
             // A parent stands in for its children.
@@ -290,47 +288,85 @@ impl Attempt<'_, '_> {
                 orders[level - 1] = orders[level - 1].max(orders[level]);
             }
         }
-        Ok(orders)
+        Some(orders)
     }
 
-    /// The squared error over its budget, for the worst derivatives. It is that of a level's pairs in
+    /// The lowest order from `first` on that serves a level's pairs, `depth` levels below it.
+    fn lowest_order(&self, level: Level, depth: usize, first: usize) -> Option<usize> {
+        let passes = |order: usize| {
+            !self.excesses(level, depth, order).any(|excess| excess > Magnitude::ONE)
+        };
+        // Rounding grows with the order, so the few that pass may lie within a stride.
+        let each = || steps(first..=self.limit).find(|&order| passes(order));
+        by_strides(first..=self.limit, passes).or_else(|| self.is_last.then(each).flatten())
+    }
+
+    /// The squared error over its budget, for each choice of derivatives from the highest. It is that of a level's pairs in
     /// expansions of some order, `depth` levels below it.
-    fn excess(&self, level: Level, depth: usize, order: usize) -> Magnitude {
+    fn excesses(
+        &self,
+        level: Level,
+        depth: usize,
+        order: usize,
+    ) -> impl Iterator<Item = Magnitude> {
         let OrderFitter { problem, survey, budgets, .. } = self.fitter;
-        let pairs = &survey.levels[level.0];
         let budgets = &budgets.levels[level.0];
-        let mut worst = Magnitude::ZERO;
-        for source_derivatives in 0..=problem.signature.source_order() {
-            for target_derivatives in 0..=problem.signature.target_order() {
-                let budget = budgets.each[source_derivatives + target_derivatives];
-                let query = ErrorQuery {
-                    kernel: problem.kernel,
-                    tolerance: problem.settings.tolerance,
-                    level,
-                    pairs: &pairs.far,
-                    depth,
-                    source_derivatives,
-                    target_derivatives,
-                    terms: budget.terms,
-                    largest_terms: budget.largest_terms,
-                    all_terms: budget.all_terms,
-                    steep: budgets.steep,
-                    sums: self.sums,
-                };
-                let error = if budgets.unresolved && budget.largest_terms > budget.allowed {
-                    budget.largest_terms
-                } else {
-                    self.expansion.level_error(&query, order)
-                };
-                worst = worst.max(error / budget.allowed);
-            }
-        }
         // The shares of the deeper levels fall as 1/n², so they add up to less than the level's own.
         let deeper = ((depth + 1) as f64).powi(2);
-        worst * (deeper * (1.0 + self.in_step_share * self.fitter.crowding(level)))
+        let weight = deeper * (1.0 + self.in_step_share * self.fitter.crowding(level));
+        let excess = move |source_derivatives: usize, target_derivatives: usize| {
+            let budget = budgets.each[source_derivatives + target_derivatives];
+            let query = ErrorQuery {
+                kernel: problem.kernel,
+                tolerance: problem.settings.tolerance,
+                level,
+                pairs: &survey.levels[level.0].far,
+                depth,
+                source_derivatives,
+                target_derivatives,
+                terms: budget.terms,
+                largest_terms: budget.largest_terms,
+                all_terms: budget.all_terms,
+                steep: budgets.steep,
+                sums: self.sums,
+            };
+            let error = if budgets.unresolved && budget.largest_terms > budget.allowed {
+                budget.largest_terms
+            } else {
+                self.expansion.level_error(&query, order)
+            };
+            error / budget.allowed * weight
+        };
+        let signature = problem.signature;
+        (0..=signature.source_order()).rev().flat_map(move |sources| {
+            (0..=signature.target_order()).rev().map(move |targets| excess(sources, targets))
+        })
     }
 
-    fn shortfall(&self, level: Level, excess: Magnitude) -> Shortfall {
+    /// The deepest level that misses its budget, and the most by which any does.
+    fn worst_miss(&self) -> (Level, Magnitude) {
+        let mut orders = vec![0; self.fitter.survey.levels.len()];
+        let mut failed = Level(0);
+        let mut worst = Magnitude::ONE;
+        for level in self.fitter.active_levels() {
+            for (depth, order) in orders[level.0..].iter_mut().enumerate() {
+                let found = self.lowest_order(level, depth, *order);
+                if found.is_none() {
+                    let excess = |order| {
+                        self.excesses(level, depth, order).fold(Magnitude::ZERO, Magnitude::max)
+                    };
+                    let least = steps(*order..=self.limit).map(excess).reduce(Magnitude::min);
+                    worst = worst.max(least.unwrap_or(worst));
+                    failed = level;
+                }
+                *order = found.unwrap_or(self.limit);
+            }
+        }
+        (failed, worst)
+    }
+
+    fn shortfall(&self) -> Shortfall {
+        let (level, excess) = self.worst_miss();
         // Rounded up to a power of ten, with room for another tree, so that it can be asked for.
         let reached = 2.0 * self.fitter.problem.settings.tolerance * excess.sqrt().value();
         let finest = 10.0_f64.powf(reached.log10().ceil());

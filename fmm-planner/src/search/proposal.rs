@@ -196,25 +196,21 @@ impl<'a> Search<'a> {
         let ceiling = highest_order(candidates);
         let mut fitter =
             OrderFitter::new(self.problem, self.census, layout, survey, ceiling, guess);
-        let mut shortfalls = Vec::new();
         for (place, &candidate) in candidates.iter().enumerate() {
-            match fitter.fit(candidate) {
-                Ok(orders) => {
-                    let candidates = candidates[place..].to_vec();
-                    let pruning = fitter.pruning();
-                    return Ok(Ok(Fitted {
-                        layout,
-                        candidates,
-                        orders,
-                        pruning,
-                        fitter: Some(fitter),
-                    }));
-                }
-                Err(shortfall) => shortfalls.push((candidate.reach.max_order, shortfall)),
+            if let Some(orders) = fitter.fit(candidate) {
+                let candidates = candidates[place..].to_vec();
+                let pruning = fitter.pruning();
+                return Ok(Ok(Fitted {
+                    layout,
+                    candidates,
+                    orders,
+                    pruning,
+                    fitter: Some(fitter),
+                }));
             }
         }
-        let farthest = shortfalls.into_iter().max_by_key(|&(max_order, _)| max_order);
-        Ok(Err(farthest.expect("there is a candidate").1))
+        let farthest = candidates.iter().max_by_key(|candidate| candidate.reach.max_order);
+        Ok(Err(fitter.shortfall(*farthest.expect("there is a candidate"))))
     }
 
     /// Counts the work on a fitted layout, and takes the expansion that does it cheapest.
@@ -256,9 +252,9 @@ impl<'a> Search<'a> {
             }
             let own_orders = match &mut fitted.fitter {
                 Some(fitter) => fitter.fit(other),
-                None => Ok(fitted.orders.clone()),
+                None => Some(fitted.orders.clone()),
             };
-            let Ok(own_orders) = own_orders else { continue };
+            let Some(own_orders) = own_orders else { continue };
             let own_levels = fitted.levels(&own_orders, &workload);
             let own_cost = cost_of(other, &own_levels);
             if own_cost < cost {
