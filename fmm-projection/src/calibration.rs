@@ -2,6 +2,9 @@
 
 /// The error. These were set so that `cargo xtask mixtures` and `cargo xtask hard --expansion projection` have no miss.
 pub mod error {
+    /// The share of the tolerance by which the kernel's values on a grid may err. Each derivative of their interpolant multiplies
+    /// that by up to the square of the order.
+    pub const GRID_FUNCTION_SHARE: f64 = 1e-3;
     /// The order that has the error of a Taylor series, over that series' order.
     pub const ORDER_OVER_TAYLOR: f64 = 0.75;
     /// By dimension: dropped terms fall like those of a Taylor series at this radius, in sides.

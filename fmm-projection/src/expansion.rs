@@ -2,12 +2,10 @@
 
 use crate::basis::Basis;
 use crate::far_points::Grid;
-use crate::ifo::{self, Translate};
+use crate::ifo::{self, Routes, Translate};
 use crate::points;
 use crate::shift::{Direction, Shift};
-use fmm_core::{
-    Cell, Expansion, Level, Octant, Offset, Operator, PerLevel, Route, Rows, RowsMut, Setup,
-};
+use fmm_core::{Cell, Expansion, Level, Octant, Operator, PerLevel, Route, Rows, RowsMut, Setup};
 use fmm_core::{Sources, Targets, Transfer, Translations};
 use std::sync::{Arc, OnceLock};
 
@@ -19,8 +17,7 @@ pub(crate) struct ProjectionExpansion {
     tables: PerLevel<Arc<Tables>>,
     /// With the factor by which the level's kernel differs from the one in the translator.
     translators: PerLevel<Option<(Arc<dyn Translate>, f64)>>,
-    /// For each route of the set-up, from its first use.
-    routes: Vec<OnceLock<Box<dyn Translate>>>,
+    routes: Routes,
 }
 
 /// What depends on the order alone.
@@ -48,7 +45,7 @@ impl ProjectionExpansion {
         let translators = setup.stencil_tables(|at, level, stencil| {
             Some(Arc::from(ifo::for_stencil(&setup, &tables[at].basis, level, stencil)))
         });
-        let routes = setup.routes.iter().map(|_| OnceLock::new()).collect();
+        let routes = Routes::new(&setup);
         Self { setup, tables, translators, routes }
     }
 
@@ -140,16 +137,8 @@ impl Expansion for ProjectionExpansion {
         outgoing: Rows<'_>,
         incoming: RowsMut<'_>,
     ) {
-        let unlisted = OnceLock::new();
-        let kept = route.index.and_then(|index| self.routes.get(index)).unwrap_or(&unlisted);
         let bases = [route.source, route.target].map(|level| self.basis(level));
-        let translator = kept.get_or_init(|| ifo::for_route(&self.setup, bases, route));
-        let work = ifo::Work {
-            groups: vec![(Offset::default(), transfers.to_vec())],
-            factor: 1.0,
-            magnitude: 1.0,
-        };
-        translator.translate(&self.setup, work, outgoing, incoming);
+        self.routes.translate(&self.setup, bases, (route, transfers), outgoing, incoming);
     }
 
     fn ifi_batch(

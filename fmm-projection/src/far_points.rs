@@ -1,6 +1,7 @@
 //! `tfo` and `ifs`, as direct sums with a grid of Chebyshev nodes in the box.
 
 use crate::basis::Basis;
+use crate::calibration::error::GRID_FUNCTION_SHARE;
 use crate::chebyshev::{Nodes, along_each_axis};
 use fmm_core::{
     Cell, MultiIndex, NearField, Precision, Rows, RowsMut, Setup, Signature, Sources, Targets,
@@ -59,7 +60,7 @@ impl Grid {
                 .zip(grid)
                 .for_each(|(to, charge)| *to = charge);
         }
-        NearField::new(&*setup.kernel, &self.to_targets, setup.simd, Precision::Full).sum(
+        direct(setup, &self.to_targets).sum(
             Rows::new(&self.points(cell), self.dimension),
             Rows::new(&charges, channels),
             Rows::new(&from_center(cell, targets.points), self.dimension),
@@ -71,7 +72,7 @@ impl Grid {
     pub fn ifs(&self, setup: &Setup, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
         let channels = setup.signature.output_channels();
         let mut field = vec![0.0; self.len() * channels];
-        NearField::new(&*setup.kernel, &self.from_sources, setup.simd, Precision::Full).sum(
+        direct(setup, &self.from_sources).sum(
             Rows::new(&from_center(cell, sources.points), self.dimension),
             sources.strengths,
             Rows::new(&self.points(cell), self.dimension),
@@ -83,6 +84,12 @@ impl Grid {
             coefficients.iter_mut().zip(&self.places).for_each(|(sum, &place)| *sum += grid[place]);
         }
     }
+}
+
+/// The sums between a grid and points.
+fn direct<'a>(setup: &'a Setup, signature: &'a Signature) -> NearField<'a> {
+    let near = NearField::new(&*setup.kernel, signature, setup.simd, Precision::Full);
+    near.with_function_error(GRID_FUNCTION_SHARE * setup.tolerance)
 }
 
 /// A grid in the user's coordinates would be rounded, where a box is small and far from the origin.

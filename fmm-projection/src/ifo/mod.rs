@@ -1,14 +1,16 @@
 //! `ifo`: γ = K α.
 //!
 //! [`entries`] computes K from values of the kernel, [`rank`] cuts it, [`panels`] lays it out for the vector
-//! units, and [`translator`] takes a batch through those.
+//! units, and [`translator`] takes a batch through those. Pairs that lie on no stencil have [`routes`].
 
 mod entries;
 mod panels;
 mod rank;
+mod routes;
 mod translator;
 
 pub(crate) use entries::samples_along_axis;
+pub(crate) use routes::Routes;
 pub(crate) use translator::{Translate, Work};
 
 use crate::basis::Basis;
@@ -19,7 +21,7 @@ use crate::calibration::error::{
 use crate::error_model::in_corners;
 use entries::{Accuracy, Projector};
 use fmm_core::Vector;
-use fmm_core::{LevelSetup, MAX_DIMENSION, MultiIndex, Offset, Route, Setup, Signature, Stencil};
+use fmm_core::{LevelSetup, MAX_DIMENSION, MultiIndex, Offset, Setup, Signature, Stencil};
 use rank::Factors;
 use rayon::prelude::*;
 use translator::{Image, Translator};
@@ -94,14 +96,9 @@ pub(crate) fn for_stencil(
     let matrices: Vec<_> = computed.par_iter().with_max_len(1).map(cut).collect();
 
     let image = |&offset: &Offset| {
-        let axes = sorting_axes(offset);
-        let in_original = |index: &MultiIndex| {
-            basis.set.at((0..dimension)
-                .fold(MultiIndex::ZERO, |own, axis| own.with(axis, index.get(axes[axis]))))
-        };
         let original = computed.iter().position(|&other| other == sorted(offset));
         let planes = &matrices[original.expect("a sorted offset is computed")][..];
-        Image { offset, planes, places: basis.set.indices().iter().map(in_original).collect() }
+        Image { offset, planes, places: places_with_axes(basis, sorting_axes(offset)) }
     };
     let images: Vec<_> = stored.iter().map(image).collect();
     let sizes = || matrices.iter().flatten().map(Factors::size).filter(|&size| size > 0.0);
@@ -117,14 +114,13 @@ pub(crate) fn for_stencil(
     }
 }
 
-/// The translator for one route, as the offset zero. The bases are those of sources and of targets.
-pub(crate) fn for_route(setup: &Setup, bases: [&Basis; 2], route: &Route) -> Box<dyn Translate> {
-    let projector =
-        Projector::new(setup, bases, route.sides, accuracy(setup, &setup.levels[route.target]));
-    let planes = &cut_planes(setup, &projector, &route.copies);
-    let places = (0..bases[0].len().max(bases[1].len())).collect();
-    // A caller may hold a lock, so no work goes to other threads.
-    Box::new(Translator::<f64>::of_one(bases, &Image { offset: Offset::default(), planes, places }))
+/// For each polynomial: its place among those of a matrix whose axis k is axis `axes[k]` here.
+fn places_with_axes(basis: &Basis, axes: [usize; MAX_DIMENSION]) -> Vec<usize> {
+    let place = |index: &MultiIndex| {
+        let entries = (0..basis.dimension()).map(|axis| (axis, index.get(axes[axis])));
+        basis.set.at(entries.fold(MultiIndex::ZERO, |own, (axis, entry)| own.with(axis, entry)))
+    };
+    basis.set.indices().iter().map(place).collect()
 }
 
 /// The matrix of each plane of the kernel, for a sum of weighted displacements.

@@ -106,8 +106,10 @@ impl<T: Real> Translator<T> {
         Self { has_short_sums, ..self }
     }
 
+    /// That of one offset, and of its mirror images.
     pub fn of_one(bases: [&Basis; 2], image: &Image<'_>) -> Self {
-        Self { tables: [(image.offset, Table::all(image, 1.0))].into(), ..Self::empty(bases) }
+        let tables = [(image.offset, Table::all(image, 1.0))].into();
+        Self { tables, is_mirrored: true, ..Self::empty(bases) }
     }
 
     fn empty(bases: [&Basis; 2]) -> Self {
