@@ -2,7 +2,7 @@
 
 use crate::basis::{Bases, Basis};
 use crate::far_points::{Context, FarPoints};
-use crate::ifo::{Hankel, Translator};
+use crate::ifo::{Hankel, RouteTile, Translator};
 use crate::point_tiles::Derived;
 use crate::shifter::Shifter;
 use crate::tfi::shared_slopes;
@@ -10,7 +10,7 @@ use crate::{Storages, Translation};
 use fmm_core::{
     Cell, Expansion, Level, Octant, Operator, PerLevel, Route, RouteCache, Rows, RowsMut, Setup,
 };
-use fmm_core::{SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
+use fmm_core::{RoutedTransfers, SourceLeaf, Sources, TargetLeaf, Targets, Transfer, Translations};
 
 use std::sync::{Arc, OnceLock};
 
@@ -136,23 +136,31 @@ impl Expansion for TaylorExpansion {
         }
     }
 
-    fn ifo_route(
+    fn ifo_route(&self, route: &Route, transfers: &[Transfer], from: Rows<'_>, to: RowsMut<'_>) {
+        self.ifo_routes(&[RoutedTransfers { route, transfers }], from, to);
+    }
+
+    fn ifo_routes(
         &self,
-        route: &Route,
-        transfers: &[Transfer],
+        routes: &[RoutedTransfers<'_>],
         outgoing: Rows<'_>,
         mut incoming: RowsMut<'_>,
     ) {
+        let Some(&RoutedTransfers { route: first, .. }) = routes.first() else { return };
         let hankel =
-            self.hankels[route.target][route.target.0 - route.source.0].get_or_init(|| {
+            self.hankels[first.target][first.target.0 - first.source.0].get_or_init(|| {
                 let [source, target] =
-                    [route.source, route.target].map(|level| &self.tables[level].bases);
-                Hankel::new(&self.setup, source, target, route.sides[1] / route.sides[0])
+                    [first.source, first.target].map(|level| &self.tables[level].bases);
+                Hankel::new(&self.setup, source, target, first.sides[1] / first.sides[0])
             });
         let mut tables = hankel.tables();
-        let derivatives = self.lattices.get(route, || hankel.derivatives(&self.setup, route));
-        hankel.fill(&self.setup, 1.0, &derivatives, &mut tables);
-        hankel.apply(&self.setup, &tables, transfers, outgoing, &mut incoming);
+        let mut tile = RouteTile::default();
+        for &RoutedTransfers { route, transfers } in routes {
+            let derivatives =
+                self.lattices.get(route, || tile.derivatives(&self.setup, hankel, route));
+            hankel.fill(&self.setup, 1.0, &derivatives, &mut tables);
+            hankel.apply(&self.setup, &tables, transfers, outgoing, &mut incoming);
+        }
     }
 
     fn multiply_adds(&self, operator: Operator, level: Level) -> Option<usize> {

@@ -12,6 +12,8 @@ pub use near::{NearTask, TaskBuilder};
 pub use policy::{Policy, Scheme};
 
 use crate::{Level, PerLevel, Result, Route, Stencil, Tree};
+use rustc_hash::FxHashMap;
+use std::cell::LazyCell;
 
 /// How much work a schedule holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -118,19 +120,25 @@ impl Schedule {
     /// expansion can serve this schedule. It says whether all that [are lattices](Route::is_lattice),
     /// and so have tables, are there. If not, the numbers stay as they were.
     pub fn adopt_routes(&mut self, known: &[Route]) -> bool {
+        // Routes are told apart by their first copies at a glance.
+        let glance = |route: &Route| {
+            let first = route.copies.first().map(|(steps, _)| steps.map(f64::to_bits));
+            (route.source, route.target, first)
+        };
+        let by_glance = LazyCell::new(|| {
+            let mut routes = FxHashMap::<_, Vec<_>>::default();
+            known.iter().for_each(|route| routes.entry(glance(route)).or_default().push(route));
+            routes
+        });
         let mut indices = Vec::new();
         for (route, _) in self.routes() {
-            let is_same = |other: &&Route| {
-                other.source == route.source
-                    && other.target == route.target
-                    && other.copies == route.copies
-            };
-            let mut found = route.index.and_then(|index| known.get(index)).filter(is_same);
+            let is_same =
+                |other: &&Route| glance(other) == glance(route) && other.copies == route.copies;
+            let in_place = route.index.and_then(|index| known.get(index)).filter(is_same);
+            let found =
+                in_place.or_else(|| by_glance.get(&glance(route))?.iter().copied().find(is_same));
             if found.is_none() && route.is_lattice() {
-                found = known.iter().find(is_same);
-                if found.is_none() {
-                    return false;
-                }
+                return false;
             }
             indices.push(found.and_then(|other| other.index));
         }

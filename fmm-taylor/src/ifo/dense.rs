@@ -11,7 +11,7 @@ use std::ops::Range;
 
 /// The shape of the matrix between the expansions of two levels.
 pub(crate) struct Hankel {
-    support: Support,
+    pub(super) support: Support,
     /// The place of each derivative in the box.
     places: Vec<usize>,
     /// For each coupling: its matrix, and the coefficients that it reads and adds to.

@@ -6,6 +6,7 @@
 mod dense;
 mod derivatives;
 mod fft;
+mod routes;
 
 use crate::basis::Bases;
 use crate::costs::{spectra_fit, spectra_repay, tables_fit};
@@ -14,6 +15,7 @@ use derivatives::{Derivatives, Support};
 use fft::Convolve;
 pub(crate) use fft::Grid;
 use fmm_core::{LevelSetup, Rows, RowsMut, Setup, Stencil, Translations};
+pub(crate) use routes::RouteTile;
 
 /// How outgoing expansions become incoming ones. With n stored coefficients at order p:
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
