@@ -146,6 +146,9 @@ pub struct Costs {
     /// Whether pairs on different routes share a tile, so that a route of few pairs costs no more for each.
     #[doc(hidden)]
     pub mixes_routes: bool,
+    /// Whether it takes only values of the kernel, and so none of the [cost](Kernel::derivatives_cost) of its series.
+    #[doc(hidden)]
+    pub takes_no_series: bool,
 }
 
 impl Costs {
@@ -165,6 +168,7 @@ impl Costs {
             box_bytes: 8.0 * coefficients as f64,
             batch_bytes: 0.0,
             mixes_routes: false,
+            takes_no_series: false,
         }
     }
 }

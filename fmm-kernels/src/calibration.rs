@@ -36,6 +36,10 @@ pub mod pair {
     pub const VECTOR: f64 = 28.0;
     /// All of a pair of Maxwell's kernel, in its own near field.
     pub const MAXWELL: f64 = 280.0;
+    /// The fixed part of a pair of a formula that is not radial, besides its steps.
+    pub const PARTIALS: f64 = 20.0;
+    /// Each product of a derivative and a strength there.
+    pub const PARTIAL_PRODUCT: f64 = 7.0;
     /// The fixed part of a near field that goes through the kernel's derivatives.
     pub const GENERAL: f64 = 100.0;
     /// Each pair of a source term and a target term there.

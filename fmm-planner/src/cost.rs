@@ -83,9 +83,14 @@ impl<'a> CostModel<'a> {
     pub fn costs(&self, expansion: &dyn ExpansionFactory, level: &LevelSetup) -> Costs {
         let Problem { kernel, signature, .. } = *self.problem;
         let mut costs = expansion.level_costs(kernel, signature, level);
-        costs.table += kernel.derivatives_cost(2 * level.order);
-        costs.far_point += kernel.derivatives_cost(level.order + self.problem.derivatives());
+        costs.table += self.series(&costs, 2 * level.order);
+        costs.far_point += self.series(&costs, level.order + self.problem.derivatives());
         costs
+    }
+
+    /// The kernel's derivatives up to some degree at one point, if an expansion with these costs takes them.
+    fn series(&self, costs: &Costs, degree: usize) -> f64 {
+        if costs.takes_no_series { 0.0 } else { self.problem.kernel.derivatives_cost(degree) }
     }
 
     /// What all boxes of a tree would cost if each were like those of one level. That part of a price falls as leaves grow.
@@ -137,7 +142,7 @@ impl<'a> CostModel<'a> {
                 + work.own_boxes * costs.cell
                 + work.translations * costs.translation
                 + routed * costs.route
-                + work.route_copies * self.problem.kernel.derivatives_cost(2 * levels[level].order)
+                + work.route_copies * self.series(&costs, 2 * levels[level].order)
                 + far_points * costs.far_point;
             price.setup +=
                 own_tables(self.problem, levels, level) * costs.table + work.links * LINK;

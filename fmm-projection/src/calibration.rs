@@ -2,9 +2,9 @@
 
 /// The error. These were set so that `cargo xtask mixtures` and `cargo xtask hard --expansion projection` have no miss.
 pub mod error {
-    /// The share of the tolerance by which the kernel's values on a grid may err. Each derivative of their interpolant multiplies
-    /// that by up to the square of the order.
-    pub const GRID_FUNCTION_SHARE: f64 = 1e-3;
+    /// The share of a level's rounding that the kernel's values on a grid may have. Each derivative of their interpolant
+    /// multiplies that by up to the square of the order.
+    pub const GRID_FUNCTION_SHARE: f64 = 0.02;
     /// The order that has the error of a Taylor series, over that series' order.
     pub const ORDER_OVER_TAYLOR: f64 = 0.75;
     /// By dimension: dropped terms fall like those of a Taylor series at this radius, in sides.
@@ -59,6 +59,8 @@ pub mod time {
     pub const MATRIX: f64 = 5e5;
     /// The pairs of boxes that share the matrix of a route.
     pub const ROUTE_PAIRS: f64 = 8.0;
+    /// The routes of a radial kernel that share one matrix.
+    pub const ROUTE_IMAGES: f64 = 12.0;
 }
 
 /// Sizes of matrices that are cut. They follow `cargo xtask cliffs`.

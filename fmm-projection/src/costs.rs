@@ -1,7 +1,7 @@
 //! What the expansion costs, and how far it goes.
 
 use crate::calibration::{bytes, size, time};
-use crate::ifo::{samples_along_axis, takes_single_precision};
+use crate::ifo::{Mirrors, samples_along_axis, takes_single_precision};
 use fmm_core::{Costs, Kernel, LevelSetup, MultiIndex, Reach, Signature, Stencil};
 
 /// By dimension. In 3D a matrix then has three million entries before it is cut.
@@ -34,12 +34,11 @@ pub(crate) fn costs(kernel: &dyn Kernel, signature: &Signature, level: &LevelSet
     let positions = stencil.positions() as f64;
     let width = positions.powf(f64::from(dimension).recip());
     let reach = ((width - 1.0) / 2.0).round() as usize;
-    let [computed, stored] = match kernel.is_radial() {
-        true => {
-            [MultiIndex::count(signature.dimension(), reach), (reach + 1).pow(dimension as u32)]
-                .map(|count| count as f64 / positions)
-        }
-        false => [1.0; 2],
+    let mirrors = Mirrors::of(kernel).count() as i32;
+    let stored = ((reach + 1) as f64 / width).powi(mirrors);
+    let computed = match kernel.is_radial() {
+        true => MultiIndex::count(signature.dimension(), reach) as f64 / positions,
+        false => stored,
     };
 
     let mut costs = Costs::default();
@@ -48,8 +47,15 @@ pub(crate) fn costs(kernel: &dyn Kernel, signature: &Signature, level: &LevelSet
     costs.far_point = 2.0 * pair * (order + 1.0).powi(dimension);
     costs.cell = time::BOX_TERM * channels * terms;
     costs.translation = couplings * (time::PRODUCT * products * number_bytes / 8.0 + time::PAIR);
-    costs.route = couplings * (time::PRODUCT * products + time::PAIR) + matrix / time::ROUTE_PAIRS;
-    costs.table = computed * matrix + stored * planes * time::PACKED_ENTRY * products;
+    let packing = planes * time::PACKED_ENTRY * products;
+    let of_route = match kernel.is_radial() {
+        true => (matrix + packing) / time::ROUTE_IMAGES,
+        false => matrix * stored,
+    };
+    costs.route =
+        couplings * (time::PRODUCT * products + time::PAIR) + of_route / time::ROUTE_PAIRS;
+    costs.table = computed * matrix + stored * packing;
+    costs.takes_no_series = true;
     costs.table_bytes = stored * planes * number_bytes * products;
     costs.box_bytes = size_of::<f64>() as f64 * 0.5 * channels * terms;
     costs.batch_bytes = bytes::BATCH + bytes::COPIES * costs.box_bytes;

@@ -60,7 +60,7 @@ impl Grid {
                 .zip(grid)
                 .for_each(|(to, charge)| *to = charge);
         }
-        direct(setup, &self.to_targets).sum(
+        direct(setup, cell, &self.to_targets).sum(
             Rows::new(&self.points(cell), self.dimension),
             Rows::new(&charges, channels),
             Rows::new(&from_center(cell, targets.points), self.dimension),
@@ -72,7 +72,7 @@ impl Grid {
     pub fn ifs(&self, setup: &Setup, cell: &Cell, sources: Sources<'_>, incoming: &mut [f64]) {
         let channels = setup.signature.output_channels();
         let mut field = vec![0.0; self.len() * channels];
-        direct(setup, &self.from_sources).sum(
+        direct(setup, cell, &self.from_sources).sum(
             Rows::new(&from_center(cell, sources.points), self.dimension),
             sources.strengths,
             Rows::new(&self.points(cell), self.dimension),
@@ -87,9 +87,9 @@ impl Grid {
 }
 
 /// The sums between a grid and points.
-fn direct<'a>(setup: &'a Setup, signature: &'a Signature) -> NearField<'a> {
+fn direct<'a>(setup: &'a Setup, cell: &Cell, signature: &'a Signature) -> NearField<'a> {
     let near = NearField::new(&*setup.kernel, signature, setup.simd, Precision::Full);
-    near.with_function_error(GRID_FUNCTION_SHARE * setup.tolerance)
+    near.with_function_error(GRID_FUNCTION_SHARE * setup.levels[cell.level].rounding)
 }
 
 /// A grid in the user's coordinates would be rounded, where a box is small and far from the origin.

@@ -17,7 +17,7 @@ const CLOUDS: [Distribution; 3] = [Cube, Sphere, Plummer];
 const SAMPLES: usize = 500;
 
 /// Names, and their formulas in 3D.
-const FORMULAS: [(&str, &str); 12] = [
+const FORMULAS: [(&str, &str); 13] = [
     ("exponential", "exp(-5*r)"),
     ("Matérn 3/2", "(1 + 5*r) * exp(-5*r)"),
     ("Matérn 5/2", "(1 + 5*r + 25*r^2/3) * exp(-5*r)"),
@@ -30,6 +30,7 @@ const FORMULAS: [(&str, &str); 12] = [
     ("Wendland", "max(0, 1 - 10*r)^4 * (40*r + 1)"),
     ("Lennard-Jones", "(0.001/r)^12 - (0.001/r)^6"),
     ("sinc", "sin(5*r) / r"),
+    ("dipole along x", "x / r^3"),
 ];
 
 #[derive(clap::Args)]

@@ -137,6 +137,12 @@ pub trait Kernel: Send + Sync {
         false
     }
 
+    /// For each [plane](Shape::planes), 1 if it is even along an axis and −1 if it is odd. There are none if any is neither.
+    #[doc(hidden)]
+    fn mirror_signs(&self, _axis: usize) -> Option<Vec<f64>> {
+        self.is_radial().then(|| vec![1.0; self.shape().planes()])
+    }
+
     /// The family that it belongs to, which gives it that family's special expansions and lattice sums.
     ///
     /// The default [recognises](ClosedForm::recognise) one from the PDE and the values. For a Gaussian that takes some
@@ -265,6 +271,10 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn is_radial(&self) -> bool {
         (**self).is_radial()
+    }
+
+    fn mirror_signs(&self, axis: usize) -> Option<Vec<f64>> {
+        (**self).mirror_signs(axis)
     }
 
     fn closed_form(&self) -> Option<ClosedForm> {

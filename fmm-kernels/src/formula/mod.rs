@@ -3,7 +3,8 @@
 //! A formula, in Rust or as text, is run once on symbols, which records it on a [`tape`]. The near
 //! field differentiates the tape and runs each of its steps over a whole batch of pairs
 //! ([`program`]). Derivatives of high order come from Taylor-mode arithmetic on it ([`jets`]), for
-//! a radial formula in one variable and then by Tausch's recurrence ([`tausch`]).
+//! a radial formula in one variable and then by Tausch's recurrence ([`tausch`]). The near field of a radial formula takes
+//! its [`profile`], and that of any other its [`partials`].
 //!
 //! The tape is also searched for what makes a sum cheaper or harder: a quadratic form ([`metric`]),
 //! kinks ([`pieces`]), and 0/0 at the [`origin`].
@@ -16,6 +17,7 @@ mod metric;
 mod near_field;
 mod origin;
 pub mod parse;
+mod partials;
 mod pieces;
 mod polynomial;
 mod profile;
@@ -144,11 +146,19 @@ impl Formula {
 
     /// Whether the near field of radial kernels serves. On a line it would lose the digits of derivatives past a cusp.
     fn has_profile_for(&self, signature: &Signature) -> bool {
-        let order = signature.source_order() + signature.target_order();
+        let order = derivatives_of(signature);
         let is_past_cusp =
             |origin: &origin::Origin| (1..order).contains(&origin.first_missing_order());
         self.is_radial()
             && !(self.dimension == 1 && self.steps.origin.as_ref().is_some_and(is_past_cusp))
+    }
+
+    /// Its derivatives up to an order from a program, if it is no function of r or of a quadratic form.
+    fn partials(&self, simd: Simd, order: usize) -> Option<partials::Derivatives<'_>> {
+        let Steps { value, profiles, limits, partials, .. } = &self.steps;
+        let dimension = self.dimension;
+        let program = profiles.is_empty().then(|| partials.of(value, dimension, order))??;
+        Some(partials::Derivatives { simd, dimension, program, limits })
     }
 
     fn record(
@@ -208,6 +218,11 @@ impl Formula {
     }
 }
 
+/// Those at the sources and at the targets together.
+fn derivatives_of(signature: &Signature) -> usize {
+    signature.source_order() + signature.target_order()
+}
+
 impl Kernel for Formula {
     fn name(&self) -> &str {
         &self.name
@@ -226,6 +241,8 @@ impl Kernel for Formula {
             twin.near_field(pairs)
         } else if self.has_profile_for(pairs.signature) {
             near::with_radial_path(self, pairs, |block| near::radial(self, 1.0, block))
+        } else if let Some(partials) = self.partials(pairs.simd, derivatives_of(pairs.signature)) {
+            near::near_field_from_rows(&partials, pairs)
         } else {
             near::near_field_from_derivatives(self, pairs)
         }
@@ -247,10 +264,15 @@ impl Kernel for Formula {
         if let Some(twin) = self.twin_for(signature) {
             return twin.pair_cost(signature);
         }
+        if let Some(partials) = self.partials(Simd::SCALAR, derivatives_of(signature)) {
+            let terms = signature.source_terms().len() * signature.target_terms().len();
+            let products = (terms * signature.couplings().len()) as f64;
+            return pair::PARTIALS + partials.program.cost() + pair::PARTIAL_PRODUCT * products;
+        }
         match self
             .steps
             .profiles
-            .get(signature.source_order() + signature.target_order())
+            .get(derivatives_of(signature))
             .filter(|_| self.has_profile_for(signature))
         {
             Some(profile) => near::radial_cost(signature, profile.profile_cost()),
@@ -264,7 +286,11 @@ impl Kernel for Formula {
     }
 
     fn derivatives(&self, simd: Simd, set: &IndexSet, scale: f64, points: &[Row], out: &mut [Row]) {
-        if self.steps.profiles.is_empty() {
+        if set.order() == 0
+            && let Some(partials) = self.partials(simd, 0)
+        {
+            partials.values(scale, points, out);
+        } else if self.steps.profiles.is_empty() {
             jets::derivatives(simd, &self.steps, set, scale, points, out);
         } else if set.order() == 0 && self.is_radial() && self.dimension <= 3 {
             self.values(simd, scale, points, out);
@@ -293,6 +319,23 @@ impl Kernel for Formula {
 
     fn is_radial(&self) -> bool {
         !self.steps.profiles.is_empty() && self.metric.is_none()
+    }
+
+    fn mirror_signs(&self, axis: usize) -> Option<Vec<f64>> {
+        self.steps.value.mirror_signs(axis).filter(|_| self.metric.is_none())
+    }
+
+    fn transposed(&self) -> Option<Arc<dyn Kernel>> {
+        let shape = self.shape;
+        let exchanged = |steps: &Steps| steps.transposed(shape);
+        Some(Arc::new(Self {
+            pde: self.pde.clone().or_else(|| self.system.as_ref()?.common_pde(shape.outputs)),
+            system: None,
+            shape: shape.matrix(shape.inputs, shape.outputs),
+            steps: exchanged(&self.steps),
+            innermost: self.innermost.as_ref().map(exchanged),
+            ..self.clone()
+        }))
     }
 
     fn closed_form(&self) -> Option<ClosedForm> {

@@ -2,7 +2,7 @@
 //! where they keep the error that is allowed, and otherwise from its steps in `f64`.
 
 use super::origin::Origin;
-use super::program::Program;
+use super::program::{Inputs, Program};
 use super::table::{Subject, Table, exponent};
 use crate::calibration::profile::CUBIC;
 use crate::near::{Distances, MAX_ORDER, ProfileRequest, square};
@@ -165,22 +165,27 @@ impl<'a> RadialProgram<'a> {
     /// The profile at some r². A formula may cancel, so its functions are always taken at full precision.
     fn steps(self, squares: &[Row], planes: &mut [Row]) {
         for (chunk, own) in squares.chunks(STEP_ROWS).enumerate() {
-            self.program.with_steps(self.simd, own, |steps| {
-                dispatch!(self.simd, |isa| for (plane, &id) in
-                    self.program.outputs.iter().enumerate()
-                {
-                    let out = &mut planes[plane * squares.len() + chunk * STEP_ROWS..][..own.len()];
-                    for ((out, &square), &value) in
-                        out.iter_mut().zip(own).zip(&steps[id * own.len()..])
+            self.program.with_steps(
+                self.simd,
+                Inputs { squares: own, coordinates: &[] },
+                |steps| {
+                    dispatch!(self.simd, |isa| for (plane, &id) in
+                        self.program.outputs.iter().enumerate()
                     {
-                        let value = isa.wide(value);
-                        *out = isa.wide(square).if_zero(value.finite_or_zero(), value).row();
-                    }
-                    if let Some(origin) = self.origin {
-                        origin.mend_profile(isa, plane, own, out);
-                    }
-                })
-            });
+                        let out =
+                            &mut planes[plane * squares.len() + chunk * STEP_ROWS..][..own.len()];
+                        for ((out, &square), &value) in
+                            out.iter_mut().zip(own).zip(&steps[id * own.len()..])
+                        {
+                            let value = isa.wide(value);
+                            *out = isa.wide(square).if_zero(value.finite_or_zero(), value).row();
+                        }
+                        if let Some(origin) = self.origin {
+                            origin.mend_profile(isa, plane, own, out);
+                        }
+                    })
+                },
+            );
         }
     }
 }

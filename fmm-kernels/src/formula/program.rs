@@ -16,6 +16,15 @@ pub(super) struct Program {
     pub tables: Arc<ProfileTables>,
 }
 
+/// Some rows of displacements.
+#[derive(Clone, Copy)]
+pub(super) struct Inputs<'a> {
+    /// Their r².
+    pub squares: &'a [Row],
+    /// As many rows for each axis. A radial program needs none.
+    pub coordinates: &'a [Row],
+}
+
 thread_local! {
     /// The value of each step for one target.
     static STEPS: RefCell<Vec<Row>> = const { RefCell::new(Vec::new()) };
@@ -49,6 +58,29 @@ impl Program {
 
     pub fn is_radial(&self) -> bool {
         !self.nodes.iter().any(|node| matches!(node, Node::Coordinate(_)))
+    }
+
+    /// For each result, 1 if it is even along an axis and −1 if it is odd, if its steps show that all are either.
+    pub fn mirror_signs(&self, axis: usize) -> Option<Vec<f64>> {
+        use Function::{Atan, Cos, Erf, Power, Sin};
+        let mut signs: Vec<Option<f64>> = Vec::new();
+        for node in &self.nodes {
+            let is_even = |x: Id| signs[x] == Some(1.0);
+            let alike = |x: Id, y: Id| signs[x].filter(|_| signs[x] == signs[y]);
+            signs.push(match *node {
+                Node::Coordinate(own) if own == axis => Some(-1.0),
+                Node::Constant(_) | Node::Coordinate(_) | Node::Square => Some(1.0),
+                Node::Affine(x, _, 0.0) | Node::Apply(Power(-1.0) | Sin | Atan | Erf, x) => {
+                    signs[x]
+                }
+                Node::Apply(Cos, x) => signs[x].map(f64::abs),
+                Node::Affine(x, ..) | Node::Apply(_, x) => is_even(x).then_some(1.0),
+                Node::Sum(x, _, y) => alike(x, y),
+                Node::Product(x, y) => signs[x].zip(signs[y]).map(|(a, b)| a * b),
+                Node::Select(condition, x, y) => alike(x, y).filter(|_| is_even(condition)),
+            });
+        }
+        self.outputs.iter().map(|&id| signs[id]).collect()
     }
 
     /// The results of a radial program at one r².
@@ -132,14 +164,14 @@ impl Program {
         self.nodes.iter().any(|node| matches!(node, Node::Select(..)))
     }
 
-    /// Calls `take` with the rows of each step of a radial program, at some r².
-    pub fn with_steps(&self, simd: Simd, squares: &[Row], take: impl FnOnce(&[Row])) {
-        let rows = squares.len();
+    /// Calls `take` with the rows of each step.
+    pub fn with_steps(&self, simd: Simd, inputs: Inputs<'_>, take: impl FnOnce(&[Row])) {
+        let rows = inputs.squares.len();
         let mut steps = STEPS.take();
         steps.resize(steps.len().max(self.nodes.len() * rows), Row::ZERO);
         dispatch!(simd, |isa| for (id, node) in self.nodes.iter().enumerate() {
             let (earlier, rest) = steps.split_at_mut(id * rows);
-            step(isa, node, squares, earlier, &mut rest[..rows]);
+            step(isa, node, inputs, earlier, &mut rest[..rows]);
         });
         take(&steps);
         STEPS.set(steps);
@@ -147,7 +179,7 @@ impl Program {
 }
 
 #[inline(always)]
-fn step<S: Isa>(isa: S, node: &Node, squares: &[Row], earlier: &[Row], out: &mut [Row]) {
+fn step<S: Isa>(isa: S, node: &Node, inputs: Inputs<'_>, earlier: &[Row], out: &mut [Row]) {
     let rows = out.len();
     macro_rules! each_row {
         ($($x:ident),* => $value:expr) => {{
@@ -160,8 +192,8 @@ fn step<S: Isa>(isa: S, node: &Node, squares: &[Row], earlier: &[Row], out: &mut
     }
     match *node {
         Node::Constant(value) => each_row!(=> isa.wide_splat(value)),
-        Node::Coordinate(_) => unreachable!("the program is radial"),
-        Node::Square => out.copy_from_slice(squares),
+        Node::Coordinate(axis) => out.copy_from_slice(&inputs.coordinates[axis * rows..][..rows]),
+        Node::Square => out.copy_from_slice(inputs.squares),
         Node::Affine(x, a, b) => each_row!(x => x.scale_add(a, x.constant(b))),
         Node::Sum(x, a, y) => each_row!(x, y => x.scale_add(a, y)),
         Node::Product(x, y) => each_row!(x, y => (x * y)),

@@ -1,9 +1,11 @@
 //! A recorded formula, compiled for its near field and its derivatives.
 
 use super::origin::{Origin, value_limits};
+use super::partials::Partials;
 use super::program::Program;
 use super::tape::{Id, Tape};
 use crate::near::MAX_ORDER;
+use fmm_core::Shape;
 
 #[derive(Clone, Debug)]
 pub(super) struct Steps {
@@ -15,6 +17,8 @@ pub(super) struct Steps {
     pub origin: Option<Origin>,
     /// For any other formula, by plane: the limit of the value at the origin, if it has one.
     pub limits: Vec<f64>,
+    /// For such a formula too.
+    pub partials: Partials,
 }
 
 impl Steps {
@@ -33,6 +37,7 @@ impl Steps {
                 value,
                 profiles: Vec::new(),
                 origin: None,
+                partials: Partials::default(),
             };
         }
         let mut profile = outputs.to_vec();
@@ -46,6 +51,21 @@ impl Steps {
             value,
             profiles,
             limits: Vec::new(),
+            partials: Partials::default(),
         }
+    }
+
+    /// Those of a matrix of some shape, with its inputs and outputs exchanged.
+    pub fn transposed(&self, shape: Shape) -> Self {
+        let parts = shape.parts();
+        let original = |plane: usize| {
+            let entry = plane / parts;
+            (entry % shape.outputs * shape.inputs + entry / shape.outputs) * parts + plane % parts
+        };
+        let mut own = Self { partials: Partials::default(), ..self.clone() };
+        own.value.outputs =
+            (0..shape.planes()).map(|plane| self.value.outputs[original(plane)]).collect();
+        own.limits = (0..self.limits.len()).map(|plane| self.limits[original(plane)]).collect();
+        own
     }
 }

@@ -178,7 +178,10 @@ impl Tape {
                 self.affine(x, a + c, b + d)
             }
             _ => {
-                let ((a, x), (b, y)) = (self.factored(x), self.factored(y));
+                // The larger factor goes outside. A tiny one would leave a huge step, whose powers overflow in a derivative.
+                let mut terms = [self.factored(x), self.factored(y)];
+                terms.sort_by(|(a, _), (b, _)| a.abs().total_cmp(&b.abs()));
+                let [(a, x), (b, y)] = terms;
                 let sum = self.push(Node::Sum(x, a / b, y));
                 self.affine(sum, b, 0.0)
             }
@@ -256,13 +259,27 @@ impl Tape {
         self.affine(slope, factor, 0.0)
     }
 
-    /// (1/r) d/dr of steps that depend on r² alone, by the chain rule along the tape.
+    /// (1/r) d/dr of steps that depend on r² alone.
     pub fn radial_derivatives(&mut self, of: &[Id]) -> Vec<Id> {
+        let of_square = self.push(Node::Constant(2.0));
+        self.derivatives(of, of_square, None)
+    }
+
+    /// The derivatives of some steps along an axis.
+    pub fn partial_derivatives(&mut self, of: &[Id], axis: usize) -> Vec<Id> {
+        let coordinate = self.push(Node::Coordinate(axis));
+        let of_square = self.affine(coordinate, 2.0, 0.0);
+        self.derivatives(of, of_square, Some(axis))
+    }
+
+    /// The chain rule along the tape, from the derivative of r² and the axis of the coordinate that varies.
+    fn derivatives(&mut self, of: &[Id], of_square: Id, axis: Option<usize>) -> Vec<Id> {
         let mut slopes = vec![0; self.nodes.len()];
         for id in self.needed(of) {
             slopes[id] = match self.nodes[id] {
+                Node::Coordinate(own) if Some(own) == axis => self.push(Node::Constant(1.0)),
                 Node::Constant(_) | Node::Coordinate(_) => self.push(Node::Constant(0.0)),
-                Node::Square => self.push(Node::Constant(2.0)),
+                Node::Square => of_square,
                 Node::Affine(x, a, _) => self.affine(slopes[x], a, 0.0),
                 Node::Sum(x, a, y) => {
                     let first = self.affine(slopes[x], a, 0.0);

@@ -11,7 +11,7 @@ mod stokeslet;
 mod values;
 mod vector;
 
-pub(crate) use general::squared_lengths;
+pub(crate) use general::{RowsOfDerivatives, near_field_from_rows, squared_lengths};
 pub use general::{SquaredTerms, near_field_from_derivatives};
 pub use laplace::{Laplace2d, Laplace3d};
 pub(crate) use maxwell::{Maxwell, maxwell};

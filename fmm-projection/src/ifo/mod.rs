@@ -4,12 +4,14 @@
 //! units, and [`translator`] takes a batch through those. Pairs that lie on no stencil have [`routes`].
 
 mod entries;
+mod mirrors;
 mod panels;
 mod rank;
 mod routes;
 mod translator;
 
 pub(crate) use entries::samples_along_axis;
+pub(crate) use mirrors::Mirrors;
 pub(crate) use routes::Routes;
 pub(crate) use translator::{Translate, Work};
 
@@ -60,8 +62,8 @@ fn accuracy(setup: &Setup, level: &LevelSetup) -> Accuracy {
 
 /// The translator for all offsets of a stencil.
 ///
-/// For a radial kernel, only offsets whose steps rise from zero get a matrix computed. Exchanging axes gives those
-/// without a negative step, which are stored. The rest differ from these in signs alone.
+/// Offsets that are [mirror images](Mirrors) of others differ from those in signs alone, and are not stored. For a radial
+/// kernel, only offsets whose steps rise get a matrix computed, and exchanging axes gives the rest.
 pub(crate) fn for_stencil(
     setup: &Setup,
     basis: &Basis,
@@ -79,8 +81,8 @@ pub(crate) fn for_stencil(
     };
     let sorted = |offset: Offset| Offset(sorting_axes(offset).map(|axis| offset.0[axis]));
     let offsets = stencil.offsets().map(|(_, offset)| offset);
-    let stored: Vec<_> =
-        offsets.filter(|offset| !is_radial || offset.0.iter().all(|&step| step >= 0)).collect();
+    let mirrors = Mirrors::of(&*setup.kernel);
+    let stored: Vec<_> = offsets.filter(|&offset| mirrors.original(offset) == offset).collect();
     let computed: Vec<_> =
         stored.iter().copied().filter(|&offset| sorted(offset) == offset).collect();
 
@@ -106,11 +108,11 @@ pub(crate) fn for_stencil(
     if takes_single_precision(&setup.signature, level)
         && sizes().all(|size| SINGLE_RANGE * size > largest)
     {
-        let translator = Translator::<f32>::new([basis; 2], &images, is_radial, largest);
+        let translator = Translator::<f32>::new([basis; 2], &images, mirrors, largest);
         let bears_long_sums = may_round(&setup.signature, level, SINGLE_IN_LONG_SUMS);
         Box::new(translator.with_short_sums(!bears_long_sums))
     } else {
-        Box::new(Translator::<f64>::new([basis; 2], &images, is_radial, 1.0))
+        Box::new(Translator::<f64>::new([basis; 2], &images, mirrors, 1.0))
     }
 }
 

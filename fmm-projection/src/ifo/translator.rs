@@ -1,5 +1,6 @@
 //! A batch of translations, one offset at a time.
 
+use super::Mirrors;
 use super::panels::{MOST_BOXES, Panels, aligned, boxes, height};
 use super::rank::Factors;
 use crate::basis::Basis;
@@ -61,8 +62,8 @@ impl<T: Real> Table<T> {
 pub(super) struct Translator<T: Real> {
     /// By plane, for each stored offset.
     tables: HashMap<Offset, Vec<Table<T>>>,
-    /// Whether offsets with negative steps take the tables of their mirror images.
-    is_mirrored: bool,
+    /// Which offsets take the tables of others.
+    mirrors: Mirrors,
     /// By the octant that has the mirrored axes: the sign of each polynomial.
     signs: Vec<Vec<T>>,
     /// Whether the largest sums would lose too many digits if they ran over all offsets.
@@ -95,10 +96,10 @@ impl<T: Real> Vectors<T> {
 
 impl<T: Real> Translator<T> {
     /// The bases are those of sources and of targets.
-    pub fn new(bases: [&Basis; 2], images: &[Image<'_>], is_mirrored: bool, unit: f64) -> Self {
+    pub fn new(bases: [&Basis; 2], images: &[Image<'_>], mirrors: Mirrors, unit: f64) -> Self {
         let tables =
             images.par_iter().map(|image| (image.offset, Table::all(image, unit))).collect();
-        Self { tables, is_mirrored, unit, ..Self::empty(bases) }
+        Self { tables, mirrors, unit, ..Self::empty(bases) }
     }
 
     /// The same, which empties its largest sums after each line of offsets, or does not.
@@ -107,9 +108,9 @@ impl<T: Real> Translator<T> {
     }
 
     /// That of one offset, and of its mirror images.
-    pub fn of_one(bases: [&Basis; 2], image: &Image<'_>) -> Self {
+    pub fn of_one(bases: [&Basis; 2], image: &Image<'_>, mirrors: Mirrors) -> Self {
         let tables = [(image.offset, Table::all(image, 1.0))].into();
-        Self { tables, is_mirrored: true, ..Self::empty(bases) }
+        Self { tables, mirrors, ..Self::empty(bases) }
     }
 
     fn empty(bases: [&Basis; 2]) -> Self {
@@ -123,7 +124,7 @@ impl<T: Real> Translator<T> {
         let signs = Octant::all(basis.dimension()).map(signs_of).collect();
         Self {
             tables: HashMap::new(),
-            is_mirrored: false,
+            mirrors: Mirrors::default(),
             has_short_sums: false,
             signs,
             unit: 1.0,
@@ -133,8 +134,7 @@ impl<T: Real> Translator<T> {
 
     /// A bit for each axis along which an offset is the mirror image of a stored one.
     fn mirrored_axes(&self, offset: Offset) -> usize {
-        let bits = offset.0.iter().rev().fold(0, |bits, &step| 2 * bits + usize::from(step < 0));
-        if self.is_mirrored { bits } else { 0 }
+        self.mirrors.taken(offset.0) as usize
     }
 
     /// Mirrors all expansions along some axes.
@@ -201,13 +201,14 @@ impl<T: Real> Translator<T> {
         (sums, spare): (&mut Vectors<T>, usize),
         narrow: &mut [T],
     ) {
-        let stored = if self.is_mirrored { Offset(offset.0.map(i16::abs)) } else { *offset };
-        let tables = &self.tables[&stored];
+        let tables = &self.tables[&self.mirrors.original(*offset)];
+        let axes = self.mirrors.taken(offset.0);
         for coupling in signature.couplings() {
             let Table { narrowing, last } = &tables[coupling.plane];
             if last.products() == 0 {
                 continue;
             }
+            let sign = T::narrow(coupling.sign * self.mirrors.sign(coupling.plane, axes));
             for transfers in transfers.chunks(boxes::<S>()) {
                 let mut from = [0; MOST_BOXES];
                 let mut to = [sums.start(spare, 0); MOST_BOXES];
@@ -223,7 +224,7 @@ impl<T: Real> Translator<T> {
                     narrowing.apply(isa, T::one(), input, (narrow, &between));
                     input = (narrow, &between);
                 }
-                last.apply(isa, T::narrow(coupling.sign), input, (flat_mut(&mut sums.rows), &to));
+                last.apply(isa, sign, input, (flat_mut(&mut sums.rows), &to));
             }
         }
     }

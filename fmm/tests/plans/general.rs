@@ -3,7 +3,7 @@
 
 use crate::kernels::{catalogue, check};
 use fmm::plugin::Signature;
-use fmm::{Complex64, Formula, Kernel, Pde, Plan, Simd, Verification, kernels, parse};
+use fmm::{Complex64, Formula, Kernel, Pde, Plan, Scheme, Simd, Verification, kernels, parse};
 use fmm_bench::{Distribution, charges, conformance, relative_error};
 use ndarray::{Array1, Array2};
 use std::sync::Arc;
@@ -129,6 +129,59 @@ fn a_formula_that_converges_slowly_gets_a_wider_neighbourhood() {
 }
 
 #[test]
+fn a_formula_shows_along_which_axes_it_is_even_or_odd() {
+    let signs = |text: &str| [0, 1].map(|axis| formula(text, 2).mirror_signs(axis));
+    let [even, odd] = [1.0, -1.0].map(|sign| Some(vec![sign]));
+    assert_eq!(signs("sin(x) * cos(y) / r"), [odd.clone(), even.clone()]);
+    assert_eq!(signs("atan(x*y) + 2*x/y"), [odd.clone(), odd.clone()]);
+    assert_eq!(signs("(1 + x) * y^3 / r"), [None, odd]);
+    assert_eq!(signs("exp(x) * abs(y)"), [None, even]);
+    assert_eq!(signs("exp(-(x^2 + x*y + y^2))"), [None, None]);
+}
+
+/// The sums by hand share nothing with the formula's program, nor with the tables that its mirror images take.
+#[test]
+fn formulas_with_directions_agree_with_sums_by_hand() {
+    type ByHand = fn(f64, f64) -> [f64; 3];
+    let cases: [(&str, ByHand); 2] = [
+        ("x * exp(-r)", |x, y| {
+            let r = x.hypot(y);
+            let slope = if r > 0.0 { -x / r } else { 0.0 };
+            [x, f64::from(r > 0.0) + slope * x, slope * y].map(|factor| factor * (-r).exp())
+        }),
+        ("(2 + x) * y / (1 + r^2)", |x, y| {
+            let inverse = (1.0 + x * x + y * y).recip();
+            let value = (2.0 + x) * y * inverse;
+            [value, (y - 2.0 * x * value) * inverse, (2.0 + x - 2.0 * y * value) * inverse]
+        }),
+    ];
+    let sources = Distribution::Cube.points(3000, 2, 1);
+    let targets = Distribution::Cube.points(1000, 2, 2);
+    let charges = charges(3000, 1);
+    for (text, by_hand) in cases {
+        let exact = Array2::from_shape_fn((targets.nrows(), 3), |(target, term)| {
+            let terms = sources.rows().into_iter().zip(&charges).map(|(source, charge)| {
+                charge
+                    * by_hand(targets[[target, 0]] - source[0], targets[[target, 1]] - source[1])
+                        [term]
+            });
+            terms.sum::<f64>()
+        });
+        for (simd, scheme) in
+            Simd::available().zip([Scheme::Reduced, Scheme::Regular].into_iter().cycle())
+        {
+            let builder =
+                Plan::builder(formula(text, 2), &sources).targets(&targets).derivatives(1);
+            let builder = builder.tolerance(1e-7).expansion("projection").leaf_size(40);
+            let plan = builder.scheme(scheme).simd(simd).build().unwrap();
+            assert!(plan.summary().counts().translations > 0, "{}", plan.summary());
+            let field = plan.evaluate(&charges).unwrap().into_array();
+            assert!(relative_error(&field, &exact) < 1e-7, "{text}: {}", plan.summary());
+        }
+    }
+}
+
+#[test]
 fn softened_gravity_takes_the_expansion_of_its_asymptote() {
     let count = 20_000;
     for cloud in [Distribution::Cube, Distribution::Sphere, Distribution::Plummer] {
@@ -231,6 +284,25 @@ fn formulas_keep_coarse_tolerances_whether_or_not_they_cancel_in_single_precisio
         let summary = check(&kernel, builder, 4000, 1e-4, false);
         assert_eq!(summary.has_single_near_field(), simd.has_single_precision(), "{text}");
     }
+}
+
+#[test]
+fn a_matrix_formula_has_a_transpose() {
+    let entry = |x: &[f64], i: usize, j: usize| x[i] / x[0].hypot(x[1]) + j as f64 * x[1];
+    let kernel = Formula::matrix(2, (2, 3), |x, r, i, j| x[i] / r + x[1] * j as f64).unwrap();
+    let sources = Distribution::Cube.points(30, 2, 1);
+    let targets = Distribution::Cube.points(20, 2, 2);
+    let weights = charges(2 * 20, 3);
+    let plan = Plan::builder(kernel, &sources).targets(&targets).build().unwrap();
+    let back = plan.transposed().unwrap().evaluate(&weights).unwrap().into_array();
+    let exact = Array1::from_shape_fn(3 * 30, |at| {
+        let term = |(row, weight): (usize, &f64)| {
+            let step = &targets.row(row / 2) - &sources.row(at / 3);
+            weight * entry(step.as_slice().unwrap(), row % 2, at % 3)
+        };
+        weights.iter().enumerate().map(term).sum::<f64>()
+    });
+    assert!(relative_error(&back, &exact) < 1e-13);
 }
 
 /// v · (K q) = q · (Kᵀ v), where K q is a direct sum.
