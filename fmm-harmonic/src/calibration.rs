@@ -116,7 +116,7 @@ const OUTSIDE: f64 = 1.5;
 /// What each of their points has of the work for its pair of boxes.
 const FAR_POINT: f64 = 400.0;
 /// `ofo` and `ifi`, for one box.
-const SHIFTS: Growth = Growth { cubic: 4.0, square: 280.0, fixed: 5000.0 };
+const SHIFTS: Growth = Growth { cubic: 4.0, square: 520.0, fixed: 5000.0 };
 /// Between a leaf's series and the tables of one walk, at each end.
 const LEAF_TABLES: Growth = Growth { cubic: 0.0, square: 130.0, fixed: 0.0 };
 /// `ifo` by rotations, for one pair of boxes.
