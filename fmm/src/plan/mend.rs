@@ -65,6 +65,10 @@ struct Mending<'a> {
     reference: Reference<'a>,
     /// Whether a measurement has missed. The model then settles nothing: it knows of no terms that cancel within a pair.
     has_missed: bool,
+    /// The factor by which the latest values may miss the tolerance.
+    excess: f64,
+    /// The tolerance that they aimed at.
+    finest: f64,
 }
 
 impl Plan {
@@ -81,9 +85,9 @@ impl Plan {
         let lattice = self.planned.lattice.as_deref();
         let reference =
             Reference { team, near: self.near(), lattice, sources: method.sources(), strengths };
-        let mut mending = Mending { plan: self, reference, has_missed: false };
-        let mut excess = mending.excess(&mut doubt, self, values.as_rows());
-        if excess <= 1.0 {
+        let finest = self.settings.tolerance * self.planned.tightening;
+        let mut mending = Mending { plan: self, reference, has_missed: false, excess: 0.0, finest };
+        if mending.accepts(&mut doubt, self, values.as_rows()) {
             return Ok(());
         }
 
@@ -93,42 +97,21 @@ impl Plan {
         let active_count = team.sum(active.len() as f64);
         let zero_share = 1.0 - active_count / team.sum(strengths.len() as f64);
         let drops_zeros = zero_share >= ZERO_SHARE || zero_share > 0.0 && self.is_screened();
-        let mut refinement = match drops_zeros {
+        let refinement = match drops_zeros {
             true => Refinement { sources: Some(active), tightening: 1.0 },
-            false => Refinement { sources: None, tightening: tightening_step(excess) },
+            false => Refinement { sources: None, tightening: tightening_step(mending.excess) },
         };
         let own = chosen(strengths, refinement.sources.as_deref());
         let own = Rows::new(&own, strengths.width());
-        let mut finest = self.settings.tolerance * self.planned.tightening;
         let copies = lattice.map_or(1, |lattice| lattice.copies()) as f64;
         let may_go_direct =
             active_count * team.sum(values.len() as f64) * copies <= LAST_RESORT_PAIRS;
         // Higher orders seldom help a series that crosses a kink.
-        let skips_finer_plans = doubt.is_unmodelled && may_go_direct;
-        loop {
-            if skips_finer_plans {
-                break;
-            }
-            team.agree(self.settings.check_interrupt())?;
-            let finer =
-                match self.finer.get_or_make(team, Purpose::Mending(refinement.clone()), || {
-                    self.refined(team, &refinement)
-                }) {
-                    Err(error) if error.is_out_of_reach() => break,
-                    outcome => outcome?,
-                };
-            let sizes = finer.in_given_order(own, values.reborrow(), |strengths, values| {
-                finer.sum(team, strengths, values, timings).sizes
-            });
-            let Some(sizes) = sizes.first() else { return Ok(()) };
-            let mut doubt = finer.doubt(team, sizes, values.as_rows());
-            excess = mending.excess(&mut doubt, &finer, values.as_rows());
-            if excess <= 1.0 {
-                return Ok(());
-            }
-            finest = finer.settings.aim();
-            let last_step = (*TOLERANCES.start() / finest).min(0.1);
-            refinement.tightening *= tightening_step(excess).max(last_step);
+        let tries_finer_plans = !(doubt.is_unmodelled && may_go_direct);
+        if tries_finer_plans
+            && mending.by_finer_plans(refinement.clone(), own, values.reborrow(), timings)?
+        {
+            return Ok(());
         }
 
         if may_go_direct {
@@ -140,7 +123,9 @@ impl Plan {
                 .iter_mut()
                 .zip(exact.chunks_exact(reference.width()))
                 .for_each(|(row, exact)| row.copy_from_slice(exact));
-        } else if excess > MEASURED_MARGIN && (self.is_screened() || finest > NEAR_ROUNDING) {
+        } else if mending.excess > MEASURED_MARGIN
+            && (self.is_screened() || mending.finest > NEAR_ROUNDING)
+        {
             return Err(Error::Unconfirmed {
                 kernel: self.settings.kernel.name().into(),
                 tolerance: self.settings.tolerance,
@@ -176,8 +161,46 @@ impl Plan {
 }
 
 impl Mending<'_> {
+    /// Sums again by ever tighter plans. Returns whether one of them kept the tolerance.
+    fn by_finer_plans(
+        &mut self,
+        mut refinement: Refinement,
+        strengths: Rows<'_>,
+        mut values: RowsMut<'_>,
+        timings: &mut Timings,
+    ) -> Result<bool> {
+        let plan = self.plan;
+        let team = self.reference.team;
+        loop {
+            team.agree(plan.settings.check_interrupt())?;
+            let purpose = Purpose::Mending(refinement.clone());
+            let finer =
+                match plan.finer.get_or_make(team, purpose, || plan.refined(team, &refinement)) {
+                    Err(error) if error.is_out_of_reach() => return Ok(false),
+                    outcome => outcome?,
+                };
+            let sizes = finer.in_given_order(strengths, values.reborrow(), |strengths, values| {
+                finer.sum(team, strengths, values, timings).sizes
+            });
+            let Some(sizes) = sizes.first() else { return Ok(true) };
+            let mut doubt = finer.doubt(team, sizes, values.as_rows());
+            if self.accepts(&mut doubt, &finer, values.as_rows()) {
+                return Ok(true);
+            }
+            self.finest = finer.settings.aim();
+            let last_step = (*TOLERANCES.start() / self.finest).min(0.1);
+            refinement.tightening *= tightening_step(self.excess).max(last_step);
+        }
+    }
+
+    /// Whether the values from a plan are good.
+    fn accepts(&mut self, doubt: &mut Doubt, from: &Plan, values: Rows<'_>) -> bool {
+        self.excess = self.excess_of(doubt, from, values);
+        self.excess <= 1.0
+    }
+
     /// The factor by which the values from a plan may miss the tolerance, as far as can be told.
-    fn excess(&mut self, doubt: &mut Doubt, from: &Plan, values: Rows<'_>) -> f64 {
+    fn excess_of(&mut self, doubt: &mut Doubt, from: &Plan, values: Rows<'_>) -> f64 {
         let targets = self.plan.planned.method.targets();
         if doubt.excess() > 1.0 {
             doubt.add_sampled_norms(&self.reference, targets);

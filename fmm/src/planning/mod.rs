@@ -15,7 +15,7 @@ mod surveyor;
 mod trial;
 
 use crate::accuracy::tightening_for;
-use crate::calibration::{MOST_BALANCINGS, MOST_TIGHTENINGS};
+use crate::calibration::{MEASURED_MARGIN, MOST_BALANCINGS, MOST_TIGHTENINGS};
 use crate::cloud::Cloud;
 use crate::method::{Geometry, Method};
 use crate::ranks::{Cuts, Team};
@@ -77,7 +77,7 @@ impl Planned {
             .map_err(|error| with_kernel(settings, error))?;
         for attempt in 0.. {
             let excess = planned.measured_excess(settings, cloud.team)?;
-            if excess <= 1.0 {
+            if MEASURED_MARGIN * excess <= 1.0 {
                 return Ok(planned);
             }
             tighter.tightening *= tightening_for(excess);

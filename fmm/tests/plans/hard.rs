@@ -209,7 +209,7 @@ fn random_mixtures_keep_the_tolerance() {
 /// Formulas with a kink on a plane are refused, as a tree is asked for.
 #[test]
 fn mixtures_with_formulas_and_uneven_strengths_keep_the_tolerance() {
-    let solved = (1500..1650).into_par_iter().chain([6132, 6193, 26636]).filter(|&seed| {
+    let solved = (1500..1650).into_par_iter().chain([6132, 6193, 26636, 45182]).filter(|&seed| {
         let mixture = Mixture::varied(seed, seed % 10 > 0).unwrap();
         let excess = mixture.excess().unwrap();
         assert!(
