@@ -81,7 +81,7 @@ pub use {
     },
     driver::{MAX_BATCH, slab_size},
     family::SourceFamily,
-    kernel::{Along, Asymptote, RadialScan, Substitute},
+    kernel::{Along, Asymptote, LineSeries, Lines, RadialScan, Substitute},
     memory::{Buffer, parallel_zeros, with_room, with_scratch, zeros},
     near::{ClosePairs, Lengths},
     pairs::{Block, BlockLengths, BlockReaction, Marks, Scaling, SingleNearField, UNMARKED, Units},

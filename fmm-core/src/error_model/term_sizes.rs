@@ -7,8 +7,8 @@
 
 use super::{Allowance, Histogram, Magnitude};
 use crate::calibration::STEEPEST_INTERPOLATION;
-use crate::{IndexSet, Kernel, Level, MultiIndex, Row, Simd, TILE};
-use std::cell::RefCell;
+use crate::{IndexSet, Kernel, Level, Lines, MultiIndex, Row, Simd, TILE};
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::f64::consts::LN_2;
 use std::rc::Rc;
@@ -27,15 +27,22 @@ const MAX_TERMS: usize = 40_000;
 pub struct TermSizes {
     kernel: Arc<dyn Kernel>,
     simd: Simd,
-    set: IndexSet,
-    /// By axis: the direction of x.
-    directions: Vec<Row>,
-    /// By index m: t^m / m!.
-    monomials: Vec<Row>,
+    degree: usize,
+    /// The directions of x, and the t.
+    lines: Lines,
+    /// For a kernel without series along lines.
+    terms: OnceCell<Terms>,
     /// By distance, as its number of steps from the anchor at the root: N_n rⁿ for each n.
     known: RefCell<BTreeMap<i32, Vec<Magnitude>>>,
     root_side: f64,
     allowance: Option<Rc<Allowance>>,
+}
+
+/// The derivatives that make up a series along some lines.
+struct Terms {
+    set: IndexSet,
+    /// By index m: t^m / m!.
+    monomials: Vec<Row>,
 }
 
 impl TermSizes {
@@ -46,32 +53,12 @@ impl TermSizes {
 
     /// Sizes up to a degree, for a tree with this root.
     pub fn new(kernel: &Arc<dyn Kernel>, simd: Simd, degree: usize, root_side: f64) -> Self {
-        let dimension = kernel.dimension();
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut directions = unit_vectors(dimension, &mut rng);
-        let mut steps = unit_vectors(dimension, &mut rng);
-        let set = if kernel.is_radial() && dimension > 1 {
-            // Only the angle between x and t counts. With t along an axis, one derivative of each
-            // degree is enough.
-            let cosine = |lane: usize| -> f64 {
-                (0..dimension).map(|axis| directions[axis].0[lane] * steps[axis].0[lane]).sum()
-            };
-            let cosines = Row(std::array::from_fn(cosine));
-            directions.fill(Row::ZERO);
-            directions[0] = cosines;
-            directions[1] = Row(cosines.0.map(|cosine| (1.0 - cosine * cosine).max(0.0).sqrt()));
-            steps[0] = Row([1.0; TILE]);
-            IndexSet::along_first_axis(dimension, degree)
-        } else {
-            IndexSet::full(dimension, degree)
-        };
-        let monomials = set.monomials(&steps);
         Self {
             kernel: kernel.clone(),
             simd,
-            set,
-            directions,
-            monomials,
+            degree,
+            lines: lines(&**kernel),
+            terms: OnceCell::new(),
             known: RefCell::default(),
             root_side,
             allowance: None,
@@ -86,7 +73,7 @@ impl TermSizes {
 
     /// The highest degree.
     pub fn degree(&self) -> usize {
-        self.set.order()
+        self.degree
     }
 
     /// N_n for each degree n, with the distance and the step in sides of a level.
@@ -117,7 +104,7 @@ impl TermSizes {
 
     /// N_0 at distance zero, or zero if the kernel is not finite there.
     pub fn at_origin(&self) -> Magnitude {
-        let dimension = self.set.dimension();
+        let dimension = self.kernel.dimension();
         let mut values = vec![Row::ZERO; self.kernel.shape().planes()];
         let origin = vec![Row::ZERO; dimension];
         let set = IndexSet::full(dimension, 0);
@@ -162,7 +149,8 @@ impl TermSizes {
     }
 
     fn within_allowance(&self, distance: f64) -> Vec<Magnitude> {
-        let Some(allowance) = &self.allowance else { return self.measure(distance) };
+        let allowance = self.allowance.as_ref().filter(|_| self.kernel.line_series().is_none());
+        let Some(allowance) = allowance else { return self.measure(distance) };
         let work = TILE as f64 * self.kernel.derivatives_cost(self.degree());
         let sizes = allowance.buy(self.degree(), distance, work, || self.measure(distance));
         sizes.unwrap_or_else(|| vec![Magnitude::new(f64::MAX); self.degree() + 1])
@@ -170,19 +158,14 @@ impl TermSizes {
 
     /// N_n for steps as long as the distance.
     fn measure(&self, distance: f64) -> Vec<Magnitude> {
-        let mut derivatives = vec![Row::ZERO; self.kernel.shape().planes() * self.set.len()];
-        self.kernel.derivatives(self.simd, &self.set, distance, &self.directions, &mut derivatives);
-        let mut norms = vec![0.0_f64; self.degree() + 1];
-        for plane in derivatives.chunks_exact(self.set.len()) {
-            let mut terms = vec![Row::ZERO; norms.len()];
-            for (place, index) in self.set.indices().iter().enumerate() {
-                let term = &mut terms[index.degree()].0;
-                for lane in 0..TILE {
-                    term[lane] += plane[place].0[lane] * self.monomials[place].0[lane];
-                }
-            }
-            for (norm, term) in norms.iter_mut().zip(terms) {
-                *norm = term.0.into_iter().fold(*norm, f64::hypot);
+        let series = match self.kernel.line_series() {
+            Some(kernel) => kernel.along(self.simd, &self.lines, distance, self.degree),
+            None => self.series_from_derivatives(distance),
+        };
+        let mut norms = vec![0.0_f64; self.degree + 1];
+        for plane in series.chunks_exact(norms.len()) {
+            for (norm, term) in norms.iter_mut().zip(plane) {
+                *norm = norm.hypot(length(term));
             }
         }
         // A size that is not finite counts as the largest, so that no order passes.
@@ -190,6 +173,65 @@ impl TermSizes {
             |norm: f64| if norm.is_finite() { norm.max(f64::MIN_POSITIVE) } else { f64::MAX };
         norms.into_iter().map(|norm| Magnitude::new(bounded(norm / (TILE as f64).sqrt()))).collect()
     }
+
+    /// As [`LineSeries::along`](crate::LineSeries::along).
+    fn series_from_derivatives(&self, distance: f64) -> Vec<Row> {
+        let kernel = &*self.kernel;
+        let Terms { set, monomials } = self.terms.get_or_init(|| {
+            let set = match steps_along_first_axis(kernel) {
+                true => IndexSet::along_first_axis(kernel.dimension(), self.degree),
+                false => IndexSet::full(kernel.dimension(), self.degree),
+            };
+            Terms { monomials: set.monomials(&self.lines.steps), set }
+        });
+        let planes = kernel.shape().planes();
+        let mut derivatives = vec![Row::ZERO; planes * set.len()];
+        kernel.derivatives(self.simd, set, distance, &self.lines.origins, &mut derivatives);
+        let mut series = vec![Row::ZERO; planes * (self.degree + 1)];
+        let by_plane = series.chunks_exact_mut(self.degree + 1);
+        for (terms, plane) in by_plane.zip(derivatives.chunks_exact(set.len())) {
+            for ((index, derivative), monomial) in set.indices().iter().zip(plane).zip(monomials) {
+                let term = &mut terms[index.degree()].0;
+                for lane in 0..TILE {
+                    term[lane] += derivative.0[lane] * monomial.0[lane];
+                }
+            }
+        }
+        series
+    }
+}
+
+/// The root of the sum of the squares of a row, at any scale.
+fn length(row: &Row) -> f64 {
+    match row.0.iter().map(|x| x * x).sum::<f64>() {
+        squares @ 1e-250..1e250 => squares.sqrt(),
+        _ => row.0.into_iter().fold(0.0, f64::hypot),
+    }
+}
+
+/// Whether only the angle between x and t counts. With t along an axis, one derivative of each degree is then enough.
+fn steps_along_first_axis(kernel: &dyn Kernel) -> bool {
+    kernel.is_isotropic() && kernel.dimension() > 1
+}
+
+/// Sixteen pairs of directions.
+fn lines(kernel: &dyn Kernel) -> Lines {
+    let dimension = kernel.dimension();
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut origins = unit_vectors(dimension, &mut rng);
+    let mut steps = unit_vectors(dimension, &mut rng);
+    if steps_along_first_axis(kernel) {
+        let cosine = |lane: usize| -> f64 {
+            (0..dimension).map(|axis| origins[axis].0[lane] * steps[axis].0[lane]).sum()
+        };
+        let cosines = Row(std::array::from_fn(cosine));
+        origins.fill(Row::ZERO);
+        origins[0] = cosines;
+        origins[1] = Row(cosines.0.map(|cosine| (1.0 - cosine * cosine).max(0.0).sqrt()));
+        steps.fill(Row::ZERO);
+        steps[0] = Row([1.0; TILE]);
+    }
+    Lines { origins, steps }
 }
 
 /// Sixteen directions, with a row for each axis.

@@ -1,11 +1,13 @@
 //! The kernel G of the sum u(x) = Σ G(x − y) q(y).
 
 mod decomposition;
+mod lines;
 mod recognition;
 mod residual;
 mod scan;
 
 pub use decomposition::{Decomposition, Factor};
+pub use lines::{LineSeries, Lines};
 pub use residual::Along;
 pub use scan::RadialScan;
 
@@ -137,6 +139,12 @@ pub trait Kernel: Send + Sync {
         false
     }
 
+    /// Whether turning the displacement only turns the components, as it does for a Stokeslet.
+    #[doc(hidden)]
+    fn is_isotropic(&self) -> bool {
+        self.is_radial()
+    }
+
     /// For each [plane](Shape::planes), 1 if it is even along an axis and −1 if it is odd. There are none if any is neither.
     #[doc(hidden)]
     fn mirror_signs(&self, _axis: usize) -> Option<Vec<f64>> {
@@ -160,6 +168,12 @@ pub trait Kernel: Send + Sync {
     /// It need be given only if that is far more than a few for each of them.
     fn derivatives_cost(&self, _order: usize) -> f64 {
         0.0
+    }
+
+    /// Its series along lines, if it has those for far less than all its derivatives.
+    #[doc(hidden)]
+    fn line_series(&self) -> Option<&dyn LineSeries> {
+        None
     }
 
     /// Whether the model of the error has been tested on it, so that no plan needs to measure that again.
@@ -273,6 +287,10 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
         (**self).is_radial()
     }
 
+    fn is_isotropic(&self) -> bool {
+        (**self).is_isotropic()
+    }
+
     fn mirror_signs(&self, axis: usize) -> Option<Vec<f64>> {
         (**self).mirror_signs(axis)
     }
@@ -287,6 +305,10 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn derivatives_cost(&self, order: usize) -> f64 {
         (**self).derivatives_cost(order)
+    }
+
+    fn line_series(&self) -> Option<&dyn LineSeries> {
+        (**self).line_series()
     }
 
     fn is_tested(&self) -> bool {

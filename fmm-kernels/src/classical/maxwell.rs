@@ -129,6 +129,10 @@ impl Kernel for Maxwell {
         self.parts.decomposition.scalar.pde()
     }
 
+    fn is_isotropic(&self) -> bool {
+        true
+    }
+
     fn decomposition(&self) -> Option<&Decomposition> {
         Some(&self.parts.decomposition)
     }

@@ -232,6 +232,10 @@ impl Kernel for Vector {
         Some(&self.parts.decomposition)
     }
 
+    fn is_isotropic(&self) -> bool {
+        true
+    }
+
     fn homogeneity(&self) -> Option<f64> {
         self.parts.homogeneity()
     }

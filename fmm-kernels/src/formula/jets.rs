@@ -8,7 +8,7 @@ use super::double::Number;
 use super::program::{Program, apply};
 use super::steps::Steps;
 use super::tape::{Function, Node};
-use fmm_core::{IndexSet, MultiIndex, Row, Simd};
+use fmm_core::{IndexSet, LineSeries, Lines, MultiIndex, Row, Simd};
 use fmm_simd::{Isa, Wide, dispatch};
 use std::f64::consts::FRAC_2_SQRT_PI;
 
@@ -45,6 +45,29 @@ pub(super) fn derivatives(
             plane[0] = inputs[0].if_zero(isa.wide_splat(limit), isa.wide(plane[0])).row();
         }
     });
+}
+
+impl LineSeries for Program {
+    fn along(&self, simd: Simd, lines: &Lines, scale: f64, degree: usize) -> Vec<Row> {
+        // The inputs are quadratic in the variable.
+        let set = IndexSet::full(1, degree.max(2));
+        let len = set.len();
+        dispatch!(simd, |isa| {
+            let mut inputs = vec![isa.wide_splat(0.0); (lines.origins.len() + 1) * len];
+            let (square, coordinates) = inputs.split_at_mut(len);
+            for (axis, coordinate) in coordinates.chunks_exact_mut(len).enumerate() {
+                let origin = isa.wide(lines.origins[axis]) * scale;
+                let step = isa.wide(lines.steps[axis]) * scale;
+                coordinate[..2].copy_from_slice(&[origin, step]);
+                square[0] = origin.mul_add(origin, square[0]);
+                square[1] = origin.mul_add(step + step, square[1]);
+                square[2] = step.mul_add(step, square[2]);
+            }
+            let series = run::<_, Wide<_>>(self, &set, &inputs);
+            let terms = self.outputs.iter().flat_map(|&id| &series[id * len..][..=degree]);
+            terms.map(|term| term.row()).collect()
+        })
+    }
 }
 
 /// The series of each step, from those of r² and then of each coordinate.

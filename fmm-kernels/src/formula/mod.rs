@@ -37,7 +37,7 @@ use fmm_core::{
     ClosedForm, Error, IndexSet, Kernel, MAX_DIMENSION, Pairs, Pde, Result, Row, Shape, Signature,
     Simd, System,
 };
-use fmm_core::{Kinks, SingleNearField, Substitute};
+use fmm_core::{Kinks, LineSeries, SingleNearField, Substitute};
 use metric::Metric;
 use near_field::Twin;
 use pieces::Pieces;
@@ -153,12 +153,23 @@ impl Formula {
             && !(self.dimension == 1 && self.steps.origin.as_ref().is_some_and(is_past_cusp))
     }
 
+    /// Whether the sweeps of that near field cover a signature.
+    fn has_sweeps_for(&self, signature: &Signature) -> bool {
+        self.has_profile_for(signature) && near::has_radial_path(signature)
+    }
+
     /// Its derivatives up to an order from a program, if it is no function of r or of a quadratic form.
     fn partials(&self, simd: Simd, order: usize) -> Option<partials::Derivatives<'_>> {
-        let Steps { value, profiles, limits, partials, .. } = &self.steps;
+        let Steps { value, profiles, limits, partials, parities, .. } = &self.steps;
         let dimension = self.dimension;
         let program = profiles.is_empty().then(|| partials.of(value, dimension, order))??;
-        Some(partials::Derivatives { simd, dimension, program, limits })
+        Some(partials::Derivatives {
+            simd,
+            dimension,
+            program,
+            limits,
+            parities: parities.as_deref(),
+        })
     }
 
     fn record(
@@ -249,14 +260,17 @@ impl Kernel for Formula {
     }
 
     fn is_mutual(&self, signature: &Signature) -> bool {
-        self.has_profile_for(signature) && near::has_radial_path(signature)
+        let partials = || self.partials(Simd::SCALAR, derivatives_of(signature));
+        self.has_sweeps_for(signature) || partials().is_some_and(|own| own.parities.is_some())
     }
 
     fn single_precision(&self, signature: &Signature) -> Option<&dyn SingleNearField> {
         match self.twin_for(signature) {
             Some(twin) => twin.single_precision(signature),
             // Rounding could take a pair across a kink.
-            None => (self.is_mutual(signature) && self.kinks == Kinks::default()).then_some(self),
+            None => {
+                (self.has_sweeps_for(signature) && self.kinks == Kinks::default()).then_some(self)
+            }
         }
     }
 
@@ -309,6 +323,10 @@ impl Kernel for Formula {
         step::SERIES_TERM * terms * (1 + self.steps.value.convolutions()) as f64
     }
 
+    fn line_series(&self) -> Option<&dyn LineSeries> {
+        self.steps.profiles.is_empty().then_some(&self.steps.value)
+    }
+
     fn pde(&self) -> Option<Pde> {
         self.pde.clone()
     }
@@ -317,12 +335,16 @@ impl Kernel for Formula {
         self.system.clone()
     }
 
+    fn homogeneity(&self) -> Option<f64> {
+        self.steps.homogeneity
+    }
+
     fn is_radial(&self) -> bool {
         !self.steps.profiles.is_empty() && self.metric.is_none()
     }
 
     fn mirror_signs(&self, axis: usize) -> Option<Vec<f64>> {
-        self.steps.value.mirror_signs(axis).filter(|_| self.metric.is_none())
+        self.steps.value.mirror_signs(|own| own == axis).filter(|_| self.metric.is_none())
     }
 
     fn transposed(&self) -> Option<Arc<dyn Kernel>> {

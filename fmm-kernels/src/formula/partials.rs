@@ -51,11 +51,17 @@ pub(super) struct Derivatives<'a> {
     pub program: &'a Program,
     /// See [`Steps::limits`](super::steps::Steps::limits).
     pub limits: &'a [f64],
+    /// See [`Steps::parities`](super::steps::Steps::parities).
+    pub parities: Option<&'a [f64]>,
 }
 
 impl RowsOfDerivatives for Derivatives<'_> {
     fn most_rows(&self) -> usize {
         (CACHED_ROWS / self.program.nodes.len()).clamp(FEWEST_ROWS, BLOCK / TILE)
+    }
+
+    fn parities(&self) -> Option<&[f64]> {
+        self.parities
     }
 
     fn fill(&self, points: &[Row], squares: &[Row], out: &mut [Row]) {

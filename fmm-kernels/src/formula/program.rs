@@ -60,15 +60,15 @@ impl Program {
         !self.nodes.iter().any(|node| matches!(node, Node::Coordinate(_)))
     }
 
-    /// For each result, 1 if it is even along an axis and −1 if it is odd, if its steps show that all are either.
-    pub fn mirror_signs(&self, axis: usize) -> Option<Vec<f64>> {
+    /// For each result, 1 if it is even and −1 if it is odd when some axes are reversed, if its steps show that all are either.
+    pub fn mirror_signs(&self, is_reversed: impl Fn(usize) -> bool) -> Option<Vec<f64>> {
         use Function::{Atan, Cos, Erf, Power, Sin};
         let mut signs: Vec<Option<f64>> = Vec::new();
         for node in &self.nodes {
             let is_even = |x: Id| signs[x] == Some(1.0);
             let alike = |x: Id, y: Id| signs[x].filter(|_| signs[x] == signs[y]);
             signs.push(match *node {
-                Node::Coordinate(own) if own == axis => Some(-1.0),
+                Node::Coordinate(axis) if is_reversed(axis) => Some(-1.0),
                 Node::Constant(_) | Node::Coordinate(_) | Node::Square => Some(1.0),
                 Node::Affine(x, _, 0.0) | Node::Apply(Power(-1.0) | Sin | Atan | Erf, x) => {
                     signs[x]
@@ -81,6 +81,33 @@ impl Program {
             });
         }
         self.outputs.iter().map(|&id| signs[id]).collect()
+    }
+
+    /// The degree of all results that are not zero, if the steps show that they are homogeneous.
+    pub fn homogeneity(&self) -> Option<f64> {
+        let mut degrees: Vec<Option<f64>> = Vec::new();
+        let is_zero = |id: Id| self.nodes[id] == Node::Constant(0.0);
+        for node in &self.nodes {
+            let alike = |x: Id, y: Id| match (is_zero(x), is_zero(y)) {
+                (true, _) => degrees[y],
+                (_, true) => degrees[x],
+                _ => degrees[x].filter(|_| degrees[x] == degrees[y]),
+            };
+            degrees.push(match *node {
+                Node::Constant(_) => Some(0.0),
+                Node::Coordinate(_) => Some(1.0),
+                Node::Square => Some(2.0),
+                Node::Affine(x, _, 0.0) => degrees[x],
+                Node::Apply(Function::Power(power), x) => degrees[x].map(|degree| power * degree),
+                Node::Affine(x, ..) | Node::Apply(_, x) => degrees[x].filter(|&own| own == 0.0),
+                Node::Sum(x, _, y) => alike(x, y),
+                Node::Product(x, y) => degrees[x].zip(degrees[y]).map(|(a, b)| a + b),
+                Node::Select(condition, x, y) => degrees[condition].and(alike(x, y)),
+            });
+        }
+        let mut results = self.outputs.iter().filter(|&&id| !is_zero(id)).map(|&id| degrees[id]);
+        let first = results.next()?;
+        first.filter(|_| results.all(|other| other == first))
     }
 
     /// The results of a radial program at one r².

@@ -19,6 +19,10 @@ pub(super) struct Steps {
     pub limits: Vec<f64>,
     /// For such a formula too.
     pub partials: Partials,
+    /// By plane: the sign that the value takes at the opposite displacement, if all are even or odd.
+    pub parities: Option<Vec<f64>>,
+    /// See [`Kernel::homogeneity`](fmm_core::Kernel::homogeneity).
+    pub homogeneity: Option<f64>,
 }
 
 impl Steps {
@@ -31,6 +35,8 @@ impl Steps {
         first_kink: f64,
     ) -> Self {
         let value = Program::new(tape, outputs);
+        let parities = value.mirror_signs(|_| true);
+        let homogeneity = value.homogeneity();
         if !(is_scalar && value.is_radial()) {
             return Self {
                 limits: value_limits(&value, dimension).unwrap_or_default(),
@@ -38,6 +44,8 @@ impl Steps {
                 profiles: Vec::new(),
                 origin: None,
                 partials: Partials::default(),
+                parities,
+                homogeneity,
             };
         }
         let mut profile = outputs.to_vec();
@@ -52,6 +60,8 @@ impl Steps {
             profiles,
             limits: Vec::new(),
             partials: Partials::default(),
+            parities,
+            homogeneity,
         }
     }
 
@@ -65,6 +75,7 @@ impl Steps {
         let mut own = Self { partials: Partials::default(), ..self.clone() };
         own.value.outputs =
             (0..shape.planes()).map(|plane| self.value.outputs[original(plane)]).collect();
+        own.parities = own.value.mirror_signs(|_| true);
         own.limits = (0..self.limits.len()).map(|plane| self.limits[original(plane)]).collect();
         own
     }

@@ -259,17 +259,23 @@ impl Tape {
         self.affine(slope, factor, 0.0)
     }
 
-    /// (1/r) d/dr of steps that depend on r² alone.
+    /// (1/r) d/dr of some steps, in which any coordinates count as constants.
     pub fn radial_derivatives(&mut self, of: &[Id]) -> Vec<Id> {
         let of_square = self.push(Node::Constant(2.0));
         self.derivatives(of, of_square, None)
     }
 
-    /// The derivatives of some steps along an axis.
+    /// The derivatives of some steps along an axis. What comes through r² is the same for all axes, but for one product.
     pub fn partial_derivatives(&mut self, of: &[Id], axis: usize) -> Vec<Id> {
         let coordinate = self.push(Node::Coordinate(axis));
-        let of_square = self.affine(coordinate, 2.0, 0.0);
-        self.derivatives(of, of_square, Some(axis))
+        let zero = self.push(Node::Constant(0.0));
+        let explicit = self.derivatives(of, zero, Some(axis));
+        let radial = self.radial_derivatives(of);
+        let total = |(explicit, radial)| {
+            let through_square = self.product(coordinate, radial);
+            self.sum(explicit, through_square)
+        };
+        explicit.into_iter().zip(radial).map(total).collect()
     }
 
     /// The chain rule along the tape, from the derivative of r² and the axis of the coordinate that varies.
