@@ -41,6 +41,12 @@ pub const MOST_TIGHTENINGS: usize = 2;
 /// An error that is measured at few targets may read this many times too low.
 pub const MEASURED_MARGIN: f64 = 2.5;
 
+/// A trial that passes by less is done so many times in all.
+pub const REPEATED_TRIALS: u64 = 5;
+
+/// The largest of those errors may still read this many times too low.
+pub const REPEATED_MARGIN: f64 = 1.25;
+
 /// A field raises no doubt down to this share of the squared norm that its larger strengths would give, if all
 /// sources had them. The margins of the model cover that much.
 pub const SMALLEST_NORM_SHARE: f64 = 0.125;

@@ -15,7 +15,7 @@ mod surveyor;
 mod trial;
 
 use crate::accuracy::tightening_for;
-use crate::calibration::{MEASURED_MARGIN, MOST_BALANCINGS, MOST_TIGHTENINGS};
+use crate::calibration::{MOST_BALANCINGS, MOST_TIGHTENINGS};
 use crate::cloud::Cloud;
 use crate::method::{Geometry, Method};
 use crate::ranks::{Cuts, Team};
@@ -77,7 +77,7 @@ impl Planned {
             .map_err(|error| with_kernel(settings, error))?;
         for attempt in 0.. {
             let excess = planned.measured_excess(settings, cloud.team)?;
-            if MEASURED_MARGIN * excess <= 1.0 {
+            if excess <= 1.0 {
                 return Ok(planned);
             }
             tighter.tightening *= tightening_for(excess);
@@ -180,7 +180,7 @@ impl Planned {
         }
     }
 
-    /// The error of a trial over the tolerance, or zero if none is needed.
+    /// The factor by which a trial says that the tolerance may be missed, or zero if none is needed.
     fn measured_excess(&self, settings: &Settings, team: Team<'_>) -> Result<f64> {
         let is_modelled = self.recipe.fast.as_ref().is_some_and(|fast| !fast.norms.is_empty());
         let is_needed = is_modelled && settings.checks_itself && !settings.kernel.is_tested();
@@ -193,9 +193,9 @@ impl Planned {
             later_targets: settings.later_targets,
             work: self.summary.work,
         };
-        let error = trial.error(team)?;
+        let excess = trial.excess(team, settings.tolerance)?;
         team.agree(settings.check_interrupt())?;
-        Ok(error / settings.tolerance)
+        Ok(excess)
     }
 }
 

@@ -4,7 +4,8 @@
 use super::few_targets::FewTargets;
 use crate::accuracy::{Orders, Reference, add_up};
 use crate::calibration::{
-    FEWEST_TRIAL_SOURCES, TRIAL_LEAF_SIZE, TRIAL_LEAVES, TRIAL_WORK_SHARE, WIDE_TRIAL_LEAVES,
+    FEWEST_TRIAL_SOURCES, MEASURED_MARGIN, REPEATED_MARGIN, REPEATED_TRIALS, TRIAL_LEAF_SIZE,
+    TRIAL_LEAVES, TRIAL_WORK_SHARE, WIDE_TRIAL_LEAVES,
 };
 use crate::method::Fast;
 use crate::ranks::Team;
@@ -25,10 +26,23 @@ pub(crate) struct Trial<'a> {
 }
 
 impl Trial<'_> {
+    /// The factor by which other strengths may miss a tolerance. A reading that comes close is repeated on other leaves, with
+    /// other strengths.
+    pub fn excess(&self, team: Team<'_>, tolerance: f64) -> Result<f64> {
+        let mut worst = self.error(team, 0)? / tolerance;
+        if MEASURED_MARGIN * worst <= 1.0 || worst > 1.0 {
+            return Ok(worst);
+        }
+        for seed in 1..REPEATED_TRIALS {
+            worst = worst.max(self.error(team, seed)? / tolerance);
+        }
+        Ok(REPEATED_MARGIN * worst)
+    }
+
     /// The error in the norm of the promise, for the worst orders of derivative at the sources and the targets.
-    pub fn error(&self, team: Team<'_>) -> Result<f64> {
+    fn error(&self, team: Team<'_>, seed: u64) -> Result<f64> {
         let signature = self.near.signature();
-        let mut rng = fastrand::Rng::with_seed(0);
+        let mut rng = fastrand::Rng::with_seed(seed);
         let leaves =
             if self.near.kernel().kinks().has_others { WIDE_TRIAL_LEAVES } else { TRIAL_LEAVES };
         // With fewer, a leaf would count as small, and take other paths.
