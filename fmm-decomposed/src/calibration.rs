@@ -17,7 +17,7 @@ pub mod matrix {
 /// An asymptote and its remainder. These follow the orders that `softened` takes on a Plummer cloud.
 pub mod asymptotic {
     /// The orders by which the remainder's expansion would pass its share of the asymptote's, if the two parts were as large.
-    pub const EXTRA_ORDERS: f64 = 1.7;
+    pub const EXTRA_ORDERS: f64 = 1.0;
     /// The factor by which each order of the remainder lowers its error.
     pub const GAIN_PER_ORDER: f64 = 2.7;
     /// Below this order, the errors of smooth strengths would add up in step.
