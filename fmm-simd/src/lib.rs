@@ -34,6 +34,7 @@ mod interleave;
 mod isa;
 mod lanes;
 mod multiply;
+mod piecewise;
 mod real;
 mod shears;
 mod tile;
@@ -52,6 +53,7 @@ pub use {
     isa::{Isa, Native},
     lanes::Lanes,
     multiply::{Pattern, multiply, multiply_add},
+    piecewise::Piecewise,
     real::{MOST_LANES, Real, SingleRow, TileRow, Vectors},
     shears::Shears,
     tile::{

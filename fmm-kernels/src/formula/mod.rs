@@ -23,6 +23,7 @@ mod polynomial;
 mod profile;
 mod program;
 mod signs;
+mod splines;
 mod steps;
 mod syntax;
 mod table;

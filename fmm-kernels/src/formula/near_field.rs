@@ -14,6 +14,8 @@ use std::sync::Arc;
 
 /// How nearly a formula and its twin must agree.
 const AGREEMENT: f64 = 1e-13;
+/// A kink may lie so much farther out than its radius, which has twelve digits.
+const SUPPORT_MARGIN: f64 = 1.0 + 1e-9;
 /// About the distance of a leaf's closer pairs, in units.
 const POLE_DISTANCE: f64 = 0.025;
 /// The rows of distances in a trial of `f32`.
@@ -141,7 +143,9 @@ impl Formula {
 
     pub(super) fn radial_program(&self, simd: Simd, order: usize) -> RadialProgram<'_> {
         let Steps { profiles, origin, .. } = &self.steps;
-        RadialProgram { program: &profiles[order], origin: origin.as_ref(), order, simd }
+        let end = self.kinks.radii.last().filter(|_| self.kinks.ends_support);
+        let support = end.map(|radius| (SUPPORT_MARGIN * radius).powi(2));
+        RadialProgram { program: &profiles[order], origin: origin.as_ref(), support, order, simd }
     }
 
     /// The profile at some distances.

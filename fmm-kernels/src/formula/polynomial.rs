@@ -53,7 +53,8 @@ impl<T: Real> Polynomials<T> {
         };
         let least = f64::from(Cubics::<T>::LOWEST).exp2();
         let near_zero = exact(&[least, 4.0 * least]);
-        let radii: Vec<_> = (0..NODES).map(|node| 0.5 * reach * (1.0 + wave(1, node))).collect();
+        let radii: Vec<_> =
+            chebyshev_nodes(NODES).iter().map(|t| 0.5 * reach * (1.0 + t)).collect();
         let at_nodes = exact(&radii.iter().map(|r| r * r).collect::<Vec<_>>());
 
         let count = (most / least).log2().ceil().max(1.0) as usize * TESTED_POINTS;
@@ -76,7 +77,7 @@ impl<T: Real> Polynomials<T> {
                     in_powers(&series[..=degree]).into_iter().rev().map(T::entry).collect();
                 let sweep = Sweep { coefficients: &coefficients, power, size: 1.0, reach };
                 sweep.run(simd, &squares, &mut found);
-                let error = largest_error(flat(&found), size, &tested[number]);
+                let error = largest_error(flat(&found), size, &tested[number], 0.0);
                 Polynomial { coefficients, error }
             };
             Plane { size, power, choices: DEGREES.map(&mut choice).into() }
@@ -155,23 +156,29 @@ impl<T: Real> Sweep<'_, T> {
     }
 }
 
-/// Chebyshev's polynomial of some degree, at one of the nodes.
-fn wave(degree: usize, node: usize) -> f64 {
-    (PI * degree as f64 * (node as f64 + 0.5) / NODES as f64).cos()
+/// The zeros of Chebyshev's polynomial of some degree, falling.
+pub(super) fn chebyshev_nodes(count: usize) -> Vec<f64> {
+    (0..count).map(|node| (PI * (node as f64 + 0.5) / count as f64).cos()).collect()
 }
 
-/// The start of the series that interpolates some values at the nodes, times a factor.
-fn chebyshev_series(values: &[f64], factor: f64) -> Vec<f64> {
-    let coefficient = |degree: usize| {
-        let terms = values.iter().enumerate().map(|(node, value)| value * wave(degree, node));
-        let weight = if degree == 0 { 1.0 } else { 2.0 } / NODES as f64;
-        factor * weight * terms.sum::<f64>()
-    };
-    (0..=DEGREES[DEGREES.len() - 1]).map(coefficient).collect()
+/// The series that interpolates some values at those, times a factor.
+pub(super) fn chebyshev_series(values: &[f64], factor: f64) -> Vec<f64> {
+    let mut series = vec![0.0; values.len()];
+    for (value, t) in values.iter().zip(chebyshev_nodes(values.len())) {
+        let weight = 2.0 * factor * value / values.len() as f64;
+        // T_n and T_(n−1), from n = 0, where T_(−1) = t.
+        let mut both = [1.0, t];
+        for coefficient in &mut series {
+            *coefficient += weight * both[0];
+            both = [2.0 * t * both[0] - both[1], both[0]];
+        }
+    }
+    series[0] *= 0.5;
+    series
 }
 
 /// The coefficients of the rising powers of x in a Chebyshev series.
-fn in_powers(series: &[f64]) -> Vec<f64> {
+pub(super) fn in_powers(series: &[f64]) -> Vec<f64> {
     let mut sums = vec![0.0; series.len()];
     // T_n and T_(n−1), from n = 0, where T_(−1) = x.
     let mut own = vec![0.0; series.len() + 1];
@@ -189,13 +196,14 @@ fn in_powers(series: &[f64]) -> Vec<f64> {
     sums
 }
 
-/// The largest relative error of any window of `size` × `found`, as a root mean square.
-fn largest_error<T: Real>(found: &[T], size: f64, exact: &[f64]) -> f64 {
+/// The largest relative error of any window of `size` × `found`, as a root mean square. No value counts as less than
+/// `size` × `least`.
+pub(super) fn largest_error<T: Real>(found: &[T], size: f64, exact: &[f64], least: f64) -> f64 {
     let of_window = |(found, exact): (&[T], &[f64])| {
         let exact = exact.iter().map(|value| value / size);
         let errors = found.iter().zip(exact.clone()).map(|(found, exact)| found.widen() - exact);
         let errors: f64 = errors.map(|error| error * error).sum();
-        let values: f64 = exact.map(|value| value * value).sum();
+        let values: f64 = exact.map(|value| (value * value).max(least * least)).sum();
         let error = (errors / values.max(f64::MIN_POSITIVE)).sqrt();
         if error.is_nan() { f64::INFINITY } else { error }
     };

@@ -1,14 +1,14 @@
-//! The profile of a radial formula in its near field: from [polynomials](super::polynomial) or a [table](super::table)
-//! where they keep the error that is allowed, and otherwise from its steps in `f64`.
+//! The profile of a radial formula in its near field: from [polynomials](super::polynomial), [splines](super::splines) or a
+//! [table](super::table) where they keep the error that is allowed, and otherwise from its steps in `f64`.
 
 use super::origin::Origin;
 use super::program::{Inputs, Program};
 use super::table::{Subject, Table, exponent};
 use crate::calibration::profile::CUBIC;
-use crate::near::{Distances, MAX_ORDER, ProfileRequest, square};
+use crate::near::{Distances, GROUP, MAX_ORDER, ProfileRequest, square};
 use bytemuck::{cast_slice, cast_slice_mut};
-use fmm_core::{Marks, Row, Simd, TILE, with_scratch};
-use fmm_simd::{Isa, Real, dispatch, flat, flat_mut};
+use fmm_core::{BLOCK, Marks, Row, Simd, TILE, with_scratch};
+use fmm_simd::{Isa, Piecewise, Real, SingleRow, dispatch, flat, flat_mut};
 
 /// The share of a term's error in `f32` that its cubic may take. The rest is for rounding.
 const CUBIC_SHARE: f64 = 0.5;
@@ -26,8 +26,22 @@ const STEP_ROWS: usize = 13;
 pub(super) struct RadialProgram<'a> {
     pub program: &'a Program,
     pub origin: Option<&'a Origin>,
+    /// An r² from which it is zero, if there is one.
+    pub support: Option<f64>,
     pub order: usize,
     pub simd: Simd,
+}
+
+/// The r² of some pairs in `f32`, over a unit.
+#[derive(Clone, Copy)]
+struct Squares<'a, T: Real> {
+    rows: &'a [T::Row],
+    unit: f64,
+    /// The least that is above zero.
+    least: f64,
+    most: f64,
+    /// The relative error that their terms may have.
+    error: f64,
 }
 
 impl Program {
@@ -57,7 +71,9 @@ impl<'a> RadialProgram<'a> {
         let rows = sources[0].len();
         let planes = &mut planes[..self.planes() * targets.len() * rows];
         with_scratch(|scratch| {
-            scratch.resize(scratch.len().max(3 * targets.len() * rows), Row::ZERO);
+            // The squares, and a copy of them and of each plane.
+            let needed = (2 + self.planes()) * targets.len() * rows;
+            scratch.resize(scratch.len().max(needed), Row::ZERO);
             let (squares, spare) =
                 cast_slice_mut::<_, T::Row>(scratch).split_at_mut(targets.len() * rows);
             let [least, most] = dispatch!(self.simd, T, |isa| {
@@ -90,22 +106,68 @@ impl<'a> RadialProgram<'a> {
             let table = table.filter(|table| table.error(least * unit..=most * unit) <= error);
             if T::IS_SINGLE
                 && let Some(table) = table
-                && let Some(polynomials) = table.polynomials(self.simd, &self, most * unit)
-                && polynomials.keep(units.rounding)
             {
-                for (plane, values) in planes.chunks_exact_mut(squares.len()).enumerate() {
-                    let plane = (plane, self.factor(plane, unit));
-                    let squares = (&*squares, unit / table.unit);
-                    polynomials.evaluate(self.simd, plane, squares, units.rounding, values);
+                let block = Squares { rows: squares, unit, least, most, error: units.rounding };
+                if self.by_polynomials(table, block, planes)
+                    || self.by_splines(table, block, planes)
+                {
+                    return;
                 }
-                return;
             }
-            match table {
-                Some(table) => self.look_up(table, squares, unit, spare, planes),
-                None if T::IS_SINGLE => self.rounded_steps::<T>(squares, unit, planes),
-                None => self.steps(cast_slice(squares), cast_slice_mut(planes)),
+            match (table, self.support) {
+                (Some(table), _) => self.look_up(table, squares, unit, spare, planes),
+                _ if T::IS_SINGLE => self.rounded_steps::<T>(squares, unit, planes),
+                (None, Some(support)) => self.steps_within(
+                    support,
+                    cast_slice(squares),
+                    cast_slice_mut(spare),
+                    cast_slice_mut(planes),
+                ),
+                (None, None) => self.steps(cast_slice(squares), cast_slice_mut(planes)),
             }
         });
+    }
+
+    /// Sets the planes from a table's splines, if the instruction set suits those and they keep the error.
+    fn by_splines<T: Real>(
+        self,
+        table: &Table<T>,
+        squares: Squares<'_, T>,
+        planes: &mut [T::Row],
+    ) -> bool {
+        if !Piecewise::suits(self.simd) {
+            return false;
+        }
+        // The ends are rounded as the lanes are, and so lie in the same pieces.
+        let factor = squares.unit / table.unit;
+        let [least, most] = [squares.least, squares.most].map(|end| end as f32 * factor as f32);
+        let splines = table.splines(self.simd, &self, f64::from(most) * table.unit);
+        let functions = splines.and_then(|own| own.within(Piecewise::piece(least), squares.error));
+        let Some(functions) = functions else { return false };
+        let rows: &[SingleRow] = cast_slice(squares.rows);
+        let planes = cast_slice_mut(planes).chunks_exact_mut(rows.len());
+        for (plane, (values, (function, size))) in planes.zip(functions).enumerate() {
+            let size = size * self.factor(plane, squares.unit);
+            function.evaluate(self.simd, (rows, factor), size, values);
+        }
+        true
+    }
+
+    /// The same from its polynomials.
+    fn by_polynomials<T: Real>(
+        self,
+        table: &Table<T>,
+        squares: Squares<'_, T>,
+        planes: &mut [T::Row],
+    ) -> bool {
+        let Squares { rows, unit, most, error, .. } = squares;
+        let polynomials = table.polynomials(self.simd, &self, most * unit);
+        let Some(polynomials) = polynomials.filter(|own| own.keep(error)) else { return false };
+        for (plane, values) in planes.chunks_exact_mut(rows.len()).enumerate() {
+            let plane = (plane, self.factor(plane, unit));
+            polynomials.evaluate(self.simd, plane, (rows, unit / table.unit), error, values);
+        }
+        true
     }
 
     /// The relative error that must be allowed for a table to serve in `f32`, over some distances in a unit of length.
@@ -158,6 +220,39 @@ impl<'a> RadialProgram<'a> {
             let factor = self.factor(plane, unit);
             for ((lane, value), &square) in flat_mut(rows).iter_mut().zip(values).zip(&widened) {
                 *lane = T::entry(if square > 0.0 { value * factor } else { 0.0 });
+            }
+        }
+    }
+
+    /// [`steps`](Self::steps) for a kernel that is zero from some r² on. Most pairs of neighbours lie beyond that, so the others are
+    /// packed together, in spare rows for them and for each plane.
+    fn steps_within(self, support: f64, squares: &[Row], spare: &mut [Row], planes: &mut [Row]) {
+        let (packed, values) = spare.split_at_mut(squares.len());
+        let mut places = [0_u16; GROUP * BLOCK];
+        let mut count = 0;
+        let lanes = flat_mut(packed);
+        dispatch!(self.simd, |isa| for (first, &row) in (0..).step_by(TILE).zip(squares) {
+            if isa.wide(row).is_within(support, f64::INFINITY) {
+                continue;
+            }
+            let places = &mut places[count..][..TILE];
+            let lanes = &mut lanes[count..][..TILE];
+            let mut within = 0;
+            for (place, square) in (first..).zip(row.0) {
+                places[within % TILE] = place;
+                lanes[within % TILE] = square;
+                within += usize::from(square < support);
+            }
+            count += within;
+        });
+        planes.fill(Row::ZERO);
+        let rows = count.div_ceil(TILE);
+        lanes[count..rows * TILE].fill(support);
+        self.steps(&packed[..rows], values);
+        for (number, plane) in planes.chunks_exact_mut(squares.len()).enumerate() {
+            let plane = flat_mut(plane);
+            for (&place, &value) in places[..count].iter().zip(flat(&values[number * rows..])) {
+                plane[usize::from(place)] = value;
             }
         }
     }

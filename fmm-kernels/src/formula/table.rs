@@ -4,8 +4,9 @@
 //! [`Cubics`] in r² costs the same for every formula. It serves only the binades in which a test against the formula passes.
 
 use super::polynomial::Polynomials;
+use super::splines::Splines;
 use crate::near::InUnits;
-use fmm_simd::{Cubics, Real, Simd};
+use fmm_simd::{Cubics, Piecewise, Real, Simd};
 use std::any::Any;
 use std::ops::RangeInclusive;
 use std::sync::OnceLock;
@@ -65,6 +66,8 @@ pub(super) struct Table<T> {
     errors: Vec<f64>,
     /// By half of a binade: those that reach to its end, from their first use.
     polynomials: Vec<OnceLock<Polynomials<T>>>,
+    /// By binade: likewise.
+    splines: Vec<OnceLock<Splines>>,
 }
 
 /// The whole part of the binary logarithm of a positive number.
@@ -100,6 +103,7 @@ impl<T: Real> Table<T> {
             at_origin: subject.exact(&[0.0]).concat(),
             errors: Vec::new(),
             polynomials: (0..2 * Cubics::<T>::BINADES).map(|_| OnceLock::new()).collect(),
+            splines: (0..Cubics::<T>::BINADES).map(|_| OnceLock::new()).collect(),
         };
         // In `f32` the unit is a leaf, and pairs beyond its neighbours come only with shorter ones.
         let at_reach = subject.exact(&[InUnits::REACH.powi(2) * unit]).concat();
@@ -167,6 +171,18 @@ impl<T: Real> Table<T> {
         let slot = self.polynomials.get(usize::try_from(half - 2 * Cubics::<T>::LOWEST).ok()?)?;
         let end = || (0.5 * f64::from(half + 1)).exp2();
         Some(slot.get_or_init(|| Polynomials::new(simd, subject, self.unit, end())))
+    }
+
+    /// The splines that reach to some r², likewise.
+    pub fn splines(&self, simd: Simd, subject: &dyn Subject, most: f64) -> Option<&Splines> {
+        let binade = exponent(most / self.unit);
+        let slot = self.splines.get(usize::try_from(binade - Cubics::<T>::LOWEST).ok()?)?;
+        let last_piece = || Piecewise::piece(1.5 * (binade as f32).exp2());
+        Some(
+            slot.get_or_init(|| {
+                Splines::new(simd, subject, (self.unit, &self.sizes), last_piece())
+            }),
+        )
     }
 
     /// Its largest relative error over some r².

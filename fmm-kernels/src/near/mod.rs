@@ -15,7 +15,7 @@ pub(crate) use general::{RowsOfDerivatives, near_field_from_rows, squared_length
 pub use general::{SquaredTerms, near_field_from_derivatives};
 pub use laplace::{Laplace2d, Laplace3d};
 pub(crate) use maxwell::{Maxwell, maxwell};
-pub(crate) use radial::{Distances, MAX_ORDER, Profile, ProfileRequest};
+pub(crate) use radial::{Distances, GROUP, MAX_ORDER, Profile, ProfileRequest};
 pub(crate) use radial::{
     has_radial_path, inverse_distance, radial, radial_cost, radial_scaling, square,
     with_radial_path,

@@ -15,7 +15,7 @@ use fmm_core::{Block, ColumnOf, Kernel, Marks, Pairs, Row, Scaling, Signature, S
 use fmm_simd::{Isa, Real, Wide, dispatch, flat};
 
 /// The most targets that go through the sweeps together.
-pub(super) const GROUP: usize = 6;
+pub(crate) const GROUP: usize = 6;
 /// Those of a profile with more than two planes, which would otherwise push the block out of the first-level cache.
 const SMALL_GROUP: usize = 2;
 /// The rows after the planes that a profile may use for itself, for each row of sources.

@@ -134,6 +134,12 @@ impl Native for V4 {
     }
 
     #[inline(always)]
+    fn single_pick(self, table: &[f32; 32], index: u32x16) -> f32x16 {
+        let [low, high] = cast(*table);
+        cast(self.avx512f._mm512_permutex2var_ps(low, cast(index), high))
+    }
+
+    #[inline(always)]
     fn four_double_columns(self, row: impl Fn(usize) -> [f64; 4]) -> [f64x8; 4] {
         let avx = self.avx512f;
         let mut rows = [avx._mm512_setzero_pd(); 4];

@@ -158,6 +158,12 @@ pub trait Native: pulp::Simd {
         vector_of(|lane| table[cast_slice::<_, u32>(from_ref(&index))[lane] as usize % 16] as f32)
     }
 
+    /// The same from 32 numbers.
+    #[inline(always)]
+    fn single_pick(self, table: &[f32; 32], index: Self::u32s) -> Self::f32s {
+        vector_of(|lane| table[cast_slice::<_, u32>(from_ref(&index))[lane] as usize % 32])
+    }
+
     /// A vector for each of the four numbers in the row that each lane has.
     #[inline(always)]
     fn four_double_columns(self, row: impl Fn(usize) -> [f64; 4]) -> [Self::f64s; 4] {
