@@ -14,6 +14,8 @@ pub(crate) struct Basis {
     pub set: IndexSet,
     /// By axis.
     pub lines: Vec<Vec<Line>>,
+    /// The place of each polynomial in graded order, as they come in loops over the axes. The first axis is the innermost.
+    pub nested: Vec<usize>,
     /// By the [place](Self::place_in_grid) of its start: the number of a line along the first axis.
     numbers: Vec<usize>,
 }
@@ -30,12 +32,15 @@ impl Basis {
             set.indices().iter().filter(|index| index.get(axis) == 0).map(line).collect()
         };
         let lines: Vec<Vec<Line>> = (0..dimension).map(lines_along).collect();
-        let mut basis = Self { lines, set, numbers: vec![0; (order + 1).pow(dimension as u32)] };
+        let numbers = vec![0; (order + 1).pow(dimension as u32)];
+        let mut basis = Self { lines, set, nested: Vec::new(), numbers };
         for number in 0..basis.lines[0].len() {
             let place = basis.place_in_grid(basis.lines[0][number].start);
             basis.numbers[place] = number;
         }
-        basis
+        let mut nested: Vec<_> = (0..basis.len()).collect();
+        nested.sort_by_cached_key(|&place| basis.place_in_grid(basis.set[place]));
+        Self { nested, ..basis }
     }
 
     /// The place of an index among all whose entries are within the order, with the first axis fastest.

@@ -124,6 +124,7 @@ impl Expansion for ProjectionExpansion {
         };
         let work = ifo::Work {
             groups: batch.by_offset().collect(),
+            targets: (0..incoming.len()).collect(),
             factor: *factor,
             magnitude: batch.magnitude(),
         };

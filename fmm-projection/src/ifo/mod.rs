@@ -22,7 +22,7 @@ use crate::calibration::error::{
 };
 use crate::error_model::in_corners;
 use entries::{Accuracy, Projector};
-use fmm_core::Vector;
+use fmm_core::{Kernel, Vector};
 use fmm_core::{LevelSetup, MAX_DIMENSION, MultiIndex, Offset, Setup, Signature, Stencil};
 use rank::Factors;
 use rayon::prelude::*;
@@ -70,16 +70,8 @@ pub(crate) fn for_stencil(
     level: &LevelSetup,
     stencil: Stencil,
 ) -> Box<dyn Translate> {
-    let dimension = basis.dimension();
-    let is_radial = setup.kernel.is_radial();
-    let sorting_axes = |offset: Offset| {
-        let mut axes: [usize; MAX_DIMENSION] = std::array::from_fn(|axis| axis);
-        if is_radial {
-            axes[..dimension].sort_by_key(|&axis| offset.0[axis]);
-        }
-        axes
-    };
-    let sorted = |offset: Offset| Offset(sorting_axes(offset).map(|axis| offset.0[axis]));
+    let axes_of = |offset: Offset| sorting_axes(&*setup.kernel, offset.0);
+    let sorted = |offset: Offset| Offset(axes_of(offset).map(|axis| offset.0[axis]));
     let offsets = stencil.offsets().map(|(_, offset)| offset);
     let mirrors = Mirrors::of(&*setup.kernel);
     let stored: Vec<_> = offsets.filter(|&offset| mirrors.original(offset) == offset).collect();
@@ -87,7 +79,7 @@ pub(crate) fn for_stencil(
         stored.iter().copied().filter(|&offset| sorted(offset) == offset).collect();
 
     let mut projector = Projector::new(setup, [basis; 2], [level.side; 2], accuracy(setup, level));
-    if is_radial && level.slack.is_some_and(|slack| slack.screened) {
+    if setup.kernel.is_radial() && level.slack.is_some_and(|slack| slack.screened) {
         let mut closest = Vector::default();
         closest[0] = (stencil.neighbourhood() + 1) as f64 * level.side;
         projector.allow_errors_of(closest);
@@ -100,7 +92,7 @@ pub(crate) fn for_stencil(
     let image = |&offset: &Offset| {
         let original = computed.iter().position(|&other| other == sorted(offset));
         let planes = &matrices[original.expect("a sorted offset is computed")][..];
-        Image { offset, planes, places: places_with_axes(basis, sorting_axes(offset)) }
+        Image { offset, planes, places: places_with_axes(basis, axes_of(offset)) }
     };
     let images: Vec<_> = stored.iter().map(image).collect();
     let sizes = || matrices.iter().flatten().map(Factors::size).filter(|&size| size > 0.0);
@@ -114,6 +106,18 @@ pub(crate) fn for_stencil(
     } else {
         Box::new(Translator::<f64>::new([basis; 2], &images, mirrors, 1.0))
     }
+}
+
+/// The axes in the order in which some steps rise, if the kernel is radial. Any other keeps them as they are.
+fn sorting_axes(
+    kernel: &dyn Kernel,
+    steps: [impl Ord + Copy; MAX_DIMENSION],
+) -> [usize; MAX_DIMENSION] {
+    let mut axes = std::array::from_fn(|axis| axis);
+    if kernel.is_radial() {
+        axes[..kernel.dimension()].sort_by_key(|&axis| steps[axis]);
+    }
+    axes
 }
 
 /// For each polynomial: its place among those of a matrix whose axis k is axis `axes[k]` here.

@@ -27,6 +27,24 @@ pub(super) fn aligned<T: Real>(len: usize) -> Vec<T::Row> {
     vec![T::Row::zeroed(); len.div_ceil(T::TILE)]
 }
 
+#[inline]
+fn entry(row: &[f64], column: usize) -> f64 {
+    row.get(column).copied().unwrap_or(0.0)
+}
+
+/// How many of some columns a panel of rows needs, if it may lose a share of the squared error.
+fn width(matrix: &Matrix, rows: &[usize], columns: &[usize], share: f64) -> usize {
+    let longest = rows.iter().map(|&row| matrix.rows[row].len()).max().unwrap_or(0);
+    let mut dropped = 0.0;
+    let is_needed = |&column: &usize| {
+        let square =
+            |&row: &usize| (matrix.row_weights[row] * entry(&matrix.rows[row], column)).powi(2);
+        dropped += rows.iter().map(square).sum::<f64>() * matrix.column_weights[column].powi(2);
+        dropped > share || dropped.is_nan()
+    };
+    columns[..longest].iter().rposition(is_needed).map_or(0, |last| last + 1)
+}
+
 pub(super) struct Panels<T: Real> {
     /// The columns of each panel. Those after them are too small to count.
     widths: Vec<usize>,
@@ -37,37 +55,23 @@ pub(super) struct Panels<T: Real> {
 impl<T: Real> Panels<T> {
     /// A matrix over a unit. Row i is its row `rows[i]`, and likewise for columns; those it lacks are zero.
     pub fn new(matrix: &Matrix, unit: f64, rows: &[usize], columns: &[usize]) -> Self {
-        let rows = &rows[..matrix.rows.len()];
-        let factor = matrix.scale / unit;
+        let panels = rows[..matrix.rows.len()].chunks(height::<T>());
         // Each of two factors may lose a quarter of the squared error.
-        let share = 0.25 / rows.len().div_ceil(height::<T>()) as f64;
-        let mut widths = Vec::new();
-        let mut numbers =
-            Vec::with_capacity(matrix.rows.iter().map(Vec::len).sum::<usize>() * 5 / 4);
-        for rows in rows.chunks(height::<T>()) {
-            let longest = rows.iter().map(|&row| matrix.rows[row].len()).max().unwrap_or(0);
-            let mut lanes = [(&[][..], 0.0); COLUMN_BYTES / size_of::<f32>()];
-            for (lane, &row) in lanes.iter_mut().zip(rows) {
-                *lane = (&matrix.rows[row][..], matrix.row_weights[row]);
+        let share = 0.25 / panels.len() as f64;
+        let widths: Vec<_> =
+            panels.clone().map(|rows| width(matrix, rows, columns, share)).collect();
+        let factor = matrix.scale / unit;
+        let mut entries = aligned::<T>(widths.iter().sum::<usize>() * height::<T>());
+        let mut rest = flat_mut(&mut entries);
+        for (rows, &width) in panels.zip(&widths) {
+            let panel = rest.split_off_mut(..width * height::<T>()).expect("each panel has room");
+            for (lane, &row) in rows.iter().enumerate() {
+                let row = &matrix.rows[row][..];
+                for (to, &column) in panel.chunks_exact_mut(height::<T>()).zip(columns) {
+                    to[lane] = T::entry(factor * entry(row, column));
+                }
             }
-            let lanes = &lanes[..height::<T>()];
-            let entry = |row: &[f64], column: usize| row.get(column).copied().unwrap_or(0.0);
-            let mut dropped = 0.0;
-            let is_needed = |&column: &usize| {
-                let column = columns[column];
-                let squares =
-                    lanes.iter().map(|&(row, weight)| (weight * entry(row, column)).powi(2));
-                dropped += squares.sum::<f64>() * matrix.column_weights[column].powi(2);
-                dropped > share || dropped.is_nan()
-            };
-            let width = (0..longest).rfind(is_needed).map_or(0, |last| last + 1);
-            for &column in &columns[..width] {
-                numbers.extend(lanes.iter().map(|&(row, _)| T::entry(factor * entry(row, column))));
-            }
-            widths.push(width);
         }
-        let mut entries = aligned::<T>(numbers.len());
-        flat_mut(&mut entries)[..numbers.len()].copy_from_slice(&numbers);
         Self { widths, entries }
     }
 

@@ -6,7 +6,7 @@
 use super::entries::Projector;
 use super::rank::Factors;
 use super::translator::{Image, Translate, Translator, Work};
-use super::{Mirrors, accuracy, cut_planes, places_with_axes};
+use super::{Mirrors, accuracy, cut_planes, places_with_axes, sorting_axes};
 use crate::basis::Basis;
 use fmm_core::{Kernel, set_bits};
 use fmm_core::{Level, MAX_DIMENSION, Offset, Route, Rows, RowsMut, Setup, Transfer, Vector};
@@ -40,10 +40,7 @@ impl Unsigned {
 
     /// The one whose steps rise if the kernel is radial, and this one's axis for each of its own.
     fn sorted(self, kernel: &dyn Kernel) -> (Self, [usize; MAX_DIMENSION]) {
-        let mut axes = std::array::from_fn(|axis| axis);
-        if kernel.is_radial() {
-            axes[..kernel.dimension()].sort_by_key(|&axis| self.steps[axis]);
-        }
+        let axes = sorting_axes(kernel, self.steps);
         (Self { steps: axes.map(|axis| self.steps[axis]), ..self }, axes)
     }
 }
@@ -85,7 +82,15 @@ impl Routes {
         let axes = Unsigned::of(&self.mirrors, route).map_or(0, |(_, axes)| axes);
         let mut offset = OWN_OFFSET;
         set_bits(axes).for_each(|axis| offset.0[axis] = -1);
-        let work = Work { groups: vec![(offset, transfers.to_vec())], factor: 1.0, magnitude: 1.0 };
+        // A route reaches few of a batch's boxes, and only those get sums.
+        let numbered =
+            transfers.iter().enumerate().map(|(to, own)| Transfer { from: own.from, to });
+        let work = Work {
+            groups: vec![(offset, numbered.collect())],
+            targets: transfers.iter().map(|transfer| transfer.to).collect(),
+            factor: 1.0,
+            magnitude: 1.0,
+        };
         translator.translate(setup, work, outgoing, incoming);
     }
 

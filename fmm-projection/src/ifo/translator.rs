@@ -13,6 +13,8 @@ use std::collections::HashMap;
 pub(crate) struct Work {
     /// In rising order of position.
     pub groups: Vec<(Offset, Vec<Transfer>)>,
+    /// The row among the incoming expansions of each `to` in those.
+    pub targets: Vec<usize>,
     /// What their results are to be multiplied by.
     pub factor: f64,
     /// See [`Translations::magnitude`](fmm_core::Translations::magnitude).
@@ -132,11 +134,6 @@ impl<T: Real> Translator<T> {
         }
     }
 
-    /// A bit for each axis along which an offset is the mirror image of a stored one.
-    fn mirrored_axes(&self, offset: Offset) -> usize {
-        self.mirrors.taken(offset.0) as usize
-    }
-
     /// Mirrors all expansions along some axes.
     fn mirror(&self, setup: &Setup, axes: usize, vectors: &mut Vectors<T>) {
         let channels = flat_mut(&mut vectors.rows).chunks_exact_mut(vectors.channel);
@@ -178,11 +175,11 @@ impl<T: Real> Translator<T> {
         sums: &mut Vectors<T>,
         signs: &[T],
         factor: f64,
-        incoming: &mut RowsMut<'_>,
+        (incoming, rows): (&mut RowsMut<'_>, &[usize]),
     ) {
         let mut channels = flat_mut(&mut sums.rows).chunks_exact_mut(sums.channel);
-        dispatch!(setup.simd, |_isa| for row in incoming.iter_mut() {
-            for (to, from) in row.chunks_exact_mut(self.lens[1]).zip(&mut channels) {
+        dispatch!(setup.simd, |_isa| for &row in rows {
+            for (to, from) in incoming.row(row).chunks_exact_mut(self.lens[1]).zip(&mut channels) {
                 for ((to, from), &sign) in to.iter_mut().zip(from).zip(signs) {
                     *to += factor * (sign * std::mem::take(from)).widen();
                 }
@@ -242,16 +239,15 @@ impl<T: Real> Translate for Translator<T> {
         let unit = if T::IS_SINGLE { work.magnitude } else { 1.0 };
         let factor = work.factor * unit * self.unit;
         let mut sources = self.gather(setup, &mut work, outgoing, unit);
-        let spare = incoming.len();
+        let spare = work.targets.len();
         let mut sums = Vectors::<T>::zeros(spare + 1, signature.output_channels(), self.lens[1]);
         let mut narrow = aligned::<T>(MOST_BOXES * self.signs[0].len());
         // Offsets with the same mirrored axes go together, and the expansions are mirrored in place of the tables.
-        work.groups.sort_by_key(|group| self.mirrored_axes(group.0));
+        let axes_of = |group: &(Offset, Vec<Transfer>)| self.mirrors.taken(group.0.0) as usize;
+        work.groups.sort_by_cached_key(axes_of);
         let mut mirrored = 0;
-        for groups in
-            work.groups.chunk_by(|a, b| self.mirrored_axes(a.0) == self.mirrored_axes(b.0))
-        {
-            let axes = self.mirrored_axes(groups[0].0);
+        for groups in work.groups.chunk_by(|a, b| axes_of(a) == axes_of(b)) {
+            let axes = axes_of(&groups[0]);
             if axes != mirrored {
                 self.mirror(setup, axes ^ mirrored, &mut sources);
                 mirrored = axes;
@@ -266,10 +262,16 @@ impl<T: Real> Translate for Translator<T> {
                     });
                 }
                 if self.has_short_sums {
-                    self.drain(setup, &mut sums, &signs[..height::<T>()], factor, &mut incoming);
+                    self.drain(
+                        setup,
+                        &mut sums,
+                        &signs[..height::<T>()],
+                        factor,
+                        (&mut incoming, &work.targets),
+                    );
                 }
             }
-            self.drain(setup, &mut sums, signs, factor, &mut incoming);
+            self.drain(setup, &mut sums, signs, factor, (&mut incoming, &work.targets));
         }
     }
 

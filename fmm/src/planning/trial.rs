@@ -154,7 +154,8 @@ impl Trial<'_> {
         }
         let mut schedule = Schedule::new(tree, &geometry.policy)?;
         schedule.adopt_routes(&tables.setup.routes);
-        let mut values = zeros(tree.targets().len() * width);
+        // Few of their pages are ever touched.
+        let mut values = vec![0.0; tree.targets().len() * width];
         let driver = Driver::new(tree, &schedule, &*tables.expansion, self.near);
         driver.evaluate(strengths, RowsMut::new(&mut values, width), &mut timings);
         Rows::new(&values, width).gather(tree.rows.iter().copied(), &mut found);
