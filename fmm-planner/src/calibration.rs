@@ -254,7 +254,7 @@ pub mod effort {
     pub const LEAST_GAIN_OF_BALANCE: f64 = 0.1;
     /// A proposal this dear repays the try of another shape.
     pub const WORTH_RESHAPING: f64 = 5.0;
-    /// A proposal this dear repays the try of a wider neighbourhood for a screened kernel.
+    /// A proposal this dear repays the try of a wider neighbourhood for a screened kernel, or for dear tables.
     pub const WORTH_WIDENING: f64 = 6.0;
     /// And one this dear that of the same at all levels, though it would narrow above the leaves.
     pub const WORTH_WIDENING_THROUGHOUT: f64 = 15.0;

@@ -274,14 +274,25 @@ impl<'a> OrderFitter<'a> {
 }
 
 impl Attempt<'_, '_> {
-    fn orders(&self) -> Option<Vec<usize>> {
+    /// The orders that serve all levels. Where none does, `missed` may give one to go on with. It gets the arguments of
+    /// [`lowest_order`](Self::lowest_order).
+    fn raised_orders(
+        &self,
+        mut missed: impl FnMut(Level, usize, usize) -> Option<usize>,
+    ) -> Option<Vec<usize>> {
         let mut orders = vec![0; self.fitter.survey.levels.len()];
         for level in self.fitter.active_levels() {
             // The level's pairs also pass through the expansions of all deeper levels.
             for (depth, order) in orders[level.0..].iter_mut().enumerate() {
-                *order = self.lowest_order(level, depth, *order)?;
+                let found = self.lowest_order(level, depth, *order);
+                *order = found.or_else(|| missed(level, depth, *order))?;
             }
         }
+        Some(orders)
+    }
+
+    fn orders(&self) -> Option<Vec<usize>> {
+        let mut orders = self.raised_orders(|_, _, _| None)?;
         if self.fitter.layout.scheme == Scheme::Reduced {
             // A parent stands in for its children.
             for level in (1..orders.len()).rev() {
@@ -345,23 +356,16 @@ impl Attempt<'_, '_> {
 
     /// The deepest level that misses its budget, and the most by which any does.
     fn worst_miss(&self) -> (Level, Magnitude) {
-        let mut orders = vec![0; self.fitter.survey.levels.len()];
         let mut failed = Level(0);
         let mut worst = Magnitude::ONE;
-        for level in self.fitter.active_levels() {
-            for (depth, order) in orders[level.0..].iter_mut().enumerate() {
-                let found = self.lowest_order(level, depth, *order);
-                if found.is_none() {
-                    let excess = |order| {
-                        self.excesses(level, depth, order).fold(Magnitude::ZERO, Magnitude::max)
-                    };
-                    let least = steps(*order..=self.limit).map(excess).reduce(Magnitude::min);
-                    worst = worst.max(least.unwrap_or(worst));
-                    failed = level;
-                }
-                *order = found.unwrap_or(self.limit);
-            }
-        }
+        self.raised_orders(|level, depth, first| {
+            let excess =
+                |order| self.excesses(level, depth, order).fold(Magnitude::ZERO, Magnitude::max);
+            let least = steps(first..=self.limit).map(excess).reduce(Magnitude::min);
+            worst = worst.max(least.unwrap_or(worst));
+            failed = level;
+            Some(self.limit)
+        });
         (failed, worst)
     }
 

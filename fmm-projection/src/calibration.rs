@@ -36,9 +36,9 @@ pub mod error {
 /// Times, in multiply-adds at the processor's peak. They follow `cargo xtask cliffs`.
 pub mod time {
     /// `ofs`, for each coefficient and each strength of a source.
-    pub const SOURCE_TERM: f64 = 3.0;
+    pub const SOURCE_TERM: f64 = 2.5;
     /// `tfi`, for each coefficient and each value at a target.
-    pub const VALUE_TERM: f64 = 2.0;
+    pub const VALUE_TERM: f64 = 1.2;
     /// The fixed part of a point.
     pub const POINT: f64 = 400.0;
     /// `ofo` and `ifi`, for each coefficient of a box.
@@ -50,7 +50,7 @@ pub mod time {
     /// Computing one matrix, for each entry that it would have in full.
     pub const MATRIX_ENTRY: f64 = 100.0;
     /// Cutting it, for each of those and each unit of its rank.
-    pub const RANK_STEP: f64 = 2.5;
+    pub const RANK_STEP: f64 = 1.5;
     /// One value of the kernel for it, over the kernel's own cost of a pair.
     pub const SAMPLE: f64 = 4.0;
     /// Laying out one product of a matrix.

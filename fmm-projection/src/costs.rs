@@ -24,8 +24,8 @@ pub(crate) fn costs(kernel: &dyn Kernel, signature: &Signature, level: &LevelSet
 
     let stencil = level.stencil.unwrap_or(Stencil::standard(signature.dimension()));
     let share = if stencil.neighbourhood() > 1 { size::WIDE_SHARE } else { 1.0 };
-    let rank = share * size::PRODUCTS * (order.powi(dimension - 1) + size::LEAST_RANK);
-    let products = terms * rank.min(terms);
+    let rank = size::PRODUCTS * (order.powi(dimension - 1) + size::LEAST_RANK);
+    let products = terms * (share * rank).min(terms);
     let number_bytes = if takes_single_precision(signature, level) { 4.0 } else { 8.0 };
     let samples = (samples_along_axis(2 * level.order) as f64).powi(dimension);
     let entry = time::MATRIX_ENTRY + time::RANK_STEP * rank;

@@ -19,6 +19,8 @@ pub(crate) struct Locator {
     /// How far from a face rounding may have put a point on the wrong side, in the last of its
     /// [`FRACTION_BITS`].
     margin: u64,
+    /// Every instruction set gives the same words.
+    simd: Simd,
 }
 
 impl Locator {
@@ -30,7 +32,7 @@ impl Locator {
         let resolved = (-(64.0 * rounding).log2()) as usize;
         let levels = most_levels.min(MOST_LEVELS).min(resolved);
         let margin = 2 + (rounding.min(1.0) * ((levels + FRACTION_BITS) as f64).exp2()) as u64;
-        Self { root, levels, margin }
+        Self { root, levels, margin, simd: Simd::best() }
     }
 
     /// Sets each word to the octants of a point.
@@ -45,12 +47,10 @@ impl Locator {
     }
 
     fn octants_in<const D: usize>(&self, points: Rows<'_>, words: &mut [u64]) {
-        // Every instruction set gives the same words.
-        let simd = Simd::best();
         let mut copy = [[0.0; D]; RUN];
         for (first, words) in (0..).step_by(RUN).zip(words.chunks_mut(RUN)) {
             points.gather(first..first + words.len(), copy.as_flattened_mut());
-            let any_is_unsure = dispatch!(simd, |_isa| self.estimate(&copy, words));
+            let any_is_unsure = dispatch!(self.simd, |_isa| self.estimate(&copy, words));
             for (word, point) in words.iter_mut().zip(&copy).take_while(|_| any_is_unsure) {
                 if *word == UNSURE {
                     let bits = |axis: usize| spread::<D>(self.bisect(axis, point[axis])) << axis;
@@ -120,4 +120,34 @@ const fn runs_of(len: usize, spacing: usize) -> (usize, u64) {
         bit += 1;
     }
     (len, mask)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fmm_core::Level;
+
+    #[test]
+    fn each_instruction_set_finds_the_boxes_that_bisection_does() {
+        let root = Cell::new(Level(0), [100.5, -0.25, 0.0, 0.0, 0.0], 3.0);
+        // Every third point lies on faces.
+        let coordinate = |at: usize| {
+            let place = 0.499 * (1.7 * at as f64).sin();
+            let place = if at % 9 < 3 { (64.0 * place).trunc() / 64.0 } else { place };
+            root.center[at % 3] + root.side * place
+        };
+        let points: Vec<_> = (0..3 * (RUN + 45)).map(coordinate).collect();
+        let points = Rows::new(&points, 3);
+        for simd in Simd::available() {
+            let locator = Locator { simd, ..Locator::new(root, 10) };
+            let mut words = vec![0; points.len()];
+            locator.octants(points, &mut words);
+            for (point, word) in points.iter().zip(words) {
+                for (axis, &x) in point.iter().enumerate() {
+                    let bit = |level: usize| (word >> (3 * level + axis) & 1) << level;
+                    assert_eq!((0..10).map(bit).sum::<u64>(), locator.bisect(axis, x), "{simd}");
+                }
+            }
+        }
+    }
 }

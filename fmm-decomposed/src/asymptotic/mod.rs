@@ -72,12 +72,12 @@ impl<'a> Asymptotic<'a> {
 
     /// Whether a level can do without the remainder. Its terms are c²/2r² of the asymptote's, and derivative k has k + 2 where
     /// that has k. They all have one sign, so they add up in step where the field itself may cancel.
-    fn is_negligible(&self, level: &LevelSetup, tolerance: f64) -> bool {
+    fn is_negligible(&self, level: &LevelSetup) -> bool {
         let growth = ((self.derivatives + 1) * (self.derivatives + 2) / 2) as f64;
         let share = 0.5 * growth * (self.parts.core / (NEAREST * level.side)).powi(2);
         let cancelling = level.slack.filter(|slack| slack.may_cancel);
         let in_step = cancelling.map_or(1.0, |slack| slack.crowding.sqrt().max(1.0));
-        share * in_step <= NEGLIGIBLE_SHARE * tolerance
+        share * in_step <= NEGLIGIBLE_SHARE * self.tolerance
     }
 
     /// The first Taylor terms that an order drops from the remainder, over those of the asymptote, in boxes of some side.
@@ -135,7 +135,7 @@ impl ExpansionFactory for Asymptotic<'_> {
 
     fn level_costs(&self, _: &dyn Kernel, signature: &Signature, level: &LevelSetup) -> Costs {
         let mut costs = self.far.factory.level_costs(&*self.parts.far, signature, level);
-        if self.is_negligible(level, self.tolerance) {
+        if self.is_negligible(level) {
             return costs;
         }
         let own = self.level_of_remainder(level, 0.0);
@@ -178,8 +178,7 @@ impl ExpansionFactory for Asymptotic<'_> {
         let mut remainder = setup.clone();
         remainder.kernel = self.parts.remainder.clone();
         let levels = &setup.levels;
-        let negligible =
-            levels.values().iter().take_while(|level| self.is_negligible(level, setup.tolerance));
+        let negligible = levels.values().iter().take_while(|level| self.is_negligible(level));
         let first_with_remainder = Level(levels.first().0 + negligible.count());
         remainder.levels = levels.map(|at, level| match at < first_with_remainder {
             true => LevelSetup::new(level.side, LOWEST_ORDER, None),

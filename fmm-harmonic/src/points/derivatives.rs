@@ -3,7 +3,6 @@
 use super::Side;
 use fmm_core::IndexSet;
 use fmm_spherical::{Term, count};
-use std::borrow::Cow;
 
 /// That matrix for one derivative.
 pub(super) struct Derivative {
@@ -39,17 +38,17 @@ impl Derivative {
         degrees.zip(differentiate(side, from, set)).map(derivative).collect()
     }
 
-    /// That of a series.
-    pub fn of<'a>(&self, series: &'a [f64]) -> Cow<'a, [f64]> {
-        let term = |entry: &Entry| entry.weight * series[entry.place];
-        match self.degree {
-            0 => Cow::Borrowed(series),
-            _ => self
-                .entries
-                .chunks_exact(self.width)
-                .map(|row| row.iter().map(term).sum())
-                .collect(),
+    /// That of a series. Unless it is the series itself, it takes some memory.
+    pub fn of<'a>(&self, series: &'a [f64], memory: &'a mut Vec<f64>) -> &'a [f64] {
+        if self.degree == 0 {
+            return series;
         }
+        let term = |entry: &Entry| entry.weight * series[entry.place];
+        memory.clear();
+        memory.extend(
+            self.entries.chunks_exact(self.width).map(|row| row.iter().map(term).sum::<f64>()),
+        );
+        memory
     }
 
     /// Adds the transpose times some moments to a series.

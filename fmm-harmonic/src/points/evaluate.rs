@@ -234,11 +234,12 @@ impl<T: Real> Evaluate for Evaluator<T> {
         let (points, values) = columns.split_at_mut(POINT_COLUMNS);
         let outputs = if self.has_gradient() { OUTPUTS } else { 1 };
         let per_side = cell.side.recip();
+        let mut differentiated = Vec::new();
         for Pass { derivative, first_output, first_column } in &self.passes {
-            let series = derivative.of(series);
+            let series = derivative.of(series, &mut differentiated);
             let apart = if T::IS_SINGLE { outputs.min(series.len()) } else { 0 };
             let size = if T::IS_SINGLE { magnitude(simd, &series[1..]) } else { 1.0 };
-            let tables = self.tables(&series, size.recip(), apart, flat_mut(memory));
+            let tables = self.tables(series, size.recip(), apart, flat_mut(memory));
 
             let unit = (0..derivative.degree).fold(factor, |unit, _| unit * per_side);
             let slope_unit = unit * per_side;

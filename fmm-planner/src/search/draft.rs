@@ -57,8 +57,8 @@ pub(super) struct Draft<'a> {
     pub leaf_size: usize,
     /// A distance beyond which the kernel is negligible, if no box is to be narrower than that.
     pub cutoff: Option<f64>,
-    /// The side from which boxes get a wider neighbourhood than the shape's, since the kernel dies away across them.
-    pub screened_side: Option<f64>,
+    /// The side from which boxes get a wider neighbourhood than the shape's.
+    pub widened_side: Option<f64>,
     /// The points in a box below which its list 3 and 4 pairs are cheaper done directly.
     pub direct_points: usize,
     /// Building the tables of one level.
@@ -191,7 +191,7 @@ impl<'a> Search<'a> {
             top_level: Level(0),
             leaf_size: (leaf_points * children.sqrt()).ceil() as usize,
             cutoff: None,
-            screened_side: None,
+            widened_side: None,
             direct_points: (costs.far_point / near_pair) as usize,
             tables,
             total: sources * costs.source

@@ -20,6 +20,8 @@ pub(super) struct Proposal {
     pub near_pairs: f64,
     /// The last level within a few of whose boxes the kernel dies away.
     pub finest_screened_level: Option<Level>,
+    /// The last level of the highest order, if tables take longer than an evaluation.
+    pub dearest_level: Option<Level>,
     /// It is absent if there are no expansions.
     pub balance: Option<Balance>,
 }
@@ -98,7 +100,7 @@ impl<'a> Search<'a> {
             let shape =
                 Shape { neighbourhood: fitted.layout.finest_neighbourhood(), ..draft.shape };
             let better = self.draft(&fitted.candidates, shape, order);
-            let better = Draft { screened_side: draft.screened_side, ..better };
+            let better = Draft { widened_side: draft.widened_side, ..better };
             if better.leaf_size.max(draft.leaf_size)
                 >= LEAF_SIZE_RATIO * better.leaf_size.min(draft.leaf_size)
             {
@@ -140,7 +142,7 @@ impl<'a> Search<'a> {
         let farthest = candidates[candidates.len() - 1];
         candidates.sort_by_key(|other| other.factory.name() != draft.candidate.factory.name());
         let mut layout = self.layout(statistics, draft)?;
-        if let Some(side) = draft.screened_side {
+        if let Some(side) = draft.widened_side {
             let level = (layout.root.side / side).log2().round().max(0.0);
             layout = self.widened(layout, Level(level as usize), true);
         }
@@ -269,7 +271,8 @@ impl<'a> Search<'a> {
             cost = share_tables(&mut levels, fullest, |levels| cost_of(best, levels));
         }
 
-        let near_field = workload.near_pairs * self.model.near_pair(near_rounding);
+        let price = self.model.price(best.factory, &levels, near_rounding, &workload);
+        let dearest_level = levels.levels().max_by_key(|&level| levels[level].order);
         let boxes_like = |level| self.model.boxes_like(level, best.factory, &levels, &workload);
         let boxes = fitted.fullest_level().and_then(boxes_like);
         let points = self.census.sources.max(self.census.target_count()) as f64 / workload.boxes;
@@ -288,7 +291,8 @@ impl<'a> Search<'a> {
             typical_order: fitted.typical_order(),
             fullest_level: fitted.fullest_level(),
             near_pairs: workload.near_pairs,
-            balance: boxes.map(|boxes| Balance { near_field, boxes, points }),
+            balance: boxes.map(|boxes| Balance { near_field: price.near, boxes, points }),
+            dearest_level: dearest_level.filter(|_| price.setup > price.evaluation()),
             finest_screened_level: fitted
                 .fitter
                 .as_ref()

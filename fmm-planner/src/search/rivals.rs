@@ -44,14 +44,14 @@ impl<'a> Search<'a> {
         }
 
         // A kernel that dies away within the cloud may need no expansions, or may want smaller boxes.
-        let screened_side = screened_side(&best);
+        let widened_side = widened_side(&best);
         if let Some(cutoff) = best.recipe.pruning.cutoff
             && cutoff < SHORT_CUTOFF * self.census.bounds.extent()
             && best.cost > WORTH_CUTTING_OFF * least
         {
             best = cheaper(best, propose(self.draft_within(draft, cutoff)).ok());
         }
-        Ok(self.or_widened(statistics, candidates, Draft { screened_side, ..draft }, best))
+        Ok(self.or_widened(statistics, candidates, Draft { widened_side, ..draft }, best))
     }
 
     /// The proposal of a draft that the settings have partly fixed. Its neighbourhood may still be open.
@@ -66,11 +66,11 @@ impl<'a> Search<'a> {
         let may_widen = settings.neighbourhood.is_none()
             && !settings.own_tree
             && draft.shape.scheme == Scheme::Regular;
-        let screened_side = screened_side(&usual).filter(|_| may_widen);
-        Ok(self.or_widened(statistics, candidates, Draft { screened_side, ..draft }, usual))
+        let widened_side = widened_side(&usual).filter(|_| may_widen);
+        Ok(self.or_widened(statistics, candidates, Draft { widened_side, ..draft }, usual))
     }
 
-    /// The cheapest of a proposal and those with a wider neighbourhood down to a draft's screened boxes, if it has any.
+    /// The cheapest of a proposal and those with a wider neighbourhood down to a draft's [side](Draft::widened_side), if it has one.
     fn or_widened(
         &self,
         statistics: &mut dyn TreeStatistics,
@@ -78,7 +78,7 @@ impl<'a> Search<'a> {
         draft: Draft<'a>,
         mut best: Proposal,
     ) -> Proposal {
-        if draft.screened_side.is_none() || best.cost <= WORTH_WIDENING * self.model.least() {
+        if draft.widened_side.is_none() || best.cost <= WORTH_WIDENING * self.model.least() {
             return best;
         }
         let Ok(wide) = self.propose(statistics, candidates, draft) else { return best };
@@ -137,19 +137,21 @@ impl<'a> Search<'a> {
         let is_all_near = usual.near_pairs >= self.census.pairs();
         let order = if is_all_near { self.first_guess() } else { usual.typical_order };
         let best = self.best_draft(candidates, order);
-        if best.shape.neighbourhood == 1 && self.problem.dimension() == 3 && order >= HIGH_ORDER {
-            let wider = self.draft(candidates, WIDER, order / 2);
+        let dimension = self.problem.dimension();
+        if best.shape.neighbourhood == 1 && dimension == 3 && order >= HIGH_ORDER {
+            let wider = self.draft(candidates, WIDER, WIDER.order_like_usual(dimension, order));
             return (wider.total < WIDER_DRAFT_RATIO * best.total).then_some(wider);
         }
         (best.shape != Shape::USUAL).then_some(best)
     }
 }
 
-/// That of the finest boxes within a few of which the kernel dies away, if they have the usual neighbourhood.
-fn screened_side(proposal: &Proposal) -> Option<f64> {
+/// That of the finest boxes that may gain by a wider neighbourhood than the usual one: the kernel dies away within a few of them, or
+/// their tables are dear.
+fn widened_side(proposal: &Proposal) -> Option<f64> {
     let layout = proposal.recipe.layout;
-    let level = proposal.finest_screened_level.filter(|_| layout.neighbourhood == 1)?;
-    Some(layout.side(level))
+    let level = proposal.finest_screened_level.or(proposal.dearest_level)?;
+    (layout.neighbourhood == 1).then(|| layout.side(level))
 }
 
 /// A rival that has failed is passed over.
