@@ -281,14 +281,19 @@ impl<'a> RowsMut<'a> {
 
     /// Adds rows of the same width that follow each other without gaps.
     pub fn add(&mut self, terms: &[f64]) {
-        let add = |(sums, terms): (&mut [f64], &[f64])| {
+        fn add((sums, terms): (&mut [f64], &[f64])) {
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term)
-        };
-        let width = self.width;
-        if self.stride == width {
-            add((self.data, terms));
-        } else {
-            self.iter_mut().zip(terms.chunks_exact(width)).for_each(add);
+        }
+        fn fixed<const W: usize>(rows: &mut RowsMut<'_>, terms: &[f64]) {
+            for (row, terms) in rows.iter_mut().zip(terms.as_chunks::<W>().0) {
+                add((&mut row[..W], terms));
+            }
+        }
+        match self.width {
+            width if width == self.stride => add((self.data, terms)),
+            1 => fixed::<1>(self, terms),
+            4 => fixed::<4>(self, terms),
+            width => self.iter_mut().zip(terms.chunks_exact(width)).for_each(add),
         }
     }
 

@@ -201,9 +201,36 @@ impl<E: Expansion + ?Sized, T: Tree + ?Sized> Driver<'_, E, T> {
                 let targets = Targets::new(points.slice(node.targets.clone()), values);
                 TargetLeaf::new(Cell::new(slab.level, node.center, side), targets, row)
             };
+            let is_contiguous = values.as_rows().is_contiguous();
             let mut leaves: Vec<_> =
                 leaves.clone().zip(values.split(leaves.map(own))).map(leaf).collect();
-            self.expansion.tfi_batch(&mut leaves, slab.incoming.as_rows());
+            match is_contiguous {
+                true => self.expansion.tfi_batch(&mut leaves, slab.incoming.as_rows()),
+                false => self.tfi_apart(&mut leaves, slab.incoming.as_rows()),
+            }
         });
+    }
+
+    /// The same for one set among several. Its values are summed apart and added in one sweep, which keeps many loads in flight.
+    fn tfi_apart(&self, leaves: &mut [TargetLeaf<'_>], incoming: Rows<'_>) {
+        let len = |leaf: &TargetLeaf<'_>| leaf.targets.values.len() * leaf.targets.values.width();
+        let mut sums = vec![0.0; leaves.iter().map(len).sum()];
+        let mut rest = &mut sums[..];
+        let mut apart = Vec::with_capacity(leaves.len());
+        for leaf in &*leaves {
+            let own = rest.split_off_mut(..len(leaf)).expect("each leaf has room");
+            let values = RowsMut::new(own, leaf.targets.values.width());
+            apart.push(TargetLeaf::new(
+                leaf.cell,
+                Targets::new(leaf.targets.points, values),
+                leaf.row,
+            ));
+        }
+        self.expansion.tfi_batch(&mut apart, incoming);
+        let mut rest = &sums[..];
+        for leaf in leaves {
+            let own = rest.split_off(..len(leaf)).expect("each leaf has sums");
+            leaf.targets.values.add(own);
+        }
     }
 }
