@@ -197,3 +197,20 @@ fn vector_near_fields_agree_with_derivatives() {
         }
     }
 }
+
+#[test]
+fn a_formula_has_its_series_along_lines() {
+    // Along ξ + t s, with ξ = (1, 2) and s = (0, 1), it is h³ (2 + t) / (1 + h² (5 + 4t + t²)).
+    let kernel = fmm_kernels::parse::formula("x^2 * y / (1 + r^2)", 2, &[]).unwrap();
+    let rows = |steps: [f64; 2]| steps.map(|step| Row([step; TILE])).to_vec();
+    let lines = fmm_core::Lines { origins: rows([1.0, 2.0]), steps: rows([0.0, 1.0]) };
+    let mut exact = vec![0.25 / 2.25, (0.125 - 0.25 / 2.25) / 2.25];
+    (2..=12).for_each(|n| exact.push(-(exact[n - 1] + 0.25 * exact[n - 2]) / 2.25));
+    for simd in Simd::available() {
+        let series = kernel.line_series().unwrap().along(simd, &lines, 0.5, 12);
+        assert_eq!(series.len(), exact.len());
+        for (row, exact) in series.iter().zip(&exact) {
+            assert!(row.0.iter().all(|term| (term / exact - 1.0).abs() < 1e-11), "{simd}");
+        }
+    }
+}

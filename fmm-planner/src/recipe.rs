@@ -48,6 +48,8 @@ pub struct Layout {
     pub root: Cell,
     /// The most points in a leaf.
     pub leaf_size: usize,
+    /// Whether boxes with fewer are split too, where a surface only grazes them.
+    pub splits_slivers: bool,
     /// The coarsest level at which boxes translate.
     pub top_level: Level,
     /// Whether that level has few boxes that lie far apart.
@@ -71,6 +73,7 @@ impl Layout {
     /// What its tree is built with, in free space.
     pub fn tree_options(&self) -> TreeOptions {
         let mut options = TreeOptions::new(self.root, self.leaf_size);
+        options.splits_slivers = self.splits_slivers;
         options.neighbourhood = self.neighbourhood;
         options.narrow_level = self.narrow_level.unwrap_or(options.narrow_level);
         options.top_level = self.top_level;

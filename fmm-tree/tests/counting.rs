@@ -161,7 +161,10 @@ fn options(
     leaf_size: usize,
     stretch: f64,
 ) -> TreeOptions {
-    TreeOptions::new(Bounds::checked(sources, targets).unwrap().root(stretch), leaf_size)
+    let root = Bounds::checked(sources, targets).unwrap().root(stretch);
+    let mut options = TreeOptions::new(root, leaf_size);
+    options.splits_slivers = leaf_size.is_multiple_of(2);
+    options
 }
 
 proptest! {
@@ -253,6 +256,34 @@ proptest! {
 fn adaptive(points: &[f64], dimension: usize) -> Box<dyn Tree> {
     let options = options(Rows::new(points, dimension), None, 1, 1.0);
     Adaptive.build(Rows::new(points, dimension), None, &options).unwrap()
+}
+
+/// Pairs fall as boxes rise with any smaller leaf size, so it is their product that says how good a tree is.
+#[test]
+fn splitting_slivers_saves_pairs_on_a_surface_and_leaves_a_volume_alone() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let cube: Vec<_> = (0..3 * 30_000).map(|_| rng.f64() - 0.5).collect();
+    let on_sphere = |&[x, y, _]: &[f64; 3]| {
+        let (sine, cosine) = (std::f64::consts::TAU * x).sin_cos();
+        let radius = (1.0 - 4.0 * y * y).sqrt();
+        [radius * cosine, radius * sine, 2.0 * y]
+    };
+    let sphere: Vec<_> = cube.as_chunks().0.iter().flat_map(on_sphere).collect();
+    let gain = |points: &[f64]| {
+        let points = Rows::new(points, 3);
+        let [plain, split] = [false, true].map(|splits_slivers| {
+            let mut options = options(points, None, 70, 1.0);
+            options.splits_slivers = splits_slivers;
+            let mut policy = Policy::default();
+            policy.direct_points = 400;
+            let tree = Adaptive.build(points, None, &options).unwrap();
+            let counts = Schedule::new(&*tree, &policy).unwrap().counts();
+            (counts.near_pairs * counts.boxes) as f64
+        });
+        plain / split
+    };
+    assert!(gain(&sphere) > 1.1, "{}", gain(&sphere));
+    assert_eq!(gain(&cube), 1.0);
 }
 
 #[test]

@@ -39,6 +39,9 @@ pub struct TreeOptions {
     pub root: Cell,
     /// A box is split while it has more sources, or more targets, than this.
     pub leaf_size: usize,
+    /// Whether the boxes that a surface only grazes are split with their crowded siblings. Only the adaptive tree knows of this.
+    #[doc(hidden)]
+    pub splits_slivers: bool,
     /// The k of k-neighbourhoods: two boxes are near unless k of the smaller fit between them.
     pub neighbourhood: usize,
     /// From this level down, k is 1 whatever the neighbourhood. Only the adaptive tree knows of this.
@@ -73,6 +76,7 @@ impl TreeOptions {
         Self {
             root,
             leaf_size,
+            splits_slivers: false,
             neighbourhood: 1,
             narrow_level: Level(usize::MAX),
             top_level: Level(0),

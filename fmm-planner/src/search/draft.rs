@@ -202,6 +202,24 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// The leaf size of a draft with the usual scheme, where the points fill only so many dimensions.
+    ///
+    /// A box then has fewer neighbours and fewer translations, and the rest of its cost stays. It is found as the draft's own is,
+    /// but is never less. Smaller leaves may need one more level of tables, and are left to [counts of work](Self::or_balanced).
+    pub(super) fn leaf_size_filling(&self, draft: &Draft<'a>, filled: f64) -> usize {
+        let k = draft.shape.neighbourhood;
+        let squared_size = |dimension: f64| {
+            let cube = |boxes: usize| (boxes as f64).powf(dimension);
+            let children = cube(2);
+            let neighbours = cube(2 * k + 1);
+            let translations = (cube(4 * k + 2) - neighbours) * draft.costs.translation;
+            let per_box = translations + draft.costs.cell + self.model.bookkeeping(k);
+            children * children / (children - 1.0) * per_box / neighbours
+        };
+        let ratio = squared_size(filled) / squared_size(self.problem.dimension() as f64);
+        (draft.leaf_size as f64 * ratio.sqrt().max(1.0)).ceil() as usize
+    }
+
     /// The draft that sums the pairs within a cut-off directly, and leaves out the rest.
     pub(super) fn draft_within(&self, draft: Draft<'a>, cutoff: f64) -> Draft<'a> {
         let dimension = self.problem.dimension();

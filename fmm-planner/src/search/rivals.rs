@@ -10,7 +10,7 @@ use crate::calibration::effort::{
 };
 use crate::orders::Candidate;
 use crate::{Layout, TreeStatistics};
-use fmm_core::{Result, Scheme};
+use fmm_core::{Level, Result, Scheme};
 
 const WIDER: Shape = Shape { neighbourhood: 2, ..Shape::USUAL };
 
@@ -43,8 +43,8 @@ impl<'a> Search<'a> {
             best = cheaper(best, propose(other).ok());
         }
 
-        // A kernel that dies away within the cloud may need no expansions, or may want smaller boxes.
-        let widened_side = widened_side(&best);
+        // A kernel that dies away within the cloud may need no expansions. It may want a wider neighbourhood, as dear tables do.
+        let widened_side = widened_side(&best, best.finest_screened_level.or(best.dearest_level));
         if let Some(cutoff) = best.recipe.pruning.cutoff
             && cutoff < SHORT_CUTOFF * self.census.bounds.extent()
             && best.cost > WORTH_CUTTING_OFF * least
@@ -66,7 +66,7 @@ impl<'a> Search<'a> {
         let may_widen = settings.neighbourhood.is_none()
             && !settings.own_tree
             && draft.shape.scheme == Scheme::Regular;
-        let widened_side = widened_side(&usual).filter(|_| may_widen);
+        let widened_side = widened_side(&usual, usual.finest_screened_level).filter(|_| may_widen);
         Ok(self.or_widened(statistics, candidates, Draft { widened_side, ..draft }, usual))
     }
 
@@ -146,12 +146,10 @@ impl<'a> Search<'a> {
     }
 }
 
-/// That of the finest boxes that may gain by a wider neighbourhood than the usual one: the kernel dies away within a few of them, or
-/// their tables are dear.
-fn widened_side(proposal: &Proposal) -> Option<f64> {
+/// The side of a level that may gain by a wider neighbourhood, if it has the usual one.
+fn widened_side(proposal: &Proposal, level: Option<Level>) -> Option<f64> {
     let layout = proposal.recipe.layout;
-    let level = proposal.finest_screened_level.or(proposal.dearest_level)?;
-    (layout.neighbourhood == 1).then(|| layout.side(level))
+    level.filter(|_| layout.neighbourhood == 1).map(|level| layout.side(level))
 }
 
 /// A rival that has failed is passed over.

@@ -27,6 +27,7 @@ impl Search<'_> {
             root_neighbourhood: draft.shape.neighbourhood,
             root: self.census.roots[0].cell,
             leaf_size: by_hand.unwrap_or(draft.leaf_size),
+            splits_slivers: by_hand.is_none() && draft.shape.scheme == Scheme::Regular,
             top_level: draft.top_level,
             has_sparse_top: false,
             bottom_level: None,
@@ -44,7 +45,11 @@ impl Search<'_> {
             if let Some(root) = self.root_at_gap(layout) {
                 layout.root = root;
             } else if of_one_level.is_none() {
-                layout.root = self.best_root(statistics, draft);
+                let densities = statistics.densities(draft.leaf_size);
+                if layout.splits_slivers {
+                    layout.leaf_size = self.leaf_size_filling(draft, densities.dimension);
+                }
+                layout.root = self.best_root(&densities, layout.leaf_size, draft);
             }
         }
         if !self.has_precise_centers(statistics, &layout)? {
@@ -76,9 +81,8 @@ impl Search<'_> {
         (share * self.census.sources as f64 > layout.leaf_size as f64).then_some(root)
     }
 
-    fn best_root(&self, statistics: &mut dyn TreeStatistics, draft: &Draft<'_>) -> Cell {
+    fn best_root(&self, densities: &Densities, leaf_size: usize, draft: &Draft<'_>) -> Cell {
         let dimension = self.problem.dimension();
-        let densities = statistics.densities(draft.leaf_size);
         // A root that is twice as wide has one more level, whose tables are the dearest unless others share them.
         let top_tables = match self.problem.kernel.homogeneity() {
             Some(_) => 0.0,
@@ -87,7 +91,7 @@ impl Search<'_> {
         let cost = |offer: &RootOffer| {
             let across = offer.boxes_off_grid * (4 * draft.shape.neighbourhood + 2);
             let links = OFF_GRID_LISTS * (across as f64).powi(dimension as i32);
-            relative_cost(&densities, draft.leaf_size, offer.stretch)
+            relative_cost(densities, leaf_size, offer.stretch)
                 + (links * (draft.costs.route + LINK) + top_tables * offer.stretch.log2())
                     / draft.total
         };

@@ -11,6 +11,9 @@ use std::ops::Range;
 /// The fewest boxes that are worth a parallel piece of work.
 pub(crate) const FEWEST_BOXES: usize = 256;
 
+/// A sliver with less than one part in so many of a leaf's points does not repay its children.
+const SMALLEST_SLIVER: usize = 16;
+
 impl Boxes {
     /// The root alone. Without `targets`, they are the sources. All points must lie in it.
     pub fn new(sources: Rows<'_>, targets: Option<Rows<'_>>, root: Cell) -> Self {
@@ -32,7 +35,8 @@ impl Boxes {
             let nodes = boxes.levels[level.0].par_iter().with_min_len(FEWEST_BOXES);
             let is_wanted = |node: &Node| {
                 level < deepest
-                    && boxes.is_crowded(level, node, options)
+                    && (boxes.is_crowded(level, node, options)
+                        || boxes.is_sliver(level, node, options))
                     && boxes.can_split(level, node)
             };
             let parents: Vec<_> = nodes.positions(is_wanted).collect();
@@ -65,6 +69,23 @@ impl Boxes {
         level < options.top_level
             || level < options.bottom_level
                 && (crowded(&self.sources, &node.sources) || crowded(targets, &node.targets))
+    }
+
+    /// Whether a box is to be split with a crowded sibling, since the two lie on a surface or a curve.
+    ///
+    /// A box that a surface only grazes has few points. As a leaf, it would meet all points of its larger neighbours directly. In a
+    /// volume, few points do mean a lower density, and there no octant of the parent is empty.
+    pub(crate) fn is_sliver(&self, level: Level, node: &Node, options: &TreeOptions) -> bool {
+        let points = |node: &Node| node.sources.len().max(node.targets.len());
+        let is_wanted = options.splits_slivers && (Level(1)..options.bottom_level).contains(&level);
+        if !is_wanted || points(node) * SMALLEST_SLIVER <= options.leaf_size {
+            return false;
+        }
+        let parent = &self.levels[level.0 - 1][node.parent];
+        let siblings = &self.levels[level.0][parent.children.clone()];
+        siblings.len() < 1 << self.dimension()
+            && points(node) <= options.leaf_size
+            && siblings.iter().any(|sibling| points(sibling) > options.leaf_size)
     }
 
     /// Whether `f64` can tell the children of a box apart.

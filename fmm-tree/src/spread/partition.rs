@@ -152,7 +152,9 @@ impl Partition {
             self.find(level.0, node).is_some_and(|top| !top.children.is_empty())
         };
         while boxes.split(|boxes, level, node| {
-            above_blocks(level, node) || boxes.is_crowded(level, node, options)
+            above_blocks(level, node)
+                || boxes.is_crowded(level, node, options)
+                || boxes.is_sliver(level, node, options)
         }) {}
         boxes
     }

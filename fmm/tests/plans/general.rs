@@ -3,7 +3,10 @@
 
 use crate::kernels::{catalogue, check};
 use fmm::plugin::Signature;
-use fmm::{Complex64, Formula, Kernel, Pde, Plan, Scheme, Simd, Verification, kernels, parse};
+use fmm::{
+    Complex64, Formula, Kernel, Pde, Plan, Real, Scheme, Simd, Strengths, Verification, kernels,
+    parse,
+};
 use fmm_bench::{Distribution, charges, conformance, relative_error};
 use ndarray::{Array1, Array2};
 use std::sync::Arc;
@@ -105,8 +108,9 @@ fn a_kernel_that_dies_away_across_a_cluster_keeps_the_promise_at_typical_targets
         for builder in [builder.clone(), builder.neighbourhood(2).leaf_size(60)] {
             let plan = builder.build().unwrap();
             let counts = plan.summary().counts();
-            let is_fast = counts.translations > 0 && counts.near_pairs < 20_000 * 20_000;
-            assert!(is_fast, "{}", plan.summary());
+            // Where all far pairs are beyond the cut-off, none is translated.
+            let most_pairs = 20_000 * if counts.translations > 0 { 20_000 } else { 10_000 };
+            assert!(counts.near_pairs < most_pairs, "{}", plan.summary());
             for charges in &sets {
                 let errors = plan.verify(charges, &plan.evaluate(charges).unwrap(), 1500).unwrap();
                 let typical = is_typically_within(&errors, 3.0 * tolerance);
@@ -137,6 +141,53 @@ fn a_formula_shows_along_which_axes_it_is_even_or_odd() {
     assert_eq!(signs("(1 + x) * y^3 / r"), [None, odd]);
     assert_eq!(signs("exp(x) * abs(y)"), [None, even]);
     assert_eq!(signs("exp(-(x^2 + x*y + y^2))"), [None, None]);
+}
+
+#[test]
+fn a_formula_shows_its_degree_if_it_is_homogeneous() {
+    let degree = |text: &str| formula(text, 3).homogeneity();
+    assert_eq!(degree("x / r^3"), Some(-2.0));
+    assert_eq!(degree("r^2.5 * cos(z/r) + 3*abs(x)^2.5"), Some(2.5));
+    assert_eq!(degree("max(x, 0) * y / (x^2 + 4*r^2)"), Some(0.0));
+    for text in ["x + r^2", "1 / (1 + r)", "x * log(r)", "exp(-r)", "max(x, 1)"] {
+        assert_eq!(degree(text), None, "{text}");
+    }
+}
+
+/// Separate targets get no reactions, so they are independent of the signs that those take.
+#[test]
+fn formulas_that_are_even_or_odd_do_each_pair_once() {
+    let matrix =
+        Formula::matrix(
+            2,
+            (2, 2),
+            |x, r, i, j| if i < j { x[0] / r } else { x[i] * x[1] * (-r).exp() },
+        );
+    let cases = [
+        (formula("x / r^3", 3), true),
+        (formula("(x*y + 1i*z) / r", 3), true),
+        (matrix.unwrap(), true),
+        (formula("x * y / r + x", 2), false),
+    ];
+    for (kernel, is_mutual) in cases {
+        assert_eq!(kernel.is_mutual(&Signature::new(&kernel, 1, 1)), is_mutual);
+        let dimension = kernel.dimension();
+        let points = Distribution::Cube.points(700, dimension, 1);
+        let count = points.nrows() * kernel.shape().inputs;
+        let charges = charges(count, 1).mapv(Complex64::from);
+        let dipoles =
+            Distribution::Cube.points(count, dimension, 2).mapv(|x| Complex64::new(x, 1.0));
+        for simd in Simd::available() {
+            let builder = Plan::builder(kernel.clone(), &points).expansion("direct").simd(simd);
+            let builder = builder.derivatives(1).source_derivatives(1);
+            let [once, apart] = [builder.clone(), builder.targets(&points)].map(|builder| {
+                let strengths = Strengths::charges(&charges).and(Strengths::dipoles(&dipoles));
+                let field = builder.build().unwrap().evaluate(strengths).unwrap().into_array();
+                field.iter().flat_map(|value| [value.re, value.im]).collect::<Vec<_>>()
+            });
+            assert!(relative_error(&once, &apart) < 1e-13, "{simd}");
+        }
+    }
 }
 
 /// The sums by hand share nothing with the formula's program, nor with the tables that its mirror images take.
