@@ -69,8 +69,6 @@ pub mod size {
     pub const PRODUCTS: f64 = 0.26;
     /// What is added to that power, as ranks come in whole vectors.
     pub const LEAST_RANK: f64 = 55.0;
-    /// The share of those that a wider neighbourhood needs, as its boxes lie farther apart.
-    pub const WIDE_SHARE: f64 = 0.65;
 }
 
 /// Memory, for each box of a batch of translations.

@@ -22,16 +22,15 @@ pub(crate) fn costs(kernel: &dyn Kernel, signature: &Signature, level: &LevelSet
     let channels = (signature.input_channels() + signature.output_channels()) as f64;
     let pair = kernel.pair_cost(signature);
 
-    let stencil = level.stencil.unwrap_or(Stencil::standard(signature.dimension()));
-    let share = if stencil.neighbourhood() > 1 { size::WIDE_SHARE } else { 1.0 };
     let rank = size::PRODUCTS * (order.powi(dimension - 1) + size::LEAST_RANK);
-    let products = terms * (share * rank).min(terms);
+    let products = terms * rank.min(terms);
     let number_bytes = if takes_single_precision(signature, level) { 4.0 } else { 8.0 };
     let samples = (samples_along_axis(2 * level.order) as f64).powi(dimension);
     let entry = time::MATRIX_ENTRY + time::RANK_STEP * rank;
     let matrix = time::MATRIX + time::SAMPLE * pair * samples + entry * planes * terms * terms;
 
     // The shares of the positions that have their own matrix, and their own copy of one.
+    let stencil = level.stencil.unwrap_or(Stencil::standard(signature.dimension()));
     let positions = stencil.positions() as f64;
     let width = positions.powf(f64::from(dimension).recip());
     let reach = ((width - 1.0) / 2.0).round() as usize;
