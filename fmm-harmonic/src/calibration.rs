@@ -123,6 +123,8 @@ const LEAF_TABLES: Growth = Growth { cubic: 0.0, square: 130.0, fixed: 0.0 };
 const ROTATION: Growth = Growth { cubic: 4.5, square: 90.0, fixed: 1500.0 };
 /// `ifo` by waves, for one box with all its pairs.
 const WAVES: Growth = Growth { cubic: 33.0, square: 1900.0, fixed: 24_000.0 };
+/// One byte of a box's expansion, which each axis of the waves takes through memory again.
+const WAVE_BYTE: f64 = 60.0;
 /// Building a level's tables of waves, shared out over its offsets.
 const WAVE_TABLE: Growth = Growth { cubic: 0.0, square: 300.0, fixed: 20_000.0 };
 /// The bytes of a level's tables, shared out likewise.
@@ -167,6 +169,7 @@ pub fn plane_wave_costs(signature: &Signature, level: &LevelSetup) -> Costs {
     let mut costs = rotation_costs(signature, level);
     costs.translation = 0.0;
     costs.cell += WAVES.at(order) * (1.0 - single + single * SINGLE_WAVES);
+    costs.cell += WAVE_BYTE * costs.box_bytes;
     costs.table = WAVE_TABLE.at(order);
     costs
 }

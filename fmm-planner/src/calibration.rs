@@ -186,8 +186,6 @@ pub mod time {
     pub const FEWEST_NEIGHBOURS: f64 = 16.0;
     /// The share of a box's cost that is still to pay once a tree has been counted.
     pub const UNPAID_SHARE: f64 = 0.5;
-    /// One byte of a box's expansion: its fresh page, and its passes through memory.
-    pub const BOX_BYTE: f64 = 60.0;
     /// Listing one translation that lies on no stencil.
     pub const LINK: f64 = 4000.0;
     /// What a pair costs when it is done once for both directions, as a share of doing it alone.

@@ -2,7 +2,7 @@
 //! state them, so no choice depends on a clock.
 
 use crate::calibration::time::{
-    BOX_BYTE, CONTRACTION, FEWEST_NEIGHBOURS, LEAST_OVER_OVERHEADS, LINK, MUTUAL,
+    CONTRACTION, FEWEST_NEIGHBOURS, LEAST_OVER_OVERHEADS, LINK, MUTUAL,
 };
 use crate::calibration::time::{PLAN, Speeds, UNPAID_SHARE, speeds};
 use crate::{Census, FastRecipe, Problem, Targets, Workload};
@@ -83,7 +83,6 @@ impl<'a> CostModel<'a> {
     pub fn costs(&self, expansion: &dyn ExpansionFactory, level: &LevelSetup) -> Costs {
         let Problem { kernel, signature, .. } = *self.problem;
         let mut costs = expansion.level_costs(kernel, signature, level);
-        costs.cell += BOX_BYTE * costs.box_bytes;
         costs.table += self.series(&costs, 2 * level.order);
         costs.far_point += self.series(&costs, level.order + self.problem.derivatives());
         costs
